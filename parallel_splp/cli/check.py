@@ -1,0 +1,34 @@
+"""Re-cost a solution from its instance, and verify a run file's lower bound."""
+
+import argparse
+import json
+import math
+from pathlib import Path
+
+from parallel_splp.cli import inputs
+from parallel_splp.cli.context import Context
+from parallel_splp.notify import to_stderr
+from parallel_splp.verify import verify
+from parallel_splp.writers.summary import aligned, amount, percent
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_arguments(parser)
+    parser.add_argument("solution", type=Path, metavar="SOLUTION", help="an .opt or a run file")
+    parser.add_argument("--json", action="store_true", help="one JSON object on stdout")
+
+
+def run(options: argparse.Namespace, context: Context) -> int:
+    found, faults = verify(inputs.read_instance(options, context.notify), options.solution)
+    if options.json:
+        finite = {key: value if math.isfinite(value) else None for key, value in found.items()}
+        print(json.dumps(finite | {"valid": not faults, "faults": faults}))
+    else:
+        rows = [
+            (key.replace("_", " ").capitalize(), (percent if key == "gap" else amount)(value))
+            for key, value in found.items()
+        ]
+        print(aligned([*rows, ("Verdict", "wrong" if faults else "valid")], texts=2))
+    if faults:
+        to_stderr(f"error: {options.solution}: {'; '.join(faults)}")
+    return 1 if faults else 0

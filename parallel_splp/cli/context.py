@@ -1,0 +1,14 @@
+"""What every command is given besides its arguments."""
+
+from dataclasses import dataclass
+
+from parallel_splp.cli.signals import Interrupt
+from parallel_splp.notify import Notify
+from parallel_splp.parallel.world import World
+
+
+@dataclass(frozen=True)
+class Context:
+    world: World
+    notify: Notify  # Silent on all ranks but 0, and with --quiet.
+    interrupt: Interrupt

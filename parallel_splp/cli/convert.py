@@ -1,0 +1,23 @@
+"""Save any input as a binary instance, so that it is parsed only once."""
+
+import argparse
+from pathlib import Path
+
+from parallel_splp.cli import inputs
+from parallel_splp.cli.context import Context
+from parallel_splp.files import check_writable
+from parallel_splp.storage.instance_file import save_instance
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_arguments(parser)
+    parser.add_argument("--output", type=Path, required=True, metavar="FILE.h5")
+    parser.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
+
+
+def run(options: argparse.Namespace, context: Context) -> int:
+    inputs.check_not_input(options, [options.output])
+    check_writable(options.output, options.overwrite)
+    save_instance(options.output, inputs.read_instance(options, context.notify))
+    print(options.output)
+    return 0

@@ -1,0 +1,82 @@
+"""Choosing the command, and turning every failure into one message and an exit status."""
+
+import argparse
+import contextlib
+import io
+import os
+import sys
+import time
+import traceback
+from importlib import import_module
+from typing import Any, NoReturn
+
+from parallel_splp import __version__
+from parallel_splp.cli.context import Context
+from parallel_splp.cli.signals import EXIT_SIGNAL, Interrupt
+from parallel_splp.errors import InputError, OutputError
+from parallel_splp.notify import silent, to_stderr
+from parallel_splp.parallel.failure import fail
+from parallel_splp.parallel.launcher import join, launched_rank
+from parallel_splp.parallel.world import World
+
+COMMANDS = ("solve", "generate", "convert", "check", "benchmark", "report")
+ON_ALL_RANKS = ("solve", "benchmark")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parse(name: str, command: Any, arguments: list[str], speak: bool) -> argparse.Namespace:
+    parser = _Parser(
+        prog=f"parallel-splp {name}",
+        description=command.__doc__,
+        epilog=f"Commands: {', '.join(COMMANDS)}. Without one, solve is meant.",
+        allow_abbrev=False,  # A new flag must never change what an old command line means.
+    )
+    command.add_arguments(parser)
+    parser.add_argument("--quiet", action="store_true", help="no progress on stderr")
+    parser.add_argument("--version", action="version", version=f"parallel_splp {__version__}")
+    with contextlib.redirect_stdout(sys.stdout if speak else io.StringIO()):
+        return parser.parse_intermixed_args(arguments)
+
+
+def run(arguments: list[str], interrupt: Interrupt) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Ids may not fit the locale.
+    name = arguments.pop(0) if arguments and arguments[0] in COMMANDS else "solve"
+    world, first = World(), launched_rank() == 0
+
+    def give_up() -> None:
+        if first:
+            to_stderr("Stopped by a signal; whatever had been saved is whole")
+        else:
+            time.sleep(1)
+        world.abort(EXIT_SIGNAL)
+
+    interrupt.give_up = give_up
+    try:
+        world = join()
+        first = first and world.rank == 0
+        command = import_module(f"parallel_splp.cli.{name}")
+        options = _parse(name, command, arguments, first)
+        context = Context(world, to_stderr if first and not options.quiet else silent, interrupt)
+        if name in ON_ALL_RANKS:
+            return int(command.run(options, context))
+        return int(world.broadcast(world.on_root(lambda: command.run(options, context))))
+    except InputError as error:
+        if first:
+            to_stderr(f"error: {error}")
+        elif world.size == 1:
+            time.sleep(2)  # Ending first would make the launcher cut rank 0's message off.
+        world.rest()
+        return 2
+    except OutputError as error:
+        to_stderr(f"error: {error}")
+        world.abort(1)
+    except Exception as error:
+        if os.environ.get("SPLP_TRACEBACK"):
+            traceback.print_exc()
+        fail(world, error)
+    return 1

@@ -1,0 +1,38 @@
+"""Turning SIGINT, SIGTERM and SIGUSR1 into a request to save and stop."""
+
+import os
+import signal
+from collections.abc import Callable
+
+EXIT_SIGNAL = 75
+GRACE_SECONDS = 1.0
+
+
+class Interrupt:
+    """A search listens for the request. Anything else is ended after a moment's grace."""
+
+    def __init__(self) -> None:
+        self.give_up: Callable[[], None] = lambda: None  # Last words before such an end.
+        self._requested = self._heard = False
+
+    def install(self) -> None:
+        for name in ("SIGINT", "SIGTERM", "SIGUSR1"):
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), self._request)
+        if hasattr(signal, "SIGALRM"):
+            signal.signal(signal.SIGALRM, self._expire)
+
+    def listen(self) -> bool:
+        """Whether to stop. Asking is a promise to do so."""
+        self._heard = True
+        return self._requested
+
+    def _request(self, number: int, frame: object) -> None:
+        if not self._requested and hasattr(signal, "setitimer"):
+            signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS)
+        self._requested = True
+
+    def _expire(self, number: int, frame: object) -> None:
+        if not self._heard:
+            self.give_up()
+            os._exit(EXIT_SIGNAL)

@@ -1,0 +1,113 @@
+"""Find the cheapest sites to open. With no instance, solve a bundled example."""
+
+import argparse
+import os
+import re
+import secrets
+import time
+from pathlib import Path
+
+from parallel_splp.cli import flags, inputs
+from parallel_splp.cli.context import Context
+from parallel_splp.cli.signals import EXIT_SIGNAL
+from parallel_splp.errors import OutputError
+from parallel_splp.files import check_writable
+from parallel_splp.instance import Instance
+from parallel_splp.notify import Notify, to_stderr
+from parallel_splp.parameters import settings_from
+from parallel_splp.readers.config import checked_options, read_toml
+from parallel_splp.result import Result
+from parallel_splp.run import Request, Run
+from parallel_splp.storage.run_file import CHECKPOINT_EVERY
+from parallel_splp.writers import plan, summary
+
+EXAMPLE = Path(__file__).parent.parent / "data" / "example.txt"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_arguments(parser)
+    add = parser.add_argument_group("run and output").add_argument
+    add("--seed", type=int, metavar="N", help="drawn and printed when absent")
+    add("--config", type=Path, metavar="FILE.toml", help="parameters, limits and seed; flags win")
+    add("--output", type=Path, metavar="FILE.h5", help="the run file (a fresh name in results/)")
+    add("--overwrite", action="store_true", help="replace outputs that exist")
+    add("--resume", action="store_true", help="carry on from --output, if it exists")
+    text = f"between saves of the run file ({CHECKPOINT_EVERY:g})"
+    add("--checkpoint-every", type=float, default=CHECKPOINT_EVERY, metavar="SECONDS", help=text)
+    add("--solution", type=Path, metavar="FILE.opt", help="each customer's site, then the cost")
+    add("--assignments", type=Path, metavar="FILE.csv", help="the plan as .csv, .tsv or .xlsx")
+    add("--json", action="store_true", help="one JSON object on stdout in place of the summary")
+    flags.add_arguments(parser)
+
+
+def run(options: argparse.Namespace, context: Context) -> int:
+    world = context.world
+    prepared = world.on_root(lambda: _prepare(options, context.notify))
+    instance, request = prepared or (None, None)
+    search = Run(
+        instance, world.broadcast(request), world, context.notify, context.interrupt.listen
+    )
+    result = search.execute()
+    context.interrupt.listen()  # From here on, finishing is the quickest way to stop.
+    return world.broadcast(_deliver(result, search.write_error, options) if result else None)
+
+
+def _prepare(options: argparse.Namespace, notify: Notify) -> tuple[Instance, Request]:
+    if not options.instance and not inputs.uses_tables(options):
+        notify("No instance given: solving the bundled example. See --help for your own.")
+        options.instance = EXAMPLE
+    table = read_toml(options.config) if options.config else {}
+    seed = table.pop("seed", None)
+    settings = checked_options(table, str(options.config)) | flags.given(options)
+    request = Request(
+        *settings_from(settings),
+        seed if options.seed is None else options.seed,
+        options.output or (None if options.resume else _fresh_name(options)),
+        options.overwrite,
+        options.resume,
+        options.checkpoint_every,
+    )
+    outputs = [path for path in (request.output, options.solution, options.assignments) if path]
+    inputs.check_not_input(options, outputs)
+    instance = inputs.read_instance(options, notify)
+    if options.assignments:
+        plan.check_assignments(options.assignments, instance.customers)
+    resuming = options.resume and outputs[0].exists()
+    for path in outputs[1:]:
+        check_writable(path, options.overwrite or resuming)
+    return instance, request
+
+
+def _fresh_name(options: argparse.Namespace) -> Path:
+    """The random part keeps jobs apart that start in the same second."""
+    source = Path(options.instance or options.costs or options.sites or options.customers)
+    stem = re.sub(r"(\.(txt|csv|tsv|xlsx|geojson|h5|gz))+$", "", source.name)
+    stem = re.sub(r"[^\w.-]+", "_", stem, flags=re.ASCII)[:60]
+    job = f"-job{os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
+    return Path(
+        "results", f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}{job}-{secrets.token_hex(3)}.h5"
+    )
+
+
+def _deliver(result: Result, write_error: OutputError | None, options: argparse.Namespace) -> int:
+    """Try every way out for the answer, so that one that fails does not cost the others."""
+    errors = [str(write_error)] if write_error else []
+    writers = (options.solution, plan.write_solution), (options.assignments, plan.write_assignments)
+    for path, write in writers:
+        try:
+            if path:
+                write(path, result)
+        except OutputError as error:
+            errors.append(str(error))
+    tables = inputs.uses_tables(options)
+    try:
+        print(
+            summary.as_json(result) if options.json else summary.as_text(result, tables), flush=True
+        )
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python would try again at exit.
+        errors.append(f"standard output could not be written: {error.strerror}")
+    if errors:
+        to_stderr(f"error: {'; '.join(errors)}")
+        return 1
+    return EXIT_SIGNAL if result.stop_reason == "signal" else 0

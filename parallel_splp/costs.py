@@ -1,0 +1,187 @@
+"""Service costs in three forms: a full matrix, listed pairs, or coordinates.
+
+Each form answers the same questions exactly, in float64, from the data as it was given.
+A forbidden pair costs infinity.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from parallel_splp.arrays import Array
+
+EARTH_RADIUS_KM = 6371.0088
+BLOCK = 2_000_000  # Pairs handled at a time, to keep temporary arrays small.
+
+
+class Rows(NamedTuple):
+    """Pairs grouped by customer, in no order within a customer."""
+
+    start: Array
+    site: Array
+    cost: Array
+
+
+def _blocks(customers: Array, width: int) -> Iterator[Array]:
+    step = max(1, BLOCK // width)
+    for begin in range(0, len(customers), step):
+        yield customers[begin : begin + step]
+
+
+@dataclass(frozen=True)
+class Matrix:
+    values: Array  # Customers by sites.
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape[0], self.values.shape[1]
+
+    def nearest(self, customers: Array, among: Array, count: int) -> Iterator[tuple[Array, ...]]:
+        """Blocks of (customers, their `count` cheapest sites of `among`, those costs)."""
+        for block in _blocks(customers, len(among)):
+            whole = len(among) == self.shape[1]
+            costs = self.values[block] if whole else self.values[np.ix_(block, among)]
+            if count == 1:
+                places = costs.argmin(axis=1)[:, None]
+            else:
+                places = np.argpartition(costs, count - 1, axis=1)[:, :count]
+                places.sort(axis=1)
+            yield block, among[places], np.take_along_axis(costs, places, axis=1)
+
+    def rows(self) -> Rows:
+        customers, sites = self.shape
+        start = (np.arange(customers + 1) * sites).astype(np.uint32)
+        site = np.tile(np.arange(sites, dtype=np.uint32), customers)
+        return Rows(start, site, self.values.reshape(-1))
+
+    def surplus(self, multipliers: Array) -> Array:
+        """For each site i, the sum over customers j of max(0, v[j] - c[i,j])."""
+        total = np.zeros(self.shape[1])
+        for block in _blocks(np.arange(len(multipliers)), len(total)):
+            total += np.maximum(multipliers[block, None] - self.values[block], 0).sum(axis=0)
+        return total
+
+    def of(self, assignment: Array) -> Array:
+        """What each customer pays at its site in `assignment`."""
+        costs: Array = self.values[np.arange(len(assignment)), assignment]
+        return costs
+
+
+@dataclass(frozen=True)
+class Pairs:
+    start: Array
+    site: Array
+    cost: Array
+    sites: int
+
+    @classmethod
+    def collect(cls, customer: Array, site: Array, cost: Array, shape: tuple[int, int]) -> "Pairs":
+        """Group distinct pairs, given in any order, and leave out the forbidden ones."""
+        order = np.argsort(customer.astype(np.int64) * shape[1] + site, kind="stable")
+        order = order[np.isfinite(cost[order])]
+        start = np.searchsorted(customer[order], np.arange(shape[0] + 1))
+        return cls(start.astype(np.uint32), site[order].astype(np.uint32), cost[order], shape[1])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.start) - 1, self.sites
+
+    def _spread(self, per_customer: Array) -> Array:
+        return np.repeat(per_customer, np.diff(self.start))
+
+    def cheapest(self, usable: Array) -> tuple[Array, Array]:
+        """Each customer's cheapest site among the `usable` pairs, and its cost."""
+        sites, costs = np.zeros(self.shape[0], np.int64), np.full(self.shape[0], np.inf)
+        customer = self._spread(np.arange(len(sites), dtype=np.uint32))[usable]
+        site, cost = self.site[usable], self.cost[usable]
+        np.minimum.at(costs, customer, cost)
+        best = np.flatnonzero(cost == costs[customer])
+        served, first = np.unique(customer[best], return_index=True)
+        sites[served] = site[best[first]]
+        return sites, costs
+
+    def rows(self) -> Rows:
+        return Rows(self.start, self.site, self.cost)
+
+    def surplus(self, multipliers: Array) -> Array:
+        above = np.maximum(self._spread(multipliers) - self.cost, 0)
+        return np.bincount(self.site, above, self.sites)
+
+    def of(self, assignment: Array) -> Array:
+        return self.cheapest(self.site == self._spread(assignment))[1]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Cost is weight times distance: great-circle km between (lon, lat), or Euclidean."""
+
+    site_points: Array
+    customer_points: Array
+    weight: Array
+    geographic: bool
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.customer_points), len(self.site_points)
+
+    def _in_space(self, points: Array) -> Array:
+        """Coordinates in which the straight line orders distances rightly."""
+        if not self.geographic:
+            return points
+        lon, lat = np.radians(points).T
+        return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+    def _cost(self, line: Array, weight: Array) -> Array:
+        if self.geographic:
+            line = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(line / 2, 1))
+        cost: Array = line * weight
+        return cost
+
+    def nearest(self, customers: Array, among: Array, count: int) -> Iterator[tuple[Array, ...]]:
+        from scipy.spatial import KDTree
+
+        tree: Any = KDTree(self._in_space(self.site_points[among]))
+        for block in _blocks(customers, count):
+            line, places = tree.query(self._in_space(self.customer_points[block]), count)
+            costs = self._cost(line.reshape(-1, count), self.weight[block, None])
+            yield block, among[places.reshape(-1, count)], costs
+
+    def rows(self) -> Rows:
+        from scipy.spatial.distance import cdist
+
+        line = cdist(self._in_space(self.customer_points), self._in_space(self.site_points))
+        return Matrix(self._cost(line, self.weight[:, None])).rows()
+
+    def surplus(self, multipliers: Array) -> Array:
+        sites = self.shape[1]
+        total, pending, count = np.zeros(sites), np.arange(len(multipliers)), 16
+        while len(pending):
+            count, unfinished = min(2 * count, sites), []
+            for block, site, cost in self.nearest(pending, np.arange(sites), count):
+                above = np.maximum(multipliers[block, None] - cost, 0)
+                done = (above[:, -1] == 0) | (count == sites)
+                total += np.bincount(site[done].ravel(), above[done].ravel(), sites)
+                unfinished.append(block[~done])
+            pending = np.concatenate(unfinished)
+        return total
+
+    def of(self, assignment: Array) -> Array:
+        apart = self._in_space(self.customer_points) - self._in_space(self.site_points)[assignment]
+        return self._cost(np.linalg.norm(apart, axis=1), self.weight)
+
+
+Costs: TypeAlias = Matrix | Pairs | Points
+
+
+def assign(costs: Costs, is_open: Array) -> tuple[Array, Array]:
+    """Each customer's cheapest open site and its cost, which is infinite if there is none."""
+    if isinstance(costs, Pairs):
+        return costs.cheapest(is_open[costs.site])
+    customers = costs.shape[0]
+    sites, paid = np.zeros(customers, np.int64), np.full(customers, np.inf)
+    if is_open.any():
+        for block, site, cost in costs.nearest(np.arange(customers), np.flatnonzero(is_open), 1):
+            sites[block], paid[block] = site[:, 0], cost[:, 0]
+    return sites, paid

@@ -1,0 +1,66 @@
+"""Writing files so that a crash or a full disk never leaves half of one."""
+
+import contextlib
+import glob
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from parallel_splp.errors import InputError, OutputError
+
+
+def _partial(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
+
+
+def check_writable(path: Path, overwrite: bool) -> None:
+    """Find out now, not after the work, that `path` is taken or cannot be written."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is a folder or a device, not a file")
+        if path.exists() and not overwrite:
+            raise InputError(f"{path}: exists already; give another name, or --overwrite")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        probe = _partial(path.resolve())
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def remove_partials(path: Path) -> None:
+    """Clear away what a killed writer of `path` left behind."""
+    path = path.resolve()
+    for stale in path.parent.glob(f".{glob.escape(path.name[:100])}.{'?' * 8}.partial"):
+        stale.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def atomic_write(path: Path, overwrite: bool = True) -> Iterator[BinaryIO]:
+    """A stream whose content appears under `path` whole, or not at all."""
+    real = path.resolve()
+    partial = _partial(real)
+    try:
+        with open(partial, "w+b") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if not overwrite:
+            _claim(partial, real)
+        os.replace(partial, real)
+    except OSError as error:
+        raise OutputError(f"{path}: could not be written: {error.strerror or error}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def _claim(partial: Path, path: Path) -> None:
+    """Fail if another process has taken the name since it was checked."""
+    try:
+        os.link(partial, path)
+    except OSError:  # Also where the file system has no hard links.
+        if path.exists():
+            raise FileExistsError("another run has taken this name") from None

@@ -1,0 +1,211 @@
+"""A problem as the user gave it."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parallel_splp.arrays import Array
+from parallel_splp.costs import Costs, Matrix, Pairs, Points, assign
+from parallel_splp.errors import InputError
+from parallel_splp.memory import require_size
+from parallel_splp.notify import some
+
+LARGEST_COST = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Who and where the sites and customers are. Points are (x, y) or (lon, lat)."""
+
+    site_ids: tuple[str, ...]
+    customer_ids: tuple[str, ...]
+    demand: Array
+    site_points: Array | None = None
+    customer_points: Array | None = None
+    geographic: bool = False
+
+
+class Instance:
+    """Fixed costs of the sites, and service costs with customers as rows.
+
+    An infinite service cost forbids the pair. A data frame's index and columns become the
+    ids, and series of fixed costs or demand are then joined by id. `open_sites` and
+    `closed_sites` are 0-based indices of sites that must stay so. `demand` is only
+    reported: service costs already include it.
+    """
+
+    def __init__(
+        self,
+        fixed_costs: ArrayLike,
+        service_costs: ArrayLike | Costs,
+        *,
+        site_ids: Iterable[object] | None = None,
+        customer_ids: Iterable[object] | None = None,
+        demand: ArrayLike | None = None,
+        open_sites: Iterable[int] = (),
+        closed_sites: Iterable[int] = (),
+        name: str = "instance",
+    ) -> None:
+        self.name = name.encode(errors="replace").decode()  # File names may not be text.
+        frame: Any = service_costs
+        if hasattr(frame, "columns") and hasattr(frame, "index"):
+            site_ids = frame.columns if site_ids is None else site_ids
+            customer_ids = frame.index if customer_ids is None else customer_ids
+            fixed_costs = self._joined(fixed_costs, frame.columns, "fixed_costs")
+            demand = self._joined(demand, frame.index, "demand")
+        if not isinstance(service_costs, Matrix | Pairs | Points):
+            service_costs = Matrix(self._numbers(service_costs, "service_costs"))
+        self._costs = service_costs
+        self._check_service_costs()
+        self.customers, self.sites = self._costs.shape
+        self.fixed_costs = self._vector(fixed_costs, self.sites, "fixed_costs")
+        points = self._costs if isinstance(self._costs, Points) else None
+        self.places = Places(
+            self._ids(site_ids, self.sites, "site"),
+            self._ids(customer_ids, self.customers, "customer"),
+            self._vector(1.0 if demand is None else demand, self.customers, "demand"),
+            *((points.site_points, points.customer_points, points.geographic) if points else ()),
+        )
+        self._forced = self._mask(open_sites, "open_sites")
+        self._closed = self._mask(closed_sites, "closed_sites")
+        self._check_feasible()
+
+    @classmethod
+    def _at(
+        cls,
+        places: Places,
+        fixed_costs: Array,
+        costs: Costs,
+        open_sites: Iterable[int],
+        closed_sites: Iterable[int],
+        name: str,
+    ) -> "Instance":
+        """An instance whose places may have coordinates, whatever form its costs take."""
+        instance = cls(
+            fixed_costs,
+            costs,
+            site_ids=places.site_ids,
+            customer_ids=places.customer_ids,
+            demand=places.demand,
+            open_sites=open_sites,
+            closed_sites=closed_sites,
+            name=name,
+        )
+        instance.places = places
+        return instance
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name!r}: {self.sites} sites, {self.customers} customers>"
+
+    def cost(self, open_sites: Iterable[int]) -> float:
+        """The cost of opening exactly these sites; infinite if a customer goes unserved."""
+        is_open = self._mask(open_sites, "open_sites")
+        return math.fsum(self.fixed_costs[is_open]) + math.fsum(assign(self._costs, is_open)[1])
+
+    def lower_bound(self, multipliers: ArrayLike) -> float:
+        """The Lagrangian bound that `multipliers`, one a customer, prove."""
+        values = self._vector(multipliers, self.customers, "multipliers")
+        reduced = self.fixed_costs - self._costs.surplus(values)
+        counted = self._forced | ((reduced < 0) & ~self._closed)
+        return math.fsum(values) + math.fsum(reduced[counted])
+
+    @cached_property
+    def checksum(self) -> str:
+        """SHA-256 of the costs and the forced sites; ids and names play no part."""
+        digest = hashlib.sha256(f"{self.sites} {self.customers}".encode())
+        for part in (self.fixed_costs, self._forced, self._closed, *vars(self._costs).values()):
+            digest.update(np.ascontiguousarray(part).data)
+        return digest.hexdigest()
+
+    @property
+    def _always_open(self) -> Array:
+        """Sites that are forced open, or that pay for being open."""
+        mask: Array = self._forced | ((self.fixed_costs < 0) & ~self._closed)
+        return mask
+
+    def _is_whole(self) -> bool:
+        """Whether every cost is a whole number, so that every plan's is."""
+        if isinstance(self._costs, Points):
+            return False
+        values = self._costs.values.ravel() if isinstance(self._costs, Matrix) else self._costs.cost
+        blocks = (values[k : k + 2**15] for k in range(0, len(values), 2**15))
+        return all((part == np.rint(part)).all() for part in chain([self.fixed_costs], blocks))
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"{self.name}: {cause}")
+
+    def _joined(self, values: Any, ids: Any, what: str) -> Any:
+        if not hasattr(values, "reindex"):
+            return values
+        if odd := [str(label) for label in ids.symmetric_difference(values.index, sort=False)]:
+            raise self._error(f"the ids of {what} and service_costs differ in {some(odd)}")
+        if not values.index.is_unique:
+            raise self._error(f"{what} has a duplicate id")
+        return values.reindex(ids)
+
+    def _numbers(self, values: Any, what: str) -> Array:
+        try:
+            return np.require(values, np.float64, ["C", "W", "E"])
+        except (TypeError, ValueError) as error:
+            raise self._error(f"{what} must be an array of numbers ({error})") from None
+
+    def _vector(self, values: Any, length: int, what: str) -> Array:
+        vector = self._numbers(values, what)
+        if vector.shape not in ((), (length,)):
+            raise self._error(f"{what} has shape {vector.shape}, but must have {length} values")
+        vector = np.broadcast_to(vector, length).copy()
+        if len(bad := np.flatnonzero(~(np.abs(vector) <= LARGEST_COST))):
+            raise self._error(f"{what}[{bad[0]}] is {vector[bad[0]]}; the limit is ±{LARGEST_COST}")
+        return vector
+
+    def _ids(self, ids: Iterable[object] | None, count: int, what: str) -> tuple[str, ...]:
+        texts = tuple(map(str, range(1, count + 1) if ids is None else ids))
+        if len(texts) != count or len(set(texts)) != count:
+            raise self._error(f"there must be {count} different {what} ids")
+        return texts
+
+    def _mask(self, sites: Iterable[int], what: str) -> Array:
+        mask = np.zeros(self.sites, bool)
+        for site in sites:
+            whole = isinstance(site, int | np.integer) and not isinstance(site, bool)
+            if not (whole and 0 <= site < self.sites):
+                raise self._error(f"{what} has {site!r}; indices run from 0 to {self.sites - 1}")
+            mask[site] = True
+        return mask
+
+    def _check_service_costs(self) -> None:
+        if isinstance(self._costs, Matrix) and self._costs.values.ndim != 2:
+            raise self._error("service_costs must be a matrix with customers as rows")
+        require_size(self._costs.shape[1], self._costs.shape[0], 0, self.name)
+        if isinstance(self._costs, Matrix):
+            values = self._costs.values
+            if not values.min() >= -LARGEST_COST:
+                row, column = np.argwhere(~(values >= -LARGEST_COST))[0]
+                raise self._error(
+                    f"service_costs[{row}, {column}] is {values[row, column]}; "
+                    "give a number, or inf for a forbidden pair"
+                )
+
+    def _check_feasible(self) -> None:
+        if (both := self._forced & self._closed).any():
+            raise self._error(f"site {_named(self.places.site_ids, both)} is both open and closed")
+        if self._closed.all():
+            raise self._error("every site is closed")
+        if isinstance(self._costs, Points):
+            return
+        unserved = assign(self._costs, ~self._closed)[1] > LARGEST_COST
+        if unserved.any():
+            names = _named(self.places.customer_ids, unserved)
+            allowed = " that may open" if self._closed.any() else ""
+            raise self._error(f"no site{allowed} can serve customer {names}")
+
+
+def _named(ids: Sequence[str], mask: Array) -> str:
+    return some([ids[k] for k in np.flatnonzero(mask)])

@@ -1,0 +1,188 @@
+"""The Lagrangian bound L(v) = sum_j v[j] + sum_i min(0, f[i] - sum_j max(0, v[j] - c[i,j])).
+
+Dual ascent gives a start, and Barahona and Anbil's volume algorithm takes it towards the
+LP value. It steps from the best point so far and can stick at a kink, so a last phase steps
+from the latest point instead, ever more gently. No multiplier passes its customer's
+`horizon`, below which the list is complete, so the value on the lists is the value on the
+whole problem.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_splp.arrays import Array
+from parallel_splp.kernels.genome import copy
+from parallel_splp.kernels.jit import kernel
+from parallel_splp.kernels.lists import Lists
+
+# Places in `Dual.numbers`. Run files store the array, so only ever append.
+NUMBERS = 6
+VALUE, PHASE, CREDIT, STEPS, STEP_SIZE, FAILURES = range(NUMBERS)
+ASCENT, VOLUME, POLISH, CONVERGED = range(4)
+BLEND = 0.1  # The largest share of a new subgradient in the direction.
+VOLUME_STEPS = 3000
+POLISH_DECAY = 0.5 ** (1 / 250)
+SMALLEST_STEP = 5e-4
+
+
+class Dual(NamedTuple):
+    multipliers: Array  # The best so far; `numbers[VALUE]` is their bound.
+    slack: Array  # Each site's reduced cost at those multipliers.
+    latest: Array  # The multipliers last tried.
+    direction: Array  # A running mean of subgradients.
+    estimate: Array  # The same mean of which sites were open: a primal estimate.
+    weight: Array  # How far each multiplier moves for a unit of direction.
+    numbers: Array
+
+
+class Trial(NamedTuple):
+    slack: Array
+    subgradient: Array
+
+
+def new_dual(lists: Lists) -> tuple[Dual, Trial]:
+    sites, customers = len(lists.fixed), len(lists.fallback)
+    dual = Dual(
+        multipliers=np.zeros(customers),
+        slack=lists.fixed.astype(float),
+        latest=np.zeros(customers),
+        direction=np.zeros(customers),
+        estimate=np.zeros(sites),
+        weight=np.zeros(customers),
+        numbers=np.zeros(NUMBERS),
+    )
+    return dual, Trial(np.empty(sites), np.empty(customers))
+
+
+@kernel
+def ascend(lists: Lists, horizon: Array, dual: Dual) -> int:
+    """Raise each multiplier past a few more sites, as slack allows; return the work or 0."""
+    work, raised = 0, False
+    for customer in range(len(horizon)):
+        begin, end = np.int64(lists.start[customer]), np.int64(lists.start[customer + 1])
+        now, goal, passed, k = dual.multipliers[customer], horizon[customer], 0, begin
+        while k < end and lists.cost[k] < goal:
+            cost = float(lists.cost[k])
+            if cost <= now:
+                passed += 1
+            elif k - begin >= passed + passed // 4:
+                goal = cost
+                break
+            goal = min(goal, max(cost, now) + max(dual.slack[lists.site[k]], 0.0))
+            k += 1
+        work += 8 + 3 * (k - begin)
+        if goal > now:
+            for e in range(begin, k):
+                dual.slack[lists.site[e]] -= max(goal - max(float(lists.cost[e]), now), 0.0)
+            dual.multipliers[customer] = goal
+            dual.numbers[VALUE] += goal - now
+            raised = True
+    return work if raised else 0
+
+
+@kernel
+def lagrangian(lists: Lists, multipliers: Array, trial: Trial) -> tuple[float, int]:
+    """L at `multipliers`, and the work; fills in the slack and a subgradient."""
+    slack, value, work = trial.slack, 0.0, 0
+    copy(lists.fixed, slack)
+    for customer in range(len(multipliers)):
+        multiplier, reached = multipliers[customer], 0
+        value += multiplier
+        for k in range(lists.start[customer], lists.start[customer + 1]):
+            if lists.cost[k] >= multiplier:
+                break
+            slack[lists.site[k]] -= multiplier - lists.cost[k]
+            reached += 1
+        trial.subgradient[customer] = reached
+        work += 30 + 2 * reached
+    for site in range(len(slack)):
+        value += min(slack[site], 0.0)
+    for customer in range(len(multipliers)):
+        begin, serving = lists.start[customer], 0
+        for k in range(begin, begin + np.uint32(trial.subgradient[customer])):
+            serving += slack[lists.site[k]] < 0.0
+        trial.subgradient[customer] = 1 - serving
+    return value, work
+
+
+@kernel
+def _step(lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float) -> int:
+    numbers, direction, weight = dual.numbers, dual.direction, dual.weight
+    polishing = numbers[PHASE] == POLISH
+    norm = 0.0
+    for j in range(len(direction)):
+        norm += weight[j] * direction[j] ** 2
+    step = numbers[STEP_SIZE] * (upper - numbers[VALUE]) / (1.0 if polishing else max(norm, 1e-30))
+    origin = dual.latest if polishing else dual.multipliers
+    for j in range(len(direction)):
+        dual.latest[j] = min(max(origin[j] + step * weight[j] * direction[j], 0.0), horizon[j])
+    value, work = lagrangian(lists, dual.latest, trial)
+
+    along = squared = 0.0
+    for j in range(len(direction)):
+        if dual.latest[j] >= horizon[j]:  # The fallback serves whoever is left over.
+            trial.subgradient[j] = min(trial.subgradient[j], 0.0)
+        along += weight[j] * direction[j] * trial.subgradient[j]
+        squared += weight[j] * trial.subgradient[j] ** 2
+    spread, blend = norm - 2.0 * along + squared, BLEND if numbers[STEPS] else 1.0
+    if not polishing and numbers[STEPS] and spread > 0.0:  # Aim for the shortest direction.
+        blend = min(max((norm - along) / spread, BLEND / 10.0), BLEND)
+    for j in range(len(direction)):
+        direction[j] += blend * (trial.subgradient[j] - direction[j])
+    share = blend / 10.0 if polishing else blend
+    for site in range(len(dual.estimate)):
+        dual.estimate[site] += share * ((trial.slack[site] < 0.0) - dual.estimate[site])
+
+    improved = value > numbers[VALUE]
+    if improved:
+        numbers[VALUE] = value
+        copy(dual.latest, dual.multipliers)
+        copy(trial.slack, dual.slack)
+    numbers[STEPS] += 1
+    numbers[FAILURES] = 0 if improved else numbers[FAILURES] + 1
+    if polishing:
+        numbers[STEP_SIZE] *= POLISH_DECAY
+    elif improved and along >= 0.0:
+        numbers[STEP_SIZE] = min(numbers[STEP_SIZE] * 1.1, 2.0)
+    elif not improved and numbers[FAILURES] % 10 == 0:
+        numbers[STEP_SIZE] *= 0.66
+    return work
+
+
+@kernel
+def _next_phase(dual: Dual) -> None:
+    dual.numbers[PHASE] += 1
+    dual.numbers[STEP_SIZE] = 0.1 if dual.numbers[PHASE] == VOLUME else 2.0
+    count, total = len(dual.weight), 0.0
+    for j in range(count):
+        total += dual.multipliers[j] + 1e-9
+    for j in range(count):
+        dual.weight[j] = 0.8 * (dual.multipliers[j] + 1e-9) / total + 0.2 / count
+    copy(dual.multipliers, dual.latest)
+
+
+@kernel
+def improve_bound(
+    lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float, enough: float, most: int
+) -> None:
+    """Spend the work in `numbers[CREDIT]`, but not much more than `most` of it in this call.
+
+    `upper` is the cost of a known solution; a bound of `enough` ends the effort.
+    """
+    numbers, spent = dual.numbers, 0
+    while numbers[CREDIT] > 0 and spent < most and numbers[PHASE] != CONVERGED:
+        if numbers[VALUE] >= enough:
+            numbers[CREDIT] = 0
+            return
+        if numbers[PHASE] == ASCENT:
+            work = ascend(lists, horizon, dual)
+            over = work == 0
+        else:
+            work = _step(lists, horizon, dual, trial, upper)
+            too_long = numbers[PHASE] == VOLUME and numbers[STEPS] >= VOLUME_STEPS
+            over = numbers[STEP_SIZE] < SMALLEST_STEP or too_long
+        if over:
+            _next_phase(dual)
+        numbers[CREDIT] -= work
+        spent += work

@@ -1,0 +1,53 @@
+"""The two ways to cost a genome."""
+
+from parallel_splp.arrays import Array
+from parallel_splp.kernels.genome import copy, is_open, list_open
+from parallel_splp.kernels.jit import kernel
+from parallel_splp.kernels.lists import Lists
+
+WORST = 2**62  # The cost of an infeasible genome, a duplicate or an empty place.
+
+
+@kernel
+def service_by_rows(lists: Lists, sites: Array, cheapest: Array) -> int:
+    """Few open sites: a vectorised minimum over their rows."""
+    copy(lists.by_site[sites[0]], cheapest)
+    for k in range(1, len(sites)):
+        row = lists.by_site[sites[k]]
+        for customer in range(len(row)):
+            cheapest[customer] = min(cheapest[customer], row[customer])
+    total = 0
+    for customer in range(len(cheapest)):
+        total += cheapest[customer]
+    return total
+
+
+@kernel
+def service_by_lists(lists: Lists, genome: Array) -> int:
+    """Many open sites: walk each customer's list to the first open one."""
+    total = 0
+    for customer in range(len(lists.fallback)):
+        cost = lists.fallback[customer]
+        for k in range(lists.start[customer], lists.start[customer + 1]):
+            if is_open(genome, lists.site[k]):
+                cost = lists.cost[k]
+                break
+        total += cost
+    return total
+
+
+@kernel
+def evaluate(lists: Lists, genome: Array, sites: Array, cheapest: Array) -> tuple[int, int]:
+    """The cost of `genome`, found the cheaper way, and the work that this takes."""
+    count = list_open(genome, sites)
+    if count == 0:
+        return WORST, 1
+    total = 0
+    for k in range(count):
+        total += lists.fixed[sites[k]]
+    customers = len(lists.fallback)
+    row_work = customers * count * lists.cost.itemsize // 32
+    list_work = customers * (8 + len(lists.fixed) // count)
+    if len(lists.by_site) and row_work < list_work:
+        return total + service_by_rows(lists, sites[:count], cheapest), row_work
+    return total + service_by_lists(lists, genome), list_work

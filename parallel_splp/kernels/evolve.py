@@ -1,0 +1,80 @@
+"""The genetic algorithm's loop, for both presets."""
+
+from parallel_splp.kernels.breed import breed
+from parallel_splp.kernels.cache import Cache, look_up, store
+from parallel_splp.kernels.evaluate import evaluate
+from parallel_splp.kernels.genome import copy, digest, list_open
+from parallel_splp.kernels.jit import kernel
+from parallel_splp.kernels.lists import Lists
+from parallel_splp.kernels.random import reseed
+from parallel_splp.kernels.replace import admit_better, remember, replace_worst
+from parallel_splp.kernels.state import (
+    BEST_COST,
+    BORN,
+    EVALUATIONS,
+    GENERATION,
+    TYPICAL_OPEN,
+    WORK,
+    Advice,
+    Population,
+    Rules,
+    Scratch,
+)
+from parallel_splp.kernels.tables import Tables
+from parallel_splp.kernels.tabu import tabu_search
+from parallel_splp.kernels.windows import Window, sweep
+
+
+@kernel
+def evolve(
+    lists: Lists,
+    rules: Rules,
+    population: Population,
+    advice: Advice,
+    cache: Cache,
+    scratch: Scratch,
+    tables: Tables | None,
+    windowed: tuple[Window, Tables] | None,
+    until: int,
+    target: int,
+) -> None:
+    """Go on to generation `until`, or until the best cost is at most `target`.
+
+    Children are improved on `tables`, or window by window, or not at all. Numba drops the
+    branch of an argument that is None, so a run compiles only what it uses. Tabu search is
+    seeded from the child, which makes it a pure function that the cache can stand in for.
+    """
+    counts, rng, sites = population.counts, scratch.tabu_rng, scratch.sites
+    while counts[GENERATION] < until and counts[BEST_COST] > target:
+        count = breed(rules, population, advice, scratch)
+        counts[GENERATION] += 1
+        counts[BORN] += count
+        counts[EVALUATIONS] += count
+        for k in range(count):
+            child, cost, work = scratch.children[k], 0, 0
+            entry = look_up(cache, child)
+            if entry >= 0:
+                copy(cache.genomes[entry], child)
+                cost, work = cache.costs[entry], cache.work[entry]
+            else:
+                copy(child, scratch.key)
+                if rules.memetic:
+                    reseed(rng, digest(child), rules.tabu_seed)
+                else:
+                    cost, work = evaluate(lists, child, sites, scratch.cheapest)
+                if tables is not None:
+                    cost, work = tabu_search(lists, tables, rules, advice.banned, child, sites, rng)
+                if windowed is not None:
+                    window, small = windowed
+                    cost, work = sweep(
+                        lists, window, small, rules, advice.banned, child, sites, rng
+                    )
+                store(cache, scratch.key, child, cost, work)
+            scratch.child_costs[k] = cost
+            counts[WORK] += work + 200
+            remember(population, child, cost)
+        if rules.memetic:
+            counts[TYPICAL_OPEN] = max(list_open(scratch.children[0], sites), 1)
+            admit_better(rules, population, scratch, count)
+        else:
+            replace_worst(population, scratch, count)

@@ -1,0 +1,87 @@
+"""Genomes, one bit a site in 64-bit words, and the operators that vary them."""
+
+import math
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from parallel_splp.arrays import Array
+from parallel_splp.kernels.jit import inline, kernel
+from parallel_splp.kernels.random import uniform
+
+ONE = np.uint64(1)
+
+
+@inline
+def flip(genome: Array, site: int) -> None:
+    genome[site >> 6] ^= ONE << np.uint64(site & 63)
+
+
+@inline
+def is_open(genome: Array, site: int) -> bool:
+    return bool((genome[site >> 6] >> np.uint64(site & 63)) & ONE)
+
+
+@inline
+def copy(source: Array, target: Array) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@inline
+def same(first: Array, second: Array) -> bool:
+    word = 0
+    while word < len(first) and first[word] == second[word]:
+        word += 1
+    return word == len(first)
+
+
+@inline
+def digest(genome: Array) -> np.uint64:
+    mixed = np.uint64(0x9E3779B97F4A7C15)
+    for word in range(len(genome)):
+        mixed = (mixed ^ genome[word]) * np.uint64(0xBF58476D1CE4E5B9)
+        mixed ^= mixed >> np.uint64(29)
+        mixed *= np.uint64(0x94D049BB133111EB)
+        mixed ^= mixed >> np.uint64(32)
+    return mixed
+
+
+@kernel
+def list_open(genome: Array, sites: Array) -> int:
+    """Write the open sites to `sites` and return how many there are."""
+    count = 0
+    for word in range(len(genome)):
+        bits = genome[word]
+        while bits:
+            sites[count] = 64 * word + np.int64(trailing_zeros(bits))
+            count += 1
+            bits &= bits - ONE
+    return count
+
+
+@kernel
+def cross(first: Array, second: Array, exchange: float, rng: Array) -> None:
+    """Uniform crossover in place. Only bits that differ need a random number."""
+    for word in range(len(first)):
+        differing = first[word] ^ second[word]
+        while differing:
+            rest = differing & (differing - ONE)
+            if uniform(rng) < exchange:
+                first[word] ^= differing ^ rest
+                second[word] ^= differing ^ rest
+            differing = rest
+
+
+@kernel
+def mutate(genome: Array, sites: int, rate: float, rng: Array) -> None:
+    """Flip each bit with probability `rate`, by drawing the gaps between flips."""
+    if rate <= 0.0:
+        return
+    per_site = math.log1p(-min(rate, 1.0 - 1e-16))
+    position = -1.0
+    while True:
+        position += 1.0 + np.floor(math.log(1.0 - uniform(rng)) / per_site)
+        if position >= sites:
+            return
+        flip(genome, int(position))

@@ -1,0 +1,140 @@
+"""The problem as the search sees it: whole, non-negative costs in sorted compressed rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_splp.arrays import Array
+from parallel_splp.kernels.jit import kernel
+
+
+class Lists(NamedTuple):
+    """Each customer's sites, cheapest first, and what it pays when none of them is open.
+
+    A site's customers are found through the columns or, where lists are long, through the
+    two full matrices; whichever is not in use is empty.
+    """
+
+    fixed: Array
+    fallback: Array
+    start: Array
+    site: Array
+    cost: Array
+    column_start: Array
+    column_customer: Array
+    column_cost: Array
+    by_customer: Array
+    by_site: Array
+    dense_from: Array  # Above this cost a vector pass over the full row beats the list.
+
+
+@kernel
+def survey_rows(start: Array, site: Array, cost: Array, fixed: Array, survey: Array) -> None:
+    """Fill each customer's row of `survey`, skipping sites of infinite fixed cost.
+
+    The columns are the lowest cost, the highest finite cost, the least that opening a site
+    for this customer alone costs above the lowest, and that site.
+    """
+    for customer in range(len(survey)):
+        lowest, highest, alone, chosen = np.inf, -np.inf, np.inf, 0
+        for k in range(start[customer], start[customer + 1]):
+            if cost[k] < np.inf and fixed[site[k]] < np.inf:
+                lowest = min(lowest, cost[k])
+                highest = max(highest, cost[k])
+        for k in range(start[customer], start[customer + 1]):
+            if (cost[k] - lowest) + fixed[site[k]] < alone:
+                alone, chosen = (cost[k] - lowest) + fixed[site[k]], site[k]
+        row = survey[customer]
+        row[0], row[1], row[2], row[3] = lowest, highest, alone, chosen
+
+
+@kernel
+def all_whole(values: Array, scale: float) -> bool:
+    """Whether every finite value times `scale` is whole, but for rounding."""
+    for k in range(len(values)):
+        scaled = values[k] * scale
+        if abs(scaled - np.rint(scaled)) > 4e-16 * abs(scaled):
+            return False
+    return True
+
+
+@kernel
+def fill_rows(
+    start: Array, site: Array, cost: Array, lowest: Array, scale: float, usable: Array, to: Lists
+) -> None:
+    """Copy the pairs that cost less than the fallback to `to`, shifted and scaled."""
+    count = 0
+    for customer in range(len(lowest)):
+        shift, fallback = lowest[customer], float(to.fallback[customer])
+        for k in range(start[customer], start[customer + 1]):
+            scaled = min(np.rint((cost[k] - shift) * scale), fallback)
+            to.site[np.uint64(count)] = site[k]
+            to.cost[np.uint64(count)] = np.int64(max(scaled, 0.0))
+            count += (scaled < fallback) & usable[site[k]]
+        to.start[customer + 1] = count
+
+
+@kernel
+def sort_rows(lists: Lists, spare_site: Array, spare_cost: Array, counts: Array) -> None:
+    """Stable radix sort of every row, with an even number of passes so that it ends in place."""
+    for customer in range(len(lists.fallback)):
+        begin, end = lists.start[customer], lists.start[customer + 1]
+        site, cost, to_site, to_cost = (
+            lists.site[begin:end],
+            lists.cost[begin:end],
+            spare_site,
+            spare_cost,
+        )
+        length, used, bits = len(site), 0, 0
+        for k in range(length):
+            used |= np.int64(cost[k])
+        while used >> bits:
+            bits += 1
+        passes = 2 * ((bits + 15) // 16)
+        for step in range(passes):
+            width = (bits + passes - 1) // passes
+            shift, mask = step * width, (1 << width) - 1
+            counts[: mask + 1] = 0
+            for k in range(length):
+                counts[np.uint64((np.int64(cost[k]) >> shift) & mask)] += 1
+            total = 0
+            for digit in range(mask + 1):
+                counts[digit], total = total, total + counts[digit]
+            for k in range(length):
+                bucket = np.uint64((np.int64(cost[k]) >> shift) & mask)
+                place = counts[bucket]
+                counts[bucket] = place + 1
+                to_site[place], to_cost[place] = site[k], cost[k]
+            site, cost, to_site, to_cost = to_site, to_cost, site, cost
+
+
+@kernel
+def fill_columns(lists: Lists) -> None:
+    """Transpose the rows."""
+    start = lists.column_start
+    start[:] = 0
+    for k in range(lists.start[len(lists.fallback)]):
+        start[lists.site[k]] += 1
+    for site in range(1, len(start)):
+        start[site] += start[site - 1]
+    for customer in range(len(lists.fallback) - 1, -1, -1):
+        for k in range(lists.start[customer], lists.start[customer + 1]):
+            start[lists.site[k]] -= 1
+            place = start[lists.site[k]]
+            lists.column_customer[place], lists.column_cost[place] = customer, lists.cost[k]
+
+
+@kernel
+def fill_matrix(lists: Lists, head: int) -> None:
+    """Fill `by_customer`, to be used once more than `head` sites of a list are in play."""
+    for customer in range(len(lists.fallback)):
+        row, begin, end = (
+            lists.by_customer[customer],
+            lists.start[customer],
+            lists.start[customer + 1],
+        )
+        row[:] = lists.fallback[customer]
+        for k in range(begin, end):
+            row[lists.site[k]] = lists.cost[k]
+        if begin + head < end:
+            lists.dense_from[customer] = lists.cost[begin + head]

@@ -1,0 +1,103 @@
+"""Who enters a population: children under either preset's rule, and migrants."""
+
+from parallel_splp.arrays import Array
+from parallel_splp.kernels.breed import rank_by_cost
+from parallel_splp.kernels.evaluate import WORST
+from parallel_splp.kernels.genome import copy, same
+from parallel_splp.kernels.jit import inline, kernel
+from parallel_splp.kernels.state import (
+    ACCEPTED,
+    BEST_COST,
+    BEST_GENERATION,
+    BORN,
+    GENERATION,
+    REJECTED,
+    SENT,
+    SPENT_COST,
+    Population,
+    Rules,
+    Scratch,
+)
+
+
+@inline
+def remember(population: Population, genome: Array, cost: int) -> None:
+    if cost < population.counts[BEST_COST]:
+        population.counts[BEST_COST] = cost
+        population.counts[BEST_GENERATION] = population.counts[GENERATION]
+        copy(genome, population.best_genome)
+
+
+@inline
+def _present(population: Population, genome: Array, cost: int, by_cost: bool) -> bool:
+    for k in range(len(population.costs)):
+        if population.costs[k] == cost and (by_cost or same(population.genomes[k], genome)):
+            return True
+    return False
+
+
+@inline
+def _worst(costs: Array) -> int:
+    worst = 0
+    for k in range(len(costs)):
+        if costs[k] > costs[worst]:
+            worst = k
+    return worst
+
+
+@kernel
+def replace_worst(population: Population, scratch: Scratch, count: int) -> None:
+    """The paper's rule: children take the worst places, and a duplicate counts as worst."""
+    rank_by_cost(population.costs, scratch.order)
+    places = scratch.order[len(scratch.order) - count :]
+    for place in places:
+        population.costs[place] = WORST
+    for k in range(count):
+        child, cost = scratch.children[k], scratch.child_costs[k]
+        if not _present(population, child, cost, False):
+            population.costs[places[k]] = cost
+        copy(child, population.genomes[places[k]])
+
+
+@kernel
+def admit_better(rules: Rules, population: Population, scratch: Scratch, count: int) -> None:
+    """The memetic rule: a new, better cost enters; a population that admits none restarts."""
+    counts = population.counts
+    for k in range(count):
+        child, cost, worst = scratch.children[k], scratch.child_costs[k], _worst(population.costs)
+        counts[REJECTED] += 1
+        if cost < population.costs[worst] and not _present(population, child, cost, True):
+            copy(child, population.genomes[worst])
+            population.costs[worst] = cost
+            counts[REJECTED] = 0
+    if counts[REJECTED] >= rules.restart_after:
+        population.costs[:] = WORST
+        counts[BORN] = counts[REJECTED] = 0
+        counts[SPENT_COST] = counts[BEST_COST]
+
+
+@kernel
+def emigrate(population: Population, order: Array, packet: Array) -> None:
+    """Pack the best individuals, one a row: the genome's words, then its cost."""
+    rank_by_cost(population.costs, order)
+    for k in range(len(packet)):
+        copy(population.genomes[order[k]], packet[k])
+        packet[k, -1] = population.costs[order[k]]
+        population.counts[SENT] += population.costs[order[k]] < WORST
+
+
+@kernel
+def immigrate(population: Population, packet: Array, costs: Array, by_cost: bool) -> None:
+    """Put migrants in the worst places, unless they are present already.
+
+    An island that has restarted takes only what beats its earlier best. Otherwise the ring
+    would hand back the very individuals that it had given up on.
+    """
+    for k in range(len(packet)):
+        genome, cost = packet[k][:-1], costs[k]
+        if cost < population.counts[SPENT_COST] and not _present(population, genome, cost, by_cost):
+            worst = _worst(population.costs)
+            copy(genome, population.genomes[worst])
+            population.costs[worst] = cost
+            population.counts[ACCEPTED] += 1
+            remember(population, genome, cost)

@@ -1,0 +1,52 @@
+"""Choosing parents. Individuals are compared by `badness`: lower is fitter."""
+
+from parallel_splp.arrays import Array
+from parallel_splp.kernels.jit import kernel
+from parallel_splp.kernels.random import below, uniform
+
+BEST_WEIGHT, WORST_WEIGHT = 2.5, 0.712
+
+
+@kernel
+def smaller_tournaments(count: int, mean_size: float) -> int:
+    """How many of `count` tournaments have size trunc F; the rest have one more entrant.
+
+    The margin keeps 50 * (1 - frac 5.4) at 30, which floating point puts just below.
+    """
+    return int(count * (1.0 - (mean_size - int(mean_size))) + 1e-9)
+
+
+@kernel
+def by_tournament(badness: Array, mean_size: float, parents: Array, rng: Array) -> None:
+    """Fine-grained tournament selection; the classical tournament when the size is whole."""
+    smaller = smaller_tournaments(len(parents), mean_size)
+    for k in range(len(parents)):
+        winner = below(rng, len(badness))
+        for _ in range(int(mean_size) - (k < smaller)):
+            rival = below(rng, len(badness))
+            if badness[rival] < badness[winner]:
+                winner = rival
+        parents[k] = winner
+
+
+@kernel
+def by_rank(order: Array, parents: Array, rng: Array) -> None:
+    """Roulette on weights that fall evenly along `order`, drawn by rejection."""
+    drop = (BEST_WEIGHT - WORST_WEIGHT) / max(len(order) - 1, 1)
+    for k in range(len(parents)):
+        rank = below(rng, len(order))
+        while uniform(rng) * BEST_WEIGHT >= BEST_WEIGHT - drop * rank:
+            rank = below(rng, len(order))
+        parents[k] = order[rank]
+
+
+@kernel
+def sort_order(badness: Array, order: Array) -> None:
+    """Bring the permutation `order` to fittest first. Stable, and quick when nearly there."""
+    for k in range(1, len(order)):
+        moving = order[k]
+        place = k
+        while place and badness[order[place - 1]] > badness[moving]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = moving

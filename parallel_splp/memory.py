@@ -1,0 +1,45 @@
+"""Size limits, checked before anything large is allocated."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from parallel_splp.errors import InputError
+
+MOST_SITES = 1_000_000
+MOST_CUSTOMERS = 50_000_000
+MOST_PAIRS = 2**32 - 2
+
+
+def machine_memory() -> float:
+    """Bytes of memory: the machine's, or the limit of a container or job if that is lower."""
+    limits = [float("inf")]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(OSError):
+        group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2].lstrip("/"))
+        for level in (group, *group.parents):
+            with contextlib.suppress(ValueError, OSError):
+                limits.append(int(Path("/sys/fs/cgroup", level, "memory.max").read_text()))
+    return min(limits)
+
+
+def require_memory(size: float, what: str) -> None:
+    if size > 1e8 and size > (available := machine_memory()):
+        raise InputError(
+            f"{what} needs about {size / 1e9:,.1f} GB of memory, "
+            f"but this machine has {available / 1e9:,.1f} GB"
+        )
+
+
+def require_size(sites: int, customers: int, pairs: int, where: str, pair_bytes: int = 16) -> None:
+    """Refuse a problem that is empty, beyond the limits, or too large for the machine."""
+    for count, most, what in (
+        (sites, MOST_SITES, "sites"),
+        (customers, MOST_CUSTOMERS, "customers"),
+    ):
+        if not 1 <= count <= most:
+            raise InputError(f"{where}: {count:,} {what}; the number must be from 1 to {most:,}")
+    if pairs > MOST_PAIRS:
+        raise InputError(f"{where}: {pairs:,} site-customer pairs; the limit is {MOST_PAIRS:,}")
+    require_memory(pairs * pair_bytes, f"{where}: {sites:,} sites by {customers:,} customers")

@@ -1,0 +1,1 @@
+"""Ranks and how they talk. Only this package imports mpi4py."""

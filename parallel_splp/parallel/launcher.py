@@ -1,0 +1,60 @@
+"""What started this process, and whether the MPI library agrees with it."""
+
+import os
+
+from parallel_splp.errors import InputError
+from parallel_splp.parallel.world import World
+
+# Not SLURM_NTASKS: a plain `python` in a batch script has that too.
+_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS", "MV2_COMM_WORLD_SIZE")
+_RANKS = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PALS_RANKID", "MV2_COMM_WORLD_RANK")
+_ADVICE = (
+    "Start it with the mpirun of the MPI that mpi4py loads (for the mpich extra, the one "
+    "beside python, or srun --mpi=pmi2), or set MPI4PY_LIBMPI to the launcher's libmpi"
+)
+
+
+def _first_number(names: tuple[str, ...]) -> int | None:
+    values = (os.environ.get(name, "") for name in names)
+    return next((int(value) for value in values if value.isdigit()), None)
+
+
+def launched_rank() -> int:
+    """This process's rank according to its launcher; known before MPI starts."""
+    in_step = ("SLURM_PROCID",) if "SLURM_STEP_NUM_TASKS" in os.environ else ()
+    return _first_number(_RANKS + in_step) or 0
+
+
+def _loads_mpich_wheel() -> bool:
+    from importlib import metadata
+
+    if "MPI4PY_LIBMPI" in os.environ or "MPI4PY_MPIABI" in os.environ:
+        return False
+    return any(True for _ in metadata.distributions(name="mpich"))
+
+
+def join() -> World:
+    """The ranks that were launched together; without a launcher, MPI is never started."""
+    expected = _first_number(_SIZES)
+    if expected == 1 or (expected is None and _first_number(_RANKS) is None):
+        return World()
+    if "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ and _loads_mpich_wheel():
+        raise InputError(  # Importing mpi4py.MPI would abort without a word.
+            "the launcher does not match the MPI library: it speaks PMIx (Open MPI's mpirun, "
+            f"or srun --mpi=pmix), but mpi4py would load the mpich wheel. {_ADVICE}"
+        )
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError):
+        raise InputError(
+            "a launcher started several ranks, but mpi4py finds no MPI library. Load the "
+            "cluster's MPI module, or install this package with its mpich extra"
+        ) from None
+    from parallel_splp.parallel.mpi import MpiWorld
+
+    if expected is not None and MPI.COMM_WORLD.size != expected:
+        raise InputError(
+            f"the launcher does not match the MPI library: it started {expected} ranks, but "
+            f"{MPI.get_vendor()[0]} sees {MPI.COMM_WORLD.size}. {_ADVICE}"
+        )
+    return MpiWorld(MPI.COMM_WORLD)

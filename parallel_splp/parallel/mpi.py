@@ -1,0 +1,114 @@
+"""The collective operations on MPI. Importing this module starts MPI."""
+
+import contextlib
+import os
+import socket
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from mpi4py import MPI
+
+from parallel_splp.arrays import Array
+from parallel_splp.parallel.world import World
+
+T = TypeVar("T")
+MIGRANTS_TAG = 1
+CHUNK_BYTES = 2**28  # Counts are 32-bit in most MPI libraries.
+
+
+def _usable_cores() -> set[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
+
+
+class MpiWorld(World):
+    def __init__(self, comm: Any) -> None:
+        self._comm = comm.Dup()  # Keeps our messages apart from the caller's.
+        self.rank, self.size = comm.rank, comm.size
+        self._node = self._comm.Split_type(MPI.COMM_TYPE_SHARED, key=self.rank)
+        self.leads_node = self._node.rank == 0
+        self._leaders = self._comm.Split(0 if self.leads_node else MPI.UNDEFINED, self.rank)
+        # By host, not by MPI's node: several of those may share one machine's cores.
+        hosts = self._comm.allgather(socket.gethostname())
+        host = self._comm.Split(hosts.index(hosts[self.rank]), self.rank)
+        self._crowded = host.size > len(set().union(*host.allgather(_usable_cores())))
+        host.Free()
+
+    def close(self) -> None:
+        for comm in (self._leaders, self._node, self._comm):
+            if comm != MPI.COMM_NULL:
+                comm.Free()
+
+    def _wait(self, *requests: MPI.Request, idle: bool = False) -> None:
+        """MPI's own wait spins, which starves working ranks when there are more than cores."""
+        if not (self._crowded or idle):
+            MPI.Request.Waitall(list(requests))
+            return
+        began = time.perf_counter()
+        while not MPI.Request.Testall(list(requests)):
+            waited = time.perf_counter() - began
+            if self._crowded or waited > 0.002:
+                time.sleep(min(0.00005 + waited / 40, 0.01))
+
+    def maximum(self, values: Array) -> Array:
+        highest = np.empty_like(values)
+        self._wait(self._comm.Iallreduce(values, highest, MPI.MAX))
+        return highest
+
+    def gather(self, values: Array) -> Array:
+        stacked = np.empty((self.size if self.rank == 0 else 0, *values.shape), values.dtype)
+        self._wait(self._comm.Igather(values, stacked if self.rank == 0 else None))
+        return stacked
+
+    def pass_on(self, packet: Array) -> Array:
+        arrived = np.empty_like(packet)
+        self._wait(
+            self._comm.Irecv(arrived, (self.rank - 1) % self.size, MIGRANTS_TAG),
+            self._comm.Isend(packet, (self.rank + 1) % self.size, MIGRANTS_TAG),
+        )
+        return arrived
+
+    def broadcast(self, value: T | None) -> T:
+        self.rest()
+        return cast(T, self._comm.bcast(value))
+
+    def scatter(self, values: Sequence[T] | None) -> T:
+        self.rest()
+        return cast(T, self._comm.scatter(values))
+
+    def rest(self) -> None:
+        self._wait(self._comm.Ibarrier(), idle=True)
+
+    @contextlib.contextmanager
+    def shared(self, arrays: list[Array]) -> Iterator[list[Array]]:
+        layout = self.broadcast([(array.shape, array.dtype) for array in arrays])
+        sizes = [int(np.prod(shape)) * dtype.itemsize for shape, dtype in layout]
+        offsets = np.cumsum([0] + [-(-size // 64) * 64 for size in sizes]).tolist()
+        window = MPI.Win.Allocate_shared(offsets[-1] * self.leads_node, 1, comm=self._node)
+        memory = np.frombuffer(window.Shared_query(0)[0], np.uint8, offsets[-1])
+        views = [
+            memory[offset : offset + size].view(dtype).reshape(shape)
+            for (shape, dtype), offset, size in zip(layout, offsets, sizes, strict=False)
+        ]
+        window.Lock_all(MPI.MODE_NOCHECK)
+        while arrays:
+            views[len(arrays) - 1][...] = arrays[-1]
+            arrays.pop()
+        if self.leads_node and self._leaders.size > 1:
+            for begin in range(0, len(memory), CHUNK_BYTES):
+                self._leaders.Bcast(memory[begin : begin + CHUNK_BYTES])
+        window.Sync()
+        self.rest()
+        window.Sync()
+        window.Unlock_all()
+        yield views
+        self.rest()  # Not reached after an error: freeing is collective and would hang.
+        window.Free()
+
+    def abort(self, status: int) -> None:
+        time.sleep(0.1)  # Lets the launcher forward what has been printed.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # Our message is enough.
+        MPI.COMM_WORLD.Abort(status)

@@ -1,0 +1,65 @@
+"""The collective operations that a run needs, in their one-rank form."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from parallel_splp.arrays import Array
+from parallel_splp.errors import InputError
+
+T = TypeVar("T")
+
+
+class World:
+    """One rank with no neighbour. `MpiWorld` does the same among many."""
+
+    rank = 0
+    size = 1
+    leads_node = True
+
+    def maximum(self, values: Array) -> Array:
+        """The elementwise maximum over all ranks."""
+        return values
+
+    def gather(self, values: Array) -> Array:
+        """On rank 0, every rank's `values`, stacked."""
+        return values[None].copy()
+
+    def pass_on(self, packet: Array) -> Array:
+        """Send `packet` to the next rank of the ring and return the previous rank's."""
+        return packet
+
+    def broadcast(self, value: T | None) -> T:
+        """Rank 0's `value`. The others sleep until it comes."""
+        return value  # type: ignore[return-value]
+
+    def scatter(self, values: Sequence[T] | None) -> T:
+        """This rank's item of rank 0's `values`."""
+        assert values is not None
+        return values[0]
+
+    def rest(self) -> None:
+        """Sleep until every rank has come here."""
+
+    @contextlib.contextmanager
+    def shared(self, arrays: list[Array]) -> Iterator[list[Array]]:
+        """Rank 0's `arrays`, held once a node. The list is emptied to free the originals."""
+        yield arrays
+
+    def close(self) -> None:
+        """Give back what MPI has lent."""
+
+    def abort(self, status: int) -> None:
+        """End the other ranks and this one, if there are others."""
+
+    def on_root(self, task: Callable[[], T]) -> T | None:
+        """Run `task` on rank 0 alone. Bad input is raised on every rank, so none is left waiting."""
+        value, problem = None, None
+        if self.rank == 0:
+            try:
+                value = task()
+            except InputError as error:
+                problem = error
+        if (problem := self.broadcast(problem)) is not None:
+            raise problem
+        return value

@@ -1,0 +1,56 @@
+"""Ids, with the place that each came from, for joining tables."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from unicodedata import normalize
+
+import numpy as np
+
+from parallel_splp.arrays import Array
+from parallel_splp.errors import InputError
+
+_TOTALS = ("total", "totals", "grand total", "sum")
+
+
+@dataclass(frozen=True)
+class Ids:
+    """Distinct, non-empty ids. Two spellings of one accented letter count as the same."""
+
+    names: list[str]
+    where: Callable[[int], str]
+    source: str
+
+    @classmethod
+    def checked(cls, cells: Sequence[str], where: Callable[[int], str], source: str) -> "Ids":
+        names = [str(normalize("NFC", cell)) for cell in cells]
+        first: dict[str, int] = {}
+        for k, name in enumerate(names):
+            if not name:
+                raise InputError(f"{where(k)}: the id is missing")
+            if first.setdefault(name, k) != k:
+                earlier = where(first[name]).removeprefix(f"{source}, ")
+                raise InputError(f"{where(k)}: duplicate id {name!r}, first at {earlier}")
+        if names and names[-1].casefold().rstrip(":") in _TOTALS:
+            raise InputError(
+                f"{where(len(names) - 1)}: {names[-1]!r} looks like a sum, not a place; "
+                "remove it or rename it"
+            )
+        return cls(names, where, source)
+
+    def overlap(self, other: "Ids") -> int:
+        return len(set(self.names) & set(other.names))
+
+    def positions_in(self, other: "Ids", kind: str) -> Array:
+        """Where each of these ids stands in `other`, which must have them all."""
+        position = {name: k for k, name in enumerate(other.names)}
+        missing = [k for k, name in enumerate(self.names) if name not in position]
+        if missing:
+            name = self.names[missing[0]]
+            loose = name.casefold().lstrip("0")
+            near = [k for k in other.names if k.casefold().lstrip("0") == loose]
+            hint = f", which has {near[0]!r}" if near else ""
+            more = f" (nor are {len(missing) - 1:,} more)" if len(missing) > 1 else ""
+            raise InputError(
+                f"{self.where(missing[0])}: {kind} {name!r} is not in {other.source}{hint}{more}"
+            )
+        return np.array([position[name] for name in self.names], np.int64)

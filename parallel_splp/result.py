@@ -1,0 +1,62 @@
+"""The outcome of a run."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parallel_splp.arrays import Array
+from parallel_splp.instance import Places
+
+TOLERANCE = 1e-6  # A relative gap that counts as closed.
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """(cost - bound) / |cost|, or over |bound| for a cost of zero."""
+    return (cost - bound) / (abs(cost) or abs(bound)) if bound < cost else 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """Indices are 0-based. `docs/python.md` describes every field."""
+
+    cost: float
+    lower_bound: float
+    status: str
+    stop_reason: str
+    generations: int
+    generation_of_best: int
+    seconds_to_best: float
+    search_seconds: float
+    islands: int
+    seed: int
+    instance_name: str
+    checksum: str = field(repr=False)
+    existing_cost: float | None = field(repr=False)
+    open_sites: Array
+    fixed_costs: Array = field(repr=False)
+    assignment: Array = field(repr=False)
+    service_costs: Array = field(repr=False)
+    multipliers: Array = field(repr=False)
+    places: Places = field(repr=False)
+    history: dict[str, Array] = field(repr=False)
+    parameters: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    output: Path | None = None
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost, self.lower_bound)
+
+    @property
+    def fixed_cost(self) -> float:
+        return float(np.sum(self.fixed_costs))
+
+    @property
+    def service_cost(self) -> float:
+        return float(np.sum(self.service_costs))
+
+    @property
+    def open_site_ids(self) -> list[str]:
+        return [self.places.site_ids[site] for site in self.open_sites]

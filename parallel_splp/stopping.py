@@ -1,0 +1,116 @@
+"""When a run ends. Every rank asks with the same standing, so all get the same answer."""
+
+import math
+from dataclasses import dataclass
+
+from parallel_splp.bound import lower_bound, needed_for_proof
+from parallel_splp.kernels.evaluate import WORST
+from parallel_splp.parameters import Limits, Parameters
+from parallel_splp.problem import Problem
+from parallel_splp.result import TOLERANCE, relative_gap
+
+# The memetic preset's own limits. A unit of work is roughly one list entry handled.
+STALL_GENERATIONS = 10_000
+STALL_WORK = 1.5e9
+FEWEST_STALL_GENERATIONS = 64
+MOST_WORK = 4e10
+TARGET_PATIENCE = 10  # A user who names a target expects that it can be reached.
+
+TARGET_TOLERANCE = 1e-9  # Published values are rounded.
+EARLY_TOLERANCE = 1e-9  # For a proof while the bound is still rising.
+
+
+@dataclass
+class Standing:
+    """What all ranks have agreed on. Costs are in the lists' units."""
+
+    generation: int = 0
+    work: float = 0.0
+    best: float = float(WORST)
+    best_generation: int = 0
+    best_seconds: float = 0.0
+    settled_best: float = float(WORST)  # The best at the end of the last epoch.
+    settled_work: float = 0.0  # The work done by the end of the epoch that found it.
+    bound: float = 0.0
+    bound_converged: bool = False
+    bound_owed: bool = False  # The bound has work to do before the next epoch.
+    bound_stage: int = 0
+    granted_work: float = 0.0  # The work for which the bound has had its share.
+    next_record: float = 0.0
+    seconds: float = 0.0
+
+
+class StopRules:
+    """Apart from the clock, rules apply only at generations that do not depend on timing."""
+
+    def __init__(self, problem: Problem, parameters: Parameters, limits: Limits) -> None:
+        self._scale, self._limits, self._epoch = (
+            problem.scale,
+            limits,
+            parameters.migration_interval,
+        )
+        self._generations: float = limits.generations or math.inf
+        self._stall: float = limits.stall or math.inf
+        self._stall_work = self._most_work = math.inf
+        self.own_limits = limits.time_limit is None and limits.generations is None
+        if self.own_limits and not parameters.memetic:
+            sites = len(problem.lists.fixed)
+            self._generations, self._stall = 2000 * sites, limits.stall or 1000 * sites
+        elif self.own_limits and limits.stall is None:
+            patience = 1 if limits.target is None else TARGET_PATIENCE
+            self._stall = patience * STALL_GENERATIONS
+            self._stall_work, self._most_work = patience * STALL_WORK, patience * MOST_WORK
+        self.own_limits &= limits.stall is None
+        self.target = -1
+        if limits.target is not None:
+            goal = limits.target + (0 if self._scale.whole else TARGET_TOLERANCE) * abs(
+                limits.target
+            )
+            units = self._scale.units(goal + self._scale.error)
+            self.target = math.floor(min(max(units + 1e-6, -1), WORST // 2))
+
+    def next_check(self, standing: Standing) -> int:
+        """The next generation at which a rule could apply."""
+        epoch_end = (standing.generation // self._epoch + 1) * self._epoch
+        return int(min(epoch_end, self._generations, standing.best_generation + self._stall))
+
+    def enough_bound(self, best: float) -> float:
+        """A bound, in units, beyond which there is nothing to gain."""
+        return needed_for_proof(self._scale, best, EARLY_TOLERANCE)
+
+    def reason(self, standing: Standing, all_at_target: bool) -> str | None:
+        if standing.generation == 0:
+            return None  # There is always an answer.
+        between_epochs = standing.generation % self._epoch == 0
+        limit = self._limit(standing, between_epochs)
+        if (between_epochs or limit) and (reason := self._by_bound(standing)):
+            return reason
+        if standing.best <= self.target and (between_epochs or all_at_target or limit):
+            return "target"
+        return limit
+
+    def _by_bound(self, standing: Standing) -> str | None:
+        if isinstance(self._limits.gap, str):
+            return None
+        tolerance = TOLERANCE if standing.bound_converged else EARLY_TOLERANCE
+        if standing.bound >= needed_for_proof(self._scale, standing.best, tolerance):
+            return "optimal"
+        bound = lower_bound(self._scale, standing.bound)
+        gap = relative_gap(self._scale.cost(standing.best), bound)
+        return "gap" if self._limits.gap and gap <= self._limits.gap else None
+
+    def _limit(self, standing: Standing, between_epochs: bool) -> str | None:
+        stalled = standing.generation - standing.best_generation
+        if not standing.bound_owed:
+            if standing.generation >= self._generations:
+                return "generations"
+            if stalled >= self._stall:
+                return "stall"
+            if between_epochs and stalled >= FEWEST_STALL_GENERATIONS:  # noqa: SIM102
+                if standing.work - standing.settled_work >= self._stall_work:
+                    return "stall"
+            if between_epochs and standing.work >= self._most_work:
+                return "work"
+        if self._limits.time_limit is not None and standing.seconds >= self._limits.time_limit:
+            return "time_limit"
+        return None

@@ -1,0 +1,1 @@
+"""HDF5 files. Only this package imports h5py."""

@@ -1,0 +1,50 @@
+"""The binary instance format, so that a large input is parsed once."""
+
+from pathlib import Path
+
+import numpy as np
+
+from parallel_splp.costs import Costs, Matrix, Pairs, Points
+from parallel_splp.files import atomic_write
+from parallel_splp.instance import Instance
+from parallel_splp.storage import hdf5
+
+FORMAT_VERSION = 1
+
+
+def save_instance(path: Path, instance: Instance) -> None:
+    costs = instance._costs
+    arrays = {
+        "fixed_costs": instance.fixed_costs,
+        "open_sites": np.flatnonzero(instance._forced),
+        "closed_sites": np.flatnonzero(instance._closed),
+    }
+    if isinstance(costs, Matrix):
+        arrays["service_costs"] = costs.values
+    elif isinstance(costs, Pairs):
+        arrays |= {"pairs/start": costs.start, "pairs/site": costs.site, "pairs/cost": costs.cost}
+    else:
+        arrays["weight"] = costs.weight
+    with atomic_write(path) as stream, hdf5.writing(stream, "instance", FORMAT_VERSION) as file:
+        hdf5.put(file, arrays, compress=False)
+        hdf5.put_places(file, instance.places)
+
+
+def load_instance(path: Path) -> Instance:
+    with hdf5.reading(path, "instance", FORMAT_VERSION) as file:
+        places, fixed = hdf5.get_places(file), hdf5.get(file, "fixed_costs")
+        costs: Costs
+        if "service_costs" in file:
+            costs = Matrix(hdf5.get(file, "service_costs", np.float64))
+        elif "pairs" in file:
+            start, site = (hdf5.get(file["pairs"], name, np.uint32) for name in ("start", "site"))
+            cost = hdf5.get(file, "pairs/cost", np.float64)
+            in_order = start[0] == 0 and (start[:-1] <= start[1:]).all()
+            if not (in_order and start[-1] == len(site) == len(cost) and site.max() < len(fixed)):
+                raise ValueError("its pairs do not fit together")
+            costs = Pairs(start, site, cost, len(fixed))
+        else:
+            ends = hdf5.get(file, "site_points"), hdf5.get(file, "customer_points")
+            costs = Points(*ends, hdf5.get(file, "weight"), places.geographic)
+        forced, closed = hdf5.get(file, "open_sites"), hdf5.get(file, "closed_sites")
+        return Instance._at(places, fixed, costs, forced, closed, str(path))

@@ -1,0 +1,90 @@
+"""The run file: a result, plus the state from which the run can go on."""
+
+import io
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parallel_splp.arrays import Array
+from parallel_splp.files import atomic_write
+from parallel_splp.history import OF_EACH_ISLAND, OF_THE_RUN
+from parallel_splp.result import Result
+from parallel_splp.storage import hdf5
+
+FORMAT_VERSION = 1
+CHECKPOINT_EVERY = 60.0
+_ATTRIBUTES = {
+    "/": {
+        "status": str,
+        "stop_reason": str,
+        "generations": int,
+        "generation_of_best": int,
+        "seconds_to_best": float,
+        "search_seconds": float,
+        "islands": int,
+        "seed": int,
+    },
+    "instance": {"instance_name": str, "checksum": str},
+    "solution": {"cost": float},
+    "bound": {"lower_bound": float},
+}
+_SOLUTION = ("open_sites", "fixed_costs", "assignment", "service_costs")
+
+
+def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -> None:
+    image = io.BytesIO()  # Built in memory: HDF5 copes badly with a disk that fills up.
+    with hdf5.writing(image, "run", FORMAT_VERSION) as file:
+        for group, names in _ATTRIBUTES.items():
+            file.require_group(group).attrs.update({name: getattr(result, name) for name in names})
+        file.attrs["parameters"] = json.dumps(result.parameters)
+        file.attrs["versions"] = json.dumps(result.versions)
+        file["bound"].attrs["gap"] = result.gap
+        if result.existing_cost is not None:
+            file["solution"].attrs["existing_cost"] = result.existing_cost
+        hdf5.put(file["solution"], {name: getattr(result, name) for name in _SOLUTION})
+        hdf5.put(file["bound"], {"multipliers": result.multipliers})
+        hdf5.put_places(file["instance"], result.places)
+        hdf5.put(file.create_group("history"), result.history)
+        hdf5.put(file.create_group("state"), state)
+    with atomic_write(path, overwrite) as stream:
+        stream.write(image.getbuffer())
+
+
+def load(run_file: str | os.PathLike[str]) -> Result:
+    """The result in a run file, also that of a job still running."""
+    with hdf5.reading(Path(run_file), "run", FORMAT_VERSION) as file:
+        return _result(file, Path(run_file))
+
+
+def load_with_state(path: Path) -> tuple[Result, dict[str, Array]]:
+    with hdf5.reading(path, "run", FORMAT_VERSION) as file:
+        return _result(file, path), hdf5.get_all(file["state"])
+
+
+def _result(file: Any, path: Path) -> Result:
+    values: dict[str, Any] = {name: hdf5.get(file["solution"], name) for name in _SOLUTION}
+    for group, names in _ATTRIBUTES.items():
+        values |= {name: kind(file[group].attrs[name]) for name, kind in names.items()}
+    existing = file["solution"].attrs.get("existing_cost")
+    result = Result(
+        existing_cost=None if existing is None else float(existing),
+        multipliers=hdf5.get(file, "bound/multipliers"),
+        places=hdf5.get_places(file["instance"]),
+        history={name: hdf5.get(file["history"], name) for name in OF_THE_RUN + OF_EACH_ISLAND},
+        parameters=json.loads(file.attrs["parameters"]),
+        versions=json.loads(file.attrs["versions"]),
+        output=path,
+        **values,
+    )
+    sites, customers = len(result.places.site_ids), len(result.places.customer_ids)
+    if not (
+        len(result.assignment) == len(result.service_costs) == len(result.multipliers) == customers
+        and len(result.open_sites) == len(result.fixed_costs)
+        and 0 <= result.open_sites.min() <= result.open_sites.max() < sites
+        and np.isin(result.assignment, result.open_sites).all()
+    ):
+        raise ValueError("its open sites, assignment and ids do not fit together")
+    return result

@@ -1,0 +1,63 @@
+"""Checking a solution against its instance, without trusting the solver."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from parallel_splp.arrays import Array
+from parallel_splp.errors import InputError
+from parallel_splp.instance import Instance
+from parallel_splp.readers.detect import is_hdf5
+from parallel_splp.readers.solution import read_solution
+from parallel_splp.result import TOLERANCE, Result, relative_gap
+from parallel_splp.storage.run_file import load
+from parallel_splp.writers.summary import amount, percent
+
+Verdict = tuple[dict[str, float], list[str]]  # What was recomputed; which claims are false.
+
+
+def verify(instance: Instance, path: Path) -> Verdict:
+    if not is_hdf5(path):
+        assignment, stated = read_solution(path, instance.sites, instance.customers)
+        # The format cannot name an open site that serves nobody.
+        opened = np.union1d(assignment, np.flatnonzero(instance._always_open))
+        rounded = float(f"{stated:.6g}") == stated  # As some published files are.
+        return _recost(instance, opened, assignment, stated, rounded)
+    result = load(path)
+    if result.checksum != instance.checksum:
+        raise InputError(f"{path}: was written for {result.instance_name}, not for {instance.name}")
+    found, faults = _recost(instance, result.open_sites, result.assignment, result.cost, False)
+    bound = instance.lower_bound(result.multipliers)
+    found |= {"lower_bound": bound, "gap": relative_gap(found["cost"], bound)}
+    return found, faults + _bound_faults(instance, result, found["cost"], bound)
+
+
+def _recost(
+    instance: Instance, opened: Array, assignment: Array, stated: float, rounded: bool
+) -> Verdict:
+    paid, places, faults = instance._costs.of(assignment), instance.places, []
+    cost = math.fsum(instance.fixed_costs[opened]) + math.fsum(paid)
+    if len(unserved := np.flatnonzero(np.isinf(paid))):
+        customer = unserved[0]
+        site = places.site_ids[assignment[customer]]
+        faults.append(f"site {site!r} cannot serve customer {places.customer_ids[customer]!r}")
+    if instance._closed[opened].any() or instance._forced[opened].sum() < instance._forced.sum():
+        faults.append("it opens a site that is ruled out, or closes one that must stay open")
+    agrees = math.isclose(cost, stated, rel_tol=1e-9, abs_tol=1e-12)
+    if rounded and not agrees:
+        agrees = abs(cost - stated) <= 0.5001 * 10 ** (math.floor(math.log10(abs(stated) or 1)) - 5)
+    if not agrees and not len(unserved):
+        faults.append(f"it states a cost of {amount(stated)}, but costs {amount(cost)}")
+    return {"cost": cost, "stated_cost": stated, "sites_open": len(opened)}, faults
+
+
+def _bound_faults(instance: Instance, result: Result, cost: float, bound: float) -> list[str]:
+    noise = 1e-9 * max(abs(cost), 1e-3 * float(np.abs(result.multipliers).sum()))
+    if result.lower_bound > bound + noise:
+        claimed = amount(result.lower_bound)
+        return [f"it states a bound of {claimed}, but its multipliers prove {amount(bound)}"]
+    closed = cost - bound <= TOLERANCE * abs(cost) + noise
+    if result.status == "optimal" and not (closed or (cost - bound < 1 and instance._is_whole())):
+        return [f"it says optimal, but a gap of {percent(relative_gap(cost, bound))} is left"]
+    return []

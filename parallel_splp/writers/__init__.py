@@ -1,0 +1,1 @@
+"""Results as text and files for people and other programs."""

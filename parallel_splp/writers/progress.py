@@ -1,0 +1,24 @@
+"""Progress as plain lines, which read the same under mpirun and in a log."""
+
+from parallel_splp.notify import Notify
+from parallel_splp.result import relative_gap
+from parallel_splp.writers.summary import amount, percent
+
+_ROW = "{:>9} {:>12} {:>18} {:>18} {:>9}"
+
+
+class ProgressPrinter:
+    """Prints every second at first, then ever less often, down to every five minutes."""
+
+    def __init__(self, notify: Notify) -> None:
+        self._notify = notify
+        self._next = 0.0
+
+    def update(self, seconds: float, generation: int, cost: float, bound: float) -> None:
+        if seconds < self._next:
+            return
+        if not self._next:
+            self._notify(_ROW.format("seconds", "generation", "best cost", "lower bound", "gap"))
+        self._next = seconds + min(max(1.0, seconds / 8), 300.0)
+        gap = percent(relative_gap(cost, bound))
+        self._notify(_ROW.format(f"{seconds:.1f}", generation, amount(cost), amount(bound), gap))
