@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.random import SFC64, SeedSequence
 
 from parallel_splp.arrays import Array
 from parallel_splp.kernels import cache, state
@@ -28,7 +29,7 @@ def _rules(parameters: Parameters, seed: int) -> Rules:
     shared = {
         name: getattr(parameters, name) for name in Rules._fields if hasattr(parameters, name)
     }
-    tabu_seed = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+    tabu_seed = SeedSequence(seed).generate_state(1, np.uint64)[0]
     return Rules(by_rank=parameters.selection == "rank", tabu_seed=tabu_seed, **shared)
 
 
@@ -39,7 +40,7 @@ class Island:
         self._rules = _rules(parameters, seed)
         sites, customers, size = len(lists.fixed), len(lists.fallback), parameters.population
         words = -(-sites // 64)
-        stream = np.random.SeedSequence(seed, spawn_key=(index,))  # Child `index` of a spawn.
+        stream = SeedSequence(seed, spawn_key=(index,))  # Child `index` of a spawn.
         counts = np.zeros(state.COUNTS, np.int64)
         counts[[state.BEST_COST, state.SPENT_COST]] = WORST
         counts[state.TYPICAL_OPEN] = math.isqrt(sites) // 2 + 1
@@ -47,7 +48,7 @@ class Island:
             genomes=np.zeros((size, words), np.uint64),
             costs=np.full(size, WORST),
             best_genome=np.zeros(words, np.uint64),
-            rng=np.random.SFC64(stream).state["state"]["state"],
+            rng=SFC64(stream).state["state"]["state"],
             counts=counts,
         )
         self.counts = counts

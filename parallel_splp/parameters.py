@@ -50,7 +50,7 @@ class Parameters(_Checked):
 
     preset: str = _option("memetic", ("memetic", "paper"), "the algorithm and its defaults")
     selection: str = _option("fgts", ("fgts", "tournament", "rank"), "how parents are chosen")
-    tournament_size: float = _option(2.0, float, "mean size of a tournament", 1, 10_000)
+    tournament_size: float = _option(1.5, float, "mean size of a tournament", 1, 10_000)
     population: int = _option(20, int, "individuals on each island", 2, 100_000)
     offspring: int = _option(1, int, "children a generation", 1)
     elite_penalty: bool = _option(False, bool, "subtract the mean fitness from the elite's")
@@ -59,10 +59,10 @@ class Parameters(_Checked):
     mutation_start: float = _option(0.0, float, "expected flips in a child at first")
     mutation_end: float = _option(0.0, float, "expected flips in a child in the long run")
     mutation_half_life: float = _option(300.0, float, "generations to decay half-way", 1)
-    random_opens: int = _option(2, int, "random sites opened in each child", 0, 100_000)
+    random_opens: int = _option(6, int, "random sites opened in each child", 0, 100_000)
     tabu_patience: int = _option(60, int, "moves without gain that end a tabu search", 1, 10**6)
-    tabu_tenure: int = _option(14, int, "most moves that a closed site stays tabu", 3, 10**6)
-    restart_after: int = _option(60, int, "rejected children in a row that cause a restart", 1)
+    tabu_tenure: int = _option(24, int, "most moves that a closed site stays tabu", 3, 10**6)
+    restart_after: int = _option(25, int, "rejected children in a row that cause a restart", 1)
     cache_size: int = _option(5000, int, "genomes in each island's cache; 0 for none", 0, 10**8)
     topology: str = _option("ring", ("ring", "none"), "where migrants go")
     migration_interval: int = _option(16, int, "generations in an epoch", 1)
@@ -120,12 +120,12 @@ def settings_from(options: Mapping[str, Any]) -> tuple[Parameters, Limits]:
             raise InputError(f"unknown option {name!r}")
     given = {k: check_value(OPTIONS[k], v) for k, v in options.items() if v is not None}
     limits = Limits(**{f.name: given.pop(f.name) for f in fields(Limits) if f.name in given})
-    if given.get("preset") != "paper":
-        return Parameters(**given), limits
-    defaults = dict(PAPER)
-    population = given.get("population", PAPER["population"])
-    defaults["offspring"] = max(1, population * PAPER["offspring"] // PAPER["population"])
-    defaults["migrants"] = min(PAPER["migrants"], population - 1)
+    defaults: dict[str, Any] = {"tournament_size": Parameters.tournament_size}
+    if given.get("preset") == "paper":
+        population = given.get("population", PAPER["population"])
+        offspring = max(1, population * PAPER["offspring"] // PAPER["population"])
+        migrants = min(PAPER["migrants"], population - 1)
+        defaults = PAPER | {"offspring": offspring, "migrants": migrants}
     if given.get("selection") == "tournament":
-        defaults["tournament_size"] = round(PAPER["tournament_size"])
+        defaults["tournament_size"] = round(defaults["tournament_size"])
     return Parameters(**(defaults | given)), limits

@@ -171,7 +171,7 @@ def _reduce(
     kernels.fill_rows(*rows, lowest, per_cost, ~instance._closed, lists)
     lists = lists._replace(site=lists.site[: lists.start[-1]], cost=lists.cost[: lists.start[-1]])
     spare = np.empty(instance.sites, np.uint32), np.empty(instance.sites, kind)
-    kernels.sort_rows(lists, *spare, np.empty(256, np.uint32))
+    kernels.sort_rows(lists, *spare, np.empty(2048, np.uint32))
     horizon = np.rint(np.minimum(alone, complete_below - lowest) * per_cost)
     decoder = Decoder(lowest, fallback, fallback_site.astype(np.int64), horizon)
     return Problem(lists, Scale(offset, per_cost, error, whole), 0), decoder

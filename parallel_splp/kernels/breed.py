@@ -3,7 +3,7 @@
 from parallel_splp.arrays import Array
 from parallel_splp.kernels.evaluate import WORST
 from parallel_splp.kernels.genome import copy, cross, flip, is_open, mutate
-from parallel_splp.kernels.jit import inline, kernel
+from parallel_splp.kernels.jit import helper, inline
 from parallel_splp.kernels.random import below, uniform
 from parallel_splp.kernels.selection import by_rank, by_tournament, sort_order
 from parallel_splp.kernels.state import (
@@ -18,14 +18,14 @@ from parallel_splp.kernels.state import (
 )
 
 
-@kernel
+@helper
 def rank_by_cost(costs: Array, order: Array) -> None:
     for k in range(len(order)):
         order[k] = k
     sort_order(costs, order)
 
 
-@kernel
+@helper
 def penalise_elite(costs: Array, elite: Array, badness: Array) -> None:
     """Kratica's rule: with fitness = highest cost - cost, the elite lose the mean fitness."""
     highest, valid, mean = 0, 0, 0.0
@@ -53,7 +53,7 @@ def _select(rules: Rules, population: Population, scratch: Scratch) -> None:
         by_tournament(scratch.badness, rules.tournament_size, scratch.parents, population.rng)
 
 
-@kernel
+@helper
 def breed(rules: Rules, population: Population, advice: Advice, scratch: Scratch) -> int:
     """Write the next children to `scratch.children` and return how many there are."""
     rng, counts, children = population.rng, population.counts, scratch.children

@@ -6,7 +6,7 @@ import numpy as np
 
 from parallel_splp.arrays import Array
 from parallel_splp.kernels.genome import copy, digest, same
-from parallel_splp.kernels.jit import inline, kernel
+from parallel_splp.kernels.jit import helper, inline
 
 USED, HITS, MISSES, EVICTIONS = range(4)
 
@@ -66,7 +66,7 @@ def _enqueue(cache: Cache, entry: int) -> None:
     cache.newer[newest] = cache.older[end] = entry
 
 
-@kernel
+@helper
 def look_up(cache: Cache, key: Array) -> int:
     """The entry that holds `key`, which becomes the most recent one, or -1."""
     entry: int = cache.buckets[_bucket(cache, key)]
@@ -81,7 +81,7 @@ def look_up(cache: Cache, key: Array) -> int:
     return entry
 
 
-@kernel
+@helper
 def store(cache: Cache, key: Array, genome: Array, cost: int, work: int) -> None:
     """Add a `key` that is not present, evicting the least recent one when full."""
     capacity = len(cache.costs)

@@ -13,7 +13,7 @@ import numpy as np
 
 from parallel_splp.arrays import Array
 from parallel_splp.kernels.genome import copy
-from parallel_splp.kernels.jit import kernel
+from parallel_splp.kernels.jit import helper, kernel
 from parallel_splp.kernels.lists import Lists
 
 # Places in `Dual.numbers`. Run files store the array, so only ever append.
@@ -81,7 +81,7 @@ def ascend(lists: Lists, horizon: Array, dual: Dual) -> int:
     return work if raised else 0
 
 
-@kernel
+@helper
 def lagrangian(lists: Lists, multipliers: Array, trial: Trial) -> tuple[float, int]:
     """L at `multipliers`, and the work; fills in the slack and a subgradient."""
     slack, value, work = trial.slack, 0.0, 0
@@ -106,7 +106,7 @@ def lagrangian(lists: Lists, multipliers: Array, trial: Trial) -> tuple[float, i
     return value, work
 
 
-@kernel
+@helper
 def _step(lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float) -> int:
     numbers, direction, weight = dual.numbers, dual.direction, dual.weight
     polishing = numbers[PHASE] == POLISH
@@ -150,7 +150,7 @@ def _step(lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float) 
     return work
 
 
-@kernel
+@helper
 def _next_phase(dual: Dual) -> None:
     dual.numbers[PHASE] += 1
     dual.numbers[STEP_SIZE] = 0.1 if dual.numbers[PHASE] == VOLUME else 2.0

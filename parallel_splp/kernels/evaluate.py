@@ -2,13 +2,13 @@
 
 from parallel_splp.arrays import Array
 from parallel_splp.kernels.genome import copy, is_open, list_open
-from parallel_splp.kernels.jit import kernel
+from parallel_splp.kernels.jit import helper
 from parallel_splp.kernels.lists import Lists
 
 WORST = 2**62  # The cost of an infeasible genome, a duplicate or an empty place.
 
 
-@kernel
+@helper
 def service_by_rows(lists: Lists, sites: Array, cheapest: Array) -> int:
     """Few open sites: a vectorised minimum over their rows."""
     copy(lists.by_site[sites[0]], cheapest)
@@ -22,7 +22,7 @@ def service_by_rows(lists: Lists, sites: Array, cheapest: Array) -> int:
     return total
 
 
-@kernel
+@helper
 def service_by_lists(lists: Lists, genome: Array) -> int:
     """Many open sites: walk each customer's list to the first open one."""
     total = 0
@@ -36,7 +36,7 @@ def service_by_lists(lists: Lists, genome: Array) -> int:
     return total
 
 
-@kernel
+@helper
 def evaluate(lists: Lists, genome: Array, sites: Array, cheapest: Array) -> tuple[int, int]:
     """The cost of `genome`, found the cheaper way, and the work that this takes."""
     count = list_open(genome, sites)

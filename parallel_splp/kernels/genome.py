@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from parallel_splp.arrays import Array
-from parallel_splp.kernels.jit import inline, kernel
+from parallel_splp.kernels.jit import helper, inline
 from parallel_splp.kernels.random import uniform
 
 ONE = np.uint64(1)
@@ -47,7 +47,7 @@ def digest(genome: Array) -> np.uint64:
     return mixed
 
 
-@kernel
+@helper
 def list_open(genome: Array, sites: Array) -> int:
     """Write the open sites to `sites` and return how many there are."""
     count = 0
@@ -60,7 +60,7 @@ def list_open(genome: Array, sites: Array) -> int:
     return count
 
 
-@kernel
+@helper
 def cross(first: Array, second: Array, exchange: float, rng: Array) -> None:
     """Uniform crossover in place. Only bits that differ need a random number."""
     for word in range(len(first)):
@@ -73,7 +73,7 @@ def cross(first: Array, second: Array, exchange: float, rng: Array) -> None:
             differing = rest
 
 
-@kernel
+@helper
 def mutate(genome: Array, sites: int, rate: float, rng: Array) -> None:
     """Flip each bit with probability `rate`, by drawing the gaps between flips."""
     if rate <= 0.0:

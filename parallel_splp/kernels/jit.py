@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar, cast
 
 import numba
+import numpy.ma  # noqa: F401  Numba would import it at the first call, on the search's clock.
 from numba.core import event
 
 from parallel_splp.notify import Notify
@@ -53,7 +54,7 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use and keep the machine code on disk."""
+    """Compile `function`, which Python calls, on first use and keep the machine code on disk."""
     previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(CACHE_FOLDER or "")  # type: ignore[attr-defined]
     try:
@@ -62,9 +63,15 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
 
 
+def helper(function: Function) -> Function:
+    """Compile `function` for other kernels only: an entry from Python takes long to compile."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 def inline(function: Function) -> Function:
-    """Compile a small `function` into the kernels that call it."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """A small `helper` that is merged into its callers."""
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 class Loader(event.Listener):

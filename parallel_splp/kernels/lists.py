@@ -67,45 +67,41 @@ def fill_rows(
     for customer in range(len(lowest)):
         shift, fallback = lowest[customer], float(to.fallback[customer])
         for k in range(start[customer], start[customer + 1]):
-            scaled = min(np.rint((cost[k] - shift) * scale), fallback)
-            to.site[np.uint64(count)] = site[k]
-            to.cost[np.uint64(count)] = np.int64(max(scaled, 0.0))
-            count += (scaled < fallback) & usable[site[k]]
+            scaled = (cost[k] - shift) * scale + 0.5
+            if scaled < fallback and usable[site[k]]:
+                to.site[np.uint64(count)], to.cost[np.uint64(count)] = site[k], np.int64(scaled)
+                count += 1
         to.start[customer + 1] = count
 
 
 @kernel
 def sort_rows(lists: Lists, spare_site: Array, spare_cost: Array, counts: Array) -> None:
-    """Stable radix sort of every row, with an even number of passes so that it ends in place."""
+    """Stable radix sort of every row, with about as many buckets as the row has entries."""
     for customer in range(len(lists.fallback)):
-        begin, end = lists.start[customer], lists.start[customer + 1]
-        site, cost, to_site, to_cost = (
-            lists.site[begin:end],
-            lists.cost[begin:end],
-            spare_site,
-            spare_cost,
-        )
-        length, used, bits = len(site), 0, 0
-        for k in range(length):
+        site = lists.site[lists.start[customer] : lists.start[customer + 1]]
+        cost = lists.cost[lists.start[customer] : lists.start[customer + 1]]
+        used, width, shift = 0, 5, 0
+        for k in range(len(cost)):
             used |= np.int64(cost[k])
-        while used >> bits:
-            bits += 1
-        passes = 2 * ((bits + 15) // 16)
-        for step in range(passes):
-            width = (bits + passes - 1) // passes
-            shift, mask = step * width, (1 << width) - 1
-            counts[: mask + 1] = 0
-            for k in range(length):
-                counts[np.uint64((np.int64(cost[k]) >> shift) & mask)] += 1
+        while 1 << width < min(2 * len(cost), len(counts)):
+            width += 1
+        while used >> shift:
+            mask = (1 << width) - 1
+            buckets = counts[: min(mask, used >> shift) + 1]
+            buckets[:] = 0
+            for k in range(len(cost)):
+                spare_site[k], spare_cost[k] = site[k], cost[k]
+            for k in range(len(cost)):
+                buckets[np.uint64((np.int64(cost[k]) >> shift) & mask)] += 1
             total = 0
-            for digit in range(mask + 1):
-                counts[digit], total = total, total + counts[digit]
-            for k in range(length):
-                bucket = np.uint64((np.int64(cost[k]) >> shift) & mask)
-                place = counts[bucket]
-                counts[bucket] = place + 1
-                to_site[place], to_cost[place] = site[k], cost[k]
-            site, cost, to_site, to_cost = to_site, to_cost, site, cost
+            for digit in range(len(buckets)):
+                buckets[digit], total = total, total + buckets[digit]
+            for k in range(len(cost)):
+                bucket = np.uint64((np.int64(spare_cost[k]) >> shift) & mask)
+                place = buckets[bucket]
+                buckets[bucket] = place + 1
+                site[place], cost[place] = spare_site[k], spare_cost[k]
+            shift += width
 
 
 @kernel

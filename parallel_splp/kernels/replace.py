@@ -4,7 +4,7 @@ from parallel_splp.arrays import Array
 from parallel_splp.kernels.breed import rank_by_cost
 from parallel_splp.kernels.evaluate import WORST
 from parallel_splp.kernels.genome import copy, same
-from parallel_splp.kernels.jit import inline, kernel
+from parallel_splp.kernels.jit import helper, inline, kernel
 from parallel_splp.kernels.state import (
     ACCEPTED,
     BEST_COST,
@@ -45,7 +45,7 @@ def _worst(costs: Array) -> int:
     return worst
 
 
-@kernel
+@helper
 def replace_worst(population: Population, scratch: Scratch, count: int) -> None:
     """The paper's rule: children take the worst places, and a duplicate counts as worst."""
     rank_by_cost(population.costs, scratch.order)
@@ -59,7 +59,7 @@ def replace_worst(population: Population, scratch: Scratch, count: int) -> None:
         copy(child, population.genomes[places[k]])
 
 
-@kernel
+@helper
 def admit_better(rules: Rules, population: Population, scratch: Scratch, count: int) -> None:
     """The memetic rule: a new, better cost enters; a population that admits none restarts."""
     counts = population.counts

@@ -1,13 +1,13 @@
 """Choosing parents. Individuals are compared by `badness`: lower is fitter."""
 
 from parallel_splp.arrays import Array
-from parallel_splp.kernels.jit import kernel
+from parallel_splp.kernels.jit import helper
 from parallel_splp.kernels.random import below, uniform
 
 BEST_WEIGHT, WORST_WEIGHT = 2.5, 0.712
 
 
-@kernel
+@helper
 def smaller_tournaments(count: int, mean_size: float) -> int:
     """How many of `count` tournaments have size trunc F; the rest have one more entrant.
 
@@ -16,7 +16,7 @@ def smaller_tournaments(count: int, mean_size: float) -> int:
     return int(count * (1.0 - (mean_size - int(mean_size))) + 1e-9)
 
 
-@kernel
+@helper
 def by_tournament(badness: Array, mean_size: float, parents: Array, rng: Array) -> None:
     """Fine-grained tournament selection; the classical tournament when the size is whole."""
     smaller = smaller_tournaments(len(parents), mean_size)
@@ -29,7 +29,7 @@ def by_tournament(badness: Array, mean_size: float, parents: Array, rng: Array) 
         parents[k] = winner
 
 
-@kernel
+@helper
 def by_rank(order: Array, parents: Array, rng: Array) -> None:
     """Roulette on weights that fall evenly along `order`, drawn by rejection."""
     drop = (BEST_WEIGHT - WORST_WEIGHT) / max(len(order) - 1, 1)
@@ -40,7 +40,7 @@ def by_rank(order: Array, parents: Array, rng: Array) -> None:
         parents[k] = order[rank]
 
 
-@kernel
+@helper
 def sort_order(badness: Array, order: Array) -> None:
     """Bring the permutation `order` to fittest first. Stable, and quick when nearly there."""
     for k in range(1, len(order)):

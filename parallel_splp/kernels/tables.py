@@ -17,7 +17,7 @@ import numpy as np
 
 from parallel_splp.arrays import Array
 from parallel_splp.kernels.genome import copy
-from parallel_splp.kernels.jit import inline, kernel
+from parallel_splp.kernels.jit import helper, inline
 from parallel_splp.kernels.lists import Lists
 
 
@@ -98,7 +98,7 @@ def _cheapest_open(lists: Lists, tables: Tables, customer: int, skip: int) -> tu
     return found, lowest
 
 
-@kernel
+@helper
 def _find_touched(lists: Lists, tables: Tables, site: int) -> int:
     """List the customers for whom `site` is no dearer than their second-nearest."""
     count = np.uint64(0)
@@ -123,17 +123,18 @@ def _take_slot(tables: Tables, site: int) -> None:
     tables.extra[slot][:] = 0
 
 
-@kernel
+@helper
 def build(lists: Lists, tables: Tables, sites: Array) -> int:
     """Set the tables up for the open `sites` and return their cost."""
     tables.gain[:] = 0
     tables.slot[:] = -1
     tables.count[0] = total = 0
+    nobody = np.int64(-1)
     for k in range(len(sites)):
         _take_slot(tables, sites[k])
         total += lists.fixed[sites[k]]
     for customer in range(len(lists.fallback)):
-        nearest, low = _cheapest_open(lists, tables, customer, -1)
+        nearest, low = _cheapest_open(lists, tables, customer, nobody)
         second, high = _cheapest_open(lists, tables, customer, nearest)
         tables.nearest[customer], tables.nearest_cost[customer] = nearest, low
         tables.second[customer], tables.second_cost[customer] = second, high
@@ -144,7 +145,7 @@ def build(lists: Lists, tables: Tables, sites: Array) -> int:
     return total
 
 
-@kernel
+@helper
 def open_site(lists: Lists, tables: Tables, site: int) -> None:
     _take_slot(tables, site)
     row = tables.extra[tables.slot[site]]
@@ -167,7 +168,7 @@ def open_site(lists: Lists, tables: Tables, site: int) -> None:
         tables.gain[other] -= row[other]
 
 
-@kernel
+@helper
 def close_site(lists: Lists, tables: Tables, site: int) -> None:
     slot, last = tables.slot[site], tables.count[0] - 1
     row = tables.extra[slot]

@@ -4,7 +4,7 @@ import numpy as np
 
 from parallel_splp.arrays import Array
 from parallel_splp.kernels.genome import flip, list_open
-from parallel_splp.kernels.jit import inline, kernel
+from parallel_splp.kernels.jit import helper, inline
 from parallel_splp.kernels.lists import Lists
 from parallel_splp.kernels.random import below
 from parallel_splp.kernels.state import Rules
@@ -27,7 +27,7 @@ def _find(score: Array, extra: Array, weight: int, value: int, rng: Array) -> in
     return site
 
 
-@kernel
+@helper
 def best_move(lists: Lists, tables: Tables, move: int, rng: Array) -> tuple[int, int, int]:
     """The allowed move that saves most: site to open, site to close (or -1), and saving."""
     score, count = tables.score, tables.count[0]
@@ -73,7 +73,7 @@ def _move_work(lists: Lists, count: int) -> int:
     return int(200 + (count + 8) * sites // 10 + 3 * touched * (head + 16))
 
 
-@kernel
+@helper
 def tabu_search(
     lists: Lists,
     tables: Tables,

@@ -11,7 +11,7 @@ import numpy as np
 from parallel_splp.arrays import Array
 from parallel_splp.kernels.evaluate import WORST, service_by_lists
 from parallel_splp.kernels.genome import flip, is_open, list_open
-from parallel_splp.kernels.jit import kernel
+from parallel_splp.kernels.jit import helper
 from parallel_splp.kernels.lists import Lists, fill_columns
 from parallel_splp.kernels.random import below
 from parallel_splp.kernels.state import Rules
@@ -57,7 +57,7 @@ def new_window(lists: Lists) -> Window:
     )
 
 
-@kernel
+@helper
 def _grow(lists: Lists, window: Window, seed: int, rng: Array) -> int:
     """Gather sites outward from `seed`, through the customers that they share."""
     window.members[0], window.place[seed] = seed, 0
@@ -78,7 +78,7 @@ def _grow(lists: Lists, window: Window, seed: int, rng: Array) -> int:
     return size
 
 
-@kernel
+@helper
 def _extract(lists: Lists, window: Window, size: int, genome: Array) -> int:
     """Write the window's problem to `window.lists` and return its number of customers."""
     small, customers, pairs = window.lists, 0, 0
@@ -106,7 +106,7 @@ def _extract(lists: Lists, window: Window, size: int, genome: Array) -> int:
     return customers
 
 
-@kernel
+@helper
 def sweep(
     lists: Lists,
     window: Window,

@@ -1,6 +1,7 @@
 """The collective operations that a run needs, in their one-rank form."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
@@ -48,6 +49,10 @@ class World:
 
     def close(self) -> None:
         """Give back what MPI has lent."""
+
+    def hold_back(self) -> None:
+        """Wait by rank, so that when all fail alike the first ends the rest before they speak."""
+        time.sleep(0.6 * self.rank if self.rank < 6 else 3.6 + self.rank % 64 / 20)
 
     def abort(self, status: int) -> None:
         """End the other ranks and this one, if there are others."""

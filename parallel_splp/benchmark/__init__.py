@@ -1,0 +1,1 @@
+"""Measuring: instances by seeds by configurations."""

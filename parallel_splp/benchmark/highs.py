@@ -1,0 +1,61 @@
+"""The baseline: HiGHS, on one thread, on the standard strong model."""
+
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parallel_splp.instance import Instance
+
+
+class Exact(NamedTuple):
+    cost: float
+    lower_bound: float
+    optimal: bool
+    seconds: float  # Of solving; building the model is not counted.
+
+
+def solve_exactly(instance: Instance, time_limit: float, target: float | None = None) -> Exact:
+    """Binary y[i], continuous x[i,j] <= y[i], and the x of each customer sum to 1."""
+    import highspy
+    from scipy import sparse
+
+    start, site, cost = instance._costs.rows()
+    allowed = np.isfinite(cost)
+    customer = np.repeat(np.arange(instance.customers), np.diff(start))[allowed]
+    site, cost, sites = site[allowed], cost[allowed], instance.sites
+    pairs = len(cost)
+    ones, each = np.ones(pairs), np.arange(pairs)
+    serve = sparse.coo_array((ones, (customer, each)), shape=(instance.customers, pairs))
+    needs = sparse.coo_array((-ones, (each, site)), shape=(pairs, sites))
+    matrix = sparse.block_array([[None, serve], [needs, sparse.eye_array(pairs)]], format="csc")
+
+    model: Any = highspy.HighsLp()
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_ = np.concatenate([instance.fixed_costs, cost])
+    model.col_lower_ = np.concatenate([instance._forced, 0 * ones])
+    model.col_upper_ = np.concatenate([~instance._closed, ones])
+    model.row_lower_ = np.concatenate([np.ones(instance.customers), -np.inf * ones])
+    model.row_upper_ = np.concatenate([np.ones(instance.customers), 0 * ones])
+    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+    model.a_matrix_.value_ = matrix.data
+    kinds = highspy.HighsVarType
+    model.integrality_ = [kinds.kInteger] * sites + [kinds.kContinuous] * pairs
+
+    solver: Any = highspy.Highs()
+    options = {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-6, "time_limit": time_limit}
+    if target is not None:
+        options |= {"objective_target": target, "mip_rel_gap": 0.0}
+    for name, value in options.items():
+        solver.setOptionValue(name, value)
+    solver.passModel(model)
+    began = time.perf_counter()
+    solver.run()
+    seconds, info = time.perf_counter() - began, solver.getInfo()
+    found = np.inf
+    if solver.getSolution().value_valid and np.isfinite(info.objective_function_value):
+        found = instance.cost(
+            np.flatnonzero(np.array(solver.getSolution().col_value[:sites]) > 0.5)
+        )
+    optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return Exact(found, info.mip_dual_bound, optimal, seconds)

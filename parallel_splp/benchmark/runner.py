@@ -1,0 +1,103 @@
+"""Doing a benchmark's runs."""
+
+import itertools
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from parallel_splp.benchmark.cases import Case
+from parallel_splp.benchmark.highs import solve_exactly
+from parallel_splp.benchmark.ledger import HIGHS, Ledger, Outcome
+from parallel_splp.instance import Instance
+from parallel_splp.kernels.jit import loading
+from parallel_splp.notify import Notify, to_stderr
+from parallel_splp.parallel.world import World
+from parallel_splp.parameters import settings_from
+from parallel_splp.result import Result
+from parallel_splp.run import Request, Run
+from parallel_splp.stopping import TARGET_TOLERANCE
+from parallel_splp.verify import verify
+from parallel_splp.writers.plan import write_solution
+
+
+class Task(NamedTuple):
+    case: Case
+    seed: int
+    configuration: str
+
+
+@dataclass(frozen=True)
+class Job:
+    tasks: list[Task]  # By instance, then seed, so that configurations run side by side.
+    configurations: dict[str, dict[str, Any]]
+    folder: Path
+    stop_at_target: bool
+
+
+def share_of(tasks: list[Task], index: int, count: int) -> list[Task]:
+    """Deal the tasks out in turn, keeping the configurations of one seed together."""
+    groups = itertools.groupby(tasks, lambda task: (task.case.name, task.seed))
+    return [task for k, (_, group) in enumerate(groups) if k % count == index for task in group]
+
+
+def work_through(job: Job, tasks: list[Task], world: World, notify: Notify) -> None:
+    """Run `tasks` one after another, each on all ranks of `world`."""
+    ledger, done, hits, reported = Ledger(job.folder), 0, 0, time.perf_counter()
+    for case, group in itertools.groupby(tasks, lambda task: task.case):
+        instance = world.on_root(case.instance)
+        target = case.value
+        if target is None:
+            best = _solve(instance, {}, 0, World(), notify) if instance else None
+            target = world.broadcast(best.cost if best else None)
+        for task in group:
+            outcome = _measure(job, task, instance, target, world, notify)
+            done += 1
+            if outcome:
+                ledger.add(outcome)
+                hits += outcome.hit
+            if time.perf_counter() - reported > 5 or done == len(tasks):
+                reported = time.perf_counter()
+                notify(f"{done:,} of this worker's {len(tasks):,} runs, {hits:,} hits; {case.name}")
+
+
+def _solve(
+    instance: Instance | None, options: dict[str, Any], seed: int, world: World, notify: Notify
+) -> Result | None:
+    with loading(notify, exclusive=False):  # Only to announce a compilation.
+        return Run(instance, Request(*settings_from(options), seed), world).execute()
+
+
+def _measure(
+    job: Job, task: Task, instance: Instance | None, target: float, world: World, notify: Notify
+) -> Outcome | None:
+    case, seed, name = task
+    options, margin = job.configurations[name], TARGET_TOLERANCE * abs(target)
+    label = name, case.family, case.name, seed, target
+    if name == HIGHS:
+        if instance is None:
+            return None
+        goal = target + margin if job.stop_at_target else None
+        cost, bound, optimal, seconds = solve_exactly(instance, options["time_limit"], goal)
+        status, hit = "optimal" if optimal else "feasible", int(cost <= target + margin)
+        return Outcome(*label, cost, hit, seconds, seconds, 0, 0, bound, status)
+    options = options | ({"target": target} if job.stop_at_target else {})
+    result = _solve(instance, options, seed, world, notify)
+    if result is None or instance is None:
+        return None
+    if case.value is not None and result.cost < target - margin:
+        path = job.folder / f"{Path(case.name).name}-{result.cost:.12g}.opt"
+        write_solution(path, result)
+        verdict = "; ".join(verify(instance, path)[1]) or "checked"
+        to_stderr(f"{case.name}: {result.cost} beats the known {target} ({verdict}); see {path}")
+    return Outcome(
+        *label,
+        result.cost,
+        int(result.cost <= target + margin),
+        result.search_seconds,
+        result.seconds_to_best,
+        result.generations,
+        result.generation_of_best,
+        result.lower_bound,
+        result.status,
+    )

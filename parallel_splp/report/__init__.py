@@ -1,0 +1,1 @@
+"""Runs and benchmarks as self-contained HTML pages."""
