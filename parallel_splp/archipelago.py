@@ -77,6 +77,8 @@ class Archipelago:
                 generation = self.standing.generation
                 if generation > before and generation % self._parameters.migration_interval == 0:
                     self._end_epoch()
+                elif generation > before and self._eager():
+                    self._grant_share()
             self._hooks.paused(self, self._save_due)
         return reason
 
@@ -107,7 +109,8 @@ class Archipelago:
     def _evolve(self) -> float:
         """Go on to the next pause; return the seconds that a generation took."""
         generation = self.standing.generation
-        until = min(self._rules.next_check(self.standing), generation + int(self._stride))
+        stride = 1 if self._eager() else int(self._stride)
+        until = min(self._rules.next_check(self.standing), generation + stride)
         began = time.perf_counter()
         self.island.evolve(until, self._rules.target)
         spent = time.perf_counter() - began
@@ -119,6 +122,17 @@ class Archipelago:
             began = time.perf_counter()
             self.bound.improve(self.standing.best, self._rules.enough_bound(self.standing.best))
             self.timers[0] += time.perf_counter() - began
+
+    def _eager(self) -> bool:
+        """An epoch of windows takes long, so in the first the bound follows every generation."""
+        first_epoch = self.standing.generation < self._parameters.migration_interval
+        return first_epoch and not self.problem.slots
+
+    def _grant_share(self) -> None:
+        standing = self.standing
+        if self._bound_share and not standing.bound_converged:
+            self._grant(self._bound_share * (standing.work - standing.granted_work))
+            standing.granted_work = standing.work
 
     def _grant(self, work: float) -> None:
         self.standing.bound_owed = True
@@ -162,9 +176,7 @@ class Archipelago:
         if standing.generation >= standing.next_record:
             standing.next_record = standing.generation * history.SPACING
             self.records.append(self.record())
-        if self._bound_share and not standing.bound_converged:
-            self._grant(self._bound_share * (standing.work - standing.granted_work))
-            standing.granted_work = standing.work
+        self._grant_share()
 
     def _waiting(self, collective: Callable[[Array], Array], values: Array) -> Array:
         began = time.perf_counter()

@@ -9,7 +9,7 @@ from parallel_splp.kernels import dual
 from parallel_splp.problem import Decoder, Problem, Scale
 from parallel_splp.result import TOLERANCE
 
-SLICE_WORK = 200_000_000  # The most between two chances to hear a signal.
+SLICE_WORK = 50_000_000  # The most between two chances to hear a signal.
 
 
 def lower_bound(scale: Scale, units: float) -> float:

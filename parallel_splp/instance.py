@@ -130,6 +130,7 @@ class Instance:
         mask: Array = self._forced | ((self.fixed_costs < 0) & ~self._closed)
         return mask
 
+    @cached_property
     def _is_whole(self) -> bool:
         """Whether every cost is a whole number, so that every plan's is."""
         if isinstance(self._costs, Points):
@@ -208,4 +209,4 @@ class Instance:
 
 
 def _named(ids: Sequence[str], mask: Array) -> str:
-    return some([ids[k] for k in np.flatnonzero(mask)])
+    return some([ids[k] for k in np.flatnonzero(mask).tolist()])

@@ -61,7 +61,7 @@ class Parameters(_Checked):
     mutation_half_life: float = _option(300.0, float, "generations to decay half-way", 1)
     random_opens: int = _option(6, int, "random sites opened in each child", 0, 100_000)
     tabu_patience: int = _option(60, int, "moves without gain that end a tabu search", 1, 10**6)
-    tabu_tenure: int = _option(24, int, "most moves that a closed site stays tabu", 3, 10**6)
+    tabu_tenure: int = _option(16, int, "most moves that a closed site stays tabu", 3, 10**6)
     restart_after: int = _option(25, int, "rejected children in a row that cause a restart", 1)
     cache_size: int = _option(5000, int, "genomes in each island's cache; 0 for none", 0, 10**8)
     topology: str = _option("ring", ("ring", "none"), "where migrants go")

@@ -80,7 +80,7 @@ def prepare(instance: Instance, memetic: bool) -> tuple[Problem, Decoder]:
     else:
         problem, decoder = _grow_lists(instance, costs, memetic)
     slots = min(instance.sites, TABLE_CELLS // instance.sites)
-    if memetic and slots < instance.sites and 2 * _ascent(problem, decoder)[1] > slots:
+    if memetic and slots < instance.sites and 1.25 * _ascent(problem, decoder)[1] > slots:
         slots = 0
     return Problem(_index(problem.lists, slots > 0), problem.scale, slots), decoder
 
@@ -98,7 +98,10 @@ def _grow_lists(
 ) -> tuple[Problem, Decoder]:
     """Lengthen each list until it reaches well past what dual ascent says its customer pays."""
     usable = np.flatnonzero(~instance._closed)
-    lengths = np.full(instance.customers, min(FIRST_LENGTH, len(usable)))
+    first = FIRST_LENGTH
+    if isinstance(costs, Matrix):  # Every round reads whole rows, so start generously.
+        first = max(first, FULL_PAIRS // instance.customers)
+    lengths = np.full(instance.customers, min(first, len(usable)))
     while True:
         require_size(instance.sites, instance.customers, int(lengths.sum()), instance.name, 40)
         problem, decoder = _reduce(instance, *_nearest_rows(costs, usable, lengths), memetic)
@@ -146,7 +149,7 @@ def _reduce(
         fallback = np.maximum(alone, np.minimum(highest - lowest, ceiling))
     fixed = np.minimum(fixed, ceiling)
 
-    whole = instance._is_whole()
+    whole = instance._is_whole
     total = float(fallback.sum() + fixed.sum())
     per_cost, exact = _choose_scale(rows.cost, fixed, total, whole)
     narrow = fallback.max() * per_cost < 2**16 - 1

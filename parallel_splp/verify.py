@@ -58,6 +58,6 @@ def _bound_faults(instance: Instance, result: Result, cost: float, bound: float)
         claimed = amount(result.lower_bound)
         return [f"it states a bound of {claimed}, but its multipliers prove {amount(bound)}"]
     closed = cost - bound <= TOLERANCE * abs(cost) + noise
-    if result.status == "optimal" and not (closed or (cost - bound < 1 and instance._is_whole())):
+    if result.status == "optimal" and not (closed or (cost - bound < 1 and instance._is_whole)):
         return [f"it says optimal, but a gap of {percent(relative_gap(cost, bound))} is left"]
     return []

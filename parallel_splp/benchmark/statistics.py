@@ -103,6 +103,6 @@ def compare(outcomes: list[Outcome], plan: dict[str, Any]) -> list[Comparison]:
             if len(logs) > 1:
                 mean, margin = mean_and_margin(logs)
                 p = min(1.0, len(rivals) * stats.wilcoxon(logs).pvalue) if any(logs) else 1.0
-                ratios = (math.exp(mean + side * margin) for side in (0, -1, 1))
-                comparisons.append(Comparison(name, measure, len(logs), *ratios, p_value=p))
+                ratio, low, high = (math.exp(mean + side * margin) for side in (0, -1, 1))
+                comparisons.append(Comparison(name, measure, len(logs), ratio, low, high, p))
     return comparisons

@@ -71,7 +71,7 @@ def ascend(lists: Lists, horizon: Array, dual: Dual) -> int:
                 break
             goal = min(goal, max(cost, now) + max(dual.slack[lists.site[k]], 0.0))
             k += 1
-        work += 8 + 3 * (k - begin)
+        work += 8 + 3 * int(k - begin)
         if goal > now:
             for e in range(begin, k):
                 dual.slack[lists.site[e]] -= max(goal - max(float(lists.cost[e]), now), 0.0)

@@ -45,6 +45,7 @@ def evolve(
     seeded from the child, which makes it a pure function that the cache can stand in for.
     """
     counts, rng, sites = population.counts, scratch.tabu_rng, scratch.sites
+    banned = advice.banned
     while counts[GENERATION] < until and counts[BEST_COST] > target:
         count = breed(rules, population, advice, scratch)
         counts[GENERATION] += 1
@@ -63,13 +64,14 @@ def evolve(
                 else:
                     cost, work = evaluate(lists, child, sites, scratch.cheapest)
                 if tables is not None:
-                    cost, work = tabu_search(lists, tables, rules, advice.banned, child, sites, rng)
+                    cost, work = tabu_search(
+                        lists, tables, rules, banned, child, sites, rng, target
+                    )
                 if windowed is not None:
                     window, small = windowed
-                    cost, work = sweep(
-                        lists, window, small, rules, advice.banned, child, sites, rng
-                    )
-                store(cache, scratch.key, child, cost, work)
+                    cost, work = sweep(lists, window, small, rules, banned, child, sites, rng)
+                if cost > target:  # Otherwise the search was cut short.
+                    store(cache, scratch.key, child, cost, work)
             scratch.child_costs[k] = cost
             counts[WORK] += work + 200
             remember(population, child, cost)

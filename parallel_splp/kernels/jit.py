@@ -55,12 +55,12 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile `function`, which Python calls, on first use and keep the machine code on disk."""
-    previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(CACHE_FOLDER or "")  # type: ignore[attr-defined]
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(CACHE_FOLDER or "")
     try:
         return cast(Function, numba.njit(cache=CACHE_FOLDER is not None, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = previous
 
 
 def helper(function: Function) -> Function:
@@ -74,7 +74,7 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
-class Loader(event.Listener):
+class Loader(event.Listener):  # type: ignore[misc]
     """Times the loading and compiling of kernels, and lets one process do it at a time."""
 
     def __init__(self, exclusive: bool) -> None:
@@ -102,7 +102,7 @@ class Loader(event.Listener):
                 self._lock.close()
 
 
-class _Announcer(event.Listener):
+class _Announcer(event.Listener):  # type: ignore[misc]
     said = False
 
     def __init__(self, notify: Notify) -> None:

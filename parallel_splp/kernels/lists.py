@@ -82,7 +82,7 @@ def sort_rows(lists: Lists, spare_site: Array, spare_cost: Array, counts: Array)
         cost = lists.cost[lists.start[customer] : lists.start[customer + 1]]
         used, width, shift = 0, 5, 0
         for k in range(len(cost)):
-            used |= np.int64(cost[k])
+            used |= int(np.int64(cost[k]))
         while 1 << width < min(2 * len(cost), len(counts)):
             width += 1
         while used >> shift:

@@ -26,7 +26,7 @@ class Tables(NamedTuple):
     extra: Array  # One row for each slot.
     slot: Array  # Of each site; -1 when closed.
     opened: Array  # The site in each slot.
-    count: Array  # One number: the slots in use.
+    used: Array  # One number: the slots in use.
     nearest: Array  # -1, like `second`, stands for the customer's fallback.
     second: Array
     nearest_cost: Array
@@ -44,7 +44,7 @@ def new_tables(sites: int, customers: int, slots: int, narrow: bool) -> Tables:
         extra=np.empty((slots, sites), sums),
         slot=np.empty(sites, np.int32),
         opened=np.empty(slots, np.uint32),
-        count=np.zeros(1, np.int64),
+        used=np.zeros(1, np.int64),
         nearest=np.empty(customers, np.int32),
         second=np.empty(customers, np.int32),
         nearest_cost=np.empty(customers, sums),
@@ -82,7 +82,7 @@ def _add_band(lists: Lists, customer: int, row: Array, low: int, high: int, sign
 def _cheapest_open(lists: Lists, tables: Tables, customer: int, skip: int) -> tuple[int, int]:
     """The customer's cheapest open site other than `skip`, and its cost."""
     found, lowest = -1, lists.fallback[customer]
-    count = tables.count[0]
+    count = tables.used[0]
     if len(lists.by_customer) and count * count < 2 * len(lists.fixed):
         costs = lists.by_customer[customer]
         for k in range(count):
@@ -117,8 +117,8 @@ def _find_touched(lists: Lists, tables: Tables, site: int) -> int:
 
 @inline
 def _take_slot(tables: Tables, site: int) -> None:
-    slot = tables.count[0]
-    tables.count[0] += 1
+    slot = tables.used[0]
+    tables.used[0] += 1
     tables.slot[site], tables.opened[slot] = slot, site
     tables.extra[slot][:] = 0
 
@@ -128,8 +128,8 @@ def build(lists: Lists, tables: Tables, sites: Array) -> int:
     """Set the tables up for the open `sites` and return their cost."""
     tables.gain[:] = 0
     tables.slot[:] = -1
-    tables.count[0] = total = 0
-    nobody = np.int64(-1)
+    tables.used[0] = total = 0
+    nobody = int(np.int64(-1))  # A literal would get its own compiled copy of the callee.
     for k in range(len(sites)):
         _take_slot(tables, sites[k])
         total += lists.fixed[sites[k]]
@@ -170,7 +170,7 @@ def open_site(lists: Lists, tables: Tables, site: int) -> None:
 
 @helper
 def close_site(lists: Lists, tables: Tables, site: int) -> None:
-    slot, last = tables.slot[site], tables.count[0] - 1
+    slot, last = tables.slot[site], tables.used[0] - 1
     row = tables.extra[slot]
     for other in range(len(row)):
         tables.gain[other] += row[other]
@@ -178,7 +178,7 @@ def close_site(lists: Lists, tables: Tables, site: int) -> None:
     tables.opened[slot] = tables.opened[last]
     tables.slot[tables.opened[slot]] = slot
     tables.slot[site] = -1
-    tables.count[0] = last
+    tables.used[0] = last
     for k in range(_find_touched(lists, tables, site)):
         customer = tables.touched[k]
         low = tables.second_cost[customer]

@@ -11,7 +11,7 @@ from parallel_splp.kernels.state import Rules
 from parallel_splp.kernels.tables import Tables, build, close_site, open_site
 
 NEVER = 2**31 - 1
-WORK_LIMIT = 400_000_000  # Keeps one search short enough for a signal to be heard.
+WORK_LIMIT = 200_000_000  # Keeps one search short enough for a signal to be heard.
 
 
 @inline
@@ -30,7 +30,7 @@ def _find(score: Array, extra: Array, weight: int, value: int, rng: Array) -> in
 @helper
 def best_move(lists: Lists, tables: Tables, move: int, rng: Array) -> tuple[int, int, int]:
     """The allowed move that saves most: site to open, site to close (or -1), and saving."""
-    score, count = tables.score, tables.count[0]
+    score, count = tables.score, tables.used[0]
     narrow = score.dtype.type
     barred = narrow(-(1 << (8 * score.itemsize - 2)))
     allowed = barred // 2  # Every real saving lies above this.
@@ -82,6 +82,7 @@ def tabu_search(
     genome: Array,
     sites: Array,
     rng: Array,
+    target: int,
 ) -> tuple[int, int]:
     """Replace `genome` by the best one met on a walk from it; return its cost and the work."""
     count = 0
@@ -97,10 +98,10 @@ def tabu_search(
         if cost < best:
             best, best_at = cost, move
             genome[:] = 0
-            for slot in range(tables.count[0]):
+            for slot in range(tables.used[0]):
                 flip(genome, tables.opened[slot])
-        work += _move_work(lists, tables.count[0])
-        if move - best_at >= rules.tabu_patience or work > WORK_LIMIT:
+        work += _move_work(lists, tables.used[0])
+        if move - best_at >= rules.tabu_patience or work > WORK_LIMIT or best <= target:
             return best, work
         move += 1
         opening, closing, saving = best_move(lists, tables, move, rng)

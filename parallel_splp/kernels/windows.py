@@ -73,7 +73,7 @@ def _grow(lists: Lists, window: Window, seed: int, rng: Array) -> int:
                 if size < WINDOW and window.place[lists.site[k]] < 0:
                     window.members[size], window.place[lists.site[k]] = lists.site[k], size
                     size += 1
-    for k in range(size if size < WINDOW else WINDOW // 2):  # The rim waits for another turn.
+    for k in range(size if size < WINDOW else 3 * WINDOW // 4):  # The rim waits for another turn.
         window.covered[window.members[k]] = True
     return size
 
@@ -137,7 +137,7 @@ def sweep(
                 flip(genome, site)
                 flip(window.genome, k)
         work += 8 * small.start[len(small.fallback)]
-        work += tabu_search(small, tables, rules, window.banned, window.genome, sites, rng)[1]
+        work += tabu_search(small, tables, rules, window.banned, window.genome, sites, rng, -1)[1]
         for k in range(list_open(window.genome, sites)):
             flip(genome, window.members[sites[k]])
     cost = service_by_lists(lists, genome)

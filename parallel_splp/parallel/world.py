@@ -58,7 +58,7 @@ class World:
         """End the other ranks and this one, if there are others."""
 
     def on_root(self, task: Callable[[], T]) -> T | None:
-        """Run `task` on rank 0 alone. Bad input is raised on every rank, so none is left waiting."""
+        """Run `task` on rank 0 alone. Bad input is raised on all ranks, so that none waits."""
         value, problem = None, None
         if self.rank == 0:
             try:

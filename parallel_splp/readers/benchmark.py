@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -37,54 +37,81 @@ def locate(path: Path, index: int, first_line: int = 1) -> str:
     return f"{path}, line {last}"
 
 
+class _Records:
+    """Sorts the stream of numbers into records of `lead` numbers and then a line of `matrix`."""
+
+    def __init__(self, matrix: Array, lead: int) -> None:
+        self.leads = np.empty((len(matrix), lead))
+        self.width = lead + matrix.shape[1]
+        self._matrix, self._done, self._pending = matrix, 0, np.empty(0)
+
+    def feed(self, values: Array) -> Array:
+        """Take what still belongs here and return the rest."""
+        values = np.concatenate([self._pending, values]) if len(self._pending) else values
+        count = min(len(values) // self.width, len(self.leads) - self._done)
+        records = values[: count * self.width].reshape(count, self.width)
+        lines, lead = slice(self._done, self._done + count), self.leads.shape[1]
+        self.leads[lines], self._matrix[lines] = records[:, :lead], records[:, lead:]
+        self._done += count
+        rest, full = values[count * self.width :], self._done == len(self.leads)
+        self._pending = rest[: 0 if full else None].copy()
+        return rest[: None if full else 0]
+
+
 def read_benchmark(path: Path, decimal: str | None, notify: Notify) -> Instance:
     chunks = (chunk for _, chunk in read_chunks(path))
     line, simple, sites, customers, head = _header(path, chunks)
     require_size(sites, customers, sites * customers, f"{path}, line {line}")
-    skipped = 3 if simple else 2
-    count = sites * (customers + 2) if simple else 2 * sites + customers * (sites + 1)
+    costs = np.empty((customers, sites))
+    of_sites = _Records(costs.T if simple else np.empty((sites, 0)), 2)
+    of_customers = _Records(costs[: 0 if simple else None], 1)
+    count = sum(len(part.leads) * part.width for part in (of_sites, of_customers))
 
     def where(index: int) -> str:
-        return locate(path, index + skipped, line)
+        return locate(path, index + (3 if simple else 2), line)
 
+    column, found = NumberColumn(decimal, where, blank="" if simple else "capacity"), 0
     shape = f"{sites:,} sites and {customers:,} customers"
-    found = 0
-    column = NumberColumn(decimal, where, blank="" if simple else "capacity")
-    for chunk in itertools.chain([head], chunks):
-        scanned = _scan(chunk, notify) if count >= SCAN_FROM and column.takes_points else None
-        cells = words(chunk) if scanned is None else []
-        length = len(cells) if scanned is None else len(scanned)
-        if found + length > count:
-            column.add(cells[: count - found])
+    for values in _numbers(itertools.chain([head], chunks), column, count >= SCAN_FROM, notify):
+        if found + len(values) > count:
             raise InputError(f"{where(count)}: the file goes on after the data of {shape}")
-        if scanned is None:
-            column.add(cells)
-        else:
-            column.add_parsed(scanned, "." in chunk)
-        found += length
-    values = column.finish(None, point_is_usual=True)
+        for index in found + np.flatnonzero(np.isnan(values)):
+            if index >= 2 * sites or index % 2:
+                raise InputError(f"{where(int(index))}: 'capacity' is not a number")
+        found += len(values)
+        of_customers.feed(of_sites.feed(values))
     if found < count:
         raise InputError(
             f"{where(count)}: the file is truncated: it ends after {found:,} of the "
             f"{count:,} numbers that {shape} need"
         )
+    ids, fixed = of_sites.leads.T  # In OR-Library files the first is a capacity, and ignored.
+    if simple and len(wrong := np.flatnonzero(ids != np.arange(1, sites + 1))):
+        site = int(wrong[0])
+        place = where(site * of_sites.width)
+        raise InputError(f"{place}: expected site {site + 1}, but found {ids[site]:g}")
+    if len(huge := np.flatnonzero(fixed > LARGEST_COST)):
+        raise InputError(f"{where(int(huge[0]) * of_sites.width + 1)}: a fixed cost must be finite")
+    demand = None if simple else of_customers.leads[:, 0]
+    return Instance(fixed, costs, demand=demand, name=str(path))
 
-    if simple:
-        fixed_at = np.arange(sites) * (customers + 2) + 1
-        if len(wrong := np.flatnonzero(values[fixed_at - 1] != np.arange(1, sites + 1))):
-            at = int(fixed_at[wrong[0]]) - 1
-            raise InputError(f"{where(at)}: expected site {wrong[0] + 1}, but found {values[at]:g}")
-        costs, demand = values.reshape(sites, -1)[:, 2:].T, None
-    else:
-        fixed_at = np.arange(sites) * 2 + 1
-        values[fixed_at - 1] = 0  # Capacities are ignored.
-        rows = values[2 * sites :].reshape(customers, -1)
-        costs, demand = rows[:, 1:], rows[:, 0]
-    if np.isnan(values.min()):
-        raise InputError(f"{where(int(np.isnan(values).argmax()))}: 'capacity' is not a number")
-    if len(huge := fixed_at[values[fixed_at] > LARGEST_COST]):
-        raise InputError(f"{where(int(huge[0]))}: a fixed cost must be finite")
-    return Instance(values[fixed_at], costs, demand=demand, name=str(path))
+
+def _numbers(
+    chunks: Iterable[str], column: NumberColumn, scan: bool, notify: Notify
+) -> Iterator[Array]:
+    """The numbers, a piece at a time; each piece is good until the next is asked for."""
+    room = np.empty(0)
+    for chunk in chunks:
+        if scan and column.takes_points:
+            text = np.frombuffer(chunk.encode() + b" ", np.uint8)
+            room = room if 2 * len(room) > len(text) else np.empty(len(text))
+            if (count := _scan(text, room, notify)) >= 0:
+                column.skip(count, "." in chunk)
+                yield room[:count]
+                continue
+        column.add(words(chunk))
+        yield column.take()
+    yield column.finish(None, point_is_usual=True)
 
 
 def _header(path: Path, chunks: Iterator[str]) -> tuple[int, bool, int, int, str]:
@@ -120,12 +147,9 @@ def _header(path: Path, chunks: Iterator[str]) -> tuple[int, bool, int, int, str
     return line, simple, sites, customers, text[ahead[2 if simple else 1].end() :]
 
 
-def _scan(chunk: str, notify: Notify) -> Array | None:
-    from parallel_splp.kernels.jit import loading
+def _scan(text: Array, values: Array, notify: Notify) -> int:
+    from parallel_splp.kernels.jit import loading  # Small files do without Numba.
     from parallel_splp.kernels.scan import scan_numbers
 
-    text = np.frombuffer(chunk.encode() + b" ", np.uint8)
-    values = np.empty(len(text) // 2 + 1)
     with loading(notify):
-        count = scan_numbers(text, values)
-    return values[:count].copy() if count >= 0 else None
+        return scan_numbers(text, values)

@@ -19,9 +19,9 @@ _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
 
 def _form(decimal: str, thousands: str) -> re.Pattern[str]:
     mark = re.escape(decimal)
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_GAPS}]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
-    if decimal == ",":
-        grouped = grouped.partition("|")[0]  # Indian grouping goes with a point only.
+    grouped = rf"[1-9]\d{{0,2}}([{thousands}{_GAPS}])\d{{3}}(?:\1\d{{3}})*"  # One separator.
+    if decimal == ".":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # Indian grouping.
     body = rf"(?:{grouped}|\d+)(?:{mark}\d*)?|{mark}\d+"
     return re.compile(rf"[+-]?(?:{body})(?:[eE][+-]?\d+)?", re.ASCII)
 
@@ -124,14 +124,18 @@ class NumberColumn:
     def takes_points(self) -> bool:
         return self.decimal != "," and not self._waiting
 
-    def add_parsed(self, values: Array, with_points: bool) -> None:
-        """Values that were read elsewhere, while `takes_points` held."""
+    def skip(self, count: int, with_points: bool) -> None:
+        """Account for cells that were read elsewhere, while `takes_points` held."""
         self.decimal = "." if with_points else self.decimal
-        self._parts.append(values)
-        self._done += len(values)
+        self._done += count
+
+    def take(self) -> Array:
+        """The values parsed since the last call."""
+        parts, self._parts = self._parts, []
+        return np.concatenate([np.empty(0), *parts])
 
     def finish(self, elsewhere: str | None, point_is_usual: bool) -> Array:
-        """All values. `elsewhere` is the mark that other columns of the table prove."""
+        """All values not yet taken. `elsewhere` is the mark that other columns prove."""
         if self._waiting:
             cell = self._waiting[self._doubtful]
             commas = any("," in waiting for waiting in self._waiting)
@@ -142,8 +146,7 @@ class NumberColumn:
                     "may set off decimals or thousands. Give --decimal point or --decimal comma"
                 )
             self.add([])
-        parts, self._parts = self._parts, []
-        return np.concatenate([np.empty(0), *parts])
+        return self.take()
 
 
 def decimal_mark(name: str | None) -> str | None:

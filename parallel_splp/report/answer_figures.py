@@ -1,5 +1,7 @@
 """Pictures of the answer: the map, and each site's load."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps, patheffects
 from matplotlib.collections import LineCollection
@@ -44,16 +46,20 @@ def plan_map(result: Result) -> Picture | None:
     axes.set_aspect(stretch, adjustable="datalim")
     axes.grid(False)
     colour = _colours(sites[opened])[np.searchsorted(opened, result.assignment)]
+
+    def dots(points: Array, **style: Any) -> None:
+        axes.scatter(points[:, 0], points[:, 1], **style)
+
     many = len(customers) > MOST_LINES
     if not many:
         ends = np.stack([customers, sites[result.assignment]], axis=1)
         axes.add_collection(LineCollection(list(ends), colors=colour, linewidths=0.6, alpha=0.4))
     dot = float(np.clip(1.5e5 / len(customers) if many else 8000 / len(customers), 0.3, 16))
-    axes.scatter(*customers.T, s=min(dot, 16), c=colour, linewidths=0, rasterized=many)
+    dots(customers, s=dot, c=colour, linewidths=0, rasterized=many)
     if len(sites) <= 1000 and len(closed := np.delete(sites, opened, axis=0)):
-        axes.scatter(*closed.T, s=20, marker="s", c="white", edgecolors=GREY, label="closed site")
+        dots(closed, s=20, marker="s", c="white", edgecolors=GREY, label="closed site")
     size = float(np.clip(6000 / len(opened), 5, 60))
-    axes.scatter(*sites[opened].T, s=size, marker="s", c=INK, linewidths=0, label="open site")
+    dots(sites[opened], s=size, marker="s", c=INK, linewidths=0, label="open site")
     if len(opened) <= MOST_LABELS:
         halo = [patheffects.withStroke(linewidth=3, foreground="white")]
         for name, point in zip(result.open_site_ids, sites[opened], strict=True):

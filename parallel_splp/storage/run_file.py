@@ -16,7 +16,7 @@ from parallel_splp.storage import hdf5
 
 FORMAT_VERSION = 1
 CHECKPOINT_EVERY = 60.0
-_ATTRIBUTES = {
+_ATTRIBUTES: dict[str, dict[str, type]] = {
     "/": {
         "status": str,
         "stop_reason": str,

@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Make the environment .venv and install this checkout in it.
+#   launch/install.sh EXTRAS     such as mpich,report; leave mpich out to use the system's MPI
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+python=${PYTHON:-python3}
+if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+    echo "error: Python 3.11 or newer is needed; name one with PYTHON=..." >&2
+    exit 2
+fi
+[ -x "$root/.venv/bin/pip" ] || "$python" -m venv "$root/.venv"
+echo "Installing into $root/.venv ..." >&2
+"$root/.venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+    --editable "$root${1:+[$1]}"

@@ -1,0 +1,6 @@
+#!/usr/bin/env bash
+# Install what the tests need into .venv and run them. Arguments go to pytest.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+launch/install.sh mpich,report,highs,test
+exec .venv/bin/python -m pytest -n 2 "$@"

@@ -1,0 +1,134 @@
+"""Naive twins, small instances, and ways to start real processes."""
+
+import contextlib
+import io
+import itertools
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from parallel_splp import Instance
+from parallel_splp.cli.main import run
+from parallel_splp.cli.signals import Interrupt
+from parallel_splp.generators import generate
+from parallel_splp.kernels.jit import kernel
+
+ROOT = Path(__file__).parent.parent
+HARD = generate("kg-a", 3, 200)
+REPEATABLE = ("generation", "lower_bound", "best_cost", "mean_cost", "diversity", "evaluations")
+
+
+def callable_from_python(helper):
+    return kernel(helper.py_func)
+
+
+def rng_state(seed):
+    return np.random.SFC64(seed).state["state"]["state"]
+
+
+def pack(bits):
+    padded = np.zeros(-(-len(bits) // 64) * 64, bool)
+    padded[: len(bits)] = bits
+    return np.packbits(padded, bitorder="little").view(np.uint64)
+
+
+def naive_cost(fixed, costs, sites):
+    sites = list(sites)
+    return fixed[sites].sum() + costs[:, sites].min(axis=1).sum()
+
+
+def brute_force(fixed, costs, forced=(), closed=()):
+    free = [site for site in range(len(fixed)) if site not in (*forced, *closed)]
+    subsets = (itertools.combinations(free, k) for k in range(0 if forced else 1, len(free) + 1))
+    return min(naive_cost(fixed, costs, [*forced, *more]) for more in itertools.chain(*subsets))
+
+
+def awkward_case(seed):
+    """Floats or ties, zero and negative costs, huge or forbidden pairs, forced sites."""
+    rng = np.random.default_rng(seed)
+    sites, customers = rng.integers(1, 9), rng.integers(1, 12)
+    low = rng.choice([0, -5])
+    costs = rng.uniform(low, 20, (customers, sites))
+    fixed = rng.uniform(low, rng.choice([1, 30, 500]), sites)
+    if (digits := rng.choice([0, 2, 99])) < 99:
+        costs, fixed = costs.round(digits), fixed.round(digits)
+    scale = rng.choice([1, 1, 1e-6, 1e7])
+    costs, fixed = costs * scale, fixed * scale
+    status = rng.choice(3, sites, p=[0.8, 0.1, 0.1])
+    status[0] = min(status[0], 1)
+    barred = rng.random(costs.shape) < rng.choice([0, 0.6])
+    barred[np.arange(customers), rng.choice(np.flatnonzero(status < 2), customers)] = False
+    costs[barred] = rng.choice([np.inf, 1e20])
+    forced, closed = (np.flatnonzero(status == k).tolist() for k in (1, 2))
+    instance = Instance(fixed, costs, open_sites=forced, closed_sites=closed)
+    return instance, costs, brute_force(fixed, costs, forced, closed)
+
+
+def assert_same_run(first, second):
+    for name in ("cost", "lower_bound", "generations", "generation_of_best", "stop_reason"):
+        assert getattr(first, name) == getattr(second, name), name
+    np.testing.assert_array_equal(first.open_sites, second.open_sites)
+    for name in (*REPEATABLE, "migrants_accepted"):
+        np.testing.assert_array_equal(first.history[name], second.history[name], name)
+
+
+def command(*arguments, ranks=1, program=("-m", "parallel_splp")):
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    return [*launcher, sys.executable, *map(str, program), *map(str, arguments)]
+
+
+@contextlib.contextmanager
+def started(words, **how):
+    """A process that is ended, with all that it started, when the block is left."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
+    with subprocess.Popen(list(map(str, words)), text=True, **pipes, **how) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                for child in psutil.Process(process.pid).children(recursive=True):
+                    with contextlib.suppress(psutil.NoSuchProcess):
+                        child.kill()
+                process.kill()
+
+
+def execute(words, status=0, **how):
+    with started(words, **how) as process:
+        out, err = process.communicate(timeout=300)
+    assert status is None or process.returncode == status, err + out
+    assert "Traceback" not in err, err
+    return subprocess.CompletedProcess(words, process.returncode, out, err)
+
+
+def cli(*arguments, ranks=1, status=0, **how):
+    return execute(command(*arguments, ranks=ranks), status, **how)
+
+
+def script(code, *arguments, ranks, status=0, **how):
+    Path("script.py").write_text(code)
+    return execute(command(*arguments, ranks=ranks, program=["script.py"]), status, **how)
+
+
+def in_process(*arguments, status=0):
+    """The command line without the start-up of a new Python."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        code = run(list(map(str, arguments)), Interrupt())
+    assert code == status, err.getvalue()
+    return subprocess.CompletedProcess(arguments, code, out.getvalue(), err.getvalue())
+
+
+def answer(done):
+    return json.loads(done.stdout)
+
+
+def wait_for(condition, seconds=200):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)

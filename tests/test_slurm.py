@@ -1,0 +1,91 @@
+"""The batch scripts, on the real SLURM that .ci/with-slurm starts."""
+
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, assert_same_run, cli, execute, in_process, wait_for
+
+from parallel_splp import load
+
+pytestmark = pytest.mark.skipif(
+    not os.environ.get("SPLP_TEST_SLURM"), reason="needs the SLURM of .ci/with-slurm"
+)
+
+
+def submit(script, *arguments, sbatch=(), **settings):
+    Path("slurm").symlink_to(ROOT / "slurm")
+    words = ["sbatch", "--parsable", *sbatch, f"slurm/{script}.sbatch", *arguments]
+    return execute(
+        words, env=os.environ | {"SPLP_PYTHON": sys.executable} | settings
+    ).stdout.strip()
+
+
+def shown(job):
+    return execute(["scontrol", "show", "job", job]).stdout
+
+
+def finish(job):
+    wait_for(lambda: not execute(["squeue", "--noheader", "--jobs", job]).stdout)
+    return "".join(path.read_text() for path in Path().glob("slurm-*.out"))
+
+
+def test_one_run_over_two_nodes(hard):
+    job = submit("run", hard, "--generations", 64)
+    log = finish(job)
+    assert "NodeList=n[1-2]" in shown(job) and "JobState=COMPLETED" in shown(job), log
+    result = load(f"results/job-{job}.h5")
+    assert (result.islands, result.history["migrants_sent"][-1].min()) == (8, 4)
+
+
+def test_an_array_over_instances_and_seeds(hard):
+    Path("other").mkdir()
+    in_process("generate", "kg-a", "--sites", 30, "--output", f"other/{hard.name}")
+    Path("list").write_text(f"{hard}\r\n\r\nother/{hard.name}\r\n")
+    log = finish(submit("array", "list", "--generations", 5, sbatch=["--array=0-3"]))
+    runs = [load(path) for path in Path("results").glob("*/*.h5")]
+    found = sorted((len(run.assignment), run.seed) for run in runs)
+    assert found == [(30, 1), (30, 2), (200, 1), (200, 2)], log
+
+
+def test_a_long_run_requeues_itself_and_ends_as_an_unbroken_one(hard):
+    options = hard, "--seed", 2, "--generations", 6000
+    job = submit("long", *options, "--checkpoint-every", 0.2, sbatch=["--ntasks-per-node=1"])
+    path = Path(f"results/job-{job}.h5")
+    wait_for(path.exists)
+    execute(["scancel", "--signal=USR1", job])
+    cli(*options, "--output", "unbroken.h5", ranks=2)
+    wait_for(lambda: load(path).stop_reason == "generations")
+    log = finish(job)
+    assert "Restarts=1" in shown(job) and "Resuming" in log, log
+    assert_same_run(load(path), load("unbroken.h5"))
+
+
+def test_a_cancelled_long_run_saves_and_stays_cancelled(hard):
+    job = submit(
+        "long", hard, "--time-limit", 999, "--checkpoint-every", 0.2, sbatch=["--ntasks-per-node=1"]
+    )
+    path = Path(f"results/job-{job}.h5")
+    wait_for(path.exists)
+    execute(["scancel", job])
+    log = finish(job)
+    assert "JobState=CANCELLED" in shown(job), log
+    assert load(path).stop_reason == "signal"
+
+
+def test_the_wrong_mpi_type_never_runs_as_silent_copies(hard):
+    job = submit("run", hard, sbatch=["--ntasks-per-node=1"], SPLP_MPI="none")
+    assert finish(job).count("does not match the MPI library") == 1
+    assert "ExitCode=2:0" in shown(job)
+    assert not Path("results").exists()
+
+
+def test_the_parts_of_a_benchmark_array_merge(hard):
+    Path("known.csv").write_text("instance,value\nhard,1e9\n")
+    options = hard, "--known", "known.csv", "--seeds", 5, "--output", "bench"
+    words = [ROOT / "slurm/submit.sh", "--parsable", "--array=1-2", ROOT / "slurm/benchmark.sbatch"]
+    job = execute([*words, *options], env=os.environ | {"SPLP_PYTHON": sys.executable})
+    log = finish(job.stdout.strip())
+    assert len(list(Path("bench").glob("runs-*"))) == 2, log
+    assert "5/5" in in_process("benchmark", "--merge", "--output", "bench").stdout
