@@ -130,6 +130,24 @@ sys.exit(main())
     assert done.stderr == "[(False, False), (False, False), (False, True), (True, True)]\n"
 
 
+def test_rank_0_gathers_rarely_and_an_epoch_moves_a_fixed_few_numbers(hard):
+    code = """
+import collections, sys
+from parallel_splp.__main__ import main
+from parallel_splp.parallel.mpi import MpiWorld
+
+calls = collections.Counter()
+def counted(name, original):
+    return lambda world, values: calls.update([(name, values.size)]) or original(world, values)
+for name in ("gather", "maximum"):
+    setattr(MpiWorld, name, counted(name, getattr(MpiWorld, name)))
+main()
+print([key for key, count in calls.items() if count > 200], file=sys.stderr)
+"""
+    options = "--preset", "paper", "--generations", 3000, "--migration-interval", 1, "--quiet"
+    assert script(code, hard, *options, ranks=2).stderr.count("[('maximum', 12)]") == 2
+
+
 def test_an_array_above_2_gb_reaches_another_node():
     code = """
 import numpy as np

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,7 @@ SAVED = {
     "title": lambda k: ("Plan 2026,,\n\n" + k).encode(),
     "empty rows": lambda k: k.replace("\n", "\n,,\n\n").encode(),
     "trailing commas": lambda k: k.replace("\n", ",,\n").encode(),
+    "empty column": lambda k: re.sub("(?m)^(.*?),", r"\1,,", k).encode(),
     "xlsx": workbook,
 }
 
@@ -86,6 +88,34 @@ def test_every_layout_and_saved_form_is_joined_by_id(costs, form):
 @pytest.mark.parametrize("marker", ["9999", "n/a", "-1"])
 def test_the_unreachable_value_forbids_a_pair(marker):
     assert matrix(tables(WIDE.replace("5,\n", f"5,{marker}\n"), unreachable=marker)) == EXPECTED
+
+
+def test_columns_in_any_order_with_remarks_and_fixed_spaces():
+    costs = "a,b,Remarks,c,zone\n1,2,ok,3,Old Town\n4,5,,6,Quay\n"
+    instance = tables(costs, None, "demand,LSOA\n1,Quay\n2,Old\u00a0Town\n", fixed_cost=1)
+    assert (instance.places.site_ids, matrix(instance)) == (("a", "b", "c"), [[4, 5, 6], [2, 4, 6]])
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Пермь", "cp1251"), ("北京", "gbk"), ("東京都", "cp932")]
+)
+def test_other_code_pages_are_asked_for_not_guessed(name, encoding):
+    arguments = f",{name}\nx,1\n", None, None, lambda k: k.encode(encoding)
+    with pytest.raises(InputError, match="line 1: .*--encoding"):
+        tables(*arguments, fixed_cost=1)
+    assert tables(*arguments, fixed_cost=1, encoding=encoding).places.site_ids == (name,)
+
+
+@pytest.mark.parametrize(
+    ("costs", "sites"),
+    [
+        (",a,b\nDepot,1,2\ny,3,4\n", ("a", "b")),
+        ("customer,Depot,b\nx,1,2\ny,3,4\n", ("Depot", "b")),
+    ],
+)
+def test_ids_that_look_like_headers(costs, sites):
+    instance = tables(costs, None, None, fixed_cost=1)
+    assert (instance.places.site_ids, matrix(instance)) == (sites, [[1, 2], [3, 4]])
 
 
 def test_zero_demand_does_not_lift_a_ban():

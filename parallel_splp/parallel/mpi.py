@@ -88,7 +88,8 @@ class MpiWorld(World):
         sizes = [int(np.prod(shape)) * dtype.itemsize for shape, dtype in layout]
         offsets = np.cumsum([0] + [-(-size // 64) * 64 for size in sizes]).tolist()
         window = MPI.Win.Allocate_shared(offsets[-1] * self.leads_node, 1, comm=self._node)
-        memory = np.frombuffer(memoryview(window.Shared_query(0)[0]), np.uint8, offsets[-1])
+        buffer: Any = window.Shared_query(0)[0]
+        memory = np.frombuffer(buffer, np.uint8, offsets[-1])
         views = [
             memory[offset : offset + size].view(dtype).reshape(shape)
             for (shape, dtype), offset, size in zip(layout, offsets, sizes, strict=False)

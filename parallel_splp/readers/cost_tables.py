@@ -12,7 +12,7 @@ from parallel_splp.notify import Notify, some
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import Typed, is_number, parse_number
 from parallel_splp.readers.place_lists import RANGES, describe
-from parallel_splp.readers.roles import CAPACITY, USUAL, simplify
+from parallel_splp.readers.roles import CAPACITY, REMARKS, USUAL, simplify
 from parallel_splp.readers.table import Table
 
 
@@ -33,7 +33,7 @@ def read_costs(
 ) -> CostTable:
     found = {role: table.find(role) for role in ("site", "customer", "cost")}
     columns = {role: k for role, k in found.items() if k is not None}
-    if len(columns) < 2 and not columns.get("cost"):
+    if not columns.get("cost") and (len(columns) < 2 or _is_matrix(table, columns)):
         return _read_wide(table, sites, customers, unreachable, notify)
     missing = [role for role in found if role not in columns]
     if len(missing) == 1 and len(table.header) == 3:
@@ -45,6 +45,15 @@ def read_costs(
             f"is the {' and the '.join(missing)}; give {flags}"
         )
     return _read_long(table, columns, unreachable, notify)
+
+
+def _is_matrix(table: Table, columns: dict[str, int]) -> bool:
+    """A site called Depot is not the header of a long table: under it stand costs, not ids."""
+    if "cost" in columns or 0 not in columns.values():
+        return False
+    first, other = table.sample(0), [cell for cell in table.sample(max(columns.values())) if cell]
+    varied = 2 * len(set(other)) > len(other)
+    return len(set(first)) == len(first) and varied and all(map(is_number, other))
 
 
 def _forbid(values: Array, unreachable: str, decimal: str | None) -> Array:
@@ -110,9 +119,25 @@ def _read_long(
     return CostTable(sites, customers, cost, (customer, site), *extras)
 
 
+def _set_text_apart(table: Table, unreachable: str, notify: Notify) -> None:
+    """Drop columns of remarks, and bring the ids to the front if the first column is numbers."""
+    columns = range(len(table.header))
+    numeric = [any(is_number(cell) for cell in table.sample(k)) for k in columns]
+    remarks = [k for k in columns[1:] if not numeric[k] and simplify(table.header[k]) in REMARKS]
+    for k in remarks:
+        notify(f"{table.name}: the column {table.header[k]!r} is not used")
+    kept = [k for k in columns if k not in remarks]
+    texts = [k for k in kept if not numeric[k] and len({*table.sample(k)} - {"", unreachable}) > 1]
+    if numeric[0] and len(texts) == 1 and len(kept) > 3:
+        notify(f"{table.name}: the ids of the rows are in the column {table.header[texts[0]]!r}")
+        kept.sort(key=lambda k: k != texts[0])
+    table.rearrange(kept)
+
+
 def _read_wide(
     table: Table, sites: Ids | None, customers: Ids | None, unreachable: str, notify: Notify
 ) -> CostTable:
+    _set_text_apart(table, unreachable, notify)
     top = f"{table.name}, row {table.header_row}"
     if len(table.header) < 2 or is_number(table.header[0]) or isinstance(table.header[0], Typed):
         raise InputError(f"{top}: a matrix needs ids in its first row and in its first column")

@@ -56,6 +56,7 @@ def open_grid(source: Any, label: str, encoding: str | None, notify: Notify) -> 
     text = read_text(path, encoding, notify)
     if re.match(r'\s*\{\s*"', text):
         return Grid(str(path), _feature_rows(path, text), "feature", header_first=True)
+    text = text.replace("\u00a0", " ")
     delimiter = _delimiter(text)
     return Grid(str(path), _csv_rows(path, text, delimiter), "row", delimiter)
 
@@ -103,7 +104,7 @@ def _cell(value: Any) -> str:
         number = float(value)
         whole = number.is_integer() and abs(number) < 1e15
         return "" if math.isnan(number) else Typed(int(number) if whole else number)
-    return "" if value is None else str(value).strip(_BLANKS)
+    return "" if value is None else str(value).replace("\u00a0", " ").strip(_BLANKS)
 
 
 def _frame_rows(frame: Any) -> Iterator[Row]:

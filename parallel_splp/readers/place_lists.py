@@ -9,6 +9,7 @@ from parallel_splp.errors import InputError
 from parallel_splp.instance import LARGEST_COST
 from parallel_splp.notify import Notify, some
 from parallel_splp.readers.ids import Ids
+from parallel_splp.readers.numbers import is_number
 from parallel_splp.readers.roles import CAPACITY, LIST_IDS, simplify
 from parallel_splp.readers.table import Table
 
@@ -55,9 +56,10 @@ def read_list(table: Table, kind: str, with_quantity: bool, notify: Notify) -> P
         found["status"] = table.find("status")
     columns = {role: k for role, k in found.items() if k is not None}
     if kind not in columns:
-        if 0 in columns.values():
+        spare = [k for k in range(len(table.header)) if k not in columns.values()]
+        if not spare or (spare[0] and all(map(is_number, table.sample(spare[0])))):
             raise InputError(f"{table.name}: no column of ids; name it with --column {kind}=HEADER")
-        columns = {kind: 0} | columns
+        columns = {kind: spare[0]} | columns
     if not with_quantity:
         columns.pop(quantity, None)
     numbers = {role: table.column(k) for role, k in columns.items() if role in RANGES}

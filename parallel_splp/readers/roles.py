@@ -29,6 +29,7 @@ USUAL = {
     "status": ["status"],
 }
 LIST_IDS = ["id", "name", "code", "label"]
+REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "description", "name")
 CAPACITY = ("capacity", "cap", "maxcapacity")
 
 

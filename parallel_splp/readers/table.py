@@ -29,9 +29,11 @@ def _header_position(sample: list[Row], roles: Roles) -> int:
     filled = [sum(map(bool, cells)) for _, cells in sample]
     wide = sorted(extent for extent, count in zip(extents, filled, strict=True) if count > 1)
     width = wide[len(wide) // 2] if wide else 1
-    plausible = []
+    plausible: list[int] = []
     for k, (_, cells) in enumerate(sample):
-        if extents[k] >= width and filled[k] >= min(2, width) and any(map(roles.knows, cells)):
+        is_data = any(map(is_number, cells)) and any(extents[j] >= width for j in plausible)
+        full = extents[k] >= width and filled[k] >= min(2, width)
+        if full and not is_data and any(map(roles.knows, cells)):
             return k
         if 2 * extents[k] > width and (width <= 2 <= extents[k] or filled[k] > 1):
             plausible.append(k)
@@ -49,12 +51,28 @@ class Table:
         if len(sample) <= at + 1:
             raise InputError(f"{self.name}: the table needs a header and at least one row")
         self.header_row, header = sample[at]
-        # Columns left of the table are dropped.
-        self._margin = min(next(k for k, c in enumerate(cells) if c) for _, cells in sample[at:])
-        self.header = header[self._margin : _extent(header)]
+        self._sample = [cells for _, cells in sample[at + 1 :]]
+        if not grid.delimiter:  # A sheet leaves out the empty cells at the end of a row.
+            header += [""] * (max(map(len, self._sample)) - len(header))
+        self._width = len(header)
+        self._columns = list(range(self._width))
+        self.header = header
+        empty = [k for k, name in enumerate(header) if not (name or any(self.sample(k)))]
+        self._must_stay_empty = empty
+        self.rearrange([k for k in self._columns if k not in empty])
         self._rows = itertools.chain(sample[at + 1 :], rows)
         self._row_numbers = array("I")
         self.titled = at > 0
+
+    def sample(self, column: int) -> list[str]:
+        """The first few cells of a column."""
+        at = self._columns[column]
+        return [cells[at] for cells in self._sample if at < len(cells)]
+
+    def rearrange(self, columns: list[int]) -> None:
+        """From now on, have only these columns, in this order."""
+        self._columns = [self._columns[k] for k in columns]
+        self.header = [self.header[k] for k in columns]
 
     def find(self, role: str, also: Sequence[str] = ()) -> int | None:
         return self._roles.find(role, self.header, self.name, also)
@@ -66,19 +84,23 @@ class Table:
 
     def batches(self, needed: int) -> Iterator[list[list[str]]]:
         """Rows as wide as the header. A text file must spell out its first `needed` cells."""
-        width, margin = len(self.header), self._margin
+        width, columns = self._width, self._columns
+        as_given = columns == list(range(width))
+        needed = 1 + max(columns[:needed]) if self._grid.delimiter else 0
         while rows := list(itertools.islice(self._rows, max(1, BATCH_CELLS // width))):
             batch = []
             for number, cells in rows:
                 self._row_numbers.append(number)
-                if margin or len(cells) != width:
-                    short = self._grid.delimiter and len(cells) - margin < needed
-                    if short or any(cells[margin + width :]) or any(cells[:margin]):
+                if not as_given or len(cells) != width:
+                    if len(cells) < needed or any(cells[width:]):
                         raise InputError(
-                            f"{self.where(-1)}: has {len(cells) - margin} cells, but the header "
+                            f"{self.where(-1)}: has {len(cells)} cells, but the header "
                             f"({self._grid.unit} {self.header_row}) has {width}"
                         )
-                    cells = (cells[margin:] + [""] * width)[:width]
+                    cells += [""] * (width - len(cells))
+                    if any(cells[k] for k in self._must_stay_empty):
+                        raise InputError(f"{self.where(-1)}: has a value under an empty header")
+                    cells = [cells[k] for k in columns]
                 batch.append(cells)
             require_memory(len(self._row_numbers) * width * 24, f"{self.where(-1)}: the table")
             yield batch

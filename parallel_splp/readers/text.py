@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import BinaryIO, cast
 
 from parallel_splp.errors import InputError
 from parallel_splp.memory import machine_memory
-from parallel_splp.notify import Notify, silent
+from parallel_splp.notify import Notify
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,6 +20,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Western text has accents here and there; other code pages and broken UTF-8 have runs of them.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x80-\xff][ -~]?[\x81-\x84\x86-\x89]"
 )
 CHUNK = 2**22
 LONGEST_WORD = 10_000
@@ -49,8 +54,11 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def read_text(path: Path, encoding: str | None = None, notify: Notify = silent) -> str:
-    """The whole file, with "\\n" for every kind of line end."""
+def read_text(path: Path, encoding: str | None = None, notify: Notify | None = None) -> str:
+    """The whole file, with "\\n" for every kind of line end.
+
+    With `notify`, the wording matters: a code page is announced, and never a wild guess.
+    """
     data, most = bytearray(), machine_memory() / 8
     with open_bytes(path) as stream:
         while chunk := stream.read(CHUNK):
@@ -62,13 +70,15 @@ def read_text(path: Path, encoding: str | None = None, notify: Notify = silent) 
         try:
             text = data.decode(chosen or "utf-8")
         except UnicodeDecodeError:
-            if chosen:
+            if chosen or (notify and _NOT_WESTERN.search(data)):
                 raise
-            text = data.decode(chosen := "cp1252")
-            notify(f"{path}: not UTF-8, so read as Windows-1252; --encoding names another")
+            text = data.decode("cp1252", "strict" if notify else "replace")
+            if notify:
+                notify(f"{path}: not UTF-8, so read as Windows-1252; --encoding names another")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: is not {chosen} text; try --encoding") from None
+        advice = "" if chosen else "; give its code page with --encoding, such as cp1251 or gbk"
+        raise InputError(f"{path}, line {line}: is not {chosen or 'UTF-8'} text{advice}") from None
     except LookupError:
         raise InputError(f"{path}: there is no text encoding called {encoding!r}") from None
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
