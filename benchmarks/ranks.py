@@ -2,19 +2,22 @@
 
 import statistics
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 
 from measure import measure, splp
 
-ROUNDS = 5
+ROUNDS, SECONDS = 7, 3
 
 with tempfile.TemporaryDirectory() as folder:
     path = f"{folder}/kg.h5"
     splp("generate", "kg-a", "--sites", 750, "--seed", 1, "--output", path)
-    ratios = {"2 ranks over 1": [], "8 ranks over 2": []}
+    ratios = {"2 ranks over 1": [], "8 ranks over 2": [], "2 separate runs over 1": []}
     for seed in range(ROUNDS):
         rate = {}
         for ranks in (1, 2, 8):
-            result = measure(ranks, path, "--seed", seed, "--time-limit", 5, watch=False).result
+            result = measure(
+                ranks, path, "--seed", seed, "--time-limit", SECONDS, watch=False
+            ).result
             work, compute, wait = (
                 result.history[name][-1].sum()
                 for name in ("evaluations", "compute_seconds", "wait_seconds")
@@ -24,6 +27,11 @@ with tempfile.TemporaryDirectory() as folder:
                 f"{ranks} ranks: {rate[ranks]:.0f} children a second; an epoch computes for "
                 f"{16e3 * compute / work:.1f} ms and waits for {16e3 * wait / work:.2f} ms"
             )
+        with ThreadPoolExecutor() as pool:  # What the machine gives with no messages at all.
+            options = path, "--seed", seed, "--time-limit", SECONDS
+            pair = [pool.submit(measure, 1, *options, watch=False) for _ in range(2)]
+        apart = sum(k.result().result.generations / k.result().result.search_seconds for k in pair)
+        ratios["2 separate runs over 1"].append(apart / rate[1])
         ratios["2 ranks over 1"].append(rate[2] / rate[1])
         ratios["8 ranks over 2"].append(rate[8] / rate[2])
     for name, values in ratios.items():

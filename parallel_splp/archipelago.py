@@ -7,21 +7,39 @@ pauses to listen for signals, and a pause changes nothing.
 import math
 import time
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from parallel_splp import history
 from parallel_splp.arrays import Array
-from parallel_splp.bound import Bound, lower_bound
+from parallel_splp.bound import SLICE_WORK, Bound, lower_bound
 from parallel_splp.island import Island
-from parallel_splp.kernels.state import BEST_COST, BEST_GENERATION, GENERATION, WORK
+from parallel_splp.kernels.state import BEST_COST, BEST_GENERATION, EVALUATIONS, GENERATION, WORK
 from parallel_splp.parallel.world import World
 from parallel_splp.parameters import Limits, Parameters
 from parallel_splp.problem import Problem
 from parallel_splp.stopping import Standing, StopRules
 
 SECONDS_BETWEEN_PAUSES = 0.2
+
+
+class _Vote(NamedTuple):
+    """What each rank puts in at a pause. The last four come from rank 0."""
+
+    negated_best: float = 0
+    generation: float = 0
+    work: float = 0
+    work_a_child: float = 0
+    running: float = 0  # This island has not reached the target.
+    seconds: float = 0
+    seconds_each: float = 0  # Of the latest generations.
+    interrupted: float = 0
+    save_due: float = 0
+    bound: float = 0
+    bound_converged: float = 0
+    bound_owed: float = 0
+    bound_stage: float = 0
 
 
 class Hooks(Protocol):
@@ -61,32 +79,29 @@ class Archipelago:
             self._bound_share = max(self._bound_share, 1.0)  # Here the proof is the slow part.
         self._stride = 1.0
         self._origin = 0.0
-        self._all_at_target = self._interrupted = self._save_due = False
+        self._vote = _Vote(running=world.size > 1)
 
     def run(self, seconds: float) -> str:
         """Search, `seconds` into the run, until a rule says stop; return which."""
         self._origin = time.perf_counter() - seconds
-        self._all_at_target = self.world.size == 1
         while not (reason := self._stop_reason()):
             if self.standing.bound_owed:
-                self._improve_bound()
+                self._improve_bound(SLICE_WORK)
                 self._agree()
+                self._renew_advice()
             else:
-                before = self.standing.generation
+                milestone = self._rules.next_milestone(self.standing.generation)
                 self._agree(self._evolve())
-                generation = self.standing.generation
-                if generation > before and generation % self._parameters.migration_interval == 0:
-                    self._end_epoch()
-                elif generation > before and self._eager():
-                    self._grant_share()
-            self._hooks.paused(self, self._save_due)
+                if self.standing.generation == milestone:
+                    self._pass_milestone()
+            self._hooks.paused(self, bool(self._vote.save_due))
         return reason
 
     def record(self) -> history.Record:
         """Every island's statistics as they are now; complete on rank 0."""
         row = [*self.island.statistics().values(), *self.timers]
         islands = self._waiting(self.world.gather, np.array(row, float))
-        bound = lower_bound(self.problem.scale, self.standing.bound)
+        bound = lower_bound(self.problem.scale, self.bound.units if self.bound else 0)
         return (self.standing.generation, self.standing.seconds, bound), islands
 
     def follow_advice(self, sow: bool = False) -> None:
@@ -98,85 +113,98 @@ class Archipelago:
 
     def _stop_reason(self) -> str | None:
         standing = self.standing
-        reason = self._rules.reason(standing, self._all_at_target)
+        reason = self._rules.reason(standing, not self._vote.running)
         if reason in ("stall", "generations", "work") and self._rules.own_limits:
             provable = standing.bound < self._rules.enough_bound(standing.best)
             if self._bound_share and provable and not standing.bound_converged:
                 self._grant(math.inf)  # A run that ends by itself finishes its bound.
                 reason = None
-        return reason or ("signal" if self._interrupted else None)
+        return reason or ("signal" if self._vote.interrupted else None)
 
     def _evolve(self) -> float:
         """Go on to the next pause; return the seconds that a generation took."""
         generation = self.standing.generation
-        stride = 1 if self._eager() else int(self._stride)
-        until = min(self._rules.next_check(self.standing), generation + stride)
+        until = min(self._rules.next_check(self.standing), generation + int(self._stride))
         began = time.perf_counter()
         self.island.evolve(until, self._rules.target)
         spent = time.perf_counter() - began
         self.timers[0] += spent
         return spent / (until - generation)
 
-    def _improve_bound(self) -> None:
-        if self.bound:
-            began = time.perf_counter()
-            self.bound.improve(self.standing.best, self._rules.enough_bound(self.standing.best))
-            self.timers[0] += time.perf_counter() - began
-
-    def _eager(self) -> bool:
-        """An epoch of windows takes long, so in the first the bound follows every generation."""
-        first_epoch = self.standing.generation < self._parameters.migration_interval
-        return first_epoch and not self.problem.slots
-
-    def _grant_share(self) -> None:
-        standing = self.standing
-        if self._bound_share and not standing.bound_converged:
-            self._grant(self._bound_share * (standing.work - standing.granted_work))
-            standing.granted_work = standing.work
-
-    def _grant(self, work: float) -> None:
-        self.standing.bound_owed = True
-        if self.bound:
-            self.bound.grant(work)
-
-    def _agree(self, pace: float = 0.0) -> None:
+    def _agree(self, seconds_each: float = 0.0) -> None:
         """The one collective decision: a maximum over ranks, of a fixed, small size."""
         standing, counts, bound = self.standing, self.island.counts.tolist(), self.bound
-        mine = [-counts[BEST_COST], counts[GENERATION], counts[WORK], pace]
-        mine += [self._hooks.interrupted(), self._hooks.save_due()]
-        mine += [counts[BEST_COST] > self._rules.target, time.perf_counter() - self._origin]
-        mine += [bound.units, bound.converged, bound.credit > 0, bound.stage] if bound else [0] * 4
-        agreed = self._waiting(self.world.maximum, np.array(mine, float)).tolist()
-        best, generation, standing.work, pace, interrupted, save_due, running = agreed[:7]
-        standing.seconds, standing.bound, converged, owed, stage = agreed[7:]
-        standing.generation = max(standing.generation, int(generation))
-        standing.bound_converged, standing.bound_owed = bool(converged), owed > converged
-        self._all_at_target = not running
-        self._interrupted, self._save_due = bool(interrupted), bool(save_due)
-        if pace:
-            self._stride = max(1.0, min(8 * self._stride, SECONDS_BETWEEN_PAUSES / pace))
-        if -best < standing.best:
-            found = counts[BEST_GENERATION] if counts[BEST_COST] == -best else math.inf
+        mine = _Vote(
+            negated_best=-counts[BEST_COST],
+            generation=counts[GENERATION],
+            work=counts[WORK],
+            work_a_child=counts[WORK] // max(counts[EVALUATIONS], 1),
+            running=counts[BEST_COST] > self._rules.target,
+            seconds=time.perf_counter() - self._origin,
+            seconds_each=seconds_each,
+            interrupted=self._hooks.interrupted(),
+            save_due=self._hooks.save_due(),
+        )
+        if bound:
+            mine = _Vote(*mine[:-4], bound.units, bound.converged, bound.credit > 0, bound.stage)
+        vote = self._vote = _Vote(
+            *self._waiting(self.world.maximum, np.array(mine, float)).tolist()
+        )
+        standing.generation = max(standing.generation, int(vote.generation))
+        standing.work, standing.seconds = vote.work, vote.seconds
+        standing.bound, standing.bound_converged = vote.bound, bool(vote.bound_converged)
+        standing.bound_owed = bool(vote.bound_owed and not vote.bound_converged)
+        if vote.seconds_each:
+            fitting = SECONDS_BETWEEN_PAUSES / vote.seconds_each
+            self._stride = max(1.0, min(8 * self._stride, fitting))
+        if (best := -vote.negated_best) < standing.best:
+            found = counts[BEST_GENERATION] if counts[BEST_COST] == best else math.inf
             first = -self._waiting(self.world.maximum, np.array([-found], float))[0]
-            standing.best, standing.best_generation = -best, int(first)
+            standing.best, standing.best_generation = best, int(first)
             standing.best_seconds = standing.seconds
-        if stage > standing.bound_stage and not standing.bound_owed:
-            standing.bound_stage = int(stage)
-            advice = bound.advice() if bound else np.zeros_like(self.advice)  # Never negative.
-            self.advice = self._waiting(self.world.maximum, advice)
-            self.follow_advice(sow=True)
 
-    def _end_epoch(self) -> None:
+    def _pass_milestone(self) -> None:
         standing = self.standing
-        if self.migrating:
-            self.island.receive(self._waiting(self.world.pass_on, self.island.emigrants()))
+        if standing.generation % self._parameters.migration_interval == 0:
+            if self.migrating:
+                self.island.receive(self._waiting(self.world.pass_on, self.island.emigrants()))
+            if self.world.size > 1 and self._parameters.memetic:
+                # Tabu searches differ in length. Equal work keeps islands from waiting.
+                self.island.keep_pace(int(self._vote.work_a_child) * self._parameters.offspring)
         if standing.best < standing.settled_best:
             standing.settled_best, standing.settled_work = standing.best, standing.work
             self.follow_advice()
+        self._renew_advice()
         if standing.generation >= standing.next_record:
             standing.next_record = standing.generation * history.SPACING
             self.records.append(self.record())
-        self._grant_share()
+        if self._bound_share and not standing.bound_converged:
+            self._grant(self._bound_share * max(standing.work - standing.granted_work, 0))
+            standing.granted_work = standing.work
+
+    def _grant(self, work: float) -> None:
+        """A little work is done at once, beside the other islands' search; much, in slices."""
+        if self.bound:
+            self.bound.grant(work)
+        if work > SLICE_WORK or self._bound_share >= 1:
+            self.standing.bound_owed = True
+        elif self.bound:
+            self.island.excuse(self._improve_bound(2 * SLICE_WORK))
+
+    def _improve_bound(self, most: int) -> float:
+        if not self.bound:
+            return 0.0
+        began, best = time.perf_counter(), self.standing.best
+        spent = self.bound.improve(best, self._rules.enough_bound(best), most)
+        self.timers[0] += time.perf_counter() - began
+        return spent
+
+    def _renew_advice(self) -> None:
+        if self._vote.bound_stage > self.standing.bound_stage and not self.standing.bound_owed:
+            self.standing.bound_stage = int(self._vote.bound_stage)
+            advice = self.bound.advice() if self.bound else np.zeros_like(self.advice)
+            self.advice = self._waiting(self.world.maximum, advice)  # It is never negative.
+            self.follow_advice(sow=True)
 
     def _waiting(self, collective: Callable[[Array], Array], values: Array) -> Array:
         began = time.perf_counter()

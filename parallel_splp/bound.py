@@ -57,9 +57,10 @@ class Bound:
     def grant(self, work: float) -> None:
         self._numbers[dual.CREDIT] += work
 
-    def improve(self, best: float, enough: float, most: int = SLICE_WORK) -> None:
+    def improve(self, best: float, enough: float, most: int) -> int:
+        """Do the granted work, or about `most` of it; return how much was done."""
         lists, horizon = self._problem.lists, self._decoder.horizon
-        dual.improve_bound(lists, horizon, self.dual, self._trial, best, enough, most)
+        return dual.improve_bound(lists, horizon, self.dual, self._trial, best, enough, most)
 
     def load_kernels(self) -> None:
         self.improve(0.0, math.inf, 0)

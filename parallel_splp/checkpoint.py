@@ -113,4 +113,3 @@ def _merge(archipelago: Archipelago, share: dict[str, Array]) -> None:
     population.best_genome[:] = best_genome(share)
     best = min(zip(counts[:, state.BEST_COST], counts[:, state.BEST_GENERATION], strict=True))
     population.counts[[state.BEST_COST, state.BEST_GENERATION]] = best
-    population.counts[state.WORK] = counts[:, state.WORK].max()

@@ -95,6 +95,17 @@ class Island:
             target,
         )
 
+    def keep_pace(self, work: int) -> None:
+        """From now on, do this much `work` a generation, however many children that makes."""
+        if not self.counts[state.PACE]:
+            self.counts[state.WORK_DUE] = self.counts[state.WORK]
+        self.counts[state.PACE] = work
+
+    def excuse(self, work: float) -> None:
+        """Take work that this rank has done elsewhere off what it owes to keep pace."""
+        if self.counts[state.PACE]:
+            self.counts[state.WORK_DUE] -= int(work)
+
     def emigrants(self) -> Array:
         emigrate(self.population, self._scratch.order, self._packet)
         return self._packet

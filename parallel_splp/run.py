@@ -178,11 +178,11 @@ class Run:
         sites, assignment, paid = self._decoder.plan(instance, unpack(genome, instance.sites))
         cost = math.fsum(instance.fixed_costs[sites]) + math.fsum(paid)
         existing = np.flatnonzero(instance._forced)
-        proved = standing.bound >= needed_for_proof(scale, standing.best)
+        proved = archipelago.bound.units >= needed_for_proof(scale, standing.best)
         libraries = [name for name in ("numpy", "numba", "h5py", "mpi4py") if name in sys.modules]
         return Result(
             cost=cost,
-            lower_bound=min(lower_bound(scale, standing.bound), cost),
+            lower_bound=min(lower_bound(scale, archipelago.bound.units), cost),
             status="optimal" if proved else "feasible",
             stop_reason=reason,
             generations=standing.generation,

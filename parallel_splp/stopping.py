@@ -29,11 +29,11 @@ class Standing:
     best: float = float(WORST)
     best_generation: int = 0
     best_seconds: float = 0.0
-    settled_best: float = float(WORST)  # The best at the end of the last epoch.
-    settled_work: float = 0.0  # The work done by the end of the epoch that found it.
+    settled_best: float = float(WORST)  # The best at the last milestone.
+    settled_work: float = 0.0  # The work done by the first milestone after it was found.
     bound: float = 0.0
     bound_converged: bool = False
-    bound_owed: bool = False  # The bound has work to do before the next epoch.
+    bound_owed: bool = False  # The bound has work to do before the search goes on.
     bound_stage: int = 0
     granted_work: float = 0.0  # The work for which the bound has had its share.
     next_record: float = 0.0
@@ -71,8 +71,14 @@ class StopRules:
 
     def next_check(self, standing: Standing) -> int:
         """The next generation at which a rule could apply."""
-        epoch_end = (standing.generation // self._epoch + 1) * self._epoch
-        return int(min(epoch_end, self._generations, standing.best_generation + self._stall))
+        milestone = self.next_milestone(standing.generation)
+        return int(min(milestone, self._generations, standing.best_generation + self._stall))
+
+    def next_milestone(self, generation: int) -> int:
+        """Milestones are the ends of epochs and, in the first epoch, the powers of two."""
+        if generation < self._epoch:
+            return min(self._epoch, 1 << generation.bit_length())
+        return (generation // self._epoch + 1) * self._epoch
 
     def enough_bound(self, best: float) -> float:
         """A bound, in units, beyond which there is nothing to gain."""
@@ -81,11 +87,11 @@ class StopRules:
     def reason(self, standing: Standing, all_at_target: bool) -> str | None:
         if standing.generation == 0:
             return None  # There is always an answer.
-        between_epochs = standing.generation % self._epoch == 0
-        limit = self._limit(standing, between_epochs)
-        if (between_epochs or limit) and (reason := self._by_bound(standing)):
+        at_milestone = self.next_milestone(standing.generation - 1) == standing.generation
+        limit = self._limit(standing, at_milestone)
+        if (at_milestone or limit) and (reason := self._by_bound(standing)):
             return reason
-        if standing.best <= self.target and (between_epochs or all_at_target or limit):
+        if standing.best <= self.target and (at_milestone or all_at_target or limit):
             return "target"
         return limit
 
@@ -99,17 +105,17 @@ class StopRules:
         gap = relative_gap(self._scale.cost(standing.best), bound)
         return "gap" if self._limits.gap and gap <= self._limits.gap else None
 
-    def _limit(self, standing: Standing, between_epochs: bool) -> str | None:
+    def _limit(self, standing: Standing, at_milestone: bool) -> str | None:
         stalled = standing.generation - standing.best_generation
         if not standing.bound_owed:
             if standing.generation >= self._generations:
                 return "generations"
             if stalled >= self._stall:
                 return "stall"
-            if between_epochs and stalled >= FEWEST_STALL_GENERATIONS:  # noqa: SIM102
+            if at_milestone and stalled >= FEWEST_STALL_GENERATIONS:  # noqa: SIM102
                 if standing.work - standing.settled_work >= self._stall_work:
                     return "stall"
-            if between_epochs and standing.work >= self._most_work:
+            if at_milestone and standing.work >= self._most_work:
                 return "work"
         if self._limits.time_limit is not None and standing.seconds >= self._limits.time_limit:
             return "time_limit"

@@ -23,7 +23,7 @@ def test_the_documented_layout():
         assert file["instance"].attrs["checksum"] == HARD.checksum
         assert HARD.cost(file["solution/open_sites"][:]) == file["solution"].attrs["cost"]
         assert set(file["solution/assignment"]) == set(result.open_sites)
-        assert {file["history"][name].shape for name in OF_EACH_ISLAND} == {(7, 1)}
+        assert {file["history"][name].shape for name in OF_EACH_ISLAND} == {(11, 1)}
         v = file["bound/multipliers"][:]
     f, c = HARD.fixed_costs, HARD._costs.values
     bound = v.sum() + np.minimum(0, f - np.maximum(0, v[:, None] - c).sum(axis=0)).sum()

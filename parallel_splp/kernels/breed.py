@@ -77,7 +77,7 @@ def breed(rules: Rules, population: Population, advice: Advice, scratch: Scratch
         copy(population.genomes[scratch.parents[k]], children[k])
         if k % 2 and uniform(rng) < rules.crossover_rate:
             cross(children[k - 1], children[k], rules.exchange_rate, rng)
-    decay = 0.5 ** (counts[GENERATION] / rules.mutation_half_life)
+    decay = 0.5 ** ((counts[GENERATION] - 1) / rules.mutation_half_life)
     rate = (rules.mutation_end + (rules.mutation_start - rules.mutation_end) * decay) / sites
     for k in range(rules.offspring):
         mutate(children[k], sites, rate, rng)

@@ -165,16 +165,17 @@ def _next_phase(dual: Dual) -> None:
 @kernel
 def improve_bound(
     lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float, enough: float, most: int
-) -> None:
+) -> int:
     """Spend the work in `numbers[CREDIT]`, but not much more than `most` of it in this call.
 
-    `upper` is the cost of a known solution; a bound of `enough` ends the effort.
+    `upper` is the cost of a known solution; a bound of `enough` ends the effort. Returns the
+    work done.
     """
     numbers, spent = dual.numbers, 0
     while numbers[CREDIT] > 0 and spent < most and numbers[PHASE] != CONVERGED:
         if numbers[VALUE] >= enough:
             numbers[CREDIT] = 0
-            return
+            break
         if numbers[PHASE] == ASCENT:
             work = ascend(lists, horizon, dual)
             over = work == 0
@@ -186,3 +187,4 @@ def improve_bound(
             _next_phase(dual)
         numbers[CREDIT] -= work
         spent += work
+    return spent

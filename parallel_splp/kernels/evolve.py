@@ -13,8 +13,10 @@ from parallel_splp.kernels.state import (
     BORN,
     EVALUATIONS,
     GENERATION,
+    PACE,
     TYPICAL_OPEN,
     WORK,
+    WORK_DUE,
     Advice,
     Population,
     Rules,
@@ -43,12 +45,19 @@ def evolve(
     Children are improved on `tables`, or window by window, or not at all. Numba drops the
     branch of an argument that is None, so a run compiles only what it uses. Tabu search is
     seeded from the child, which makes it a pure function that the cache can stand in for.
+
+    A generation is one brood or, if the island has a pace, as many as that work pays for.
     """
     counts, rng, sites = population.counts, scratch.tabu_rng, scratch.sites
     banned = advice.banned
-    while counts[GENERATION] < until and counts[BEST_COST] > target:
+    while counts[BEST_COST] > target:
+        if counts[WORK] >= counts[WORK_DUE]:
+            if counts[GENERATION] >= until:
+                return
+            counts[GENERATION] += 1
+            counts[WORK_DUE] = counts[WORK_DUE] + counts[PACE] if counts[PACE] else counts[WORK] + 1
+            continue
         count = breed(rules, population, advice, scratch)
-        counts[GENERATION] += 1
         counts[BORN] += count
         counts[EVALUATIONS] += count
         for k in range(count):

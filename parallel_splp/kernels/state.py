@@ -7,13 +7,15 @@ import numpy as np
 from parallel_splp.arrays import Array
 
 # Places in `Population.counts`. Run files store the array, so only ever append.
-COUNTS = 12
+COUNTS = 14
 (
     GENERATION,
     BEST_COST,
     BEST_GENERATION,
     EVALUATIONS,
     WORK,
+    WORK_DUE,  # By the end of this generation.
+    PACE,  # The work of a generation; 0 for exactly one brood.
     BORN,  # Since the last restart.
     REJECTED,  # Children since one last entered.
     SPENT_COST,  # The best cost at the last restart.
