@@ -5,7 +5,7 @@ Each field is also a keyword of `solve`, a command-line flag and a key of a conf
 
 import math
 from collections.abc import Mapping
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, asdict, dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
 
@@ -66,7 +66,7 @@ class Parameters(_Checked):
     cache_size: int = _option(5000, int, "genomes in each island's cache; 0 for none", 0, 10**8)
     topology: str = _option("ring", ("ring", "none"), "where migrants go")
     migration_interval: int = _option(16, int, "generations in an epoch", 1)
-    migrants: int = _option(1, int, "individuals sent after each epoch")
+    migrants: int = _option(3, int, "individuals sent after each epoch")
     bound_share: float = _option(0.04, float, "work on the lower bound for each unit of search")
 
     def __post_init__(self) -> None:
@@ -120,12 +120,12 @@ def settings_from(options: Mapping[str, Any]) -> tuple[Parameters, Limits]:
             raise InputError(f"unknown option {name!r}")
     given = {k: check_value(OPTIONS[k], v) for k, v in options.items() if v is not None}
     limits = Limits(**{f.name: given.pop(f.name) for f in fields(Limits) if f.name in given})
-    defaults: dict[str, Any] = {"tournament_size": Parameters.tournament_size}
-    if given.get("preset") == "paper":
-        population = given.get("population", PAPER["population"])
-        offspring = max(1, population * PAPER["offspring"] // PAPER["population"])
-        migrants = min(PAPER["migrants"], population - 1)
-        defaults = PAPER | {"offspring": offspring, "migrants": migrants}
+    paper = given.get("preset") == "paper"
+    defaults = asdict(Parameters()) | (PAPER if paper else {})
+    population = given.get("population", defaults["population"])
+    defaults["migrants"] = min(defaults["migrants"], population - 1)
+    if paper:
+        defaults["offspring"] = max(1, population * PAPER["offspring"] // PAPER["population"])
     if given.get("selection") == "tournament":
         defaults["tournament_size"] = round(defaults["tournament_size"])
     return Parameters(**(defaults | given)), limits

@@ -91,7 +91,7 @@ def test_foreign_newer_and_damaged_files_get_a_message():
     ):
         with pytest.raises(InputError, match=f"{name}.h5: .*{message}"):
             load(f"{name}.h5")
-    for at in range(100, len(whole), 701):
+    for at in range(100, len(whole), 233):
         Path("bad.h5").write_bytes(whole[:at] + b"\xff" * 8 + whole[at + 8 :])
         try:
             assert_same_run(load("bad.h5"), result)

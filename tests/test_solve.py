@@ -122,7 +122,7 @@ def test_the_classical_tournament_is_fgts_at_a_whole_size():
         for name, seed in (("fgts", 1), ("tournament", 1), ("rank", 1), ("fgts", 2))
     ]
     assert_same_run(runs[0], runs[1])
-    assert len({run.history["mean_cost"][0, 0] for run in runs}) == 3
+    assert len({run.history["mean_cost"][-1, 0] for run in runs}) == 3
 
 
 def test_the_bound_leaves_the_papers_search_alone():

@@ -16,7 +16,7 @@ from parallel_splp.memory import require_memory
 
 @contextlib.contextmanager
 def writing(stream: BinaryIO, kind: str, version: int) -> Iterator[Any]:
-    with h5py.File(stream, "w", libver=("v108", "v108")) as file:  # With metadata checksums.
+    with h5py.File(stream, "w", libver=("v110", "v110")) as file:  # All metadata has checksums.
         file.attrs.update(format=f"parallel_splp {kind}", format_version=version)
         yield file
 
