@@ -6,6 +6,7 @@ A forbidden pair costs infinity.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -121,6 +122,9 @@ class Points:
     customer_points: Array
     weight: Array
     geographic: bool
+
+    def __post_init__(self) -> None:
+        import_module("scipy.spatial")  # Slow, and better not on the search's clock.
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -35,7 +35,8 @@ def _each_island(seconds: Array, values: Array, label: str, from_zero: bool = Tr
     if islands > 1:
         figure.legend(loc="outside right upper", title="island")
     if from_zero:
-        axes.set_ylim(bottom=0)
+        top = max(float(np.nanmax(values)), 1.0)
+        axes.set_ylim(-0.03 * top, 1.05 * top)
     return figure
 
 

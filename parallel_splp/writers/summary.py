@@ -80,7 +80,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
         against = f"against {amount(result.existing_cost)} for the existing sites alone"
         lines.append(("Saving", f"{amount(saving)}{share} {against}"))
     search = (
-        f"{result.generations:,} generations in {result.search_seconds:.3f} s; best at "
+        f"to generation {result.generations:,} in {result.search_seconds:.3f} s; best at "
         f"{result.generation_of_best:,} after {result.seconds_to_best:.3f} s; "
         f"islands {result.islands}, seed {result.seed}"
     )
