@@ -66,7 +66,7 @@ def test_eight_ranks_solve_the_example():
 
 def test_another_rank_count_keeps_the_best_individuals(hard):
     options = hard, "--preset", "paper", "--topology", "none", "--output", "run.h5", "--resume"
-    cli(*options, "--generations", 30, ranks=3)
+    cli(*options, "--seed", 1, "--generations", 30, ranks=3)
     three = load("run.h5")
     cli(*options, "--generations", 30)
     one = load("run.h5")

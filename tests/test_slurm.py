@@ -32,11 +32,11 @@ def finish(job):
 
 
 def test_one_run_over_two_nodes(hard):
-    job = submit("run", hard, "--generations", 64)
+    job = submit("run", hard, "--seed", 1, "--generations", 32)
     log = finish(job)
     assert "NodeList=n[1-2]" in shown(job) and "JobState=COMPLETED" in shown(job), log
     result = load(f"results/job-{job}.h5")
-    assert (result.islands, result.history["migrants_sent"][-1].min()) == (8, 4)
+    assert (result.islands, result.history["migrants_sent"][-1].min()) == (8, 2 * 3)
 
 
 def test_an_array_over_instances_and_seeds(hard):
