@@ -38,9 +38,10 @@ def test_a_signal_saves_prints_the_answer_and_resumes_exactly(hard, name, ranks)
     assert_resumes_exactly(hard, ranks)
 
 
-def test_a_signal_while_reading_ends_the_process():
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_signal_while_reading_ends_the_process(ranks):
     os.mkfifo("slow.txt")
-    with started(command("slow.txt")) as process, open("slow.txt", "w"):
+    with started(command("slow.txt", ranks=ranks)) as process, open("slow.txt", "w"):
         process.send_signal(signal.SIGTERM)
         _, err = process.communicate(timeout=60)
     assert (process.returncode, err.startswith("Stopped by a signal")) == (75, True)

@@ -1,6 +1,8 @@
 """The batch scripts, on the real SLURM that .ci/with-slurm starts."""
 
+import contextlib
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -60,6 +62,25 @@ def test_a_long_run_requeues_itself_and_ends_as_an_unbroken_one(hard):
     log = finish(job)
     assert "Restarts=1" in shown(job) and "Resuming" in log, log
     assert_same_run(load(path), load("unbroken.h5"))
+
+
+def test_a_signal_before_the_search_also_requeues():
+    os.mkfifo("slow.txt")
+    job = submit("long", "slow.txt", sbatch=["--ntasks-per-node=1"])
+    writers = []
+
+    def being_read():
+        with contextlib.suppress(OSError):
+            writers.append(os.open("slow.txt", os.O_WRONLY | os.O_NONBLOCK))
+        return writers
+
+    wait_for(being_read)
+    execute(["scancel", "--signal=USR1", job])
+    wait_for(lambda: re.search("Restarts=1|JobState=FAILED", shown(job)))
+    requeued = "Restarts=1" in shown(job)
+    os.close(writers[0])
+    execute(["scancel", job])
+    assert requeued, finish(job)
 
 
 def test_a_cancelled_long_run_saves_and_stays_cancelled(hard):

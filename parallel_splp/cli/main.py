@@ -16,7 +16,7 @@ from parallel_splp.cli.signals import EXIT_SIGNAL, Interrupt
 from parallel_splp.errors import InputError, OutputError
 from parallel_splp.notify import silent, to_stderr
 from parallel_splp.parallel.failure import fail
-from parallel_splp.parallel.launcher import join, launched_rank
+from parallel_splp.parallel.launcher import join, launched_rank, started_by_srun
 from parallel_splp.parallel.world import World
 
 COMMANDS = ("solve", "generate", "convert", "check", "benchmark", "report")
@@ -52,12 +52,14 @@ def run(arguments: list[str], interrupt: Interrupt) -> int:
         if first:
             to_stderr("Stopped by a signal; whatever had been saved is whole")
         else:
-            time.sleep(1)
-        world.abort(EXIT_SIGNAL)
+            time.sleep(0.3)
+        if not started_by_srun():  # There an abort would be recorded as a kill, not as 75.
+            world.abort(EXIT_SIGNAL)
 
     interrupt.give_up = give_up
     try:
         world = join()
+        interrupt.reach_blocked_calls()
         first = first and world.rank == 0
         command = import_module(f"parallel_splp.cli.{name}")
         options = _parse(name, command, arguments, first)

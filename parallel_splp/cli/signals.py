@@ -22,6 +22,11 @@ class Interrupt:
         if hasattr(signal, "SIGALRM"):
             signal.signal(signal.SIGALRM, self._expire)
 
+    def reach_blocked_calls(self) -> None:
+        """MPICH wraps our SIGUSR1 handler in one under which a blocked read just carries on."""
+        if hasattr(signal, "siginterrupt"):
+            signal.siginterrupt(signal.SIGUSR1, True)
+
     def listen(self) -> bool:
         """Whether to stop. Asking is a promise to do so."""
         self._heard = True

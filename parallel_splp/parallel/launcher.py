@@ -25,6 +25,12 @@ def launched_rank() -> int:
     return _first_number(_RANKS + in_step) or 0
 
 
+def started_by_srun() -> bool:
+    """Not by an mpirun inside a job, whose ranks inherit a step's variables too."""
+    by_mpirun = "MPI_LOCALNRANKS" in os.environ or "OMPI_COMM_WORLD_SIZE" in os.environ
+    return "SLURM_STEP_NUM_TASKS" in os.environ and not by_mpirun
+
+
 def _loads_mpich_wheel() -> bool:
     from importlib import metadata
 
