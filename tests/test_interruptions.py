@@ -52,9 +52,12 @@ def test_after_kill_9_of_any_rank_the_checkpoint_resumes(hard, victim):
     with started(command(hard, *ENDLESS, ranks=2)) as process:
         under_way()
         children = psutil.Process(process.pid).children(recursive=True)
-        next(child for child in children if child.environ().get("PMI_RANK") == victim).kill()
+        rank = next(child for child in children if child.environ().get("PMI_RANK") == victim)
+        segments = [part.path for part in rank.memory_maps() if part.path.startswith("/dev/shm/")]
+        rank.kill()
         process.communicate(timeout=60)
     assert process.returncode != 0
+    assert segments and not any(map(os.path.exists, segments))
     assert load("run.h5").stop_reason == "running"
     assert_resumes_exactly(hard, 2)
 

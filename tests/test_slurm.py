@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, assert_same_run, cli, execute, in_process, wait_for
+from support import ROOT, assert_same_run, cli, command, execute, in_process, wait_for
 
 from parallel_splp import load
 
@@ -62,6 +62,25 @@ def test_a_long_run_requeues_itself_and_ends_as_an_unbroken_one(hard):
     log = finish(job)
     assert "Restarts=1" in shown(job) and "Resuming" in log, log
     assert_same_run(load(path), load("unbroken.h5"))
+
+
+def test_a_killed_job_is_requeued_and_resumes_on_more_ranks(hard):
+    """The second step has the first one's id, which MPICH names its shared memory after."""
+    Path("job.sh").write_text("""#!/bin/bash
+if [ -z "$SLURM_RESTART_COUNT" ]; then
+    srun --mpi=pmi2 --ntasks=2 --ntasks-per-node=1 "$@" --time-limit 999
+    exec scontrol requeue "$SLURM_JOB_ID"
+fi
+srun --mpi=pmi2 "$@" --generations 1
+""")
+    solver = command(hard, "--output", "run.h5", "--resume", "--checkpoint-every", 0.2)
+    words = ["sbatch", "--parsable", "--nodes=2", "--ntasks-per-node=2", "--requeue", "job.sh"]
+    job = execute([*words, *solver]).stdout.strip()
+    wait_for(Path("run.h5").exists)
+    execute(["scancel", "--signal=KILL", f"{job}.0"])
+    log = finish(job)
+    assert "JobState=COMPLETED" in shown(job) and "Resuming" in log, log
+    assert load("run.h5").islands == 4
 
 
 def test_a_signal_before_the_search_also_requeues():

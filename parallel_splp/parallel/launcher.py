@@ -1,6 +1,9 @@
 """What started this process, and whether the MPI library agrees with it."""
 
+import contextlib
 import os
+import re
+from pathlib import Path
 
 from parallel_splp.errors import InputError
 from parallel_splp.parallel.world import World
@@ -39,6 +42,18 @@ def _loads_mpich_wheel() -> bool:
     return any(True for _ in metadata.distributions(name="mpich"))
 
 
+def _unlink_mpich_segment() -> None:
+    """Drop the name of the shared memory that this rank's MPICH has mapped; the memory stays.
+
+    MPICH does so only at a clean exit, and under srun the name comes from the job's id. A job
+    that was killed and requeued would find its old segment, and abort or read stale messages.
+    """
+    with contextlib.suppress(OSError):
+        mapped = Path("/proc/self/maps").read_text(errors="replace")
+        for path in re.findall(r" (/dev/shm/mpich_shm_\w+)$", mapped, re.MULTILINE):
+            os.unlink(path)
+
+
 def join() -> World:
     """The ranks that were launched together; without a launcher, MPI is never started."""
     expected = _first_number(_SIZES)
@@ -63,4 +78,6 @@ def join() -> World:
             f"the launcher does not match the MPI library: it started {expected} ranks, but "
             f"{MPI.get_vendor()[0]} sees {MPI.COMM_WORLD.size}. {_ADVICE}"
         )
-    return MpiWorld(MPI.COMM_WORLD)
+    world = MpiWorld(MPI.COMM_WORLD)  # Collective: by now every rank has mapped the segment.
+    _unlink_mpich_segment()
+    return world
