@@ -78,8 +78,13 @@ def test_tables_price_every_move_after_any_walk(seed):
             for old in opened | {-1}
             if new != old
         }
-        opening, closing, saving = best_move(lists, state, 1, rng_state(seed))
+        opening, closing, saving, reached, _ = best_move(lists, state, 1, 1.0, rng_state(seed))
         assert saving == savings[opening, closing] == max(savings.values())
+        assert 0 <= reached <= 1
+        assert best_move(lists, state, 1, reached + 1e-9, rng_state(seed))[2] == saving
+        opening, closing, saving, _, _ = best_move(lists, state, 1, 0.0, rng_state(seed))
+        assert saving == savings[opening, closing]
+        assert saving >= max(value for move, value in savings.items() if -1 in move)
         for site in closed:
             assert state.gain[site] - fixed[site] == savings[site, -1]
             for old in opened:

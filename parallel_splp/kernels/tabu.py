@@ -12,6 +12,9 @@ from parallel_splp.kernels.tables import Tables, build, close_site, open_site
 
 NEVER = 2**31 - 1
 WORK_LIMIT = 200_000_000  # Keeps one search short enough for a signal to be heard.
+FULL_SCAN_EVERY = 16  # Moves.
+REACH_MARGIN = 1.15
+MOST_REACH = 0.9  # Below 1, which steers a walk off plateaus of swaps that change next to nothing.
 
 
 @inline
@@ -27,9 +30,27 @@ def _find(score: Array, extra: Array, weight: int, value: int, rng: Array) -> in
     return site
 
 
+@inline
+def _best_close(lists: Lists, tables: Tables, move: int, barred: int) -> int:
+    """The most that an allowed close saves."""
+    saving = barred
+    for slot in range(tables.used[0]):
+        site = tables.opened[slot]
+        value = lists.fixed[site] - tables.extra[slot, site]
+        saving = max(saving, value if tables.tabu_until[site] <= move else barred)
+    return saving
+
+
 @helper
-def best_move(lists: Lists, tables: Tables, move: int, rng: Array) -> tuple[int, int, int]:
-    """The allowed move that saves most: site to open, site to close (or -1), and saving."""
+def best_move(
+    lists: Lists, tables: Tables, move: int, reach: float, rng: Array
+) -> tuple[int, int, int, float, int]:
+    """Site to open, site to close (or -1), saving, the highest reach met, and rows scanned.
+
+    A site's best swap saves more than closing it and making the best open would apart, by
+    some share of what the close loses: its reach. The row of a site that could not win with
+    `reach` is skipped. No reach exceeds 1, so with 1 this is the best allowed move.
+    """
     score, count = tables.score, tables.used[0]
     narrow = score.dtype.type
     barred = narrow(-(1 << (8 * score.itemsize - 2)))
@@ -41,28 +62,36 @@ def best_move(lists: Lists, tables: Tables, move: int, rng: Array) -> tuple[int,
         score[site] = value if free else barred
         best_open = max(best_open, score[site])
     saving = best_open if count < len(tables.opened) else barred
-    closing, swap = -1, 0
+    assured = _best_close(lists, tables, move, barred) + max(best_open, 0)
+    closing, swap, reached, scanned = -1, 0, 0.0, 0
     first = below(rng, count)
     for k in range(count):
         slot = first + k - (count if first + k >= count else 0)
         leaving = tables.opened[slot]
-        if tables.tabu_until[leaving] > move:
-            continue
         extra = tables.extra[slot]
+        loss = extra[leaving]
+        hope = lists.fixed[leaving] - loss + max(best_open + int(reach * loss), 0)
+        if hope < assured or hope <= saving or tables.tabu_until[leaving] > move:
+            continue
+        scanned += 1
         best_swap = narrow(0)
         for site in range(len(score)):
             best_swap = max(best_swap, narrow(score[site] + extra[site]))
-        value = lists.fixed[leaving] - extra[leaving] + best_swap
+        if best_swap:
+            reached = max(reached, (best_swap - best_open) / max(loss, 1))
+        value = lists.fixed[leaving] - loss + best_swap
         if value > saving:
             saving, closing, swap = value, leaving, best_swap
     if closing >= 0:
         extra = tables.extra[tables.slot[closing]]
-        return _find(score, extra, 1, swap, rng) if swap else -1, closing, saving
-    return _find(score, score, 0, saving, rng) if saving > allowed else -1, -1, saving
+        opening = _find(score, extra, 1, swap, rng) if swap else -1
+    else:
+        opening = _find(score, score, 0, saving, rng) if saving > allowed else -1
+    return opening, closing, saving, reached, scanned
 
 
 @inline
-def _move_work(lists: Lists, count: int) -> int:
+def _move_work(lists: Lists, count: int, scanned: int) -> int:
     """About how many list entries a move handles; vector passes count by the vector."""
     sites, customers, count = len(lists.fixed), len(lists.fallback), max(count, 2)
     length = 1 + lists.start[customers] // max(customers, 1)
@@ -70,7 +99,7 @@ def _move_work(lists: Lists, count: int) -> int:
     if len(lists.by_customer):
         head = min(head, sites * lists.cost.itemsize // 24)
     touched = customers * min(length * count, 2 * sites) // (sites * count)
-    return int(200 + (count + 8) * sites // 10 + 3 * touched * (head + 16))
+    return int(200 + 4 * count + (scanned + 8) * sites // 10 + 3 * touched * (head + 16))
 
 
 @helper
@@ -94,17 +123,23 @@ def tabu_search(
         tables.tabu_until[site] = NEVER if banned[site] else 0
     cost = build(lists, tables, sites[:count])
     best, best_at, move, work = cost + 1, 0, 0, 0
+    reach, scanned = 0.0, 0
     while True:
         if cost < best:
             best, best_at = cost, move
             genome[:] = 0
             for slot in range(tables.used[0]):
                 flip(genome, tables.opened[slot])
-        work += _move_work(lists, tables.used[0])
+        work += _move_work(lists, tables.used[0], scanned)
         if move - best_at >= rules.tabu_patience or work > WORK_LIMIT or best <= target:
             return best, work
+        if move % FULL_SCAN_EVERY:
+            assumed = min(REACH_MARGIN * reach, MOST_REACH)
+        else:
+            assumed, reach = 1.0, 0.0
         move += 1
-        opening, closing, saving = best_move(lists, tables, move, rng)
+        opening, closing, saving, reached, scanned = best_move(lists, tables, move, assumed, rng)
+        reach = max(reach, reached)
         if opening < 0 and closing < 0:
             continue  # Everything is tabu: let time pass.
         cost -= saving
