@@ -55,7 +55,9 @@ def test_a_seed_and_a_rank_count_fix_the_run(hard):
     first = load("a.h5")
     assert_same_run(first, load("b.h5"))
     assert len(set(first.history["mean_cost"][0])) == 3
-    assert first.history["migrants_sent"][-1].tolist() == [36, 36, 36]
+    # An island that has just restarted has nobody to send.
+    cli(*options, "c.h5", "--restart-after", 1000, ranks=3)
+    assert load("c.h5").history["migrants_sent"][-1].tolist() == [36, 36, 36]
     assert done.stdout.count("Cost") == done.stderr.count("seed 7") == 1
 
 
