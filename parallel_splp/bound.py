@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from parallel_splp.arrays import Array
+from parallel_splp.claims import TOLERANCE
 from parallel_splp.kernels import dual
 from parallel_splp.problem import Decoder, Problem, Scale
-from parallel_splp.result import TOLERANCE
 
 SLICE_WORK = 50_000_000  # The most between two chances to hear a signal.
 

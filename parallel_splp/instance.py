@@ -107,7 +107,10 @@ class Instance:
     def cost(self, open_sites: Iterable[int]) -> float:
         """The cost of opening exactly these sites; infinite if a customer goes unserved."""
         is_open = self._mask(open_sites, "open_sites")
-        return math.fsum(self.fixed_costs[is_open]) + math.fsum(assign(self._costs, is_open)[1])
+        return self.total(is_open, assign(self._costs, is_open)[1])
+
+    def total(self, sites: Array, paid: Array) -> float:
+        return math.fsum(chain(self.fixed_costs[sites], paid))
 
     def lower_bound(self, multipliers: ArrayLike) -> float:
         """The Lagrangian bound that `multipliers`, one a customer, prove."""

@@ -143,7 +143,8 @@ def _reduce(
     survey = np.empty((instance.customers, 4))
     kernels.survey_rows(*rows, fixed, survey)
     lowest, highest, alone, fallback_site = np.ascontiguousarray(survey.T)
-    ceiling = 2 * alone.sum()  # Dearer than a plan of fallbacks alone: never worth paying.
+    # Dearer than a plan of fallbacks alone: never worth paying, even if that plan is free.
+    ceiling = 2 * alone.sum() or float(fixed[fixed > 0].min(initial=1.0))
     fallback = alone
     if not memetic:  # The published fitness is the true cost, of poor genomes too.
         fallback = np.maximum(alone, np.minimum(highest - lowest, ceiling))
@@ -154,7 +155,7 @@ def _reduce(
     per_cost, exact = _choose_scale(rows.cost, fixed, total, whole)
     narrow = fallback.max() * per_cost < 2**16 - 1
     narrow = narrow and (fallback.sum() + fixed.max()) * per_cost < 2**28
-    offset = math.fsum(lowest) + math.fsum(instance.fixed_costs[kept])
+    offset = instance.total(kept, lowest)
     error = 0.0 if exact else (instance.sites + instance.customers) / per_cost
 
     kind = np.uint16 if narrow else np.int64

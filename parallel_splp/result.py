@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.arrays import Array
+from parallel_splp.claims import relative_gap
 from parallel_splp.instance import Places
-
-TOLERANCE = 1e-6  # A relative gap that counts as closed.
-
-
-def relative_gap(cost: float, bound: float) -> float:
-    """(cost - bound) / |cost|, or over |bound| for a cost of zero."""
-    return (cost - bound) / (abs(cost) or abs(bound)) if bound < cost else 0.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

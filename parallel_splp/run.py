@@ -1,7 +1,6 @@
 """One run from start to finish: set up, search, save, and report."""
 
 import contextlib
-import math
 import platform
 import secrets
 import sys
@@ -16,8 +15,9 @@ import numpy as np
 from parallel_splp import __version__, checkpoint, files, history
 from parallel_splp.archipelago import Archipelago
 from parallel_splp.arrays import Array
-from parallel_splp.bound import Bound, lower_bound, needed_for_proof
+from parallel_splp.bound import Bound, lower_bound
 from parallel_splp.checkpoint import Checkpoint
+from parallel_splp.claims import judge
 from parallel_splp.errors import InputError, OutputError
 from parallel_splp.instance import Instance
 from parallel_splp.island import Island, unpack
@@ -176,15 +176,16 @@ class Run:
         instance, standing, scale = self._instance, archipelago.standing, archipelago.problem.scale
         assert instance and self._decoder and archipelago.bound
         sites, assignment, paid = self._decoder.plan(instance, unpack(genome, instance.sites))
-        cost = math.fsum(instance.fixed_costs[sites]) + math.fsum(paid)
+        cost = instance.total(sites, paid)
         existing = np.flatnonzero(instance._forced)
-        proved = archipelago.bound.units >= needed_for_proof(scale, standing.best)
+        bound = min(lower_bound(scale, archipelago.bound.units), cost)
+        status = judge(cost, bound, scale.whole, scale.offset).status
         libraries = [name for name in ("numpy", "numba", "h5py", "mpi4py") if name in sys.modules]
         return Result(
             cost=cost,
-            lower_bound=min(lower_bound(scale, archipelago.bound.units), cost),
-            status="optimal" if proved else "feasible",
-            stop_reason=reason,
+            lower_bound=bound,
+            status=status,
+            stop_reason="precision" if reason == "optimal" != status else reason,
             generations=standing.generation,
             generation_of_best=standing.best_generation,
             seconds_to_best=standing.best_seconds,

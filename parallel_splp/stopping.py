@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 from parallel_splp.bound import lower_bound, needed_for_proof
+from parallel_splp.claims import TOLERANCE, relative_gap
 from parallel_splp.kernels.evaluate import WORST
 from parallel_splp.parameters import Limits, Parameters
 from parallel_splp.problem import Problem
-from parallel_splp.result import TOLERANCE, relative_gap
 
 # The memetic preset's own limits. A unit of work is roughly one list entry handled.
 STALL_GENERATIONS = 10_000

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.arrays import Array
+from parallel_splp.claims import judge, relative_gap
 from parallel_splp.errors import InputError
 from parallel_splp.instance import Instance
 from parallel_splp.readers.detect import is_hdf5
 from parallel_splp.readers.solution import read_solution
-from parallel_splp.result import TOLERANCE, Result, relative_gap
-from parallel_splp.storage.run_file import load
+from parallel_splp.result import Result
+from parallel_splp.storage.run_file import load_as_stated
 from parallel_splp.writers.summary import amount, percent
 
 Verdict = tuple[dict[str, float], list[str]]  # What was recomputed; which claims are false.
@@ -24,7 +25,7 @@ def verify(instance: Instance, path: Path) -> Verdict:
         opened = np.union1d(assignment, np.flatnonzero(instance._always_open))
         rounded = float(f"{stated:.6g}") == stated  # As some published files are.
         return _recost(instance, opened, assignment, stated, rounded)
-    result = load(path)
+    result = load_as_stated(path)
     if result.checksum != instance.checksum:
         raise InputError(f"{path}: was written for {result.instance_name}, not for {instance.name}")
     found, faults = _recost(instance, result.open_sites, result.assignment, result.cost, False)
@@ -37,7 +38,7 @@ def _recost(
     instance: Instance, opened: Array, assignment: Array, stated: float, rounded: bool
 ) -> Verdict:
     paid, places, faults = instance._costs.of(assignment), instance.places, []
-    cost = math.fsum(instance.fixed_costs[opened]) + math.fsum(paid)
+    cost = instance.total(opened, paid)
     if len(unserved := np.flatnonzero(np.isinf(paid))):
         customer = unserved[0]
         site = places.site_ids[assignment[customer]]
@@ -57,7 +58,7 @@ def _bound_faults(instance: Instance, result: Result, cost: float, bound: float)
     if result.lower_bound > bound + noise:
         claimed = amount(result.lower_bound)
         return [f"it states a bound of {claimed}, but its multipliers prove {amount(bound)}"]
-    closed = cost - bound <= TOLERANCE * abs(cost) + noise
-    if result.status == "optimal" and not (closed or (cost - bound < 1 and instance._is_whole)):
-        return [f"it says optimal, but a gap of {percent(relative_gap(cost, bound))} is left"]
+    status, gap = judge(cost, result.lower_bound, instance._is_whole)
+    if result.status == "optimal" != status:
+        return [f"it says optimal, but a gap of {percent(gap)} is left"]
     return []

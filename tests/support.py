@@ -4,6 +4,8 @@ import contextlib
 import io
 import itertools
 import json
+import math
+import os
 import subprocess
 import sys
 import time
@@ -20,6 +22,7 @@ from parallel_splp.kernels.jit import kernel
 
 ROOT = Path(__file__).parent.parent
 HARD = generate("kg-a", 3, 200)
+CASES = int(os.environ.get("SPLP_CASES", 600))  # Of each property test against enumeration.
 REPEATABLE = ("generation", "lower_bound", "best_cost", "mean_cost", "diversity", "evaluations")
 
 
@@ -39,7 +42,7 @@ def pack(bits):
 
 def naive_cost(fixed, costs, sites):
     sites = list(sites)
-    return fixed[sites].sum() + costs[:, sites].min(axis=1).sum()
+    return math.fsum([*fixed[sites], *costs[:, sites].min(axis=1)])
 
 
 def brute_force(fixed, costs, forced=(), closed=()):
@@ -64,6 +67,31 @@ def awkward_case(seed):
     barred = rng.random(costs.shape) < rng.choice([0, 0.6])
     barred[np.arange(customers), rng.choice(np.flatnonzero(status < 2), customers)] = False
     costs[barred] = rng.choice([np.inf, 1e20])
+    forced, closed = (np.flatnonzero(status == k).tolist() for k in (1, 2))
+    instance = Instance(fixed, costs, open_sites=forced, closed_sites=closed)
+    return instance, costs, brute_force(fixed, costs, forced, closed)
+
+
+def degenerate_case(seed):
+    """Ties, zero demand, duplicate, free, negative and existing sites, 20 orders of magnitude."""
+    rng = np.random.default_rng(seed)
+    sites, customers = rng.integers(1, 8, 2)
+
+    def draw(*shape):
+        return [
+            rng.integers(0, 3, shape) * rng.choice([1, 0.1, 100]),
+            10.0 ** rng.uniform(-10, 10, shape),
+            10.0 ** rng.integers(0, 21, shape),
+            rng.uniform(0, 9, shape).round(rng.choice([0, 2, 15])),
+        ][rng.integers(4)].astype(float)
+
+    costs = draw(customers, sites) * (rng.random((customers, 1)) > rng.choice([0, 0.5]))
+    fixed = draw(sites) * rng.choice([1, 0, -1], sites, p=[0.7, 0.2, 0.1])
+    if rng.random() < 0.5:
+        costs = costs[:, rng.integers(sites, size=sites)]
+    costs[:, 1:][rng.random((customers, sites - 1)) < rng.choice([0, 0, 0.4])] = np.inf
+    status = rng.choice(3, sites, p=[0.75, 0.15, 0.1])
+    status[0] = min(status[0], 1)
     forced, closed = (np.flatnonzero(status == k).tolist() for k in (1, 2))
     instance = Instance(fixed, costs, open_sites=forced, closed_sites=closed)
     return instance, costs, brute_force(fixed, costs, forced, closed)

@@ -3,12 +3,14 @@
 import io
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from parallel_splp.arrays import Array
+from parallel_splp.claims import judge
 from parallel_splp.files import atomic_write
 from parallel_splp.history import OF_EACH_ISLAND, OF_THE_RUN
 from parallel_splp.result import Result
@@ -55,8 +57,17 @@ def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -
 
 def load(run_file: str | os.PathLike[str]) -> Result:
     """The result in a run file, also that of a job still running."""
-    with hdf5.reading(Path(run_file), "run", FORMAT_VERSION) as file:
-        return _result(file, Path(run_file))
+    result = load_as_stated(Path(run_file))
+    whole = not (np.concatenate([result.fixed_costs, result.service_costs]) % 1).any()
+    if result.status == "optimal" != judge(result.cost, result.lower_bound, whole).status:
+        return replace(result, status="feasible", stop_reason="precision")
+    return result
+
+
+def load_as_stated(path: Path) -> Result:
+    """With the file's own status, even one that its cost and bound do not bear out."""
+    with hdf5.reading(path, "run", FORMAT_VERSION) as file:
+        return _result(file, path)
 
 
 def load_with_state(path: Path) -> tuple[Result, dict[str, Array]]:

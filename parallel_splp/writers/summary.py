@@ -11,6 +11,7 @@ from parallel_splp.result import Result
 LARGE_GAP = 0.01
 STOP_REASONS = {
     "optimal": "the lower bound proves that no plan is cheaper",
+    "precision": "the search is complete, but rounding leaves a gap",
     "gap": "the chosen gap was reached",
     "target": "the target was reached",
     "stall": "the search had stopped finding better plans",
