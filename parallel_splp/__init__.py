@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from parallel_splp.api import solve
-    from parallel_splp.errors import InputError
     from parallel_splp.instance import Instance
     from parallel_splp.readers.detect import read
     from parallel_splp.readers.planner import read_tables
     from parallel_splp.result import Result
     from parallel_splp.storage.run_file import load
+    from parallel_splp.support.errors import InputError
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Instance", "Result", "load", "read", "read_tables", "solve"]
 
 _HOMES = {
-    "InputError": "errors",
+    "InputError": "support.errors",
     "Instance": "instance",
     "Result": "result",
     "load": "storage.run_file",

@@ -12,7 +12,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from parallel_splp import history
-from parallel_splp.arrays import Array
 from parallel_splp.bound import SLICE_WORK, Bound, lower_bound
 from parallel_splp.island import Island
 from parallel_splp.kernels.state import BEST_COST, BEST_GENERATION, EVALUATIONS, GENERATION, WORK
@@ -20,6 +19,7 @@ from parallel_splp.parallel.world import World
 from parallel_splp.parameters import Limits, Parameters
 from parallel_splp.problem import Problem
 from parallel_splp.stopping import Standing, StopRules
+from parallel_splp.support.arrays import Array
 
 SECONDS_BETWEEN_PAUSES = 0.2
 

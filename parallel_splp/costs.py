@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from parallel_splp.arrays import Array
+from parallel_splp.support.arrays import Array
 
 EARTH_RADIUS_KM = 6371.0088
 BLOCK = 2_000_000  # Pairs handled at a time, to keep temporary arrays small.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from parallel_splp.costs import Points
-from parallel_splp.errors import InputError
 from parallel_splp.instance import Instance
-from parallel_splp.memory import require_size
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import require_size
 
 # Size, range of fixed costs, range of unit costs.
 M_CLASSES = {

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from parallel_splp.arrays import Array
+from parallel_splp.support.arrays import Array
 
 SPACING = 1.05  # Of generations between records; a billion epochs give about 400 records.
 OF_THE_RUN = ("generation", "seconds", "lower_bound")

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_splp.arrays import Array
 from parallel_splp.costs import Costs, Matrix, Pairs, Points, assign
-from parallel_splp.errors import InputError
-from parallel_splp.memory import require_size
-from parallel_splp.notify import some
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import require_size
+from parallel_splp.support.notify import some
 
 LARGEST_COST = 1e100
 

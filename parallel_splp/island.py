@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.random import SFC64, SeedSequence
 
-from parallel_splp.arrays import Array
 from parallel_splp.kernels import cache, state
 from parallel_splp.kernels.evaluate import WORST
 from parallel_splp.kernels.evolve import evolve
@@ -15,6 +14,7 @@ from parallel_splp.kernels.tables import new_tables
 from parallel_splp.kernels.windows import WINDOW, new_window
 from parallel_splp.parameters import Parameters
 from parallel_splp.problem import Problem
+from parallel_splp.support.arrays import Array
 
 SEEDS_PER_ADVICE = 2
 

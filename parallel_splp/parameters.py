@@ -9,7 +9,7 @@ from dataclasses import Field, asdict, dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
 
-from parallel_splp.errors import InputError
+from parallel_splp.support.errors import InputError
 
 
 def _option(default: Any, kind: Any, text: str, low: float = 0, high: float = math.inf) -> Any:

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parallel_splp.arrays import Array
 from parallel_splp.costs import Matrix, Pairs, Points, Rows, assign
 from parallel_splp.instance import Instance
 from parallel_splp.kernels import lists as kernels
 from parallel_splp.kernels.dual import ascend, new_dual
 from parallel_splp.kernels.evaluate import WORST
 from parallel_splp.kernels.lists import Lists
-from parallel_splp.memory import require_size
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.memory import require_size
 
 FULL_PAIRS = 8_000_000  # Above this, lists hold only the nearest sites that matter.
 TABLE_CELLS = 2**22  # The most that the swap table of a tabu search may hold.

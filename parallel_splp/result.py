@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.arrays import Array
 from parallel_splp.claims import relative_gap
 from parallel_splp.instance import Places
+from parallel_splp.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -12,24 +12,25 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp import __version__, checkpoint, files, history
+from parallel_splp import __version__, checkpoint, history
 from parallel_splp.archipelago import Archipelago
-from parallel_splp.arrays import Array
 from parallel_splp.bound import Bound, lower_bound
 from parallel_splp.checkpoint import Checkpoint
 from parallel_splp.claims import judge
-from parallel_splp.errors import InputError, OutputError
 from parallel_splp.instance import Instance
 from parallel_splp.island import Island, unpack
-from parallel_splp.kernels.jit import loading
 from parallel_splp.kernels.lists import Lists
-from parallel_splp.memory import require_memory
-from parallel_splp.notify import Notify, silent
 from parallel_splp.parallel.world import World
 from parallel_splp.parameters import Limits, Parameters
 from parallel_splp.problem import Decoder, Problem, prepare
 from parallel_splp.result import Result
 from parallel_splp.storage import run_file
+from parallel_splp.support import files
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError, OutputError
+from parallel_splp.support.jit import loading
+from parallel_splp.support.memory import require_memory
+from parallel_splp.support.notify import Notify, silent
 from parallel_splp.writers.progress import ProgressPrinter
 
 

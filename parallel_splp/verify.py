@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.arrays import Array
 from parallel_splp.claims import judge, relative_gap
-from parallel_splp.errors import InputError
 from parallel_splp.instance import Instance
 from parallel_splp.readers.detect import is_hdf5
 from parallel_splp.readers.solution import read_solution
 from parallel_splp.result import Result
 from parallel_splp.storage.run_file import load_as_stated
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
 from parallel_splp.writers.summary import amount, percent
 
 Verdict = tuple[dict[str, float], list[str]]  # What was recomputed; which claims are false.

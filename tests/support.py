@@ -18,7 +18,7 @@ from parallel_splp import Instance
 from parallel_splp.cli.main import run
 from parallel_splp.cli.signals import Interrupt
 from parallel_splp.generators import generate
-from parallel_splp.kernels.jit import kernel
+from parallel_splp.support.jit import kernel
 
 ROOT = Path(__file__).parent.parent
 HARD = generate("kg-a", 3, 200)

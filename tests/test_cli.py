@@ -12,7 +12,7 @@ from support import ROOT, answer, cli, execute, in_process
 
 import parallel_splp
 from parallel_splp import load, read
-from parallel_splp.kernels.jit import CACHE_FOLDER
+from parallel_splp.support.jit import CACHE_FOLDER
 
 KEYS = (
     "cost open_sites lower_bound gap status stop_reason generations generation_of_best "

@@ -170,7 +170,7 @@ if world.rank == 0:
 
 
 def test_ranks_compile_once_for_the_machine_and_say_so(hard, tmp_path):
-    from parallel_splp.kernels.jit import CACHE_FOLDER
+    from parallel_splp.support.jit import CACHE_FOLDER
 
     missing = shutil.ignore_patterns("replace.emigrate*")
     shutil.copytree(CACHE_FOLDER, tmp_path / CACHE_FOLDER.name, ignore=missing)

@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from parallel_splp.errors import InputError
 from parallel_splp.generators import generate
 from parallel_splp.instance import Instance
-from parallel_splp.notify import silent
 from parallel_splp.readers.detect import read
 from parallel_splp.readers.grids import open_grid
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.roles import Roles, simplify
 from parallel_splp.readers.table import Table
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import silent
 
 
 @dataclass(frozen=True)

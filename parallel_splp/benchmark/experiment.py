@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from parallel_splp.benchmark.cases import Case
-from parallel_splp.errors import InputError
 from parallel_splp.generators import KINDS
 from parallel_splp.readers.config import checked_options, read_toml
+from parallel_splp.support.errors import InputError
 
 BUNDLED = {"paper": Path(__file__).parent.parent / "data" / "paper.toml"}
 _KEYS = {"seeds": int, "reference": str, "options": dict, "configurations": dict, "groups": dict}

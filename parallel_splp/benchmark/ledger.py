@@ -7,9 +7,9 @@ from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from parallel_splp.errors import InputError, OutputError
-from parallel_splp.files import atomic_write, check_writable
 from parallel_splp.readers.text import read_text
+from parallel_splp.support.errors import InputError, OutputError
+from parallel_splp.support.files import atomic_write, check_writable
 
 PLAN = "benchmark.json"
 FORMAT_VERSION = 1

@@ -10,13 +10,13 @@ from parallel_splp.benchmark.cases import Case
 from parallel_splp.benchmark.highs import solve_exactly
 from parallel_splp.benchmark.ledger import HIGHS, Ledger, Outcome
 from parallel_splp.instance import Instance
-from parallel_splp.kernels.jit import loading
-from parallel_splp.notify import Notify, to_stderr
 from parallel_splp.parallel.world import World
 from parallel_splp.parameters import settings_from
 from parallel_splp.result import Result
 from parallel_splp.run import Request, Run
 from parallel_splp.stopping import TARGET_TOLERANCE
+from parallel_splp.support.jit import loading
+from parallel_splp.support.notify import Notify, to_stderr
 from parallel_splp.verify import verify
 from parallel_splp.writers.plan import write_solution
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from parallel_splp.cli import inputs
 from parallel_splp.cli.context import Context
-from parallel_splp.notify import to_stderr
+from parallel_splp.support.notify import to_stderr
 from parallel_splp.verify import verify
 from parallel_splp.writers.summary import aligned, amount, percent
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from parallel_splp.cli.signals import Interrupt
-from parallel_splp.notify import Notify
 from parallel_splp.parallel.world import World
+from parallel_splp.support.notify import Notify
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from parallel_splp.cli import inputs
 from parallel_splp.cli.context import Context
-from parallel_splp.files import check_writable
 from parallel_splp.storage.instance_file import save_instance
+from parallel_splp.support.files import check_writable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

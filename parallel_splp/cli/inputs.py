@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.errors import InputError
 from parallel_splp.instance import Instance
-from parallel_splp.notify import Notify
 from parallel_splp.readers.detect import read
 from parallel_splp.readers.planner import read_tables, with_statuses
 from parallel_splp.readers.roles import USUAL
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import Notify
 
 _TABLES = ("costs", "sites", "customers")
 _FOR_TABLES = ("column", "fixed_cost", "unit_cost", "unreachable", "encoding")

@@ -13,11 +13,11 @@ from typing import Any, NoReturn
 from parallel_splp import __version__
 from parallel_splp.cli.context import Context
 from parallel_splp.cli.signals import EXIT_SIGNAL, Interrupt
-from parallel_splp.errors import InputError, OutputError
-from parallel_splp.notify import silent, to_stderr
 from parallel_splp.parallel.failure import fail
 from parallel_splp.parallel.launcher import join, launched_rank, started_by_srun
 from parallel_splp.parallel.world import World
+from parallel_splp.support.errors import InputError, OutputError
+from parallel_splp.support.notify import silent, to_stderr
 
 COMMANDS = ("solve", "generate", "convert", "check", "benchmark", "report")
 ON_ALL_RANKS = ("solve", "benchmark")

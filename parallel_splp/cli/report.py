@@ -5,8 +5,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from parallel_splp.cli.context import Context
-from parallel_splp.errors import InputError
-from parallel_splp.files import atomic_write, check_writable
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.files import atomic_write, check_writable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

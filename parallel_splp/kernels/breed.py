@@ -1,10 +1,6 @@
 """Making a generation's children."""
 
-from parallel_splp.arrays import Array
 from parallel_splp.kernels.evaluate import WORST
-from parallel_splp.kernels.genome import copy, cross, flip, is_open, mutate
-from parallel_splp.kernels.jit import helper, inline
-from parallel_splp.kernels.random import below, uniform
 from parallel_splp.kernels.selection import by_rank, by_tournament, sort_order
 from parallel_splp.kernels.state import (
     BORN,
@@ -16,6 +12,10 @@ from parallel_splp.kernels.state import (
     Rules,
     Scratch,
 )
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.bits import copy, cross, flip, is_open, mutate
+from parallel_splp.support.jit import helper, inline
+from parallel_splp.support.random import below, uniform
 
 
 @helper

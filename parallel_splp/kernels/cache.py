@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.kernels.genome import copy, digest, same
-from parallel_splp.kernels.jit import helper, inline
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.bits import copy, digest, same
+from parallel_splp.support.jit import helper, inline
 
 USED, HITS, MISSES, EVICTIONS = range(4)
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.kernels.genome import copy
-from parallel_splp.kernels.jit import helper, kernel
 from parallel_splp.kernels.lists import Lists
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.bits import copy
+from parallel_splp.support.jit import helper, kernel
 
 # Places in `Dual.numbers`. Run files store the array, so only ever append.
 NUMBERS = 6

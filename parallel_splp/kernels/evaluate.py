@@ -1,9 +1,9 @@
 """The two ways to cost a genome."""
 
-from parallel_splp.arrays import Array
-from parallel_splp.kernels.genome import copy, is_open, list_open
-from parallel_splp.kernels.jit import helper
 from parallel_splp.kernels.lists import Lists
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.bits import copy, is_open, list_open
+from parallel_splp.support.jit import helper
 
 WORST = 2**62  # The cost of an infeasible genome, a duplicate or an empty place.
 

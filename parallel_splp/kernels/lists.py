@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.kernels.jit import kernel
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.jit import kernel
 
 
 class Lists(NamedTuple):

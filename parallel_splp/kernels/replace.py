@@ -1,10 +1,7 @@
 """Who enters a population: children under either preset's rule, and migrants."""
 
-from parallel_splp.arrays import Array
 from parallel_splp.kernels.breed import rank_by_cost
 from parallel_splp.kernels.evaluate import WORST
-from parallel_splp.kernels.genome import copy, same
-from parallel_splp.kernels.jit import helper, inline, kernel
 from parallel_splp.kernels.state import (
     ACCEPTED,
     BEST_COST,
@@ -18,6 +15,9 @@ from parallel_splp.kernels.state import (
     Rules,
     Scratch,
 )
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.bits import copy, same
+from parallel_splp.support.jit import helper, inline, kernel
 
 
 @inline

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.kernels.jit import kernel
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.jit import kernel
 
 _POWERS = np.array([float(10**k) for k in range(16)])
 

@@ -1,8 +1,8 @@
 """Choosing parents. Individuals are compared by `badness`: lower is fitter."""
 
-from parallel_splp.arrays import Array
-from parallel_splp.kernels.jit import helper
-from parallel_splp.kernels.random import below, uniform
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.jit import helper
+from parallel_splp.support.random import below, uniform
 
 BEST_WEIGHT, WORST_WEIGHT = 2.5, 0.712
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.arrays import Array
+from parallel_splp.support.arrays import Array
 
 # Places in `Population.counts`. Run files store the array, so only ever append.
 COUNTS = 14

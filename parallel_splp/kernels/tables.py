@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.kernels.genome import copy
-from parallel_splp.kernels.jit import helper, inline
 from parallel_splp.kernels.lists import Lists
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.bits import copy
+from parallel_splp.support.jit import helper, inline
 
 
 class Tables(NamedTuple):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.kernels.genome import flip, list_open
-from parallel_splp.kernels.jit import helper, inline
 from parallel_splp.kernels.lists import Lists
-from parallel_splp.kernels.random import below
 from parallel_splp.kernels.state import Rules
 from parallel_splp.kernels.tables import Tables, build, close_site, open_site
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.bits import flip, list_open
+from parallel_splp.support.jit import helper, inline
+from parallel_splp.support.random import below
 
 NEVER = 2**31 - 1
 WORK_LIMIT = 200_000_000  # Keeps one search short enough for a signal to be heard.

@@ -1,7 +1,7 @@
 """Ending a job in which one rank has failed."""
 
-from parallel_splp.notify import to_stderr
 from parallel_splp.parallel.world import World
+from parallel_splp.support.notify import to_stderr
 
 
 def fail(world: World, error: BaseException) -> None:

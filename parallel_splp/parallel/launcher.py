@@ -5,8 +5,8 @@ import os
 import re
 from pathlib import Path
 
-from parallel_splp.errors import InputError
 from parallel_splp.parallel.world import World
+from parallel_splp.support.errors import InputError
 
 # Not SLURM_NTASKS: a plain `python` in a batch script has that too.
 _SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS", "MV2_COMM_WORLD_SIZE")

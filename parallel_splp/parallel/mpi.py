@@ -10,8 +10,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from mpi4py import MPI
 
-from parallel_splp.arrays import Array
 from parallel_splp.parallel.world import World
+from parallel_splp.support.arrays import Array
 
 T = TypeVar("T")
 MIGRANTS_TAG = 1

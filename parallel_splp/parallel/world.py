@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from parallel_splp.arrays import Array
-from parallel_splp.errors import InputError
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
 
 T = TypeVar("T")
 

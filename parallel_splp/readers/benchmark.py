@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.errors import InputError
 from parallel_splp.instance import LARGEST_COST, Instance
-from parallel_splp.memory import require_size
-from parallel_splp.notify import Notify
 from parallel_splp.readers.numbers import NumberColumn, is_number
 from parallel_splp.readers.text import read_chunks
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import require_size
+from parallel_splp.support.notify import Notify
 
 SCAN_FROM = 2_000_000  # Numbers in a file from which the compiled scanner pays.
 TITLE_LINES = 20
@@ -148,8 +148,8 @@ def _header(path: Path, chunks: Iterator[str]) -> tuple[int, bool, int, int, str
 
 
 def _scan(text: Array, values: Array, notify: Notify) -> int:
-    from parallel_splp.kernels.jit import loading  # Small files do without Numba.
     from parallel_splp.kernels.scan import scan_numbers
+    from parallel_splp.support.jit import loading  # Small files do without Numba.
 
     with loading(notify):
         return scan_numbers(text, values)

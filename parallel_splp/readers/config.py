@@ -6,9 +6,9 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from parallel_splp.errors import InputError
 from parallel_splp.parameters import OPTIONS, check_value
 from parallel_splp.readers.text import read_text
+from parallel_splp.support.errors import InputError
 
 
 def read_toml(path: Path) -> dict[str, Any]:

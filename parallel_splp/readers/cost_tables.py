@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.errors import InputError
 from parallel_splp.instance import LARGEST_COST
-from parallel_splp.notify import Notify, some
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import Typed, is_number, parse_number
 from parallel_splp.readers.place_lists import RANGES, describe
 from parallel_splp.readers.roles import CAPACITY, REMARKS, USUAL, simplify
 from parallel_splp.readers.table import Table
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import Notify, some
 
 
 @dataclass(frozen=True)

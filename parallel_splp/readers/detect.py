@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 from parallel_splp.instance import Instance
-from parallel_splp.notify import Notify, silent
 from parallel_splp.readers.benchmark import read_benchmark
 from parallel_splp.readers.numbers import decimal_mark
 from parallel_splp.readers.text import open_bytes
+from parallel_splp.support.notify import Notify, silent
 
 
 def is_hdf5(path: Path) -> bool:

@@ -15,11 +15,11 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from parallel_splp.errors import InputError
-from parallel_splp.memory import require_memory
-from parallel_splp.notify import Notify
 from parallel_splp.readers.numbers import Typed
 from parallel_splp.readers.text import open_bytes, read_text
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import require_memory
+from parallel_splp.support.notify import Notify
 
 Row = tuple[int, list[str]]
 _BLANKS = " \t\n\u00a0\u202f\u200b\ufeff\u3000"

@@ -6,8 +6,8 @@ from unicodedata import normalize
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.errors import InputError
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
 
 _TOTALS = ("total", "totals", "grand total", "sum")
 

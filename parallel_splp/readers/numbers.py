@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.errors import InputError
 from parallel_splp.instance import LARGEST_COST
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
 
 _GAPS = " '\u2019\u00a0\u202f\u2009"
 _CURRENCY = "$€£¥₹ \u00a0\u202f"

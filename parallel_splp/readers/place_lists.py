@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.errors import InputError
 from parallel_splp.instance import LARGEST_COST
-from parallel_splp.notify import Notify, some
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import is_number
 from parallel_splp.readers.roles import CAPACITY, LIST_IDS, simplify
 from parallel_splp.readers.table import Table
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import Notify, some
 
 STATUSES = {
     "open": ("open", "existing", "exists", "forced", "required"),

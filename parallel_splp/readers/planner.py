@@ -6,12 +6,8 @@ from unicodedata import normalize
 
 import numpy as np
 
-from parallel_splp.arrays import Array
 from parallel_splp.costs import Costs, Matrix, Pairs, Points
-from parallel_splp.errors import InputError
 from parallel_splp.instance import Instance, Places
-from parallel_splp.memory import require_size
-from parallel_splp.notify import Notify, silent, some
 from parallel_splp.readers.cost_tables import CostTable, read_costs
 from parallel_splp.readers.grids import open_grid
 from parallel_splp.readers.ids import Ids
@@ -19,6 +15,10 @@ from parallel_splp.readers.numbers import decimal_mark
 from parallel_splp.readers.place_lists import PlaceList, read_list
 from parallel_splp.readers.roles import Roles
 from parallel_splp.readers.table import Table
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import require_size
+from parallel_splp.support.notify import Notify, silent, some
 
 
 def read_tables(

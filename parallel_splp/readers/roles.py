@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from parallel_splp.errors import InputError
-from parallel_splp.notify import some
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import some
 
 _SITES = "site facility warehouse depot plant store candidate hub dc"
 _CUSTOMERS = "customer client demandpoint consumer zone tract"

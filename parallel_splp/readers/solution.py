@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.errors import InputError
 from parallel_splp.readers.benchmark import locate, words
 from parallel_splp.readers.numbers import NumberColumn
 from parallel_splp.readers.text import read_text
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
 
 
 def read_solution(path: Path, sites: int, customers: int) -> tuple[Array, float]:

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.errors import InputError
 from parallel_splp.instance import LARGEST_COST
-from parallel_splp.memory import require_memory
 from parallel_splp.readers.grids import Grid, Row
 from parallel_splp.readers.numbers import NumberColumn, is_number
 from parallel_splp.readers.roles import Roles
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import require_memory
 
 BATCH_CELLS = 20_000
 SAMPLE_ROWS = 40

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from parallel_splp.errors import InputError
-from parallel_splp.memory import machine_memory
-from parallel_splp.notify import Notify
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import machine_memory
+from parallel_splp.support.notify import Notify
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

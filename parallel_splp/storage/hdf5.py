@@ -8,10 +8,10 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.errors import InputError
 from parallel_splp.instance import Places
-from parallel_splp.memory import require_memory
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import require_memory
 
 
 @contextlib.contextmanager

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.costs import Matrix
-from parallel_splp.errors import InputError
-from parallel_splp.files import atomic_write, check_writable
 from parallel_splp.instance import Instance
-from parallel_splp.memory import require_size
 from parallel_splp.storage.instance_file import save_instance
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.files import atomic_write, check_writable
+from parallel_splp.support.memory import require_size
 from parallel_splp.writers.plan import write_csv
 
 

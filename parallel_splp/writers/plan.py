@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from parallel_splp.errors import InputError
-from parallel_splp.files import atomic_write
 from parallel_splp.result import Result
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.files import atomic_write
 
 HEADER = ("customer", "site", "demand", "cost")
 XLSX_ROWS = 2**20 - 1

@@ -1,7 +1,7 @@
 """Progress as plain lines, which read the same under mpirun and in a log."""
 
 from parallel_splp.claims import relative_gap
-from parallel_splp.notify import Notify
+from parallel_splp.support.notify import Notify
 from parallel_splp.writers.summary import amount, percent
 
 _ROW = "{:>9} {:>12} {:>18} {:>18} {:>9}"

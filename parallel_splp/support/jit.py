@@ -14,7 +14,7 @@ import numba
 import numpy.ma  # noqa: F401  Numba would import it at the first call, on the search's clock.
 from numba.core import event
 
-from parallel_splp.notify import Notify
+from parallel_splp.support.notify import Notify
 
 if sys.platform != "win32":
     import fcntl
@@ -28,7 +28,8 @@ def _cache_folder() -> Path | None:
     Numba notices an edit to a kernel's own file but not to a file that it calls into,
     so any edit must lead to a fresh folder.
     """
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    texts = (path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py")))
+    sources = b"".join(text for text in texts if b"support.jit import" in text and b"\n@" in text)
     name = hashlib.sha256(sources).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     user = os.getuid() if hasattr(os, "getuid") else 0

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from parallel_splp.errors import InputError, OutputError
+from parallel_splp.support.errors import InputError, OutputError
 
 
 def _partial(path: Path) -> Path:

@@ -4,7 +4,7 @@ import contextlib
 import os
 from pathlib import Path
 
-from parallel_splp.errors import InputError
+from parallel_splp.support.errors import InputError
 
 MOST_SITES = 1_000_000
 MOST_CUSTOMERS = 50_000_000

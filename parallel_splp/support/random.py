@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from parallel_splp.arrays import Array
-from parallel_splp.kernels.jit import inline
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.jit import inline
 
 
 @inline

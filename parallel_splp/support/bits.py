@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from parallel_splp.arrays import Array
-from parallel_splp.kernels.jit import helper, inline
-from parallel_splp.kernels.random import uniform
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.jit import helper, inline
+from parallel_splp.support.random import uniform
 
 ONE = np.uint64(1)
 

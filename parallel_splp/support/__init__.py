@@ -1,0 +1,1 @@
+"""What every part needs: compilation, random numbers, memory limits, safe files."""
