@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from parallel_splp.api import solve
-    from parallel_splp.instance import Instance
+    from parallel_splp.model.instance import Instance
+    from parallel_splp.model.result import Result
     from parallel_splp.readers.detect import read
     from parallel_splp.readers.planner import read_tables
-    from parallel_splp.result import Result
     from parallel_splp.storage.run_file import load
     from parallel_splp.support.errors import InputError
 
@@ -21,8 +21,8 @@ __all__ = ["InputError", "Instance", "Result", "load", "read", "read_tables", "s
 
 _HOMES = {
     "InputError": "support.errors",
-    "Instance": "instance",
-    "Result": "result",
+    "Instance": "model.instance",
+    "Result": "model.result",
     "load": "storage.run_file",
     "read": "readers.detect",
     "read_tables": "readers.planner",

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from parallel_splp.instance import Instance
+from parallel_splp.model.instance import Instance
+from parallel_splp.model.parameters import settings_from
+from parallel_splp.model.result import Result
 from parallel_splp.parallel.failure import fail
 from parallel_splp.parallel.world import World
-from parallel_splp.parameters import settings_from
-from parallel_splp.result import Result
 from parallel_splp.run import Request, Run
 from parallel_splp.storage.run_file import CHECKPOINT_EVERY
 from parallel_splp.support.errors import InputError

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from parallel_splp.claims import TOLERANCE
 from parallel_splp.kernels import dual
+from parallel_splp.model.claims import TOLERANCE
 from parallel_splp.problem import Decoder, Problem, Scale
 from parallel_splp.support.arrays import Array
 

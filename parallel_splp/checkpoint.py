@@ -7,11 +7,11 @@ import numpy as np
 
 from parallel_splp import history
 from parallel_splp.archipelago import Archipelago
-from parallel_splp.instance import Instance
 from parallel_splp.kernels import cache, state
 from parallel_splp.kernels.evaluate import WORST
-from parallel_splp.parameters import Parameters
-from parallel_splp.result import Result
+from parallel_splp.model.instance import Instance
+from parallel_splp.model.parameters import Parameters
+from parallel_splp.model.result import Result
 from parallel_splp.stopping import Standing
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError

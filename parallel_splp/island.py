@@ -12,7 +12,7 @@ from parallel_splp.kernels.replace import emigrate, immigrate
 from parallel_splp.kernels.state import Advice, Population, Rules, Scratch
 from parallel_splp.kernels.tables import new_tables
 from parallel_splp.kernels.windows import WINDOW, new_window
-from parallel_splp.parameters import Parameters
+from parallel_splp.model.parameters import Parameters
 from parallel_splp.problem import Problem
 from parallel_splp.support.arrays import Array
 

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from parallel_splp.bound import lower_bound, needed_for_proof
-from parallel_splp.claims import TOLERANCE, relative_gap
 from parallel_splp.kernels.evaluate import WORST
-from parallel_splp.parameters import Limits, Parameters
+from parallel_splp.model.claims import TOLERANCE, relative_gap
+from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.problem import Problem
 
 # The memetic preset's own limits. A unit of work is roughly one list entry handled.

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.claims import judge, relative_gap
-from parallel_splp.instance import Instance
+from parallel_splp.model.claims import judge, relative_gap
+from parallel_splp.model.instance import Instance
+from parallel_splp.model.result import Result
 from parallel_splp.readers.detect import is_hdf5
 from parallel_splp.readers.solution import read_solution
-from parallel_splp.result import Result
 from parallel_splp.storage.run_file import load_as_stated
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError

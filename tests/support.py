@@ -17,7 +17,7 @@ import psutil
 from parallel_splp import Instance
 from parallel_splp.cli.main import run
 from parallel_splp.cli.signals import Interrupt
-from parallel_splp.generators import generate
+from parallel_splp.model.generators import generate
 from parallel_splp.support.jit import kernel
 
 ROOT = Path(__file__).parent.parent

@@ -10,8 +10,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from parallel_splp import InputError, read
-from parallel_splp.generators import generate
 from parallel_splp.kernels.scan import scan_numbers
+from parallel_splp.model.generators import generate
 from parallel_splp.readers import benchmark, text
 from parallel_splp.readers.numbers import NumberColumn
 from parallel_splp.writers.instances import write_instance

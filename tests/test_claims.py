@@ -5,7 +5,7 @@ import pytest
 from support import CASES, degenerate_case
 
 from parallel_splp import Instance, solve
-from parallel_splp.claims import judge
+from parallel_splp.model.claims import judge
 from parallel_splp.verify import verify
 
 

@@ -7,8 +7,8 @@ from support import HARD, assert_same_run, awkward_case, naive_cost
 
 from parallel_splp import InputError, Instance, problem, solve
 from parallel_splp.benchmark.highs import solve_exactly
-from parallel_splp.costs import Pairs
-from parallel_splp.generators import generate
+from parallel_splp.model.costs import Pairs
+from parallel_splp.model.generators import generate
 
 
 @pytest.mark.parametrize("preset", ["memetic", "paper"])

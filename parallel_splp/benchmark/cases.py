@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from parallel_splp.generators import generate
-from parallel_splp.instance import Instance
+from parallel_splp.model.generators import generate
+from parallel_splp.model.instance import Instance
 from parallel_splp.readers.detect import read
 from parallel_splp.readers.grids import open_grid
 from parallel_splp.readers.ids import Ids

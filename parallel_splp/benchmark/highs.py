@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.instance import Instance
+from parallel_splp.model.instance import Instance
 
 
 class Exact(NamedTuple):

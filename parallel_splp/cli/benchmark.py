@@ -14,8 +14,8 @@ from parallel_splp.benchmark.experiment import Experiment, matching, read_experi
 from parallel_splp.benchmark.runner import Job, Task, share_of, work_through
 from parallel_splp.cli import flags
 from parallel_splp.cli.context import Context
+from parallel_splp.model.parameters import settings_from
 from parallel_splp.parallel.world import World
-from parallel_splp.parameters import settings_from
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import to_stderr
 from parallel_splp.writers.plan import write_csv

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
-from parallel_splp.parameters import OPTIONS, PAPER, Limits, Parameters
+from parallel_splp.model.parameters import OPTIONS, PAPER, Limits, Parameters
 
 
 def fraction(text: str) -> float | str:

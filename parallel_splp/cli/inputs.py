@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.instance import Instance
+from parallel_splp.model.instance import Instance
 from parallel_splp.readers.detect import read
 from parallel_splp.readers.planner import read_tables, with_statuses
 from parallel_splp.readers.roles import USUAL

@@ -10,10 +10,10 @@ from pathlib import Path
 from parallel_splp.cli import flags, inputs
 from parallel_splp.cli.context import Context
 from parallel_splp.cli.signals import EXIT_SIGNAL
-from parallel_splp.instance import Instance
-from parallel_splp.parameters import settings_from
+from parallel_splp.model.instance import Instance
+from parallel_splp.model.parameters import settings_from
+from parallel_splp.model.result import Result
 from parallel_splp.readers.config import checked_options, read_toml
-from parallel_splp.result import Result
 from parallel_splp.run import Request, Run
 from parallel_splp.storage.run_file import CHECKPOINT_EVERY
 from parallel_splp.support.errors import OutputError

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.kernels.lists import Lists
+from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy
 from parallel_splp.support.jit import helper, kernel

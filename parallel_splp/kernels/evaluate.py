@@ -1,6 +1,6 @@
 """The two ways to cost a genome."""
 
-from parallel_splp.kernels.lists import Lists
+from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy, is_open, list_open
 from parallel_splp.support.jit import helper

@@ -3,7 +3,6 @@
 from parallel_splp.kernels.breed import breed
 from parallel_splp.kernels.cache import Cache, look_up, store
 from parallel_splp.kernels.evaluate import evaluate
-from parallel_splp.kernels.lists import Lists
 from parallel_splp.kernels.replace import admit_better, remember, replace_worst
 from parallel_splp.kernels.state import (
     BEST_COST,
@@ -22,6 +21,7 @@ from parallel_splp.kernels.state import (
 from parallel_splp.kernels.tables import Tables
 from parallel_splp.kernels.tabu import tabu_search
 from parallel_splp.kernels.windows import Window, sweep
+from parallel_splp.model.lists import Lists
 from parallel_splp.support.bits import copy, digest, list_open
 from parallel_splp.support.jit import kernel
 from parallel_splp.support.random import reseed

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from parallel_splp.kernels.lists import Lists
 from parallel_splp.kernels.state import Rules
 from parallel_splp.kernels.tables import Tables, build, close_site, open_site
+from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import flip, list_open
 from parallel_splp.support.jit import helper, inline

@@ -6,8 +6,8 @@ from unicodedata import normalize
 
 import numpy as np
 
-from parallel_splp.costs import Costs, Matrix, Pairs, Points
-from parallel_splp.instance import Instance, Places
+from parallel_splp.model.costs import Costs, Matrix, Pairs, Points
+from parallel_splp.model.instance import Instance, Places
 from parallel_splp.readers.cost_tables import CostTable, read_costs
 from parallel_splp.readers.grids import open_grid
 from parallel_splp.readers.ids import Ids

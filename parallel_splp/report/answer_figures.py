@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib import colormaps, patheffects
 from matplotlib.collections import LineCollection
 
+from parallel_splp.model.result import Result
 from parallel_splp.report.style import BLUE, GREY, INK, Picture, new_axes, plain
-from parallel_splp.result import Result
 from parallel_splp.support.arrays import Array
 
 MOST_LINES = 5000

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from parallel_splp.model.result import Result
 from parallel_splp.report.style import BLUE, GREY, ORANGE, Picture, new_axes
-from parallel_splp.result import Result
 from parallel_splp.support.arrays import Array
 
 MOST_LINES = 10

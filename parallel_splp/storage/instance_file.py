@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.costs import Costs, Matrix, Pairs, Points
-from parallel_splp.instance import Instance
+from parallel_splp.model.costs import Costs, Matrix, Pairs, Points
+from parallel_splp.model.instance import Instance
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.claims import judge
 from parallel_splp.history import OF_EACH_ISLAND, OF_THE_RUN
-from parallel_splp.result import Result
+from parallel_splp.model.claims import judge
+from parallel_splp.model.result import Result
 from parallel_splp.storage import hdf5
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.files import atomic_write

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from parallel_splp.result import Result
+from parallel_splp.model.result import Result
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import atomic_write
 

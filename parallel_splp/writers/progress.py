@@ -1,6 +1,6 @@
 """Progress as plain lines, which read the same under mpirun and in a log."""
 
-from parallel_splp.claims import relative_gap
+from parallel_splp.model.claims import relative_gap
 from parallel_splp.support.notify import Notify
 from parallel_splp.writers.summary import amount, percent
 

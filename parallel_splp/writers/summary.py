@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parallel_splp.result import Result
+from parallel_splp.model.result import Result
 
 LARGE_GAP = 0.01
 STOP_REASONS = {

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from parallel_splp.costs import Points
-from parallel_splp.instance import Instance
+from parallel_splp.model.costs import Points
+from parallel_splp.model.instance import Instance
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_splp.costs import Costs, Matrix, Pairs, Points, assign
+from parallel_splp.model.costs import Costs, Matrix, Pairs, Points, assign
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size

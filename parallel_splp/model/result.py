@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.claims import relative_gap
-from parallel_splp.instance import Places
+from parallel_splp.model.claims import relative_gap
+from parallel_splp.model.instance import Places
 from parallel_splp.support.arrays import Array
 
 

@@ -1,0 +1,1 @@
+"""The problem and its answer: instances, their reduction to lists, parameters, results."""
