@@ -7,8 +7,8 @@ import numpy as np
 
 from parallel_splp import history
 from parallel_splp.archipelago import Archipelago
-from parallel_splp.kernels import cache, state
-from parallel_splp.kernels.evaluate import WORST
+from parallel_splp.genetic import cache, state
+from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.instance import Instance
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.result import Result

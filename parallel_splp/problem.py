@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parallel_splp.kernels.dual import ascend, new_dual
-from parallel_splp.kernels.evaluate import WORST
 from parallel_splp.model import lists as kernels
 from parallel_splp.model.costs import Matrix, Pairs, Points, Rows, assign
+from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.instance import Instance
 from parallel_splp.model.lists import Lists
+from parallel_splp.proof.dual import ascend, new_dual
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.memory import require_size
 

@@ -10,10 +10,10 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from parallel_splp import InputError, read
-from parallel_splp.kernels.scan import scan_numbers
 from parallel_splp.model.generators import generate
 from parallel_splp.readers import benchmark, text
 from parallel_splp.readers.numbers import NumberColumn
+from parallel_splp.readers.scan import scan_numbers
 from parallel_splp.writers.instances import write_instance
 
 ORLIB = "2 3\ncapacity 7500.\ncapacity 10.5\n4 1 2\n5 3\n4.25\n6 5 6e3\n"

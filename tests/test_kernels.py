@@ -5,8 +5,11 @@ import pytest
 from support import callable_from_python, naive_cost, pack, rng_state
 
 from parallel_splp import Instance
-from parallel_splp.kernels import dual, evaluate, tables, tabu
+from parallel_splp.local_search import moves as tables
+from parallel_splp.local_search import tabu
+from parallel_splp.model import evaluate
 from parallel_splp.problem import prepare
+from parallel_splp.proof import dual
 
 build, open_site, close_site, best_move, by_rows, by_lists, lagrangian = map(
     callable_from_python,

@@ -26,7 +26,7 @@ def test_a_migrant_reaches_the_next_rank_and_only_that_one(hard):
 import sys
 from mpi4py import MPI
 import parallel_splp as splp
-from parallel_splp.island import Island
+from parallel_splp.genetic.island import Island
 
 receive = Island.receive
 def watched(island, packet):
@@ -91,7 +91,7 @@ def test_an_exception_on_any_rank_ends_the_job_with_one_message(hard, failing):
     code = f"""
 import os, sys
 from parallel_splp.__main__ import main
-from parallel_splp.island import Island
+from parallel_splp.genetic.island import Island
 
 evolve = Island.evolve
 def faulty(island, until, target):
@@ -110,7 +110,7 @@ def test_only_rank_0_reads_and_a_node_holds_one_copy(hard):
 import os, sys
 from mpi4py import MPI
 from parallel_splp.__main__ import main
-from parallel_splp.island import Island
+from parallel_splp.genetic.island import Island
 
 opened = []
 sys.addaudithook(lambda event, args: event == "open" and opened.append(str(args[0])))

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from support import HARD, callable_from_python, pack, rng_state
 
-from parallel_splp.island import Island, unpack
-from parallel_splp.kernels import breed, cache, selection
-from parallel_splp.kernels.evaluate import WORST
+from parallel_splp.genetic import breed, cache, selection
+from parallel_splp.genetic.island import Island, unpack
+from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.problem import prepare
 from parallel_splp.support import bits as genome

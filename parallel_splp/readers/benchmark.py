@@ -148,7 +148,7 @@ def _header(path: Path, chunks: Iterator[str]) -> tuple[int, bool, int, int, str
 
 
 def _scan(text: Array, values: Array, notify: Notify) -> int:
-    from parallel_splp.kernels.scan import scan_numbers
+    from parallel_splp.readers.scan import scan_numbers
     from parallel_splp.support.jit import loading  # Small files do without Numba.
 
     with loading(notify):

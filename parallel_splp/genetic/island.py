@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.random import SFC64, SeedSequence
 
-from parallel_splp.kernels import cache, state
-from parallel_splp.kernels.evaluate import WORST
-from parallel_splp.kernels.evolve import evolve
-from parallel_splp.kernels.replace import emigrate, immigrate
-from parallel_splp.kernels.state import Advice, Population, Rules, Scratch
-from parallel_splp.kernels.tables import new_tables
-from parallel_splp.kernels.windows import WINDOW, new_window
+from parallel_splp.genetic import cache, state
+from parallel_splp.genetic.evolve import evolve
+from parallel_splp.genetic.replacement import emigrate, immigrate
+from parallel_splp.genetic.state import Advice, Population, Rules, Scratch
+from parallel_splp.local_search.moves import new_tables
+from parallel_splp.local_search.windows import WINDOW, new_window
+from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.problem import Problem
 from parallel_splp.support.arrays import Array

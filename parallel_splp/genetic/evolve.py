@@ -1,10 +1,9 @@
 """The genetic algorithm's loop, for both presets."""
 
-from parallel_splp.kernels.breed import breed
-from parallel_splp.kernels.cache import Cache, look_up, store
-from parallel_splp.kernels.evaluate import evaluate
-from parallel_splp.kernels.replace import admit_better, remember, replace_worst
-from parallel_splp.kernels.state import (
+from parallel_splp.genetic.breed import breed
+from parallel_splp.genetic.cache import Cache, look_up, store
+from parallel_splp.genetic.replacement import admit_better, remember, replace_worst
+from parallel_splp.genetic.state import (
     BEST_COST,
     BORN,
     EVALUATIONS,
@@ -18,9 +17,10 @@ from parallel_splp.kernels.state import (
     Rules,
     Scratch,
 )
-from parallel_splp.kernels.tables import Tables
-from parallel_splp.kernels.tabu import tabu_search
-from parallel_splp.kernels.windows import Window, sweep
+from parallel_splp.local_search.moves import Tables
+from parallel_splp.local_search.tabu import tabu_search
+from parallel_splp.local_search.windows import Window, sweep
+from parallel_splp.model.evaluate import evaluate
 from parallel_splp.model.lists import Lists
 from parallel_splp.support.bits import copy, digest, list_open
 from parallel_splp.support.jit import kernel

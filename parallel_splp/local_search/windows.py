@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.kernels.evaluate import WORST, service_by_lists
-from parallel_splp.kernels.state import Rules
-from parallel_splp.kernels.tables import Tables
-from parallel_splp.kernels.tabu import tabu_search
+from parallel_splp.genetic.state import Rules
+from parallel_splp.local_search.moves import Tables
+from parallel_splp.local_search.tabu import tabu_search
+from parallel_splp.model.evaluate import WORST, service_by_lists
 from parallel_splp.model.lists import Lists, fill_columns
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import flip, is_open, list_open

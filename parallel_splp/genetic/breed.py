@@ -1,8 +1,7 @@
 """Making a generation's children."""
 
-from parallel_splp.kernels.evaluate import WORST
-from parallel_splp.kernels.selection import by_rank, by_tournament, sort_order
-from parallel_splp.kernels.state import (
+from parallel_splp.genetic.selection import by_rank, by_tournament, sort_order
+from parallel_splp.genetic.state import (
     BORN,
     GENERATION,
     SEEDS_DUE,
@@ -12,6 +11,7 @@ from parallel_splp.kernels.state import (
     Rules,
     Scratch,
 )
+from parallel_splp.model.evaluate import WORST
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy, cross, flip, is_open, mutate
 from parallel_splp.support.jit import helper, inline

@@ -1,8 +1,7 @@
 """Who enters a population: children under either preset's rule, and migrants."""
 
-from parallel_splp.kernels.breed import rank_by_cost
-from parallel_splp.kernels.evaluate import WORST
-from parallel_splp.kernels.state import (
+from parallel_splp.genetic.breed import rank_by_cost
+from parallel_splp.genetic.state import (
     ACCEPTED,
     BEST_COST,
     BEST_GENERATION,
@@ -15,6 +14,7 @@ from parallel_splp.kernels.state import (
     Rules,
     Scratch,
 )
+from parallel_splp.model.evaluate import WORST
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy, same
 from parallel_splp.support.jit import helper, inline, kernel

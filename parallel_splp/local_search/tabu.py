@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from parallel_splp.kernels.state import Rules
-from parallel_splp.kernels.tables import Tables, build, close_site, open_site
+from parallel_splp.genetic.state import Rules
+from parallel_splp.local_search.moves import Tables, build, close_site, open_site
 from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import flip, list_open

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from parallel_splp.kernels import dual
 from parallel_splp.model.claims import TOLERANCE
 from parallel_splp.problem import Decoder, Problem, Scale
+from parallel_splp.proof import dual
 from parallel_splp.support.arrays import Array
 
 SLICE_WORK = 50_000_000  # The most between two chances to hear a signal.

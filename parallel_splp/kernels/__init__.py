@@ -1,1 +1,0 @@
-"""Compiled kernels. They work on arrays alone and know nothing of MPI or files."""

@@ -1,0 +1,1 @@
+"""Improving one plan by opening, closing and swapping sites."""
