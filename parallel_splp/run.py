@@ -12,17 +12,19 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp import __version__, checkpoint, history
-from parallel_splp.archipelago import Archipelago
-from parallel_splp.checkpoint import Checkpoint
+from parallel_splp import __version__
+from parallel_splp.engine import checkpoint
+from parallel_splp.engine.checkpoint import Checkpoint
+from parallel_splp.engine.search import Archipelago
 from parallel_splp.genetic.island import Island, unpack
+from parallel_splp.model import history
 from parallel_splp.model.claims import judge
 from parallel_splp.model.instance import Instance
 from parallel_splp.model.lists import Lists
 from parallel_splp.model.parameters import Limits, Parameters
+from parallel_splp.model.reduction import Decoder, Problem, prepare
 from parallel_splp.model.result import Result
 from parallel_splp.parallel.world import World
-from parallel_splp.problem import Decoder, Problem, prepare
 from parallel_splp.proof.bound import Bound, lower_bound
 from parallel_splp.storage import run_file
 from parallel_splp.support import files

@@ -8,7 +8,7 @@ from parallel_splp import Instance
 from parallel_splp.local_search import moves as tables
 from parallel_splp.local_search import tabu
 from parallel_splp.model import evaluate
-from parallel_splp.problem import prepare
+from parallel_splp.model.reduction import prepare
 from parallel_splp.proof import dual
 
 build, open_site, close_site, best_move, by_rows, by_lists, lagrangian = map(

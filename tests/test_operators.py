@@ -10,7 +10,7 @@ from parallel_splp.genetic import breed, cache, selection
 from parallel_splp.genetic.island import Island, unpack
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import settings_from
-from parallel_splp.problem import prepare
+from parallel_splp.model.reduction import prepare
 from parallel_splp.support import bits as genome
 from parallel_splp.support import random
 

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from support import HARD, ROOT, assert_same_run
 
-from parallel_splp import InputError, archipelago, load, solve
-from parallel_splp.history import OF_EACH_ISLAND
+from parallel_splp import InputError, load, solve
+from parallel_splp.engine import search as archipelago
 from parallel_splp.model.generators import generate
+from parallel_splp.model.history import OF_EACH_ISLAND
 from parallel_splp.support.errors import OutputError
 from parallel_splp.support.files import atomic_write
 

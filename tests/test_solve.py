@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from support import HARD, assert_same_run, awkward_case, naive_cost
 
-from parallel_splp import InputError, Instance, problem, solve
+from parallel_splp import InputError, Instance, solve
 from parallel_splp.benchmark.highs import solve_exactly
+from parallel_splp.model import reduction as problem
 from parallel_splp.model.costs import Pairs
 from parallel_splp.model.generators import generate
 

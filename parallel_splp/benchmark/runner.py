@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from parallel_splp.benchmark.cases import Case
 from parallel_splp.benchmark.highs import solve_exactly
 from parallel_splp.benchmark.ledger import HIGHS, Ledger, Outcome
+from parallel_splp.engine.stopping import TARGET_TOLERANCE
 from parallel_splp.model.instance import Instance
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.model.result import Result
 from parallel_splp.parallel.world import World
 from parallel_splp.run import Request, Run
-from parallel_splp.stopping import TARGET_TOLERANCE
 from parallel_splp.support.jit import loading
 from parallel_splp.support.notify import Notify, to_stderr
 from parallel_splp.verify import verify

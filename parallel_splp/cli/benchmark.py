@@ -127,8 +127,8 @@ def _plan(options: argparse.Namespace, context: Context) -> Job:
 
 
 def _tabulate(folder: Path) -> None:
+    from parallel_splp.benchmark.comparison import tables
     from parallel_splp.benchmark.statistics import Summary, summarise
-    from parallel_splp.benchmark.tables import tables
 
     plan, outcomes = ledger.read_plan(folder), ledger.read_outcomes(folder)
     for table in tables(outcomes, plan):

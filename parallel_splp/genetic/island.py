@@ -13,7 +13,7 @@ from parallel_splp.local_search.moves import new_tables
 from parallel_splp.local_search.windows import WINDOW, new_window
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.problem import Problem
+from parallel_splp.model.reduction import Problem
 from parallel_splp.support.arrays import Array
 
 SEEDS_PER_ADVICE = 2

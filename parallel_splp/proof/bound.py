@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from parallel_splp.model.claims import TOLERANCE
-from parallel_splp.problem import Decoder, Problem, Scale
+from parallel_splp.model.reduction import Decoder, Problem, Scale
 from parallel_splp.proof import dual
 from parallel_splp.support.arrays import Array
 

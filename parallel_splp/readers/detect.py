@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from parallel_splp.model.instance import Instance
-from parallel_splp.readers.benchmark import read_benchmark
 from parallel_splp.readers.numbers import decimal_mark
+from parallel_splp.readers.orlib import read_benchmark
 from parallel_splp.readers.text import open_bytes
 from parallel_splp.support.notify import Notify, silent
 

@@ -10,11 +10,11 @@ import jinja2
 import matplotlib
 
 from parallel_splp.benchmark import ledger
-from parallel_splp.benchmark.tables import TextTable, tables
+from parallel_splp.benchmark.comparison import TextTable, tables
 from parallel_splp.report.answer_figures import plan_map, site_loads
-from parallel_splp.report.benchmark_figures import time_to_target
 from parallel_splp.report.search_figures import search_pictures
 from parallel_splp.report.style import STYLE, Picture
+from parallel_splp.report.target_figures import time_to_target
 from parallel_splp.storage.run_file import load
 from parallel_splp.support.errors import InputError
 from parallel_splp.writers import summary

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.history import OF_EACH_ISLAND, OF_THE_RUN
 from parallel_splp.model.claims import judge
+from parallel_splp.model.history import OF_EACH_ISLAND, OF_THE_RUN
 from parallel_splp.model.result import Result
 from parallel_splp.storage import hdf5
 from parallel_splp.support.arrays import Array

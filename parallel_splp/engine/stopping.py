@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from parallel_splp.model.claims import TOLERANCE, relative_gap
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Limits, Parameters
-from parallel_splp.problem import Problem
+from parallel_splp.model.reduction import Problem
 from parallel_splp.proof.bound import lower_bound, needed_for_proof
 
 # The memetic preset's own limits. A unit of work is roughly one list entry handled.

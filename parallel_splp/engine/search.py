@@ -11,14 +11,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from parallel_splp import history
+from parallel_splp.engine.stopping import Standing, StopRules
 from parallel_splp.genetic.island import Island
 from parallel_splp.genetic.state import BEST_COST, BEST_GENERATION, EVALUATIONS, GENERATION, WORK
+from parallel_splp.model import history
 from parallel_splp.model.parameters import Limits, Parameters
+from parallel_splp.model.reduction import Problem
 from parallel_splp.parallel.world import World
-from parallel_splp.problem import Problem
 from parallel_splp.proof.bound import SLICE_WORK, Bound, lower_bound
-from parallel_splp.stopping import Standing, StopRules
 from parallel_splp.support.arrays import Array
 
 SECONDS_BETWEEN_PAUSES = 0.2

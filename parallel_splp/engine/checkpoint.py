@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp import history
-from parallel_splp.archipelago import Archipelago
+from parallel_splp.engine.search import Archipelago
+from parallel_splp.engine.stopping import Standing
 from parallel_splp.genetic import cache, state
+from parallel_splp.model import history
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.instance import Instance
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.result import Result
-from parallel_splp.stopping import Standing
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
