@@ -7,7 +7,6 @@ from typing import Any
 from parallel_splp.model.instance import Instance
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.model.result import Result
-from parallel_splp.parallel.failure import fail
 from parallel_splp.parallel.world import World
 from parallel_splp.run import Request, Run
 from parallel_splp.storage.run_file import CHECKPOINT_EVERY
@@ -56,7 +55,7 @@ def solve(
         raise
     except Exception as error:
         if world.size > 1:
-            fail(world, error)
+            world.fail(error)
         raise
     world.close()
     assert result

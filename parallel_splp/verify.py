@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.model.claims import judge, relative_gap
-from parallel_splp.model.instance import Instance
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.model.result import Result
 from parallel_splp.readers.detect import is_hdf5
 from parallel_splp.readers.solution import read_solution
@@ -18,11 +19,12 @@ from parallel_splp.writers.summary import amount, percent
 Verdict = tuple[dict[str, float], list[str]]  # What was recomputed; which claims are false.
 
 
-def verify(instance: Instance, path: Path) -> Verdict:
+def verify(given: Instance, path: Path) -> Verdict:
+    instance = definition_of(given)
     if not is_hdf5(path):
         assignment, stated = read_solution(path, instance.sites, instance.customers)
         # The format cannot name an open site that serves nobody.
-        opened = np.union1d(assignment, np.flatnonzero(instance._always_open))
+        opened = np.union1d(assignment, np.flatnonzero(instance.always_open))
         rounded = float(f"{stated:.6g}") == stated  # As some published files are.
         return _recost(instance, opened, assignment, stated, rounded)
     result = load_as_stated(path)
@@ -35,15 +37,15 @@ def verify(instance: Instance, path: Path) -> Verdict:
 
 
 def _recost(
-    instance: Instance, opened: Array, assignment: Array, stated: float, rounded: bool
+    instance: Definition, opened: Array, assignment: Array, stated: float, rounded: bool
 ) -> Verdict:
-    paid, places, faults = instance._costs.of(assignment), instance.places, []
+    paid, places, faults = instance.costs.of(assignment), instance.places, []
     cost = instance.total(opened, paid)
     if len(unserved := np.flatnonzero(np.isinf(paid))):
         customer = unserved[0]
         site = places.site_ids[assignment[customer]]
         faults.append(f"site {site!r} cannot serve customer {places.customer_ids[customer]!r}")
-    if instance._closed[opened].any() or instance._forced[opened].sum() < instance._forced.sum():
+    if instance.closed[opened].any() or instance.forced[opened].sum() < instance.forced.sum():
         faults.append("it opens a site that is ruled out, or closes one that must stay open")
     agrees = math.isclose(cost, stated, rel_tol=1e-9, abs_tol=1e-12)
     if rounded and not agrees:
@@ -53,12 +55,12 @@ def _recost(
     return {"cost": cost, "stated_cost": stated, "sites_open": len(opened)}, faults
 
 
-def _bound_faults(instance: Instance, result: Result, cost: float, bound: float) -> list[str]:
+def _bound_faults(instance: Definition, result: Result, cost: float, bound: float) -> list[str]:
     noise = 1e-9 * max(abs(cost), 1e-3 * float(np.abs(result.multipliers).sum()))
     if result.lower_bound > bound + noise:
         claimed = amount(result.lower_bound)
         return [f"it states a bound of {claimed}, but its multipliers prove {amount(bound)}"]
-    status, gap = judge(cost, result.lower_bound, instance._is_whole)
+    status, gap = judge(cost, result.lower_bound, instance.whole)
     if result.status == "optimal" != status:
         return [f"it says optimal, but a gap of {percent(gap)} is left"]
     return []

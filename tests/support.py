@@ -17,7 +17,9 @@ import psutil
 from parallel_splp import Instance
 from parallel_splp.cli.main import run
 from parallel_splp.cli.signals import Interrupt
+from parallel_splp.engine.preparation import prepare
 from parallel_splp.model.generators import generate
+from parallel_splp.model.instance import definition_of
 from parallel_splp.support.jit import kernel
 
 ROOT = Path(__file__).parent.parent
@@ -95,6 +97,18 @@ def degenerate_case(seed):
     forced, closed = (np.flatnonzero(status == k).tolist() for k in (1, 2))
     instance = Instance(fixed, costs, open_sites=forced, closed_sites=closed)
     return instance, costs, brute_force(fixed, costs, forced, closed)
+
+
+def reduced_case(seed, memetic=True):
+    """Short or long lists, narrow or wide numbers, with the matrix that the lists stand for."""
+    rng = np.random.default_rng(seed)
+    scale = 100_003 if seed % 2 else 1
+    costs = rng.integers(0, 40, (30, 45)) * scale
+    fixed = rng.integers(1, 5 if seed % 4 < 2 else 90, 45) * scale
+    problem, decoder = prepare(definition_of(Instance(fixed, costs)), memetic)
+    lists = problem.lists
+    matrix = np.minimum(costs - costs.min(axis=1, keepdims=True), lists.fallback[:, None])
+    return rng, problem, decoder, matrix
 
 
 def assert_same_run(first, second):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.instance import Instance
+from parallel_splp.model.instance import Instance, definition_of
 
 
 class Exact(NamedTuple):
@@ -15,12 +15,13 @@ class Exact(NamedTuple):
     seconds: float  # Of solving; building the model is not counted.
 
 
-def solve_exactly(instance: Instance, time_limit: float, target: float | None = None) -> Exact:
+def solve_exactly(given: Instance, time_limit: float, target: float | None = None) -> Exact:
     """Binary y[i], continuous x[i,j] <= y[i], and the x of each customer sum to 1."""
     import highspy
     from scipy import sparse
 
-    start, site, cost = instance._costs.rows()
+    instance = definition_of(given)
+    start, site, cost = instance.costs.rows()
     allowed = np.isfinite(cost)
     customer = np.repeat(np.arange(instance.customers), np.diff(start))[allowed]
     site, cost, sites = site[allowed], cost[allowed], instance.sites
@@ -33,8 +34,8 @@ def solve_exactly(instance: Instance, time_limit: float, target: float | None = 
     model: Any = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
     model.col_cost_ = np.concatenate([instance.fixed_costs, cost])
-    model.col_lower_ = np.concatenate([instance._forced, 0 * ones])
-    model.col_upper_ = np.concatenate([~instance._closed, ones])
+    model.col_lower_ = np.concatenate([instance.forced, 0 * ones])
+    model.col_upper_ = np.concatenate([~instance.closed, ones])
     model.row_lower_ = np.concatenate([np.ones(instance.customers), -np.inf * ones])
     model.row_upper_ = np.concatenate([np.ones(instance.customers), 0 * ones])
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
@@ -54,8 +55,6 @@ def solve_exactly(instance: Instance, time_limit: float, target: float | None = 
     seconds, info = time.perf_counter() - began, solver.getInfo()
     found = np.inf
     if solver.getSolution().value_valid and np.isfinite(info.objective_function_value):
-        found = instance.cost(
-            np.flatnonzero(np.array(solver.getSolution().col_value[:sites]) > 0.5)
-        )
+        found = instance.cost(np.array(solver.getSolution().col_value[:sites]) > 0.5)
     optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return Exact(found, info.mip_dual_bound, optimal, seconds)

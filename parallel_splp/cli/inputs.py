@@ -3,9 +3,7 @@
 import argparse
 from pathlib import Path
 
-import numpy as np
-
-from parallel_splp.model.instance import Instance
+from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.readers.detect import read
 from parallel_splp.readers.planner import read_tables, with_statuses
 from parallel_splp.readers.roles import USUAL
@@ -61,10 +59,7 @@ def read_instance(options: argparse.Namespace, notify: Notify) -> Instance:
     given = read(options.instance, decimal=options.decimal, notify=notify)
     if not (options.open or options.closed):
         return given
-    statuses = {int(site): "open" for site in np.flatnonzero(given._forced)}
-    statuses |= {int(site): "closed" for site in np.flatnonzero(given._closed)}
-    parts = given.places, given.fixed_costs, given._costs
-    return with_statuses(*parts, statuses, options.open, options.closed, given.name)
+    return with_statuses(definition_of(given), options.open, options.closed)
 
 
 def _from_tables(options: argparse.Namespace, notify: Notify) -> Instance:

@@ -13,7 +13,6 @@ from typing import Any, NoReturn
 from parallel_splp import __version__
 from parallel_splp.cli.context import Context
 from parallel_splp.cli.signals import EXIT_SIGNAL, Interrupt
-from parallel_splp.parallel.failure import fail
 from parallel_splp.parallel.launcher import join, launched_rank, started_by_srun
 from parallel_splp.parallel.world import World
 from parallel_splp.support.errors import InputError, OutputError
@@ -80,5 +79,5 @@ def run(arguments: list[str], interrupt: Interrupt) -> int:
     except Exception as error:
         if os.environ.get("SPLP_TRACEBACK"):
             traceback.print_exc()
-        fail(world, error)
+        world.fail(error)
     return 1

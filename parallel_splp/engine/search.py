@@ -1,213 +1,107 @@
-"""The islands together: evolve, migrate, record, and agree on where the run stands.
+"""A search on all ranks: its workers, its checkpoint, and its result."""
 
-What happens is a function of the generation alone. The clock only decides where the run
-pauses to listen for signals, and a pause changes nothing.
-"""
-
-import math
-import time
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+import platform
+import sys
+from dataclasses import asdict
 
 import numpy as np
 
-from parallel_splp.engine.stopping import Standing, StopRules
+from parallel_splp import __version__
+from parallel_splp.engine.bounding import BoundWorker
+from parallel_splp.engine.checkpoint import Checkpoint
+from parallel_splp.engine.islands import IslandWorker, best_genome
+from parallel_splp.engine.recorder import Recorder
+from parallel_splp.engine.standing import Standing
+from parallel_splp.engine.worker import Shared, State, Worker
 from parallel_splp.genetic.island import Island
-from parallel_splp.genetic.state import BEST_COST, BEST_GENERATION, EVALUATIONS, GENERATION, WORK
 from parallel_splp.model import history
-from parallel_splp.model.parameters import Limits, Parameters
-from parallel_splp.model.reduction import Problem
-from parallel_splp.parallel.world import World
-from parallel_splp.proof.bound import SLICE_WORK, Bound, lower_bound
-from parallel_splp.support.arrays import Array
-
-SECONDS_BETWEEN_PAUSES = 0.2
-
-
-class _Vote(NamedTuple):
-    """What each rank puts in at a pause. The last four come from rank 0."""
-
-    negated_best: float = 0
-    generation: float = 0
-    work: float = 0
-    work_a_child: float = 0
-    running: float = 0  # This island has not reached the target.
-    seconds: float = 0
-    seconds_each: float = 0  # Of the latest generations.
-    interrupted: float = 0
-    save_due: float = 0
-    bound: float = 0
-    bound_converged: float = 0
-    bound_owed: float = 0
-    bound_stage: float = 0
+from parallel_splp.model.claims import judge
+from parallel_splp.model.instance import Instance, definition_of
+from parallel_splp.model.reduction import Decoder
+from parallel_splp.model.result import Result
+from parallel_splp.proof.bound import Bound
+from parallel_splp.support.bits import unpack
 
 
-class Hooks(Protocol):
-    """What the outside world has to say at each pause. One rank's yes counts for all."""
+class Search:
+    """All ranks make one and call each method together; only rank 0 has a `decoder`."""
 
-    def interrupted(self) -> bool: ...
+    def __init__(self, shared: Shared, decoder: Decoder | None, seed: int) -> None:
+        self.shared, self._decoder, self._seed = shared, decoder, seed
+        island = Island(shared.reduced, shared.parameters, seed, shared.world.rank)
+        self._bound = Bound(shared.reduced, decoder) if decoder else None
+        self._recorder = Recorder(shared, island, self._bound)
+        self.workers: list[Worker] = [
+            IslandWorker(shared, island),
+            self._recorder,
+            BoundWorker(shared, island, self._bound),
+        ]
 
-    def save_due(self) -> bool: ...
+    def load_kernels(self) -> None:
+        """One rank of each node goes first, so that the others find its compiled code."""
+        for leaders_turn in (True, False):
+            if self.shared.world.leads_node == leaders_turn:
+                for worker in self.workers:
+                    worker.load_kernels()
+            self.shared.world.rest()
 
-    def paused(self, archipelago: "Archipelago", save: bool) -> None: ...
+    def restore(self, earlier: Checkpoint | None) -> None:
+        """Take up where rank 0's `earlier` left off."""
+        saved = earlier.state if earlier else {}
+        standing = {
+            name.removeprefix("standing/"): value.item()
+            for name, value in saved.items()
+            if name.startswith("standing/")
+        }
+        self.shared.standing = Standing(**self.shared.world.broadcast(standing))
+        for worker in self.workers:
+            worker.restore(saved)
+        if earlier:
+            self._recorder.records = history.to_records(earlier.result.history)[:-1]
 
+    def checkpoint(self, instance: Instance | None, reason: str) -> Checkpoint | None:
+        """The run as it stands, on rank 0, which has the instance."""
+        state = {f"standing/{k}": np.array(v) for k, v in asdict(self.shared.standing).items()}
+        for worker in self.workers:
+            state |= worker.save()
+        records = [*self._recorder.records, self._recorder.record()]
+        if instance is None or self.shared.world.rank:
+            return None
+        return Checkpoint(self._result(instance, state, records, reason), state)
 
-class Archipelago:
-    def __init__(
-        self,
-        world: World,
-        problem: Problem,
-        island: Island,
-        bound: Bound | None,
-        parameters: Parameters,
-        limits: Limits,
-        hooks: Hooks,
-    ) -> None:
-        """`bound` is given on rank 0 alone."""
-        self.world, self.problem, self.island, self.bound = world, problem, island, bound
-        self.standing = Standing()
-        self.records: list[history.Record] = []
-        self.advice = np.zeros((2, len(problem.lists.fixed)))
-        self.timers = np.zeros(2)  # Seconds of computing and of waiting.
-        self.migrating = (
-            world.size > 1 and parameters.topology == "ring" and parameters.migrants > 0
+    def _result(
+        self, instance: Instance, state: State, records: list[history.Record], reason: str
+    ) -> Result:
+        assert self._decoder and self._bound
+        shared, standing, scale = self.shared, self.shared.standing, self.shared.reduced.scale
+        given = definition_of(instance)
+        sites, assignment, paid = self._decoder.plan(given, unpack(best_genome(state), given.sites))
+        cost = given.total(sites, paid)
+        bound = min(scale.lower_bound(self._bound.progress.value), cost)
+        status = judge(cost, bound, scale.whole, scale.offset).status
+        libraries = [name for name in ("numpy", "numba", "h5py", "mpi4py") if name in sys.modules]
+        return Result(
+            cost=cost,
+            lower_bound=bound,
+            status=status,
+            stop_reason="precision" if reason == "optimal" != status else reason,
+            generations=standing.generation,
+            generation_of_best=standing.best_generation,
+            seconds_to_best=standing.best_seconds,
+            search_seconds=standing.seconds,
+            islands=shared.world.size,
+            seed=self._seed,
+            instance_name=instance.name,
+            checksum=instance.checksum,
+            existing_cost=given.cost(given.forced) if given.forced.any() else None,
+            open_sites=sites,
+            fixed_costs=instance.fixed_costs[sites],
+            assignment=assignment,
+            service_costs=paid,
+            multipliers=self._bound.multipliers(),
+            places=instance.places,
+            history=history.to_columns(records),
+            parameters=asdict(shared.parameters) | asdict(shared.limits),
+            versions={"parallel_splp": __version__, "python": platform.python_version()}
+            | {name: sys.modules[name].__version__ for name in libraries},
         )
-        self._parameters, self._hooks = parameters, hooks
-        self._rules = StopRules(problem, parameters, limits)
-        self._bound_share = parameters.bound_share
-        if self._bound_share and (not problem.slots or limits.gap not in (0.0, "off")):
-            self._bound_share = max(self._bound_share, 1.0)  # Here the proof is the slow part.
-        self._stride = 1.0
-        self._origin = 0.0
-        self._vote = _Vote(running=world.size > 1)
-
-    def run(self, seconds: float) -> str:
-        """Search, `seconds` into the run, until a rule says stop; return which."""
-        self._origin = time.perf_counter() - seconds
-        while not (reason := self._stop_reason()):
-            if self.standing.bound_owed:
-                self._improve_bound(SLICE_WORK)
-                self._agree()
-                self._renew_advice()
-            else:
-                milestone = self._rules.next_milestone(self.standing.generation)
-                self._agree(self._evolve())
-                if self.standing.generation == milestone:
-                    self._pass_milestone()
-            self._hooks.paused(self, bool(self._vote.save_due))
-        return reason
-
-    def record(self) -> history.Record:
-        """Every island's statistics as they are now; complete on rank 0."""
-        row = [*self.island.statistics().values(), *self.timers]
-        islands = self._waiting(self.world.gather, np.array(row, float))
-        bound = lower_bound(self.problem.scale, self.bound.units if self.bound else 0)
-        return (self.standing.generation, self.standing.seconds, bound), islands
-
-    def follow_advice(self, sow: bool = False) -> None:
-        """Rule out the sites that no plan as good as the best can open."""
-        if self._parameters.memetic and self.standing.bound_stage:
-            bound_if_open, estimate = self.advice
-            banned = bound_if_open > self.standing.settled_best * (1 + 1e-9) + 1
-            self.island.advise(banned, estimate, sow)
-
-    def _stop_reason(self) -> str | None:
-        standing = self.standing
-        reason = self._rules.reason(standing, not self._vote.running)
-        if reason in ("stall", "generations", "work") and self._rules.own_limits:
-            provable = standing.bound < self._rules.enough_bound(standing.best)
-            if self._bound_share and provable and not standing.bound_converged:
-                self._grant(math.inf)  # A run that ends by itself finishes its bound.
-                reason = None
-        return reason or ("signal" if self._vote.interrupted else None)
-
-    def _evolve(self) -> float:
-        """Go on to the next pause; return the seconds that a generation took."""
-        generation = self.standing.generation
-        until = min(self._rules.next_check(self.standing), generation + int(self._stride))
-        began = time.perf_counter()
-        self.island.evolve(until, self._rules.target)
-        spent = time.perf_counter() - began
-        self.timers[0] += spent
-        return spent / (until - generation)
-
-    def _agree(self, seconds_each: float = 0.0) -> None:
-        """The one collective decision: a maximum over ranks, of a fixed, small size."""
-        standing, counts, bound = self.standing, self.island.counts.tolist(), self.bound
-        mine = _Vote(
-            negated_best=-counts[BEST_COST],
-            generation=counts[GENERATION],
-            work=counts[WORK],
-            work_a_child=counts[WORK] // max(counts[EVALUATIONS], 1),
-            running=counts[BEST_COST] > self._rules.target,
-            seconds=time.perf_counter() - self._origin,
-            seconds_each=seconds_each,
-            interrupted=self._hooks.interrupted(),
-            save_due=self._hooks.save_due(),
-        )
-        if bound:
-            mine = _Vote(*mine[:-4], bound.units, bound.converged, bound.credit > 0, bound.stage)
-        vote = self._vote = _Vote(
-            *self._waiting(self.world.maximum, np.array(mine, float)).tolist()
-        )
-        standing.generation = max(standing.generation, int(vote.generation))
-        standing.work, standing.seconds = vote.work, vote.seconds
-        standing.bound, standing.bound_converged = vote.bound, bool(vote.bound_converged)
-        standing.bound_owed = bool(vote.bound_owed and not vote.bound_converged)
-        if vote.seconds_each:
-            fitting = SECONDS_BETWEEN_PAUSES / vote.seconds_each
-            self._stride = max(1.0, min(8 * self._stride, fitting))
-        if (best := -vote.negated_best) < standing.best:
-            found = counts[BEST_GENERATION] if counts[BEST_COST] == best else math.inf
-            first = -self._waiting(self.world.maximum, np.array([-found], float))[0]
-            standing.best, standing.best_generation = best, int(first)
-            standing.best_seconds = standing.seconds
-
-    def _pass_milestone(self) -> None:
-        standing = self.standing
-        if standing.generation % self._parameters.migration_interval == 0:
-            if self.migrating:
-                self.island.receive(self._waiting(self.world.pass_on, self.island.emigrants()))
-            if self.world.size > 1 and self._parameters.memetic:
-                # Tabu searches differ in length. Equal work keeps islands from waiting.
-                self.island.keep_pace(int(self._vote.work_a_child) * self._parameters.offspring)
-        if standing.best < standing.settled_best:
-            standing.settled_best, standing.settled_work = standing.best, standing.work
-            self.follow_advice()
-        self._renew_advice()
-        if standing.generation >= standing.next_record:
-            standing.next_record = standing.generation * history.SPACING
-            self.records.append(self.record())
-        if self._bound_share and not standing.bound_converged:
-            self._grant(self._bound_share * max(standing.work - standing.granted_work, 0))
-            standing.granted_work = standing.work
-
-    def _grant(self, work: float) -> None:
-        """A little work is done at once, beside the other islands' search; much, in slices."""
-        if self.bound:
-            self.bound.grant(work)
-        if work > SLICE_WORK or self._bound_share >= 1:
-            self.standing.bound_owed = True
-        elif self.bound:
-            self.island.excuse(self._improve_bound(2 * SLICE_WORK))
-
-    def _improve_bound(self, most: int) -> float:
-        if not self.bound:
-            return 0.0
-        began, best = time.perf_counter(), self.standing.best
-        spent = self.bound.improve(best, self._rules.enough_bound(best), most)
-        self.timers[0] += time.perf_counter() - began
-        return spent
-
-    def _renew_advice(self) -> None:
-        if self._vote.bound_stage > self.standing.bound_stage and not self.standing.bound_owed:
-            self.standing.bound_stage = int(self._vote.bound_stage)
-            advice = self.bound.advice() if self.bound else np.zeros_like(self.advice)
-            self.advice = self._waiting(self.world.maximum, advice)  # It is never negative.
-            self.follow_advice(sow=True)
-
-    def _waiting(self, collective: Callable[[Array], Array], values: Array) -> Array:
-        began = time.perf_counter()
-        answer = collective(values)
-        self.timers[1] += time.perf_counter() - began
-        return answer

@@ -1,13 +1,12 @@
 """When a run ends. Every rank asks with the same standing, so all get the same answer."""
 
 import math
-from dataclasses import dataclass
 
+from parallel_splp.engine.standing import Standing
 from parallel_splp.model.claims import TOLERANCE, relative_gap
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Limits, Parameters
-from parallel_splp.model.reduction import Problem
-from parallel_splp.proof.bound import lower_bound, needed_for_proof
+from parallel_splp.model.reduction import Reduced
 
 # The memetic preset's own limits. A unit of work is roughly one list entry handled.
 STALL_GENERATIONS = 10_000
@@ -20,41 +19,18 @@ TARGET_TOLERANCE = 1e-9  # Published values are rounded.
 EARLY_TOLERANCE = 1e-9  # For a proof while the bound is still rising.
 
 
-@dataclass
-class Standing:
-    """What all ranks have agreed on. Costs are in the lists' units."""
-
-    generation: int = 0
-    work: float = 0.0
-    best: float = float(WORST)
-    best_generation: int = 0
-    best_seconds: float = 0.0
-    settled_best: float = float(WORST)  # The best at the last milestone.
-    settled_work: float = 0.0  # The work done by the first milestone after it was found.
-    bound: float = 0.0
-    bound_converged: bool = False
-    bound_owed: bool = False  # The bound has work to do before the search goes on.
-    bound_stage: int = 0
-    granted_work: float = 0.0  # The work for which the bound has had its share.
-    next_record: float = 0.0
-    seconds: float = 0.0
-
-
 class StopRules:
     """Apart from the clock, rules apply only at generations that do not depend on timing."""
 
-    def __init__(self, problem: Problem, parameters: Parameters, limits: Limits) -> None:
-        self._scale, self._limits, self._epoch = (
-            problem.scale,
-            limits,
-            parameters.migration_interval,
-        )
+    def __init__(self, reduced: Reduced, parameters: Parameters, limits: Limits) -> None:
+        self._scale, self._limits = reduced.scale, limits
+        self._epoch = parameters.migration_interval
         self._generations: float = limits.generations or math.inf
         self._stall: float = limits.stall or math.inf
         self._stall_work = self._most_work = math.inf
         self.own_limits = limits.time_limit is None and limits.generations is None
         if self.own_limits and not parameters.memetic:
-            sites = len(problem.lists.fixed)
+            sites = len(reduced.lists.fixed)
             self._generations, self._stall = 2000 * sites, limits.stall or 1000 * sites
         elif self.own_limits and limits.stall is None:
             patience = 1 if limits.target is None else TARGET_PATIENCE
@@ -82,7 +58,7 @@ class StopRules:
 
     def enough_bound(self, best: float) -> float:
         """A bound, in units, beyond which there is nothing to gain."""
-        return needed_for_proof(self._scale, best, EARLY_TOLERANCE)
+        return self._scale.needed_for_proof(best, EARLY_TOLERANCE)
 
     def reason(self, standing: Standing, all_at_target: bool) -> str | None:
         if standing.generation == 0:
@@ -99,15 +75,15 @@ class StopRules:
         if isinstance(self._limits.gap, str):
             return None
         tolerance = TOLERANCE if standing.bound_converged else EARLY_TOLERANCE
-        if standing.bound >= needed_for_proof(self._scale, standing.best, tolerance):
+        if standing.bound >= self._scale.needed_for_proof(standing.best, tolerance):
             return "optimal"
-        bound = lower_bound(self._scale, standing.bound)
+        bound = self._scale.lower_bound(standing.bound)
         gap = relative_gap(self._scale.cost(standing.best), bound)
         return "gap" if self._limits.gap and gap <= self._limits.gap else None
 
     def _limit(self, standing: Standing, at_milestone: bool) -> str | None:
         stalled = standing.generation - standing.best_generation
-        if not standing.bound_owed:
+        if not standing.bound_due:
             if standing.generation >= self._generations:
                 return "generations"
             if stalled >= self._stall:

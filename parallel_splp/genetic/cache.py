@@ -7,8 +7,14 @@ import numpy as np
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy, digest, same
 from parallel_splp.support.jit import helper, inline
+from parallel_splp.support.records import new_record
 
-USED, HITS, MISSES, EVICTIONS = range(4)
+
+class CacheCounts:
+    used: int
+    hits: int
+    misses: int
+    evictions: int
 
 
 class Cache(NamedTuple):
@@ -22,7 +28,7 @@ class Cache(NamedTuple):
     chain: Array
     older: Array
     newer: Array
-    counts: Array
+    counts: CacheCounts
 
 
 def new_cache(capacity: int, words: int) -> Cache:
@@ -35,7 +41,7 @@ def new_cache(capacity: int, words: int) -> Cache:
         chain=np.empty(capacity, np.int32),
         older=np.empty(capacity + 1, np.int32),
         newer=np.empty(capacity + 1, np.int32),
-        counts=np.zeros(4, np.int64),
+        counts=new_record(CacheCounts),
     )
     clear(cache)
     return cache
@@ -44,7 +50,7 @@ def new_cache(capacity: int, words: int) -> Cache:
 def clear(cache: Cache) -> None:
     cache.buckets[:] = -1
     cache.older[-1] = cache.newer[-1] = len(cache.costs)
-    cache.counts[USED] = 0
+    cache.counts.used = 0
 
 
 @inline
@@ -73,12 +79,23 @@ def look_up(cache: Cache, key: Array) -> int:
     while entry >= 0 and not same(cache.keys[entry], key):
         entry = cache.chain[entry]
     if entry < 0:
-        cache.counts[MISSES] += 1
+        cache.counts.misses += 1
     else:
-        cache.counts[HITS] += 1
+        cache.counts.hits += 1
         _dequeue(cache, entry)
         _enqueue(cache, entry)
     return entry
+
+
+@inline
+def recall(cache: Cache, genome: Array, key: Array) -> tuple[int, int]:
+    """Copy `genome` to `key` and replace it by its outcome; return cost and work, or -1."""
+    copy(genome, key)
+    entry = look_up(cache, key)
+    if entry < 0:
+        return -1, 0
+    copy(cache.genomes[entry], genome)
+    return cache.costs[entry], cache.work[entry]
 
 
 @helper
@@ -87,12 +104,12 @@ def store(cache: Cache, key: Array, genome: Array, cost: int, work: int) -> None
     capacity = len(cache.costs)
     if capacity == 0:
         return
-    entry = cache.counts[USED]
+    entry = cache.counts.used
     if entry < capacity:
-        cache.counts[USED] += 1
+        cache.counts.used += 1
     else:
         entry = cache.newer[capacity]
-        cache.counts[EVICTIONS] += 1
+        cache.counts.evictions += 1
         _dequeue(cache, entry)
         bucket = _bucket(cache, cache.keys[entry])
         before = cache.buckets[bucket]

@@ -5,45 +5,31 @@ import math
 import numpy as np
 from numpy.random import SFC64, SeedSequence
 
-from parallel_splp.genetic import cache, state
-from parallel_splp.genetic.evolve import evolve
+from parallel_splp.genetic import cache, memetic, paper
 from parallel_splp.genetic.replacement import emigrate, immigrate
-from parallel_splp.genetic.state import Advice, Population, Rules, Scratch
+from parallel_splp.genetic.state import Counts, Population, Rules, Scratch
 from parallel_splp.local_search.moves import new_tables
+from parallel_splp.local_search.tabu import Tabu
 from parallel_splp.local_search.windows import WINDOW, new_window
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.model.reduction import Problem
+from parallel_splp.model.reduction import Reduced
 from parallel_splp.support.arrays import Array
-
-SEEDS_PER_ADVICE = 2
-
-
-def unpack(genomes: Array, sites: int) -> Array:
-    """Genomes as one boolean a site."""
-    octets = genomes.astype("<u8").view(np.uint8)
-    return np.unpackbits(octets, axis=-1, count=sites, bitorder="little").view(bool)
-
-
-def _rules(parameters: Parameters, seed: int) -> Rules:
-    shared = {
-        name: getattr(parameters, name) for name in Rules._fields if hasattr(parameters, name)
-    }
-    tabu_seed = SeedSequence(seed).generate_state(1, np.uint64)[0]
-    return Rules(by_rank=parameters.selection == "rank", tabu_seed=tabu_seed, **shared)
+from parallel_splp.support.bits import unpack
+from parallel_splp.support.records import new_record
 
 
 class Island:
-    def __init__(self, problem: Problem, parameters: Parameters, seed: int, index: int) -> None:
-        lists = self._lists = problem.lists
-        self._scale = problem.scale
-        self._rules = _rules(parameters, seed)
+    def __init__(self, reduced: Reduced, parameters: Parameters, seed: int, index: int) -> None:
+        lists = self._lists = reduced.lists
+        self._scale, self._memetic = reduced.scale, parameters.memetic
+        self._rules = Rules(*(getattr(parameters, name) for name in Rules._fields))
         sites, customers, size = len(lists.fixed), len(lists.fallback), parameters.population
         words = -(-sites // 64)
         stream = SeedSequence(seed, spawn_key=(index,))  # Child `index` of a spawn.
-        counts = np.zeros(state.COUNTS, np.int64)
-        counts[[state.BEST_COST, state.SPENT_COST]] = WORST
-        counts[state.TYPICAL_OPEN] = math.isqrt(sites) // 2 + 1
+        counts = self.counts = new_record(Counts)
+        counts.best_cost = counts.best_at_restart = WORST
+        counts.typical_open = math.isqrt(sites) // 2 + 1
         self.population = Population(
             genomes=np.zeros((size, words), np.uint64),
             costs=np.full(size, WORST),
@@ -51,9 +37,7 @@ class Island:
             rng=SFC64(stream).state["state"]["state"],
             counts=counts,
         )
-        self.counts = counts
         self.cache = cache.new_cache(parameters.cache_size, words)
-        self._advice = Advice(np.zeros(sites, bool), np.zeros(sites))
         self._scratch = Scratch(
             children=np.empty((size + 1, words), np.uint64),
             child_costs=np.empty(size, np.int64),
@@ -63,16 +47,24 @@ class Island:
             key=np.empty(words, np.uint64),
             sites=np.empty(sites, np.uint32),
             cheapest=np.empty(customers, lists.cost.dtype),
-            tabu_rng=np.empty(4, np.uint64),
         )
         self._packet = np.empty((parameters.migrants, words + 1), np.uint64)
-        self._tables = self._windowed = None
+        if not self._memetic:
+            return
+        self._estimate = np.zeros(sites)
+        self._tabu = Tabu(
+            patience=parameters.tabu_patience,
+            tenure=parameters.tabu_tenure,
+            seed=SeedSequence(seed).generate_state(1, np.uint64)[0],
+            banned=np.zeros(sites, bool),
+            sites=self._scratch.sites,
+            rng=np.empty(4, np.uint64),
+        )
+        self._window = None if reduced.slots else new_window(lists)
+        if self._window:
+            sites, customers = WINDOW, len(self._window.lists.fallback)
         narrow = lists.cost.dtype == np.uint16
-        if parameters.memetic and problem.slots:
-            self._tables = new_tables(sites, customers, problem.slots, narrow)
-        elif parameters.memetic:
-            window = new_window(lists)
-            self._windowed = window, new_tables(WINDOW, len(window.lists.fallback), WINDOW, narrow)
+        self._tables = new_tables(sites, customers, reduced.slots or WINDOW, narrow)
 
     def load_kernels(self, migrating: bool) -> None:
         """Call the kernels with nothing to do, so that they are compiled or loaded now."""
@@ -82,44 +74,40 @@ class Island:
             self.receive(self._packet[:0])
 
     def evolve(self, until: int, target: int) -> None:
-        evolve(
-            self._lists,
-            self._rules,
-            self.population,
-            self._advice,
-            self.cache,
-            self._scratch,
-            self._tables,
-            self._windowed,
-            until,
-            target,
-        )
+        state = self._lists, self._rules, self.population, self.cache, self._scratch
+        if self._memetic:
+            search = self._tabu, self._tables, self._window
+            memetic.evolve(*state, self._estimate, *search, until, target)
+        else:
+            paper.evolve(*state, until, target)
 
     def keep_pace(self, work: int) -> None:
         """From now on, do this much `work` a generation, however many children that makes."""
-        if not self.counts[state.PACE]:
-            self.counts[state.WORK_DUE] = self.counts[state.WORK]
-        self.counts[state.PACE] = work
+        if not self.counts.pace:
+            self.counts.work_due = self.counts.work
+        self.counts.pace = work
 
-    def excuse(self, work: float) -> None:
-        """Take work that this rank has done elsewhere off what it owes to keep pace."""
-        if self.counts[state.PACE]:
-            self.counts[state.WORK_DUE] -= int(work)
+    def count_other_work(self, work: float) -> None:
+        """Work that this rank has done elsewhere counts towards its pace."""
+        if self.counts.pace:
+            self.counts.work_due -= int(work)
 
     def emigrants(self) -> Array:
         emigrate(self.population, self._scratch.order, self._packet)
         return self._packet
 
     def receive(self, packet: Array) -> None:
-        immigrate(self.population, packet, packet[:, -1].astype(np.int64), self._rules.memetic)
+        immigrate(self.population, packet, packet[:, -1].astype(np.int64), self._memetic)
 
-    def advise(self, banned: Array, estimate: Array, sow: bool) -> None:
-        """Keep the search off `banned` sites and, if `sow`, draw a few children from `estimate`."""
-        if not np.array_equal(banned, self._advice.banned):
+    def ban(self, banned: Array) -> None:
+        """Keep local search off these sites."""
+        if not np.array_equal(banned, self._tabu.banned):
             cache.clear(self.cache)  # Its searches were free to use other sites.
-        self._advice = Advice(banned, estimate)
-        if sow:
-            self.counts[state.SEEDS_DUE] = SEEDS_PER_ADVICE
+            self._tabu.banned[:] = banned
+
+    def sample_from(self, estimate: Array, children: int) -> None:
+        """Draw the next few children from each site's chance of being open."""
+        self._estimate[:], self.counts.samples_due = estimate, children
 
     def statistics(self) -> dict[str, float]:
         """Diversity is the mean number of sites in which two individuals differ."""
@@ -130,15 +118,15 @@ class Island:
         if count > 1:
             opened = unpack(self.population.genomes[alive], len(self._lists.fixed)).sum(0, np.int64)
             diversity = 2 * int(opened @ (count - opened)) / (count * (count - 1))
-        best = int(self.counts[state.BEST_COST])
+        best = int(self.counts.best_cost)
         return {
             "best_cost": self._scale.cost(best) if best < WORST else math.nan,
             "mean_cost": mean,
             "diversity": diversity,
-            "evaluations": self.counts[state.EVALUATIONS],
-            "cache_hits": self.cache.counts[cache.HITS],
-            "cache_misses": self.cache.counts[cache.MISSES],
-            "cache_evictions": self.cache.counts[cache.EVICTIONS],
-            "migrants_sent": self.counts[state.SENT],
-            "migrants_accepted": self.counts[state.ACCEPTED],
+            "evaluations": self.counts.evaluations,
+            "cache_hits": self.cache.counts.hits,
+            "cache_misses": self.cache.counts.misses,
+            "cache_evictions": self.cache.counts.evictions,
+            "migrants_sent": self.counts.sent,
+            "migrants_accepted": self.counts.accepted,
         }

@@ -1,19 +1,7 @@
 """Who enters a population: children under either preset's rule, and migrants."""
 
-from parallel_splp.genetic.breed import rank_by_cost
-from parallel_splp.genetic.state import (
-    ACCEPTED,
-    BEST_COST,
-    BEST_GENERATION,
-    BORN,
-    GENERATION,
-    REJECTED,
-    SENT,
-    SPENT_COST,
-    Population,
-    Rules,
-    Scratch,
-)
+from parallel_splp.genetic.selection import rank_by_cost
+from parallel_splp.genetic.state import Population, Scratch
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy, same
@@ -22,10 +10,19 @@ from parallel_splp.support.jit import helper, inline, kernel
 
 @inline
 def remember(population: Population, genome: Array, cost: int) -> None:
-    if cost < population.counts[BEST_COST]:
-        population.counts[BEST_COST] = cost
-        population.counts[BEST_GENERATION] = population.counts[GENERATION]
+    if cost < population.counts.best_cost:
+        population.counts.best_cost = cost
+        population.counts.best_generation = population.counts.generation
         copy(genome, population.best_genome)
+
+
+@inline
+def note_child(population: Population, child: Array, cost: int, work: int) -> None:
+    """Count an evaluation, with a flat charge for breeding, and keep the best."""
+    population.counts.born += 1
+    population.counts.evaluations += 1
+    population.counts.work += work + 200
+    remember(population, child, cost)
 
 
 @inline
@@ -60,20 +57,23 @@ def replace_worst(population: Population, scratch: Scratch, count: int) -> None:
 
 
 @helper
-def admit_better(rules: Rules, population: Population, scratch: Scratch, count: int) -> None:
-    """The memetic rule: a new, better cost enters; a population that admits none restarts."""
+def admit_better(population: Population, scratch: Scratch, count: int) -> None:
+    """The memetic rule: a new, better cost enters."""
     counts = population.counts
     for k in range(count):
         child, cost, worst = scratch.children[k], scratch.child_costs[k], _worst(population.costs)
-        counts[REJECTED] += 1
+        counts.rejected += 1
         if cost < population.costs[worst] and not _present(population, child, cost, True):
             copy(child, population.genomes[worst])
             population.costs[worst] = cost
-            counts[REJECTED] = 0
-    if counts[REJECTED] >= rules.restart_after:
-        population.costs[:] = WORST
-        counts[BORN] = counts[REJECTED] = 0
-        counts[SPENT_COST] = counts[BEST_COST]
+            counts.rejected = 0
+
+
+@inline
+def restart(population: Population) -> None:
+    population.costs[:] = WORST
+    population.counts.born = population.counts.rejected = 0
+    population.counts.best_at_restart = population.counts.best_cost
 
 
 @kernel
@@ -83,7 +83,7 @@ def emigrate(population: Population, order: Array, packet: Array) -> None:
     for k in range(len(packet)):
         copy(population.genomes[order[k]], packet[k])
         packet[k, -1] = population.costs[order[k]]
-        population.counts[SENT] += population.costs[order[k]] < WORST
+        population.counts.sent += population.costs[order[k]] < WORST
 
 
 @kernel
@@ -95,9 +95,11 @@ def immigrate(population: Population, packet: Array, costs: Array, by_cost: bool
     """
     for k in range(len(packet)):
         genome, cost = packet[k][:-1], costs[k]
-        if cost < population.counts[SPENT_COST] and not _present(population, genome, cost, by_cost):
+        if cost < population.counts.best_at_restart and not _present(
+            population, genome, cost, by_cost
+        ):
             worst = _worst(population.costs)
             copy(genome, population.genomes[worst])
             population.costs[worst] = cost
-            population.counts[ACCEPTED] += 1
+            population.counts.accepted += 1
             remember(population, genome, cost)

@@ -1,6 +1,9 @@
 """Choosing parents. Individuals are compared by `badness`: lower is fitter."""
 
+from parallel_splp.genetic.state import Population, Rules, Scratch
+from parallel_splp.model.evaluate import WORST
 from parallel_splp.support.arrays import Array
+from parallel_splp.support.bits import copy
 from parallel_splp.support.jit import helper
 from parallel_splp.support.random import below, uniform
 
@@ -50,3 +53,39 @@ def sort_order(badness: Array, order: Array) -> None:
             order[place] = order[place - 1]
             place -= 1
         order[place] = moving
+
+
+@helper
+def rank_by_cost(costs: Array, order: Array) -> None:
+    for k in range(len(order)):
+        order[k] = k
+    sort_order(costs, order)
+
+
+@helper
+def penalise_elite(costs: Array, elite: Array, badness: Array) -> None:
+    """Kratica's rule: with fitness = highest cost - cost, the elite lose the mean fitness."""
+    highest, valid, mean = 0, 0, 0.0
+    for cost in costs:
+        if cost < WORST:
+            highest, valid, mean = max(highest, cost), valid + 1, mean + cost
+    mean_fitness = int(highest - mean / max(valid, 1))
+    for k in elite:
+        if costs[k] < WORST:
+            badness[k] = min(costs[k] + mean_fitness, highest)
+
+
+@helper
+def select(rules: Rules, population: Population, scratch: Scratch) -> None:
+    """Fill `scratch.parents`."""
+    copy(population.costs, scratch.badness)
+    if rules.elite_penalty or rules.by_rank:
+        rank_by_cost(population.costs, scratch.order)
+    if rules.elite_penalty:
+        elite = scratch.order[: len(scratch.order) - rules.offspring]
+        penalise_elite(population.costs, elite, scratch.badness)
+    if rules.by_rank:
+        sort_order(scratch.badness, scratch.order)
+        by_rank(scratch.order, scratch.parents, population.rng)
+    else:
+        by_tournament(scratch.badness, rules.tournament_size, scratch.parents, population.rng)

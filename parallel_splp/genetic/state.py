@@ -2,32 +2,29 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from parallel_splp.support.arrays import Array
 
-# Places in `Population.counts`. Run files store the array, so only ever append.
-COUNTS = 14
-(
-    GENERATION,
-    BEST_COST,
-    BEST_GENERATION,
-    EVALUATIONS,
-    WORK,
-    WORK_DUE,  # By the end of this generation.
-    PACE,  # The work of a generation; 0 for exactly one brood.
-    BORN,  # Since the last restart.
-    REJECTED,  # Children since one last entered.
-    SPENT_COST,  # The best cost at the last restart.
-    TYPICAL_OPEN,  # Open sites in the latest local optimum.
-    SEEDS_DUE,  # Children still to be drawn from the bound's primal estimate.
-    SENT,
-    ACCEPTED,
-) = range(COUNTS)
+
+class Counts:
+    """Run files store these by position, so only ever append."""
+
+    generation: int
+    best_cost: int
+    best_generation: int
+    evaluations: int
+    work: int
+    work_due: int  # By the end of this generation.
+    pace: int  # The work of a generation; 0 for exactly one brood.
+    born: int  # Since the last restart.
+    rejected: int  # Children since one last entered.
+    best_at_restart: int
+    typical_open: int  # Open sites in the latest local optimum.
+    samples_due: int  # Children still to be drawn from the bound's primal estimate.
+    sent: int
+    accepted: int
 
 
 class Rules(NamedTuple):
-    memetic: bool
     by_rank: bool
     tournament_size: float
     offspring: int
@@ -38,10 +35,7 @@ class Rules(NamedTuple):
     mutation_end: float
     mutation_half_life: float
     random_opens: int
-    tabu_patience: int
-    tabu_tenure: int
     restart_after: int
-    tabu_seed: np.uint64
 
 
 class Population(NamedTuple):
@@ -51,14 +45,7 @@ class Population(NamedTuple):
     costs: Array
     best_genome: Array
     rng: Array
-    counts: Array
-
-
-class Advice(NamedTuple):
-    """What the lower bound has found out about each site."""
-
-    banned: Array
-    estimate: Array
+    counts: Counts
 
 
 class Scratch(NamedTuple):
@@ -70,4 +57,3 @@ class Scratch(NamedTuple):
     key: Array
     sites: Array
     cheapest: Array
-    tabu_rng: Array

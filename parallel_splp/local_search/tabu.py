@@ -1,8 +1,9 @@
 """Tabu search over opens, closes and swaps."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from parallel_splp.genetic.state import Rules
 from parallel_splp.local_search.moves import Tables, build, close_site, open_site
 from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
@@ -15,6 +16,17 @@ WORK_LIMIT = 200_000_000  # Keeps one search short enough for a signal to be hea
 FULL_SCAN_EVERY = 16  # Moves.
 REACH_MARGIN = 1.15
 MOST_REACH = 0.9  # Below 1, which steers a walk off plateaus of swaps that change next to nothing.
+
+
+class Tabu(NamedTuple):
+    """The search's settings and working space."""
+
+    patience: int
+    tenure: int
+    seed: np.uint64
+    banned: Array  # Sites that no plan as good as the best can open.
+    sites: Array
+    rng: Array
 
 
 @inline
@@ -104,17 +116,10 @@ def _move_work(lists: Lists, count: int, scanned: int) -> int:
 
 @helper
 def tabu_search(
-    lists: Lists,
-    tables: Tables,
-    rules: Rules,
-    banned: Array,
-    genome: Array,
-    sites: Array,
-    rng: Array,
-    target: int,
+    lists: Lists, tabu: Tabu, tables: Tables, banned: Array, genome: Array, target: int
 ) -> tuple[int, int]:
     """Replace `genome` by the best one met on a walk from it; return its cost and the work."""
-    count = 0
+    sites, rng, count = tabu.sites, tabu.rng, 0
     for k in range(list_open(genome, sites)):
         if not banned[sites[k]] and count < len(tables.opened):
             sites[count] = sites[k]
@@ -131,7 +136,7 @@ def tabu_search(
             for slot in range(tables.used[0]):
                 flip(genome, tables.opened[slot])
         work += _move_work(lists, tables.used[0], scanned)
-        if move - best_at >= rules.tabu_patience or work > WORK_LIMIT or best <= target:
+        if move - best_at >= tabu.patience or work > WORK_LIMIT or best <= target:
             return best, work
         if move % FULL_SCAN_EVERY:
             assumed = min(REACH_MARGIN * reach, MOST_REACH)
@@ -145,7 +150,7 @@ def tabu_search(
         cost -= saving
         if closing >= 0:
             close_site(lists, tables, closing)
-            tables.tabu_until[closing] = move + 4 + below(rng, rules.tabu_tenure - 2)
+            tables.tabu_until[closing] = move + 4 + below(rng, tabu.tenure - 2)
         if opening >= 0:
             open_site(lists, tables, opening)
             tables.tabu_until[opening] = move + 1 + below(rng, 3)

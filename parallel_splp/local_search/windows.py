@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.genetic.state import Rules
 from parallel_splp.local_search.moves import Tables
-from parallel_splp.local_search.tabu import tabu_search
+from parallel_splp.local_search.tabu import Tabu, tabu_search
 from parallel_splp.model.evaluate import WORST, service_by_lists
 from parallel_splp.model.lists import Lists, fill_columns
 from parallel_splp.support.arrays import Array
@@ -107,17 +106,11 @@ def _extract(lists: Lists, window: Window, size: int, genome: Array) -> int:
 
 
 @helper
-def sweep(
-    lists: Lists,
-    window: Window,
-    tables: Tables,
-    rules: Rules,
-    banned: Array,
-    genome: Array,
-    sites: Array,
-    rng: Array,
+def search_windows(
+    lists: Lists, tabu: Tabu, tables: Tables, window: Window, genome: Array
 ) -> tuple[int, int]:
     """Improve `genome` in windows that cover all sites; return its cost and the work."""
+    banned, sites, rng = tabu.banned, tabu.sites, tabu.rng
     window.covered[:] = False
     first, work = below(rng, len(banned)), 0
     for step in range(len(banned)):
@@ -137,7 +130,7 @@ def sweep(
                 flip(genome, site)
                 flip(window.genome, k)
         work += 8 * small.start[len(small.fallback)]
-        work += tabu_search(small, tables, rules, window.banned, window.genome, sites, rng, -1)[1]
+        work += tabu_search(small, tabu, tables, window.banned, window.genome, -1)[1]
         for k in range(list_open(window.genome, sites)):
             flip(genome, window.members[sites[k]])
     cost = service_by_lists(lists, genome)

@@ -25,6 +25,11 @@ class Rows(NamedTuple):
     cost: Array
 
 
+def is_whole(values: Array) -> bool:
+    blocks = (values[k : k + 2**15] for k in range(0, len(values), 2**15))
+    return all((part == np.rint(part)).all() for part in blocks)
+
+
 def _blocks(customers: Array, width: int) -> Iterator[Array]:
     step = max(1, BLOCK // width)
     for begin in range(0, len(customers), step):
@@ -38,6 +43,10 @@ class Matrix:
     @property
     def shape(self) -> tuple[int, int]:
         return self.values.shape[0], self.values.shape[1]
+
+    @property
+    def whole(self) -> bool:
+        return is_whole(self.values.ravel())
 
     def nearest(self, customers: Array, among: Array, count: int) -> Iterator[tuple[Array, ...]]:
         """Blocks of (customers, their `count` cheapest sites of `among`, those costs)."""
@@ -89,6 +98,10 @@ class Pairs:
     def shape(self) -> tuple[int, int]:
         return len(self.start) - 1, self.sites
 
+    @property
+    def whole(self) -> bool:
+        return is_whole(self.cost)
+
     def _spread(self, per_customer: Array) -> Array:
         return np.repeat(per_customer, np.diff(self.start))
 
@@ -122,6 +135,7 @@ class Points:
     customer_points: Array
     weight: Array
     geographic: bool
+    whole = False
 
     def __post_init__(self) -> None:
         import_module("scipy.spatial")  # Slow, and better not on the search's clock.

@@ -1,35 +1,18 @@
 """A problem as the user gave it."""
 
-import hashlib
-import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_splp.model.costs import Costs, Matrix, Pairs, Points, assign
+from parallel_splp.model.definition import LARGEST_COST, Definition, Places
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
 from parallel_splp.support.notify import some
-
-LARGEST_COST = 1e100
-
-
-@dataclass(frozen=True, eq=False)
-class Places:
-    """Who and where the sites and customers are. Points are (x, y) or (lon, lat)."""
-
-    site_ids: tuple[str, ...]
-    customer_ids: tuple[str, ...]
-    demand: Array
-    site_points: Array | None = None
-    customer_points: Array | None = None
-    geographic: bool = False
 
 
 class Instance:
@@ -77,70 +60,22 @@ class Instance:
         self._closed = self._mask(closed_sites, "closed_sites")
         self._check_feasible()
 
-    @classmethod
-    def _at(
-        cls,
-        places: Places,
-        fixed_costs: Array,
-        costs: Costs,
-        open_sites: Iterable[int],
-        closed_sites: Iterable[int],
-        name: str,
-    ) -> "Instance":
-        """An instance whose places may have coordinates, whatever form its costs take."""
-        instance = cls(
-            fixed_costs,
-            costs,
-            site_ids=places.site_ids,
-            customer_ids=places.customer_ids,
-            demand=places.demand,
-            open_sites=open_sites,
-            closed_sites=closed_sites,
-            name=name,
-        )
-        instance.places = places
-        return instance
-
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {self.sites} sites, {self.customers} customers>"
 
     def cost(self, open_sites: Iterable[int]) -> float:
         """The cost of opening exactly these sites; infinite if a customer goes unserved."""
-        is_open = self._mask(open_sites, "open_sites")
-        return self.total(is_open, assign(self._costs, is_open)[1])
-
-    def total(self, sites: Array, paid: Array) -> float:
-        return math.fsum(chain(self.fixed_costs[sites], paid))
+        return definition_of(self).cost(self._mask(open_sites, "open_sites"))
 
     def lower_bound(self, multipliers: ArrayLike) -> float:
         """The Lagrangian bound that `multipliers`, one a customer, prove."""
         values = self._vector(multipliers, self.customers, "multipliers")
-        reduced = self.fixed_costs - self._costs.surplus(values)
-        counted = self._forced | ((reduced < 0) & ~self._closed)
-        return math.fsum(values) + math.fsum(reduced[counted])
+        return definition_of(self).lower_bound(values)
 
     @cached_property
     def checksum(self) -> str:
         """SHA-256 of the costs and the forced sites; ids and names play no part."""
-        digest = hashlib.sha256(f"{self.sites} {self.customers}".encode())
-        for part in (self.fixed_costs, self._forced, self._closed, *vars(self._costs).values()):
-            digest.update(np.ascontiguousarray(part).data)
-        return digest.hexdigest()
-
-    @property
-    def _always_open(self) -> Array:
-        """Sites that are forced open, or that pay for being open."""
-        mask: Array = self._forced | ((self.fixed_costs < 0) & ~self._closed)
-        return mask
-
-    @cached_property
-    def _is_whole(self) -> bool:
-        """Whether every cost is a whole number, so that every plan's is."""
-        if isinstance(self._costs, Points):
-            return False
-        values = self._costs.values.ravel() if isinstance(self._costs, Matrix) else self._costs.cost
-        blocks = (values[k : k + 2**15] for k in range(0, len(values), 2**15))
-        return all((part == np.rint(part)).all() for part in chain([self.fixed_costs], blocks))
+        return definition_of(self).checksum
 
     def _error(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}")
@@ -209,6 +144,28 @@ class Instance:
             names = _named(self.places.customer_ids, unserved)
             allowed = " that may open" if self._closed.any() else ""
             raise self._error(f"no site{allowed} can serve customer {names}")
+
+
+def definition_of(instance: Instance) -> Definition:
+    """The way in for the rest of the package; an instance's own members are public interface."""
+    given = instance.name, instance.places, instance.fixed_costs
+    return Definition(*given, instance._costs, instance._forced, instance._closed)
+
+
+def instance_from(definition: Definition) -> Instance:
+    """A checked instance, whose places may have coordinates whatever form its costs take."""
+    instance = Instance(
+        definition.fixed_costs,
+        definition.costs,
+        site_ids=definition.places.site_ids,
+        customer_ids=definition.places.customer_ids,
+        demand=definition.places.demand,
+        open_sites=np.flatnonzero(definition.forced),
+        closed_sites=np.flatnonzero(definition.closed),
+        name=definition.name,
+    )
+    instance.places = definition.places
+    return instance
 
 
 def _named(ids: Sequence[str], mask: Array) -> str:

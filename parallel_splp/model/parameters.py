@@ -84,6 +84,10 @@ class Parameters(_Checked):
     def memetic(self) -> bool:
         return self.preset == "memetic"
 
+    @property
+    def by_rank(self) -> bool:
+        return self.selection == "rank"
+
 
 PAPER: dict[str, Any] = {
     "tournament_size": 5.6,

@@ -13,18 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from parallel_splp.model import lists as kernels
-from parallel_splp.model.costs import Matrix, Pairs, Points, Rows, assign
+from parallel_splp.model.claims import TOLERANCE
+from parallel_splp.model.costs import Rows, assign
+from parallel_splp.model.definition import Definition
 from parallel_splp.model.evaluate import WORST
-from parallel_splp.model.instance import Instance
 from parallel_splp.model.lists import Lists
-from parallel_splp.proof.dual import ascend, new_dual
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.memory import require_size
 
-FULL_PAIRS = 8_000_000  # Above this, lists hold only the nearest sites that matter.
-TABLE_CELLS = 2**22  # The most that the swap table of a tabu search may hold.
 MATRIX_BYTES = 250_000_000
-FIRST_LENGTH = 32
 
 
 @dataclass(frozen=True)
@@ -42,9 +38,21 @@ class Scale:
     def units(self, cost: float) -> float:
         return (cost - self.offset) * self.per_cost
 
+    def lower_bound(self, units: float) -> float:
+        """A bound on the lists as one on the instance, allowing for rounding on the way."""
+        return self.cost(units * (1 - 1e-13)) - self.error
+
+    def needed_for_proof(self, best: float, tolerance: float = TOLERANCE) -> float:
+        """The bound, in units, at which work on a proof of `best` can end."""
+        allowance = tolerance * min(best, abs(self.cost(best)) * self.per_cost)
+        allowance = max(0.0, allowance - 2 * self.error * self.per_cost)
+        if self.whole and not self.error:
+            allowance = max(allowance, 0.999 - 1e-12 * best)  # No whole number fits in between.
+        return best - allowance
+
 
 @dataclass(frozen=True)
-class Problem:
+class Reduced:
     """What every island needs."""
 
     lists: Lists
@@ -61,85 +69,23 @@ class Decoder:
     fallback_site: Array
     horizon: Array
 
-    def plan(self, instance: Instance, is_open: Array) -> tuple[Array, Array, Array]:
+    def plan(self, instance: Definition, is_open: Array) -> tuple[Array, Array, Array]:
         """Open sites, assignment and service costs, recomputed from the instance."""
-        kept = instance._always_open
-        is_open = (is_open | kept) & ~instance._closed
-        assignment, paid = assign(instance._costs, is_open)
+        kept = instance.always_open
+        is_open = (is_open | kept) & ~instance.closed
+        assignment, paid = assign(instance.costs, is_open)
         if (stranded := paid - self.lowest > self.fallback).any():
             is_open[self.fallback_site[stranded]] = True
-            assignment, paid = assign(instance._costs, is_open)
+            assignment, paid = assign(instance.costs, is_open)
         kept[assignment] = True
         return np.flatnonzero(kept), assignment, paid
 
 
-def prepare(instance: Instance, memetic: bool) -> tuple[Problem, Decoder]:
-    costs = instance._costs
-    if isinstance(costs, Pairs) or instance.sites * instance.customers <= FULL_PAIRS:
-        problem, decoder = _reduce(instance, costs.rows(), np.inf, memetic)
-    else:
-        problem, decoder = _grow_lists(instance, costs, memetic)
-    slots = min(instance.sites, TABLE_CELLS // instance.sites)
-    if memetic and slots < instance.sites and 1.25 * _ascent(problem, decoder)[1] > slots:
-        slots = 0
-    return Problem(_index(problem.lists, slots > 0), problem.scale, slots), decoder
-
-
-def _ascent(problem: Problem, decoder: Decoder) -> tuple[Array, int]:
-    """Multipliers from dual ascent, and how many sites they pay for in full."""
-    dual, _ = new_dual(problem.lists)
-    while ascend(problem.lists, decoder.horizon, dual):
-        pass
-    return dual.multipliers, int(np.count_nonzero((dual.slack < 0.5) & (problem.lists.fixed > 0)))
-
-
-def _grow_lists(
-    instance: Instance, costs: Matrix | Points, memetic: bool
-) -> tuple[Problem, Decoder]:
-    """Lengthen each list until it reaches well past what dual ascent says its customer pays."""
-    usable = np.flatnonzero(~instance._closed)
-    first = FIRST_LENGTH
-    if isinstance(costs, Matrix):  # Every round reads whole rows, so start generously.
-        first = max(first, FULL_PAIRS // instance.customers)
-    lengths = np.full(instance.customers, min(first, len(usable)))
-    while True:
-        require_size(instance.sites, instance.customers, int(lengths.sum()), instance.name, 40)
-        problem, decoder = _reduce(instance, *_nearest_rows(costs, usable, lengths), memetic)
-        multipliers, _ = _ascent(problem, decoder)
-        begin, end = problem.lists.start[:-1], problem.lists.start[1:]
-        cut = (end - begin == lengths) & (lengths < len(usable))
-        middle = problem.lists.cost[begin[cut] + lengths[cut] // 2]
-        short = np.flatnonzero(cut)[middle <= multipliers[cut]]
-        if not len(short):
-            return problem, decoder
-        # Multipliers shift a little with every round. Doubling the lists that are nearly
-        # short as well keeps the rounds few.
-        near = problem.lists.cost[begin[cut] + lengths[cut] // 3] <= multipliers[cut]
-        growing = np.flatnonzero(cut)[near]
-        factor = 4 if len(short) > 0.9 * len(lengths) else 2
-        lengths[growing] = np.minimum(factor * lengths[growing], len(usable))
-        del problem
-
-
-def _nearest_rows(costs: Matrix | Points, usable: Array, lengths: Array) -> tuple[Rows, Array]:
-    """Each customer's nearest sites, and the cost below which none is missing."""
-    start = np.concatenate([[0], np.cumsum(lengths)]).astype(np.uint32)
-    rows = Rows(start, np.empty(start[-1], np.uint32), np.empty(start[-1]))
-    complete_below = np.full(len(lengths), np.inf)
-    for length in map(int, np.unique(lengths)):
-        for block, site, cost in costs.nearest(np.flatnonzero(lengths == length), usable, length):
-            places = start[block, None] + np.arange(length)
-            rows.site[places], rows.cost[places] = site, cost
-            if length < len(usable):
-                complete_below[block] = cost.max(axis=1)
-    return rows, complete_below
-
-
-def _reduce(
-    instance: Instance, rows: Rows, complete_below: Array | float, memetic: bool
-) -> tuple[Problem, Decoder]:
-    kept = instance._always_open
-    fixed = np.where(instance._closed, np.inf, np.where(kept, 0.0, instance.fixed_costs))
+def reduce(
+    instance: Definition, rows: Rows, complete_below: Array | float, memetic: bool
+) -> tuple[Reduced, Decoder]:
+    kept = instance.always_open
+    fixed = np.where(instance.closed, np.inf, np.where(kept, 0.0, instance.fixed_costs))
     survey = np.empty((instance.customers, 4))
     kernels.survey_rows(*rows, fixed, survey)
     lowest, highest, alone, fallback_site = np.ascontiguousarray(survey.T)
@@ -150,7 +96,7 @@ def _reduce(
         fallback = np.maximum(alone, np.minimum(highest - lowest, ceiling))
     fixed = np.minimum(fixed, ceiling)
 
-    whole = instance._is_whole
+    whole = instance.whole
     total = float(fallback.sum() + fixed.sum())
     per_cost, exact = _choose_scale(rows.cost, fixed, total, whole)
     narrow = fallback.max() * per_cost < 2**16 - 1
@@ -172,13 +118,13 @@ def _reduce(
         by_site=np.empty((0, 0), kind),
         dense_from=np.full(instance.customers, WORST),
     )
-    kernels.fill_rows(*rows, lowest, per_cost, ~instance._closed, lists)
+    kernels.fill_rows(*rows, lowest, per_cost, ~instance.closed, lists)
     lists = lists._replace(site=lists.site[: lists.start[-1]], cost=lists.cost[: lists.start[-1]])
     spare = np.empty(instance.sites, np.uint32), np.empty(instance.sites, kind)
     kernels.sort_rows(lists, *spare, np.empty(2048, np.uint32))
     horizon = np.rint(np.minimum(alone, complete_below - lowest) * per_cost)
     decoder = Decoder(lowest, fallback, fallback_site.astype(np.int64), horizon)
-    return Problem(lists, Scale(offset, per_cost, error, whole), 0), decoder
+    return Reduced(lists, Scale(offset, per_cost, error, whole), 0), decoder
 
 
 def _choose_scale(costs: Array, fixed: Array, total: float, whole: bool) -> tuple[float, bool]:
@@ -191,7 +137,7 @@ def _choose_scale(costs: Array, fixed: Array, total: float, whole: bool) -> tupl
     return 2.0 ** min(52 - math.frexp(total)[1], 1000), False
 
 
-def _index(lists: Lists, matrices_allowed: bool) -> Lists:
+def index(lists: Lists, matrices_allowed: bool) -> Lists:
     """Add the way from a site to its customers: full matrices if lists are long, else columns."""
     sites, customers, pairs = len(lists.fixed), len(lists.fallback), len(lists.site)
     cells = sites * customers

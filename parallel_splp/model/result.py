@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.model.claims import relative_gap
-from parallel_splp.model.instance import Places
+from parallel_splp.model.definition import Places
 from parallel_splp.support.arrays import Array
 
 

@@ -4,7 +4,7 @@ import contextlib
 import os
 import socket
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -44,14 +44,14 @@ class MpiWorld(World):
 
     def _wait(self, *requests: MPI.Request, idle: bool = False) -> None:
         """MPI's own wait spins, which starves working ranks when there are more than cores."""
+        began = time.perf_counter()
         if not (self._crowded or idle):
             MPI.Request.Waitall(list(requests))
-            return
-        began = time.perf_counter()
         while not MPI.Request.Testall(list(requests)):
             waited = time.perf_counter() - began
             if self._crowded or waited > 0.002:
                 time.sleep(min(0.00005 + waited / 40, 0.01))
+        self.waited += 0.0 if idle else time.perf_counter() - began
 
     def maximum(self, values: Array) -> Array:
         highest = np.empty_like(values)
@@ -75,9 +75,10 @@ class MpiWorld(World):
         self.rest()
         return cast(T, self._comm.bcast(value))
 
-    def scatter(self, values: Sequence[T] | None) -> T:
+    def deal(self, arrays: dict[str, Array]) -> dict[str, Array]:
         self.rest()
-        return cast(T, self._comm.scatter(values))
+        shares = [{k: v[rank :: self.size] for k, v in arrays.items()} for rank in range(self.size)]
+        return cast(dict[str, Array], self._comm.scatter(shares))
 
     def rest(self) -> None:
         self._wait(self._comm.Ibarrier(), idle=True)

@@ -2,11 +2,12 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import to_stderr
 
 T = TypeVar("T")
 
@@ -17,6 +18,7 @@ class World:
     rank = 0
     size = 1
     leads_node = True
+    waited = 0.0  # Seconds spent waiting for other ranks during a search.
 
     def maximum(self, values: Array) -> Array:
         """The elementwise maximum over all ranks."""
@@ -34,10 +36,9 @@ class World:
         """Rank 0's `value`. The others sleep until it comes."""
         return value  # type: ignore[return-value]
 
-    def scatter(self, values: Sequence[T] | None) -> T:
-        """This rank's item of rank 0's `values`."""
-        assert values is not None
-        return values[0]
+    def deal(self, arrays: dict[str, Array]) -> dict[str, Array]:
+        """This rank's share of the rows of rank 0's `arrays`, dealt out in turn."""
+        return arrays
 
     def rest(self) -> None:
         """Sleep until every rank has come here."""
@@ -56,6 +57,14 @@ class World:
 
     def abort(self, status: int) -> None:
         """End the other ranks and this one, if there are others."""
+
+    def fail(self, error: BaseException) -> None:
+        """Print one message and take all ranks down."""
+        self.hold_back()
+        where = f"rank {self.rank}: " if self.size > 1 else ""
+        cause = "out of memory" if isinstance(error, MemoryError) else type(error).__name__
+        to_stderr(f"error: {where}{cause}: {error}")
+        self.abort(1)
 
     def on_root(self, task: Callable[[], T]) -> T | None:
         """Run `task` on rank 0 alone. Bad input is raised on all ranks, so that none waits."""

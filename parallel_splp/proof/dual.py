@@ -15,10 +15,8 @@ from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy
 from parallel_splp.support.jit import helper, kernel
+from parallel_splp.support.records import new_record
 
-# Places in `Dual.numbers`. Run files store the array, so only ever append.
-NUMBERS = 6
-VALUE, PHASE, CREDIT, STEPS, STEP_SIZE, FAILURES = range(NUMBERS)
 ASCENT, VOLUME, POLISH, CONVERGED = range(4)
 BLEND = 0.1  # The largest share of a new subgradient in the direction.
 VOLUME_STEPS = 3000
@@ -26,14 +24,25 @@ POLISH_DECAY = 0.5 ** (1 / 250)
 SMALLEST_STEP = 5e-4
 
 
+class Progress:
+    """Run files store these by position, so only ever append."""
+
+    value: float
+    phase: float
+    budget: float  # Work that may still be done.
+    steps: float
+    step_size: float
+    failures: float
+
+
 class Dual(NamedTuple):
-    multipliers: Array  # The best so far; `numbers[VALUE]` is their bound.
+    multipliers: Array  # The best so far; `numbers.value` is their bound.
     slack: Array  # Each site's reduced cost at those multipliers.
     latest: Array  # The multipliers last tried.
     direction: Array  # A running mean of subgradients.
     estimate: Array  # The same mean of which sites were open: a primal estimate.
     weight: Array  # How far each multiplier moves for a unit of direction.
-    numbers: Array
+    numbers: Progress
 
 
 class Trial(NamedTuple):
@@ -50,7 +59,7 @@ def new_dual(lists: Lists) -> tuple[Dual, Trial]:
         direction=np.zeros(customers),
         estimate=np.zeros(sites),
         weight=np.zeros(customers),
-        numbers=np.zeros(NUMBERS),
+        numbers=new_record(Progress),
     )
     return dual, Trial(np.empty(sites), np.empty(customers))
 
@@ -76,7 +85,7 @@ def ascend(lists: Lists, horizon: Array, dual: Dual) -> int:
             for e in range(begin, k):
                 dual.slack[lists.site[e]] -= max(goal - max(float(lists.cost[e]), now), 0.0)
             dual.multipliers[customer] = goal
-            dual.numbers[VALUE] += goal - now
+            dual.numbers.value += goal - now
             raised = True
     return work if raised else 0
 
@@ -109,11 +118,11 @@ def lagrangian(lists: Lists, multipliers: Array, trial: Trial) -> tuple[float, i
 @helper
 def _step(lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float) -> int:
     numbers, direction, weight = dual.numbers, dual.direction, dual.weight
-    polishing = numbers[PHASE] == POLISH
+    polishing = numbers.phase == POLISH
     norm = 0.0
     for j in range(len(direction)):
         norm += weight[j] * direction[j] ** 2
-    step = numbers[STEP_SIZE] * (upper - numbers[VALUE]) / (1.0 if polishing else max(norm, 1e-30))
+    step = numbers.step_size * (upper - numbers.value) / (1.0 if polishing else max(norm, 1e-30))
     origin = dual.latest if polishing else dual.multipliers
     for j in range(len(direction)):
         dual.latest[j] = min(max(origin[j] + step * weight[j] * direction[j], 0.0), horizon[j])
@@ -125,8 +134,8 @@ def _step(lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float) 
             trial.subgradient[j] = min(trial.subgradient[j], 0.0)
         along += weight[j] * direction[j] * trial.subgradient[j]
         squared += weight[j] * trial.subgradient[j] ** 2
-    spread, blend = norm - 2.0 * along + squared, BLEND if numbers[STEPS] else 1.0
-    if not polishing and numbers[STEPS] and spread > 0.0:  # Aim for the shortest direction.
+    spread, blend = norm - 2.0 * along + squared, BLEND if numbers.steps else 1.0
+    if not polishing and numbers.steps and spread > 0.0:  # Aim for the shortest direction.
         blend = min(max((norm - along) / spread, BLEND / 10.0), BLEND)
     for j in range(len(direction)):
         direction[j] += blend * (trial.subgradient[j] - direction[j])
@@ -134,26 +143,26 @@ def _step(lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float) 
     for site in range(len(dual.estimate)):
         dual.estimate[site] += share * ((trial.slack[site] < 0.0) - dual.estimate[site])
 
-    improved = value > numbers[VALUE]
+    improved = value > numbers.value
     if improved:
-        numbers[VALUE] = value
+        numbers.value = value
         copy(dual.latest, dual.multipliers)
         copy(trial.slack, dual.slack)
-    numbers[STEPS] += 1
-    numbers[FAILURES] = 0 if improved else numbers[FAILURES] + 1
+    numbers.steps += 1
+    numbers.failures = 0 if improved else numbers.failures + 1
     if polishing:
-        numbers[STEP_SIZE] *= POLISH_DECAY
+        numbers.step_size *= POLISH_DECAY
     elif improved and along >= 0.0:
-        numbers[STEP_SIZE] = min(numbers[STEP_SIZE] * 1.1, 2.0)
-    elif not improved and numbers[FAILURES] % 10 == 0:
-        numbers[STEP_SIZE] *= 0.66
+        numbers.step_size = min(numbers.step_size * 1.1, 2.0)
+    elif not improved and numbers.failures % 10 == 0:
+        numbers.step_size *= 0.66
     return work
 
 
 @helper
 def _next_phase(dual: Dual) -> None:
-    dual.numbers[PHASE] += 1
-    dual.numbers[STEP_SIZE] = 0.1 if dual.numbers[PHASE] == VOLUME else 2.0
+    dual.numbers.phase += 1
+    dual.numbers.step_size = 0.1 if dual.numbers.phase == VOLUME else 2.0
     count, total = len(dual.weight), 0.0
     for j in range(count):
         total += dual.multipliers[j] + 1e-9
@@ -166,25 +175,25 @@ def _next_phase(dual: Dual) -> None:
 def improve_bound(
     lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float, enough: float, most: int
 ) -> int:
-    """Spend the work in `numbers[CREDIT]`, but not much more than `most` of it in this call.
+    """Spend the work in `numbers.budget`, but not much more than `most` of it in this call.
 
     `upper` is the cost of a known solution; a bound of `enough` ends the effort. Returns the
     work done.
     """
     numbers, spent = dual.numbers, 0
-    while numbers[CREDIT] > 0 and spent < most and numbers[PHASE] != CONVERGED:
-        if numbers[VALUE] >= enough:
-            numbers[CREDIT] = 0
+    while numbers.budget > 0 and spent < most and numbers.phase != CONVERGED:
+        if numbers.value >= enough:
+            numbers.budget = 0
             break
-        if numbers[PHASE] == ASCENT:
+        if numbers.phase == ASCENT:
             work = ascend(lists, horizon, dual)
             over = work == 0
         else:
             work = _step(lists, horizon, dual, trial, upper)
-            too_long = numbers[PHASE] == VOLUME and numbers[STEPS] >= VOLUME_STEPS
-            over = numbers[STEP_SIZE] < SMALLEST_STEP or too_long
+            too_long = numbers.phase == VOLUME and numbers.steps >= VOLUME_STEPS
+            over = numbers.step_size < SMALLEST_STEP or too_long
         if over:
             _next_phase(dual)
-        numbers[CREDIT] -= work
+        numbers.budget -= work
         spent += work
     return spent

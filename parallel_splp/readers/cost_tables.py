@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parallel_splp.model.instance import LARGEST_COST
+from parallel_splp.model.definition import LARGEST_COST
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import Typed, is_number, parse_number
 from parallel_splp.readers.place_lists import RANGES, describe

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.model.instance import LARGEST_COST, Instance
+from parallel_splp.model.definition import LARGEST_COST
+from parallel_splp.model.instance import Instance
 from parallel_splp.readers.numbers import NumberColumn, is_number
 from parallel_splp.readers.text import read_chunks
 from parallel_splp.support.arrays import Array

@@ -1,13 +1,15 @@
 """`read_tables`: a planner's lists and costs, joined by id into an instance."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 
 from parallel_splp.model.costs import Costs, Matrix, Pairs, Points
-from parallel_splp.model.instance import Instance, Places
+from parallel_splp.model.definition import Definition, Places
+from parallel_splp.model.instance import Instance, instance_from
 from parallel_splp.readers.cost_tables import CostTable, read_costs
 from parallel_splp.readers.grids import open_grid
 from parallel_splp.readers.ids import Ids
@@ -84,33 +86,28 @@ def read_tables(
     else:
         service = _distances(site_list, customer_list, places, weight, notify)
     source = cost_table.sites.source if cost_table else site_list.ids.source
-    statuses = dict(enumerate(site_list.statuses))
-    return with_statuses(places, fixed, service, statuses, open_ids, closed_ids, source)
+    statuses = np.array(site_list.statuses or ["free"] * len(fixed))
+    given = Definition(source, places, fixed, service, statuses == "open", statuses == "closed")
+    return with_statuses(given, open_ids, closed_ids)
 
 
 def with_statuses(
-    places: Places,
-    fixed_costs: Array,
-    costs: Costs,
-    statuses: dict[int, str],
-    open_ids: Iterable[str],
-    closed_ids: Iterable[str],
-    name: str,
+    given: Definition, open_ids: Iterable[str], closed_ids: Iterable[str]
 ) -> Instance:
-    """The instance, with the sites named by id overriding `statuses`."""
-    position = {site: k for k, site in enumerate(places.site_ids)}
-    chosen: dict[int, str] = {}
-    for status, ids in (("open", open_ids), ("closed", closed_ids)):
-        for given in [ids] if isinstance(ids, str) else ids:
-            site = position.get(normalize("NFC", str(given).strip()))
+    """The instance, with the sites named by id forced open or ruled out."""
+    position = {site: k for k, site in enumerate(given.places.site_ids)}
+    forced, closed = np.zeros((2, given.sites), bool)
+    for status, mask, ids in (("open", forced, open_ids), ("closed", closed, closed_ids)):
+        for name in [ids] if isinstance(ids, str) else ids:
+            site = position.get(normalize("NFC", str(name).strip()))
             if site is None:
-                known = some(list(places.site_ids))
-                raise InputError(f"--{status} {given}: {name} has no such site, only {known}")
-            if chosen.setdefault(site, status) != status:
-                raise InputError(f"site {given!r} is given both as --open and as --closed")
-    merged = (statuses | chosen).items()
-    forced, closed = ([k for k, v in merged if v == status] for status in ("open", "closed"))
-    return Instance._at(places, fixed_costs, costs, forced, closed, name)
+                known = some(list(position))
+                raise InputError(f"--{status} {name}: {given.name} has no such site, only {known}")
+            mask[site] = True
+            if forced[site] and closed[site]:
+                raise InputError(f"site {name!r} is given both as --open and as --closed")
+    forced, closed = forced | (given.forced & ~closed), closed | (given.closed & ~forced)
+    return instance_from(replace(given, forced=forced, closed=closed))
 
 
 def _joined(given: PlaceList | None, ids: Ids, quantity: Array | None, kind: str) -> PlaceList:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from parallel_splp.model.instance import LARGEST_COST
+from parallel_splp.model.definition import LARGEST_COST
 from parallel_splp.readers.grids import Grid, Row
 from parallel_splp.readers.numbers import NumberColumn, is_number
 from parallel_splp.readers.roles import Roles

@@ -5,19 +5,20 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.model.costs import Costs, Matrix, Pairs, Points
-from parallel_splp.model.instance import Instance
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.instance import Instance, instance_from
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 
 FORMAT_VERSION = 1
 
 
-def save_instance(path: Path, instance: Instance) -> None:
-    costs = instance._costs
+def save_instance(path: Path, instance: Definition) -> None:
+    costs = instance.costs
     arrays = {
         "fixed_costs": instance.fixed_costs,
-        "open_sites": np.flatnonzero(instance._forced),
-        "closed_sites": np.flatnonzero(instance._closed),
+        "open_sites": np.flatnonzero(instance.forced),
+        "closed_sites": np.flatnonzero(instance.closed),
     }
     if isinstance(costs, Matrix):
         arrays["service_costs"] = costs.values
@@ -46,5 +47,6 @@ def load_instance(path: Path) -> Instance:
         else:
             ends = hdf5.get(file, "site_points"), hdf5.get(file, "customer_points")
             costs = Points(*ends, hdf5.get(file, "weight"), places.geographic)
-        forced, closed = hdf5.get(file, "open_sites"), hdf5.get(file, "closed_sites")
-        return Instance._at(places, fixed, costs, forced, closed, str(path))
+        forced, closed = np.zeros((2, len(fixed)), bool)
+        forced[hdf5.get(file, "open_sites")] = closed[hdf5.get(file, "closed_sites")] = True
+        return instance_from(Definition(str(path), places, fixed, costs, forced, closed))

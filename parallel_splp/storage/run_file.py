@@ -16,7 +16,7 @@ from parallel_splp.storage import hdf5
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.files import atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKPOINT_EVERY = 60.0
 _ATTRIBUTES: dict[str, dict[str, type]] = {
     "/": {
@@ -34,6 +34,10 @@ _ATTRIBUTES: dict[str, dict[str, type]] = {
     "bound": {"lower_bound": float},
 }
 _SOLUTION = ("open_sites", "fixed_costs", "assignment", "service_costs")
+_RENAMED = {
+    "standing/bound_owed": "standing/bound_due",
+    "standing/granted_work": "standing/budgeted_work",
+}
 
 
 def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -> None:
@@ -72,7 +76,8 @@ def load_as_stated(path: Path) -> Result:
 
 def load_with_state(path: Path) -> tuple[Result, dict[str, Array]]:
     with hdf5.reading(path, "run", FORMAT_VERSION) as file:
-        return _result(file, path), hdf5.get_all(file["state"])
+        state = {_RENAMED.get(k, k): v for k, v in hdf5.get_all(file["state"]).items()}
+        return _result(file, path), state
 
 
 def _result(file: Any, path: Path) -> Result:

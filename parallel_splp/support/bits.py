@@ -1,13 +1,10 @@
-"""Genomes, one bit a site in 64-bit words, and the operators that vary them."""
-
-import math
+"""Genomes, one bit a site in 64-bit words."""
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import helper, inline
-from parallel_splp.support.random import uniform
 
 ONE = np.uint64(1)
 
@@ -60,28 +57,7 @@ def list_open(genome: Array, sites: Array) -> int:
     return count
 
 
-@helper
-def cross(first: Array, second: Array, exchange: float, rng: Array) -> None:
-    """Uniform crossover in place. Only bits that differ need a random number."""
-    for word in range(len(first)):
-        differing = first[word] ^ second[word]
-        while differing:
-            rest = differing & (differing - ONE)
-            if uniform(rng) < exchange:
-                first[word] ^= differing ^ rest
-                second[word] ^= differing ^ rest
-            differing = rest
-
-
-@helper
-def mutate(genome: Array, sites: int, rate: float, rng: Array) -> None:
-    """Flip each bit with probability `rate`, by drawing the gaps between flips."""
-    if rate <= 0.0:
-        return
-    per_site = math.log1p(-min(rate, 1.0 - 1e-16))
-    position = -1.0
-    while True:
-        position += 1.0 + np.floor(math.log(1.0 - uniform(rng)) / per_site)
-        if position >= sites:
-            return
-        flip(genome, int(position))
+def unpack(genomes: Array, sites: int) -> Array:
+    """Genomes as one boolean a site."""
+    octets = genomes.astype("<u8").view(np.uint8)
+    return np.unpackbits(octets, axis=-1, count=sites, bitorder="little").view(bool)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.model.costs import Matrix
-from parallel_splp.model.instance import Instance
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.storage.instance_file import save_instance
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import atomic_write, check_writable
@@ -15,9 +16,9 @@ from parallel_splp.support.memory import require_size
 from parallel_splp.writers.plan import write_csv
 
 
-def write_instance(path: Path, instance: Instance, overwrite: bool) -> list[Path]:
+def write_instance(path: Path, given: Instance, overwrite: bool) -> list[Path]:
     """`.h5` is binary, `.csv` a pair of lists with coordinates, the rest UflLib's text."""
-    suffix, paths = path.suffix.lower(), [path]
+    instance, suffix, paths = definition_of(given), path.suffix.lower(), [path]
     if suffix == ".csv":
         if instance.places.site_points is None:
             raise InputError(f"{path}: only an instance with coordinates can be written as lists")
@@ -33,7 +34,7 @@ def write_instance(path: Path, instance: Instance, overwrite: bool) -> list[Path
     return paths
 
 
-def _write_lists(paths: list[Path], instance: Instance) -> None:
+def _write_lists(paths: list[Path], instance: Definition) -> None:
     places = instance.places
     lists = (
         ("site", "fixed_cost", places.site_ids, instance.fixed_costs, places.site_points),
@@ -45,8 +46,8 @@ def _write_lists(paths: list[Path], instance: Instance) -> None:
         write_csv(path, (kind, quantity, "x", "y"), rows)
 
 
-def _write_simple(path: Path, instance: Instance) -> None:
-    sites, customers, costs = instance.sites, instance.customers, instance._costs
+def _write_simple(path: Path, instance: Definition) -> None:
+    sites, customers, costs = instance.sites, instance.customers, instance.costs
     require_size(sites, customers, sites * customers, str(path))
     values = costs.values if isinstance(costs, Matrix) else costs.rows().cost
     with atomic_write(path) as raw:

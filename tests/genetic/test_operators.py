@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from support import HARD, callable_from_python, pack, rng_state
 
-from parallel_splp.genetic import breed, cache, selection
-from parallel_splp.genetic.island import Island, unpack
+from parallel_splp.engine.preparation import prepare
+from parallel_splp.genetic import cache, selection, variation
+from parallel_splp.genetic.island import Island
 from parallel_splp.model.evaluate import WORST
+from parallel_splp.model.instance import definition_of
 from parallel_splp.model.parameters import settings_from
-from parallel_splp.model.reduction import prepare
-from parallel_splp.support import bits as genome
 from parallel_splp.support import random
+from parallel_splp.support.bits import unpack
 
 by_tournament = callable_from_python(selection.by_tournament)
 
@@ -59,7 +60,7 @@ def test_sorting_is_stable():
 def test_crossover_exchanges_differing_bits_at_its_rate():
     before = np.random.default_rng(4).random((2, 100_001)) < 0.5
     first, second = map(pack, before)
-    callable_from_python(genome.cross)(first, second, 0.3, rng_state(4))
+    callable_from_python(variation.cross)(first, second, 0.3, rng_state(4))
     after = unpack(np.stack([first, second]), 100_001)
     assert (after.sum(axis=0) == before.sum(axis=0)).all()
     assert (after[0] != before[0])[before[0] != before[1]].mean() == pytest.approx(0.3, abs=0.01)
@@ -68,7 +69,7 @@ def test_crossover_exchanges_differing_bits_at_its_rate():
 @pytest.mark.parametrize("rate", [0.0, 0.02, 0.5, 1.0])
 def test_mutation_flips_every_site_equally_often_and_no_padding(rate):
     genomes, state = np.zeros((20_000, 2), np.uint64), rng_state(6)
-    mutate = callable_from_python(genome.mutate)
+    mutate = callable_from_python(variation.mutate)
     for row in genomes:
         mutate(row, 70, rate, state)
     flipped = unpack(genomes, 128).mean(axis=0)
@@ -79,7 +80,7 @@ def test_mutation_flips_every_site_equally_often_and_no_padding(rate):
 def test_the_elite_penalty_takes_the_mean_fitness_from_the_elite():
     costs = np.array([10, 40, 70, 100, WORST])  # Fitness 90, 60, 30, 0: the mean is 45.
     badness = costs.copy()
-    callable_from_python(breed.penalise_elite)(costs, np.arange(3), badness)
+    callable_from_python(selection.penalise_elite)(costs, np.arange(3), badness)
     assert badness.tolist() == [55, 85, 100, 100, WORST]
 
 
@@ -101,12 +102,12 @@ def test_the_cache_evicts_as_a_reference_lru_does(capacity):
         if len(reference) > capacity:
             reference.popitem(last=False)
             counts[2] += capacity > 0
-    assert ours.counts[cache.HITS :].tolist() == counts
+    assert [ours.counts.hits, ours.counts.misses, ours.counts.evictions] == counts
 
 
 def test_the_paper_keeps_its_best_100_and_marks_duplicates_worst():
     parameters, _ = settings_from({"preset": "paper"})
-    island = Island(prepare(HARD, False)[0], parameters, 1, 0)
+    island = Island(prepare(definition_of(HARD), False)[0], parameters, 1, 0)
     genomes, costs = island.population[:2]
     island.evolve(1, -1)
     assert unpack(genomes, HARD.sites).mean() == pytest.approx(0.5, abs=0.02)

@@ -9,7 +9,7 @@ import pytest
 from support import HARD, ROOT, assert_same_run
 
 from parallel_splp import InputError, load, solve
-from parallel_splp.engine import search as archipelago
+from parallel_splp.engine import islands
 from parallel_splp.model.generators import generate
 from parallel_splp.model.history import OF_EACH_ISLAND
 from parallel_splp.support.errors import OutputError
@@ -20,7 +20,7 @@ def test_the_documented_layout():
     result = solve(HARD, seed=3, generations=100, output="run.h5")
     assert_same_run(load("run.h5"), result)
     with h5py.File("run.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (1, 3)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, 3)
         assert file["instance"].attrs["checksum"] == HARD.checksum
         assert HARD.cost(file["solution/open_sites"][:]) == file["solution"].attrs["cost"]
         assert set(file["solution/assignment"]) == set(result.open_sites)
@@ -41,7 +41,7 @@ def test_a_run_in_parts_equals_an_unbroken_one(preset):
 def test_pauses_and_checkpoints_change_nothing(monkeypatch):
     instance = generate("MO", 1, 40)
     unbroken = solve(instance, seed=5, stall=300)
-    monkeypatch.setattr(archipelago, "SECONDS_BETWEEN_PAUSES", 0)
+    monkeypatch.setattr(islands, "SECONDS_BETWEEN_PAUSES", 0)
     assert_same_run(solve(instance, seed=5, stall=300), unbroken)
     options = {"seed": 5, "generations": 40}
     saved = solve(instance, output="run.h5", checkpoint_every=0, **options)
@@ -83,7 +83,7 @@ def test_foreign_newer_and_damaged_files_get_a_message():
     Path("cut.h5").write_bytes(whole[: len(whole) // 2])
     h5py.File("other.h5", "w").close()
     with h5py.File("run.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     for name, message in (
         ("text", "not HDF5"),
         ("cut", "damaged"),

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from parallel_splp import InputError, read
 from parallel_splp.model.generators import generate
-from parallel_splp.readers import benchmark, text
+from parallel_splp.readers import orlib, text
 from parallel_splp.readers.numbers import NumberColumn
 from parallel_splp.readers.scan import scan_numbers
 from parallel_splp.writers.instances import write_instance
@@ -43,7 +43,7 @@ def reading(content):
 @pytest.fixture(params=["words", "scanner"])
 def route(request, monkeypatch):
     if request.param == "scanner":
-        monkeypatch.setattr(benchmark, "SCAN_FROM", 0)
+        monkeypatch.setattr(orlib, "SCAN_FROM", 0)
         monkeypatch.setattr(text, "CHUNK", 24)
 
 

@@ -7,9 +7,10 @@ from support import HARD, assert_same_run, awkward_case, naive_cost
 
 from parallel_splp import InputError, Instance, solve
 from parallel_splp.benchmark.highs import solve_exactly
-from parallel_splp.model import reduction as problem
+from parallel_splp.engine import preparation
 from parallel_splp.model.costs import Pairs
 from parallel_splp.model.generators import generate
+from parallel_splp.model.instance import definition_of
 
 
 @pytest.mark.parametrize("preset", ["memetic", "paper"])
@@ -88,10 +89,10 @@ def test_growing_lists_and_windows_find_the_optimum_of_the_whole_problem(monkeyp
         instance = Instance(instance.fixed_costs, instance._costs.rows().cost.reshape(900, 600))
     whole = solve(instance, seed=1, generations=400, bound_share=1)
     assert whole.gap < 0.001
-    monkeypatch.setattr(problem, "FULL_PAIRS", 0)
-    monkeypatch.setattr(problem, "FIRST_LENGTH", 2)
-    monkeypatch.setattr(problem, "TABLE_CELLS", 600)
-    prepared, _ = problem.prepare(instance, True)
+    monkeypatch.setattr(preparation, "FULL_PAIRS", 0)
+    monkeypatch.setattr(preparation, "FIRST_LENGTH", 2)
+    monkeypatch.setattr(preparation, "TABLE_CELLS", 600)
+    prepared, _ = preparation.prepare(definition_of(instance), True)
     assert prepared.slots == 0
     assert 2 * 900 < len(prepared.lists.site) < 600 * 900 / 8
     cut = solve(instance, seed=1, generations=128)

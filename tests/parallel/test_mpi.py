@@ -172,7 +172,7 @@ if world.rank == 0:
 def test_ranks_compile_once_for_the_machine_and_say_so(hard, tmp_path):
     from parallel_splp.support.jit import CACHE_FOLDER
 
-    missing = shutil.ignore_patterns("replace.emigrate*")
+    missing = shutil.ignore_patterns("replacement.emigrate*")
     shutil.copytree(CACHE_FOLDER, tmp_path / CACHE_FOLDER.name, ignore=missing)
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
     done = cli(hard, "--generations", 2, ranks=3, env=env)

@@ -1,0 +1,52 @@
+"""What the epoch loop asks of a worker, and what it gives every worker."""
+
+from dataclasses import dataclass, field
+
+from parallel_splp.engine.standing import Standing, Vote
+from parallel_splp.engine.stopping import StopRules
+from parallel_splp.model.parameters import Limits, Parameters
+from parallel_splp.model.reduction import Reduced
+from parallel_splp.parallel.world import World
+from parallel_splp.support.arrays import Array
+
+State = dict[str, Array]  # A checkpoint: arrays by path.
+
+
+@dataclass
+class Shared:
+    world: World
+    reduced: Reduced
+    parameters: Parameters
+    limits: Limits
+    rules: StopRules
+    standing: Standing = field(default_factory=Standing)
+    at_milestone: bool = False  # The islands reached one in this step.
+    compute_seconds: float = 0.0
+
+
+class Worker:
+    """Every rank has the same workers and calls each method at the same point.
+
+    What a worker does must follow from counted work and from the standing. The clock may only
+    decide where the run pauses, so that a seed and a rank count fix the run.
+    """
+
+    def load_kernels(self) -> None:
+        """Compile or load now, off the search's clock."""
+
+    def work(self, vote: Vote) -> None:
+        """Compute for a moment if it is this worker's turn, and fill in its part of the vote."""
+
+    def exchange(self, agreed: Vote) -> None:
+        """Update the standing, and talk to other ranks."""
+
+    def extend(self, reason: str) -> bool:
+        """Whether the run should go on although it has met this stop rule."""
+        return False
+
+    def save(self) -> State:
+        """This worker's part of the checkpoint, complete on rank 0."""
+        return {}
+
+    def restore(self, saved: State) -> None:
+        """Take up from the checkpoint, which only rank 0 is given."""

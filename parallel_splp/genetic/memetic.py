@@ -1,0 +1,65 @@
+"""The paper's operators on a small population, with every child improved by local search."""
+
+from parallel_splp.genetic.cache import Cache, recall, store
+from parallel_splp.genetic.replacement import admit_better, note_child, restart
+from parallel_splp.genetic.selection import select
+from parallel_splp.genetic.state import Counts, Population, Rules, Scratch
+from parallel_splp.genetic.variation import cross_parents, mutate_children, randomise, sample
+from parallel_splp.local_search.improve import improve
+from parallel_splp.local_search.moves import Tables
+from parallel_splp.local_search.tabu import Tabu
+from parallel_splp.local_search.windows import Window
+from parallel_splp.model.lists import Lists
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.bits import list_open
+from parallel_splp.support.jit import inline, kernel
+
+
+@kernel
+def evolve(
+    lists: Lists,
+    rules: Rules,
+    population: Population,
+    cache: Cache,
+    scratch: Scratch,
+    estimate: Array,
+    tabu: Tabu,
+    tables: Tables,
+    window: Window | None,
+    until: int,
+    target: int,
+) -> None:
+    """Go on to generation `until`, or until the best cost is at most `target`."""
+    counts, rng, sites = population.counts, population.rng, len(lists.fixed)
+    while counts.best_cost > target and _brood_is_due(counts, until):
+        children = scratch.children[: 1 if counts.samples_due else rules.offspring]
+        if counts.samples_due:
+            counts.samples_due -= 1
+            sample(children[0], estimate, rng)
+        elif counts.born < len(population.costs):
+            randomise(children, sites, min(counts.typical_open / sites, 0.9), rng)
+        else:
+            select(rules, population, scratch)
+            cross_parents(rules, population, scratch)
+            mutate_children(rules, children, sites, counts.generation, rng)
+        for k in range(len(children)):
+            cost, work = recall(cache, children[k], scratch.key)
+            if cost < 0:
+                cost, work = improve(lists, tabu, tables, window, children[k], target)
+                if cost > target:  # Otherwise the search was cut short.
+                    store(cache, scratch.key, children[k], cost, work)
+            scratch.child_costs[k] = cost
+            note_child(population, children[k], cost, work)
+        counts.typical_open = max(list_open(children[0], scratch.sites), 1)
+        admit_better(population, scratch, len(children))
+        if counts.rejected >= rules.restart_after:
+            restart(population)
+
+
+@inline
+def _brood_is_due(counts: Counts, until: int) -> bool:
+    """A generation is one brood or, if the island has a pace, as many as that work pays for."""
+    while counts.work >= counts.work_due and counts.generation < until:
+        counts.generation += 1
+        counts.work_due = counts.work_due + counts.pace if counts.pace else counts.work + 1
+    return counts.work < counts.work_due
