@@ -83,7 +83,7 @@ def test_bad_files_are_named_with_line_and_cause(content, message, route):
 
 
 def test_a_file_too_large_for_the_machine_is_refused_from_its_header(monkeypatch):
-    monkeypatch.setattr("parallel_splp.memory.machine_memory", lambda: 1e9)
+    monkeypatch.setattr("parallel_splp.support.memory.machine_memory", lambda: 1e9)
     with pytest.raises(InputError, match="line 1: .* needs about 6.4 GB"):
         reading("20000 20000\n")
 

@@ -41,7 +41,7 @@ def test_a_benchmark_folder_takes_further_seeds():
     shutil.copytree(RELEASED / "benchmark", "folder")
     done = in_process("benchmark", RELEASED / "matrix.h5", "--seeds", 3, "--output", "folder")
     assert "1 runs to do, 2 done before" in done.stderr
-    assert "3/3" in done.stdout
+    assert "2/2" in done.stdout and "1/1" in done.stdout  # A family is named after its folder.
 
 
 def test_a_false_claim_in_an_old_run_file_is_not_repeated():
