@@ -1,0 +1,170 @@
+"""Vectors of 16 numbers for kernels, as plain LLVM vector types that compile on any processor.
+
+The loop vectoriser would widen 16-bit sums early and add set-up code to every short row.
+`+`, `-` and `*` work lane by lane. Whole numbers wrap, and arrays must be contiguous.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+
+
+class Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}, {lanes})")
+
+
+@register_model(Vector)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.lanes))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    vector = context.get_value_type(Vector(kind.dtype))
+    return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _lanes(builder: Any, vector: Any, places: Any) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(places)), list(places))
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+def _halves(builder: Any, vector: Any) -> tuple[Any, Any]:
+    half = vector.type.count // 2
+    return _lanes(builder, vector, range(half)), _lanes(builder, vector, range(half, 2 * half))
+
+
+def _is_float(kind: Vector) -> bool:
+    return isinstance(kind.dtype, types.Float)
+
+
+@intrinsic
+def load(typing: Any, array: Any, at: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), align=1)
+
+    return Vector(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, at: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
+
+    return types.none(array, types.intp, Vector(array.dtype)), emit
+
+
+@intrinsic
+def repeat(typing: Any, number: Any, like: Any) -> Any:
+    """`number` in every lane, with the element type of the array or vector `like`."""
+    kind = like if isinstance(like, Vector) else Vector(like.dtype)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(kind), ir.Undefined)
+        first = builder.insert_element(empty, values[0], ir.IntType(32)(0))
+        return _lanes(builder, first, [0] * kind.lanes)
+
+    return kind(kind.dtype, like), emit
+
+
+@intrinsic
+def convert(typing: Any, vector: Any, like: Any) -> Any:
+    """To the element type of `like`: whole numbers to floats, or floats cut off to whole."""
+    kind = Vector(like.dtype)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        cast = builder.sitofp if _is_float(kind) else builder.fptosi
+        return cast(values[0], context.get_value_type(kind))
+
+    return kind(vector, like), emit
+
+
+def _lanewise(emit: Any) -> Any:
+    """An operation on two vectors of one type, from `emit(builder, is_float, first, second)`."""
+
+    @intrinsic
+    def operation(typing: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            return emit(builder, _is_float(first), *values)
+
+        return first(first, first), generate
+
+    return operation
+
+
+def _less(builder: Any, is_float: bool, first: Any, second: Any) -> Any:
+    return (builder.fcmp_ordered if is_float else builder.icmp_signed)("<", first, second)
+
+
+minimum = _lanewise(lambda ir_, real, a, b: ir_.select(_less(ir_, real, a, b), a, b))
+maximum = _lanewise(lambda ir_, real, a, b: ir_.select(_less(ir_, real, b, a), a, b))
+# -1 where the first whole number is less than the second, else 0.
+below = _lanewise(lambda ir_, real, a, b: ir_.sext(_less(ir_, real, a, b), a.type))
+# max(first - second, 0), for whole numbers that are not negative.
+excess = _lanewise(
+    lambda ir_, _, a, b: _call(ir_, f"llvm.usub.sat.v{LANES}{a.type.element}", a.type, a, b)
+)
+
+
+def _define(name: str) -> None:
+    operation = _lanewise(lambda ir_, real, a, b: getattr(ir_, "f" * real + name)(a, b))
+
+    @overload(getattr(operator, name), jit_options={"forceinline": True})
+    def on_vectors(first, second):  # type: ignore[no-untyped-def]
+        return (
+            (lambda first, second: operation(first, second)) if isinstance(first, Vector) else None
+        )
+
+
+for _name in ("add", "sub", "mul"):
+    _define(_name)
+
+
+@intrinsic
+def widen(typing: Any, vector: Any) -> Any:
+    """Fewer lanes of twice the width and the same total, which can be added up safely.
+
+    The numbers must not be negative, and 32-bit ones must be below 2**30.
+    """
+    bits = vector.dtype.bitwidth
+    kind = Vector(types.int32, 8) if bits == 16 else Vector(types.int64, 4)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        narrow, wide = values[0], context.get_value_type(kind)
+        if bits == 16 and "+avx2" in context.codegen().magic_tuple()[2]:
+            return _call(builder, "llvm.x86.avx2.pmadd.wd", wide, narrow, narrow.type([1] * LANES))
+        pairs = builder.bitcast(
+            narrow if bits == 16 else builder.add(*_halves(builder, narrow)), wide
+        )
+        low = builder.and_(pairs, wide([2**bits - 1] * kind.lanes))
+        return builder.add(low, builder.lshr(pairs, wide([bits] * kind.lanes)))
+
+    return kind(vector), emit
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes, in an order that is the same on every processor."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        folded, add = values[0], builder.fadd if _is_float(vector) else builder.add
+        while folded.type.count > 1:
+            folded = add(*_halves(builder, folded))
+        return builder.extract_element(folded, ir.IntType(32)(0))
+
+    return vector.dtype(vector), emit
