@@ -21,15 +21,15 @@ def prepare(instance: Definition, memetic: bool) -> tuple[Reduced, Decoder]:
     else:
         reduced, decoder = _grow_lists(instance, costs, memetic)
     slots = min(instance.sites, TABLE_CELLS // instance.sites)
-    if memetic and slots < instance.sites and 1.25 * _ascent(reduced, decoder)[1] > slots:
+    if memetic and slots < instance.sites and 1.25 * _ascent(reduced)[1] > slots:
         slots = 0
     return Reduced(index(reduced.lists, slots > 0), reduced.scale, slots), decoder
 
 
-def _ascent(reduced: Reduced, decoder: Decoder) -> tuple[Array, int]:
+def _ascent(reduced: Reduced) -> tuple[Array, int]:
     """Multipliers from dual ascent, and how many sites they pay for in full."""
     dual, _ = new_dual(reduced.lists)
-    while ascend(reduced.lists, decoder.horizon, dual):
+    while ascend(reduced.lists, dual):
         pass
     return dual.multipliers, int(np.count_nonzero((dual.slack < 0.5) & (reduced.lists.fixed > 0)))
 
@@ -46,7 +46,7 @@ def _grow_lists(
     while True:
         require_size(instance.sites, instance.customers, int(lengths.sum()), instance.name, 40)
         reduced, decoder = reduce(instance, *_nearest_rows(costs, usable, lengths), memetic)
-        multipliers, _ = _ascent(reduced, decoder)
+        multipliers, _ = _ascent(reduced)
         begin, end = reduced.lists.start[:-1], reduced.lists.start[1:]
         cut = (end - begin == lengths) & (lengths < len(usable))
         middle = reduced.lists.cost[begin[cut] + lengths[cut] // 2]

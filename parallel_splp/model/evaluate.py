@@ -1,9 +1,11 @@
 """The two ways to cost a genome."""
 
+import numpy as np
+
 from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy, is_open, list_open
-from parallel_splp.support.jit import helper
+from parallel_splp.support.jit import helper, kernel
 
 WORST = 2**62  # The cost of an infeasible genome, a duplicate or an empty place.
 
@@ -51,3 +53,28 @@ def evaluate(lists: Lists, genome: Array, sites: Array, cheapest: Array) -> tupl
     if len(lists.by_site) and row_work < list_work:
         return total + service_by_rows(lists, sites[:count], cheapest), row_work
     return total + service_by_lists(lists, genome), list_work
+
+
+@kernel
+def nearest_open(lists: Lists, opened: Array, site: Array, costs: Array) -> None:
+    """Each customer's nearest open site, or -1, and its few lowest costs, one a column."""
+    for customer in range(len(site)):
+        site[customer], found = -1, 0
+        costs[customer][:] = lists.fallback[customer]
+        for k in range(lists.start[customer], lists.start[customer + 1]):
+            if opened[lists.site[k]]:
+                site[customer] = site[customer] if found else np.int64(lists.site[k])
+                costs[customer, found] = lists.cost[k]
+                found += 1
+                if found == costs.shape[1]:
+                    break
+
+
+def serve(lists: Lists, opened: Array, count: int = 1) -> tuple[Array, Array]:
+    """What `nearest_open` finds, for the `count` nearest open sites."""
+    site, costs = (
+        np.empty(len(lists.fallback), np.int64),
+        np.empty((len(lists.fallback), count), np.int64),
+    )
+    nearest_open(lists, opened, site, costs)
+    return site, costs

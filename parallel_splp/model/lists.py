@@ -17,6 +17,7 @@ class Lists(NamedTuple):
 
     fixed: Array
     fallback: Array
+    horizon: Array  # Each list is complete below this cost.
     start: Array
     site: Array
     cost: Array
@@ -26,6 +27,12 @@ class Lists(NamedTuple):
     by_customer: Array
     by_site: Array
     dense_from: Array  # Above this cost a vector pass over the full row beats the list.
+
+
+def one_pair(like: Lists) -> Lists:
+    """The smallest lists of the same types, on which kernels can be loaded."""
+    small = Lists(*(np.zeros((1,) * array.ndim, array.dtype) for array in like))
+    return small._replace(start=np.arange(2, dtype=np.uint32))
 
 
 @kernel

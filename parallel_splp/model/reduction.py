@@ -38,9 +38,9 @@ class Scale:
     def units(self, cost: float) -> float:
         return (cost - self.offset) * self.per_cost
 
-    def lower_bound(self, units: float) -> float:
+    def lower_bound(self, units: float, in_floats: bool = True) -> float:
         """A bound on the lists as one on the instance, allowing for rounding on the way."""
-        return self.cost(units * (1 - 1e-13)) - self.error
+        return max(self.cost(units * (1 - 1e-13 * in_floats)) - self.error, self.offset)
 
     def needed_for_proof(self, best: float, tolerance: float = TOLERANCE) -> float:
         """The bound, in units, at which work on a proof of `best` can end."""
@@ -67,7 +67,6 @@ class Decoder:
     lowest: Array
     fallback: Array
     fallback_site: Array
-    horizon: Array
 
     def plan(self, instance: Definition, is_open: Array) -> tuple[Array, Array, Array]:
         """Open sites, assignment and service costs, recomputed from the instance."""
@@ -108,6 +107,7 @@ def reduce(
     lists = Lists(
         fixed=np.rint(fixed * per_cost).astype(np.int64),
         fallback=np.rint(fallback * per_cost).astype(np.int64),
+        horizon=np.rint(np.minimum(alone, complete_below - lowest) * per_cost),
         start=np.zeros(instance.customers + 1, np.uint32),
         site=np.empty(len(rows.site), np.uint32),
         cost=np.empty(len(rows.site), kind),
@@ -122,8 +122,7 @@ def reduce(
     lists = lists._replace(site=lists.site[: lists.start[-1]], cost=lists.cost[: lists.start[-1]])
     spare = np.empty(instance.sites, np.uint32), np.empty(instance.sites, kind)
     kernels.sort_rows(lists, *spare, np.empty(2048, np.uint32))
-    horizon = np.rint(np.minimum(alone, complete_below - lowest) * per_cost)
-    decoder = Decoder(lowest, fallback, fallback_site.astype(np.int64), horizon)
+    decoder = Decoder(lowest, fallback, fallback_site.astype(np.int64))
     return Reduced(lists, Scale(offset, per_cost, error, whole), 0), decoder
 
 

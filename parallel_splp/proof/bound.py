@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parallel_splp.model.lists import one_pair
 from parallel_splp.model.reduction import Decoder, Reduced
 from parallel_splp.proof import dual
 from parallel_splp.support.arrays import Array
@@ -24,8 +25,23 @@ class Bound:
 
     def improve(self, best: float, enough: float, most: int) -> int:
         """Spend the budget, or about `most` of it; return how much work was done."""
-        lists, horizon = self._reduced.lists, self._decoder.horizon
-        return dual.improve_bound(lists, horizon, self.dual, self._trial, best, enough, most)
+        return dual.improve_bound(self._reduced.lists, self.dual, self._trial, best, enough, most)
+
+    def consider(self, multipliers: Array, estimate: Array) -> None:
+        """Take over multipliers that were found elsewhere, if they prove more."""
+        value, _ = dual.lagrangian(self._reduced.lists, multipliers, self._trial)
+        if value > self.progress.value:
+            self.progress.value, self.progress.steps = value, self.progress.steps + 64
+            self.dual.multipliers[:], self.dual.estimate[:] = multipliers, estimate
+            self.dual.slack[:] = self._trial.slack
+            if self.progress.phase == dual.ASCENT:  # Which holds only while no slack is negative.
+                dual.next_phase(self.dual)
+
+    def load_for_tree(self) -> None:
+        lists = one_pair(self._reduced.lists)
+        small, trial = dual.new_dual(lists)
+        dual.lagrangian(lists, small.multipliers, trial)
+        dual.next_phase(small)
 
     def of_sites(self) -> Array:
         """Two rows: a bound on every plan that opens each site, and the primal estimate."""

@@ -65,12 +65,12 @@ def new_dual(lists: Lists) -> tuple[Dual, Trial]:
 
 
 @kernel
-def ascend(lists: Lists, horizon: Array, dual: Dual) -> int:
+def ascend(lists: Lists, dual: Dual) -> int:
     """Raise each multiplier past a few more sites, as slack allows; return the work or 0."""
     work, raised = 0, False
-    for customer in range(len(horizon)):
+    for customer in range(len(lists.horizon)):
         begin, end = np.int64(lists.start[customer]), np.int64(lists.start[customer + 1])
-        now, goal, passed, k = dual.multipliers[customer], horizon[customer], 0, begin
+        now, goal, passed, k = dual.multipliers[customer], lists.horizon[customer], 0, begin
         while k < end and lists.cost[k] < goal:
             cost = float(lists.cost[k])
             if cost <= now:
@@ -90,7 +90,7 @@ def ascend(lists: Lists, horizon: Array, dual: Dual) -> int:
     return work if raised else 0
 
 
-@helper
+@kernel
 def lagrangian(lists: Lists, multipliers: Array, trial: Trial) -> tuple[float, int]:
     """L at `multipliers`, and the work; fills in the slack and a subgradient."""
     slack, value, work = trial.slack, 0.0, 0
@@ -116,7 +116,7 @@ def lagrangian(lists: Lists, multipliers: Array, trial: Trial) -> tuple[float, i
 
 
 @helper
-def _step(lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float) -> int:
+def _step(lists: Lists, dual: Dual, trial: Trial, upper: float) -> int:
     numbers, direction, weight = dual.numbers, dual.direction, dual.weight
     polishing = numbers.phase == POLISH
     norm = 0.0
@@ -125,12 +125,14 @@ def _step(lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float) 
     step = numbers.step_size * (upper - numbers.value) / (1.0 if polishing else max(norm, 1e-30))
     origin = dual.latest if polishing else dual.multipliers
     for j in range(len(direction)):
-        dual.latest[j] = min(max(origin[j] + step * weight[j] * direction[j], 0.0), horizon[j])
+        dual.latest[j] = min(
+            max(origin[j] + step * weight[j] * direction[j], 0.0), lists.horizon[j]
+        )
     value, work = lagrangian(lists, dual.latest, trial)
 
     along = squared = 0.0
     for j in range(len(direction)):
-        if dual.latest[j] >= horizon[j]:  # The fallback serves whoever is left over.
+        if dual.latest[j] >= lists.horizon[j]:  # The fallback serves whoever is left over.
             trial.subgradient[j] = min(trial.subgradient[j], 0.0)
         along += weight[j] * direction[j] * trial.subgradient[j]
         squared += weight[j] * trial.subgradient[j] ** 2
@@ -159,8 +161,8 @@ def _step(lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float) 
     return work
 
 
-@helper
-def _next_phase(dual: Dual) -> None:
+@kernel
+def next_phase(dual: Dual) -> None:
     dual.numbers.phase += 1
     dual.numbers.step_size = 0.1 if dual.numbers.phase == VOLUME else 2.0
     count, total = len(dual.weight), 0.0
@@ -173,7 +175,7 @@ def _next_phase(dual: Dual) -> None:
 
 @kernel
 def improve_bound(
-    lists: Lists, horizon: Array, dual: Dual, trial: Trial, upper: float, enough: float, most: int
+    lists: Lists, dual: Dual, trial: Trial, upper: float, enough: float, most: int
 ) -> int:
     """Spend the work in `numbers.budget`, but not much more than `most` of it in this call.
 
@@ -186,14 +188,14 @@ def improve_bound(
             numbers.budget = 0
             break
         if numbers.phase == ASCENT:
-            work = ascend(lists, horizon, dual)
+            work = ascend(lists, dual)
             over = work == 0
         else:
-            work = _step(lists, horizon, dual, trial, upper)
+            work = _step(lists, dual, trial, upper)
             too_long = numbers.phase == VOLUME and numbers.steps >= VOLUME_STEPS
             over = numbers.step_size < SMALLEST_STEP or too_long
         if over:
-            _next_phase(dual)
+            next_phase(dual)
         numbers.budget -= work
         spent += work
     return spent

@@ -1,0 +1,142 @@
+"""One rank's part of the tree, and the arrays of its kernels. Costs are in the lists' units."""
+
+import math
+
+import numpy as np
+
+from parallel_splp.model.lists import Lists
+from parallel_splp.proof.blocks import NARROW_BITS, lay_out, narrowed
+from parallel_splp.proof.branch import Tally, explore
+from parallel_splp.proof.node import CLOSED, LEAF, OPEN, UNDECIDED, Effort, Goal, Nodes
+from parallel_splp.proof.passes import Workspace
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.records import new_record
+
+ROOT = Effort(round=50, patience=100.0, failures=8, first_step=0.1, branching=False)
+# A wide gap needs many nodes, and each is best left early. A tight one needs few, bounded well.
+WIDE_GAP = Effort(
+    round=8,
+    patience=1.0,
+    failures=2,
+    first_step=0.18,
+    blend=0.08,
+    memory=0.04,
+    growth=1.3,
+    decay=0.5,
+)
+TIGHT_GAP = Effort(round=40, patience=3.0, failures=6, first_step=0.1, probes=8, noise=0.05)
+TIGHT_BELOW = 0.004  # Of the cost that depends on the plan.
+NARROW_CELLS = range(4000, 60_000_000)  # A smaller matrix is not worth compiling for.
+
+
+class Tree:
+    def __init__(self, lists: Lists, ceilings: Array, weights: Array) -> None:
+        self.ceilings, self.weights = ceilings, weights
+        self.effort, self.tally = ROOT, new_record(Tally)
+        self._lists, self._layout = lists, lay_out(lists, ceilings)
+        sites, lanes = len(lists.fixed), len(self._layout.blocks.ceiling)
+        self._nodes = Nodes(
+            bound=np.zeros(2, np.int64),
+            share=np.ones(2),
+            step_size=np.full(2, ROOT.first_step),
+            status=np.zeros((2, sites), np.int8),
+            estimate=np.zeros((2, sites), np.float32),
+            promise=np.zeros((2, sites), np.float32),
+            multipliers=np.zeros((2, lanes), np.float32),
+            direction=np.zeros((2, lanes), np.float32),
+        )
+        self._space = self._new_workspace()
+
+    def _new_workspace(self) -> Workspace:
+        blocks, order = self._layout.blocks, self._layout.order
+        cap, trial, subgradient = np.zeros((3, len(blocks.ceiling)), blocks.cost.dtype)
+        unrounded, weight = np.zeros((2, len(blocks.ceiling)), np.float32)
+        weight[: len(order)] = 1 if self.effort is WIDE_GAP else self.weights[order]
+        free, chosen = np.zeros((2, len(blocks.fixed) + 4), np.uint32)
+        reduced, spare = np.zeros((2, len(blocks.fixed) + 4), np.int64)
+        return Workspace(cap, trial, unrounded, subgradient, weight, free, reduced, chosen, spare)
+
+    def plant(self, multipliers: Array) -> None:
+        """Put the root on the stack."""
+        layout, self.tally.depth = self._layout, 1
+        self._nodes.multipliers[0, : len(multipliers)] = multipliers[layout.order] * float(
+            layout.scale
+        )
+        self._nodes.status[
+            0, np.bincount(self._lists.site, minlength=len(self._lists.fixed)) == 0
+        ] = CLOSED
+
+    def root_multipliers(self) -> Array:
+        multipliers = np.empty(len(self.ceilings))
+        multipliers[self._layout.order] = np.floor(self._nodes.multipliers[0, : len(multipliers)])
+        lowered: Array = np.minimum(multipliers / float(self._layout.scale), self.ceilings)
+        return lowered
+
+    @property
+    def root_is_done(self) -> bool:
+        return self.tally.outcome == UNDECIDED or not self.tally.depth
+
+    def suits(self, cutoff: int) -> tuple[bool, bool]:
+        """After the root: whether the gap is tight, and whether 16 bits resolve it well."""
+        blocks, gap = self._layout.blocks, cutoff - self.least_bound()
+        cells, customers = len(blocks.fixed) * len(blocks.ceiling), len(self.ceilings)
+        rounding = customers * 2**NARROW_BITS / self._layout.scale
+        fits = cells in NARROW_CELLS and cells < 4 * len(blocks.cost) and customers < 2**16
+        return gap < TIGHT_BELOW * cutoff, fits and gap > 20 * rounding
+
+    def start_branching(self, tight: bool, narrow: bool) -> None:
+        self.effort = TIGHT_GAP if tight else WIDE_GAP
+        self._nodes.step_size[0] = self.effort.first_step
+        if narrow:
+            self._layout = narrowed(self._layout)
+            self._nodes.multipliers[0] /= 2**NARROW_BITS
+            self._nodes.bound[0] >>= NARROW_BITS
+        self._space = self._new_workspace()
+
+    def explore(self, cutoff: int, until: int) -> Array | None:
+        """Search for plans below `cutoff` until the tally of work reaches `until`.
+
+        Returns early with the open sites of a plan that may be one.
+        """
+        layout, tally = self._layout, self.tally
+        self._make_room(tally.depth + 1)
+        goal = Goal(math.floor((cutoff - 1) * layout.scale), 0, len(layout.blocks.fixed))
+        explore(
+            layout.blocks, layout.offsets, self._nodes, tally, self._space, self.effort, goal, until
+        )
+        return self._nodes.status[tally.depth] == OPEN if tally.outcome == LEAF else None
+
+    def _make_room(self, depth: int) -> None:
+        while depth > len(self._nodes.bound):
+            self._nodes = Nodes(*(np.concatenate([rows, rows]) for rows in self._nodes))
+
+    def least_bound(self) -> float:
+        bounds = self._nodes.bound[: self.tally.depth]
+        return math.ceil(int(bounds.min()) / self._layout.scale) if len(bounds) else math.inf
+
+    def share_left(self) -> float:
+        return float(self._nodes.share[: self.tally.depth].sum())
+
+    def estimate(self) -> Array:
+        """Each site's chance of being open, at the node in hand."""
+        top = max(self.tally.depth - 1, 0)
+        status = self._nodes.status[top]
+        return np.select([status == OPEN, status == CLOSED], [1, 0], self._nodes.estimate[top])
+
+    def open_nodes(self) -> dict[str, Array]:
+        return {name: rows[: self.tally.depth] for name, rows in self._nodes._asdict().items()}
+
+    def give_away(self) -> dict[str, Array]:
+        """Take off the oldest node, which has the largest subtree."""
+        given = {name: rows[:1].copy() for name, rows in self.open_nodes().items()}
+        for rows in self.open_nodes().values():
+            rows[:-1] = rows[1:]
+        self.tally.depth -= 1
+        return given
+
+    def take(self, nodes: dict[str, Array]) -> None:
+        """Make `nodes` the stack."""
+        self.tally.depth = len(nodes["bound"])
+        self._make_room(self.tally.depth)
+        for name, rows in self.open_nodes().items():
+            rows[...] = nodes[name]
