@@ -32,11 +32,11 @@ def splp(*arguments: object) -> None:
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
-def measure(ranks: int, *arguments: object, watch: bool = True) -> Measured:
+def measure(ranks: int, *arguments: object, watch: bool = True, output: str = "") -> Measured:
     """Watching memory costs time, so leave it off when rates are compared."""
     with tempfile.TemporaryDirectory() as folder, open(f"{folder}/out", "w+") as out:
         command = [BIN / "mpirun", "-n", ranks, sys.executable, "-m", "parallel_splp", *arguments]
-        command += ["--json", "--quiet", "--output", f"{folder}/run.h5"]
+        command += ["--json", "--quiet", "--output", output or f"{folder}/run.h5"]
         began, peak, private = time.perf_counter(), 0, 0
         process = psutil.Popen(list(map(str, command)), stdout=out)
         while watch and process.poll() is None:

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Run on the machines of a host file. All need password-less ssh and this folder at one path.
 # A line is HOST:RANKS for MPICH, or HOST slots=RANKS for Open MPI.
-#   launch/hosts.sh HOSTFILE [INSTANCE] [OPTIONS]
+#   launch/hosts.sh HOSTFILE [INSTANCE] [--prove] [OPTIONS]
 set -euo pipefail
 if ! [ -f "${1:-}" ]; then
     echo "usage: $0 HOSTFILE [INSTANCE] [OPTIONS]" >&2

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Run on this machine.
-#   launch/local.sh RANKS [INSTANCE] [OPTIONS]
+#   launch/local.sh RANKS [INSTANCE] [--prove] [OPTIONS]
 set -euo pipefail
 if ! [[ ${1:-} =~ ^[1-9][0-9]*$ ]]; then
     echo "usage: $0 RANKS [INSTANCE] [OPTIONS]" >&2

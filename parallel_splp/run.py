@@ -105,8 +105,15 @@ class Run:
                     self._notify(f"warning: {self.write_error}; the search goes on")
                 self._world.rest()
                 saved_at = time.perf_counter()
-            cost, bound = scale.cost(standing.best), scale.lower_bound(standing.bound)
-            progress.update(standing.seconds, standing.generation, cost, bound)
+            bound = scale.lower_bound(max(standing.bound, standing.proof.bound))
+            tree = (
+                (standing.proof.nodes, standing.proof.share_done)
+                if search.shared.rules.branching
+                else None
+            )
+            progress.update(
+                standing.seconds, standing.generation, scale.cost(standing.best), bound, tree
+            )
         return reason
 
     def _open(self) -> int:

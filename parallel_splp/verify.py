@@ -33,6 +33,8 @@ def verify(given: Instance, path: Path) -> Verdict:
     found, faults = _recost(instance, result.open_sites, result.assignment, result.cost, False)
     bound = instance.lower_bound(result.multipliers)
     found |= {"lower_bound": bound, "gap": relative_gap(found["cost"], bound)}
+    if result.nodes:  # Only another search could confirm what the tree has added.
+        found["unverified_bound"] = result.lower_bound
     return found, faults + _bound_faults(instance, result, found["cost"], bound)
 
 
@@ -57,8 +59,11 @@ def _recost(
 
 def _bound_faults(instance: Definition, result: Result, cost: float, bound: float) -> list[str]:
     noise = 1e-9 * max(abs(cost), 1e-3 * float(np.abs(result.multipliers).sum()))
-    if result.lower_bound > bound + noise:
-        claimed = amount(result.lower_bound)
+    stated = result.root_bound if result.nodes else max(result.root_bound, result.lower_bound)
+    if result.lower_bound > cost + noise:
+        return [f"it states a bound of {amount(result.lower_bound)}, above its own cost"]
+    if stated > bound + noise:
+        claimed = amount(stated)
         return [f"it states a bound of {claimed}, but its multipliers prove {amount(bound)}"]
     status, gap = judge(cost, result.lower_bound, instance.whole)
     if result.status == "optimal" != status:

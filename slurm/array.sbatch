@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Instances by seeds. LIST names one instance a line; with N lines, task T solves line
 # T mod N + 1 with seed T div N + 1. For 3 instances and 10 seeds:
-#   sbatch --array=0-29 slurm/array.sbatch LIST [OPTIONS]
+#   sbatch --array=0-29 slurm/array.sbatch LIST [--prove] [OPTIONS]
 #SBATCH --job-name=splp-array
 #SBATCH --array=0-9
 #SBATCH --ntasks=1

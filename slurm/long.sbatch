@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # A run longer than the wall time: it saves on SIGUSR1, requeues itself and resumes.
+#   sbatch slurm/long.sbatch INSTANCE --prove [OPTIONS]             until the plan is proved
 #   sbatch slurm/long.sbatch INSTANCE --time-limit SECONDS [OPTIONS]
 #SBATCH --job-name=splp-long
 #SBATCH --nodes=2

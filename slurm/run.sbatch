@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # One run over several nodes. If the job is pre-empted and requeued, it carries on.
-#   sbatch slurm/run.sbatch INSTANCE [OPTIONS]
+#   sbatch slurm/run.sbatch INSTANCE [--prove] [OPTIONS]
 #SBATCH --job-name=splp
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=4

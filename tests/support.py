@@ -25,7 +25,15 @@ from parallel_splp.support.jit import kernel
 ROOT = Path(__file__).parent.parent
 HARD = generate("kg-a", 3, 200)
 CASES = int(os.environ.get("SPLP_CASES", 600))  # Of each property test against enumeration.
-REPEATABLE = ("generation", "lower_bound", "best_cost", "mean_cost", "diversity", "evaluations")
+REPEATABLE = (
+    "generation",
+    "lower_bound",
+    "best_cost",
+    "mean_cost",
+    "diversity",
+    "evaluations",
+    "nodes",
+)
 
 
 def callable_from_python(helper):

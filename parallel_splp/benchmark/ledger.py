@@ -7,6 +7,7 @@ from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from parallel_splp.model.parameters import OPTIONS
 from parallel_splp.readers.text import read_text
 from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.files import atomic_write, check_writable
@@ -62,7 +63,7 @@ def write_plan(
         earlier = read_plan(folder)
         for name in earlier["configurations"].keys() & configurations.keys():
             then, now = earlier["configurations"][name], configurations[name]
-            if changed := [key for key in now if then.get(key) != now[key]]:
+            if changed := [key for key in now if then.get(key, _default(key)) != now[key]]:
                 raise InputError(
                     f"{folder}: holds runs of {name!r} with another "
                     f"{changed[0].replace('_', '-')}; give another --output"
@@ -77,6 +78,11 @@ def write_plan(
     }
     with atomic_write(folder / PLAN) as stream:
         stream.write(json.dumps(plan, indent=1).encode())
+
+
+def _default(name: str) -> Any:
+    """A folder from before an option existed holds runs with its default."""
+    return OPTIONS[name].default if name in OPTIONS else None
 
 
 def read_outcomes(folder: Path) -> list[Outcome]:

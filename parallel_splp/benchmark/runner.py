@@ -74,13 +74,18 @@ def _measure(
     case, seed, name = task
     options, margin = job.configurations[name], TARGET_TOLERANCE * abs(target)
     label = name, case.family, case.name, seed, target
+
+    def hit(cost: float, status: str) -> int:
+        """With --prove, only a proof counts."""
+        return int(cost <= target + margin and (status == "optimal" or not options.get("prove")))
+
     if name == HIGHS:
         if instance is None:
             return None
         goal = target + margin if job.stop_at_target else None
         cost, bound, optimal, seconds = solve_exactly(instance, options["time_limit"], goal)
-        status, hit = "optimal" if optimal else "feasible", int(cost <= target + margin)
-        return Outcome(*label, cost, hit, seconds, seconds, 0, 0, bound, status)
+        status = "optimal" if optimal else "feasible"
+        return Outcome(*label, cost, hit(cost, status), seconds, seconds, 0, 0, bound, status)
     options = options | ({"target": target} if job.stop_at_target else {})
     result = _solve(instance, options, seed, world, notify)
     if result is None or instance is None:
@@ -93,7 +98,7 @@ def _measure(
     return Outcome(
         *label,
         result.cost,
-        int(result.cost <= target + margin),
+        hit(result.cost, result.status),
         result.search_seconds,
         result.seconds_to_best,
         result.generations,

@@ -100,6 +100,7 @@ def _plan(options: argparse.Namespace, context: Context) -> Job:
         raise InputError("a benchmark takes its targets from --known, not from --target")
     cases = _cases(options, experiment)
     configurations = {k: v | flags.given(options) for k, v in experiment.configurations.items()}
+    options.no_target |= any(chosen.get("prove", False) for chosen in configurations.values())
     how = {"islands": context.world.size if options.islands else 1, "no_target": options.no_target}
     recorded: dict[str, dict[str, Any]] = {}
     for name, chosen in configurations.items():
@@ -109,6 +110,7 @@ def _plan(options: argparse.Namespace, context: Context) -> Job:
         if not find_spec("highspy"):
             raise InputError("--highs needs highspy: install this package with its highs extra")
         exact = {"time_limit": options.highs_time_limit, "no_target": options.no_target}
+        exact |= {"prove": True} if options.prove else {}
         configurations[ledger.HIGHS] = recorded[ledger.HIGHS] = exact
     reference = experiment.reference or next(iter(configurations))
     ledger.write_plan(options.output, recorded, [case.family for case in cases], reference)

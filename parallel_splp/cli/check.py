@@ -20,14 +20,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, context: Context) -> int:
     found, faults = verify(inputs.read_instance(options, context.notify), options.solution)
+    verified = ["plan", "cost", *["multipliers' bound"] * ("lower_bound" in found)]
+    unverified = ["tree's bound"] * ("unverified_bound" in found)
     if options.json:
         finite = {key: value if math.isfinite(value) else None for key, value in found.items()}
-        print(json.dumps(finite | {"valid": not faults, "faults": faults}))
+        print(
+            json.dumps(
+                finite
+                | {
+                    "checked": verified,
+                    "not_checked": unverified,
+                    "valid": not faults,
+                    "faults": faults,
+                }
+            )
+        )
     else:
         rows = [
             (key.replace("_", " ").capitalize(), (percent if key == "gap" else amount)(value))
             for key, value in found.items()
         ]
+        rows.append(("Checked", ", ".join(f"the {part}" for part in verified)))
+        if unverified:
+            rows.append(("Not checked", "the tree's bound, which only another --prove can confirm"))
         print(aligned([*rows, ("Verdict", "wrong" if faults else "valid")], texts=2))
     if faults:
         to_stderr(f"error: {options.solution}: {'; '.join(faults)}")

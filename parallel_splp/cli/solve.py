@@ -56,6 +56,7 @@ def _prepare(options: argparse.Namespace, notify: Notify) -> tuple[Instance, Req
     if not options.instance and not inputs.uses_tables(options):
         notify("No instance given: solving the bundled example. See --help for your own.")
         options.instance = EXAMPLE
+        options.prove = options.gap != "off" if options.prove is None else options.prove
     table = read_toml(options.config) if options.config else {}
     seed = table.pop("seed", None)
     settings = checked_options(table, str(options.config)) | flags.given(options)

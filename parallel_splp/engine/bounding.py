@@ -20,6 +20,8 @@ class BoundWorker(Worker):
         self._shared, self._island, self._bound = shared, island, bound
         self._of_sites = np.zeros((2, len(shared.reduced.lists.fixed)))
         self._share = shared.parameters.bound_share
+        if shared.rules.branching:
+            self._share = 0  # The tree's root does this work, and hands its multipliers over.
         if self._share and (not shared.reduced.slots or shared.limits.gap not in (0.0, "off")):
             self._share = max(self._share, 1.0)  # Here the proof is the slow part.
 
@@ -31,7 +33,10 @@ class BoundWorker(Worker):
         if bound := self._bound:
             if self._shared.standing.bound_due:
                 self._improve(bound, SLICE_WORK)
-            vote.bound, vote.bound_due = bound.progress.value, bound.progress.budget > 0
+            vote.bound, vote.bound_due = (
+                bound.progress.value,
+                self._share and bound.progress.budget > 0,
+            )
             vote.bound_converged, vote.bound_stage = bound.converged, bound.stage
 
     def exchange(self, agreed: Vote) -> None:

@@ -27,7 +27,7 @@ class IslandWorker(Worker):
 
     def work(self, vote: Vote) -> None:
         standing, rules, counts = self._shared.standing, self._shared.rules, self._island.counts
-        if not standing.bound_due:
+        if standing.islands_due:
             until = min(rules.next_check(standing), standing.generation + int(self._stride))
             began = time.perf_counter()
             self._island.evolve(until, rules.target)

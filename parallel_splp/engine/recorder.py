@@ -20,13 +20,18 @@ class Recorder(Worker):
         if self._shared.at_milestone and standing.generation >= standing.next_record:
             standing.next_record = standing.generation * history.SPACING
             self.records.append(self.record())
+        elif standing.proof.nodes > standing.next_node_record:
+            standing.next_node_record = standing.proof.nodes * history.SPACING
+            self.records.append(self.record())
 
     def record(self) -> history.Record:
         """Every island's statistics as they are now; complete on rank 0."""
         shared, standing = self._shared, self._shared.standing
         row = np.array([*self._island.statistics().values(), *self._timers()], float)
-        bound = shared.reduced.scale.lower_bound(self._bound.progress.value if self._bound else 0)
-        return (standing.generation, standing.seconds, bound), shared.world.gather(row)
+        proof, units = standing.proof, self._bound.progress.value if self._bound else 0
+        bound = shared.reduced.scale.lower_bound(max(units, proof.bound))
+        run = standing.generation, standing.seconds, bound, proof.nodes, proof.share_done
+        return run, shared.world.gather(row)
 
     def _timers(self) -> Array:
         return np.array([self._shared.compute_seconds, self._shared.world.waited])

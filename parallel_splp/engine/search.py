@@ -4,10 +4,9 @@ import platform
 import sys
 from dataclasses import asdict
 
-import numpy as np
-
 from parallel_splp import __version__
 from parallel_splp.engine.bounding import BoundWorker
+from parallel_splp.engine.branching import TreeWorker
 from parallel_splp.engine.checkpoint import Checkpoint
 from parallel_splp.engine.islands import IslandWorker, best_genome
 from parallel_splp.engine.recorder import Recorder
@@ -33,27 +32,19 @@ class Search:
         self._recorder = Recorder(shared, island, self._bound)
         self.workers: list[Worker] = [
             IslandWorker(shared, island),
+            TreeWorker(shared, island, self._bound),
             self._recorder,
             BoundWorker(shared, island, self._bound),
         ]
 
     def load_kernels(self) -> None:
-        """One rank of each node goes first, so that the others find its compiled code."""
-        for leaders_turn in (True, False):
-            if self.shared.world.leads_node == leaders_turn:
-                for worker in self.workers:
-                    worker.load_kernels()
-            self.shared.world.rest()
+        for worker in self.workers:
+            self.shared.load_kernels(worker.load_kernels)
 
     def restore(self, earlier: Checkpoint | None) -> None:
         """Take up where rank 0's `earlier` left off."""
         saved = earlier.state if earlier else {}
-        standing = {
-            name.removeprefix("standing/"): value.item()
-            for name, value in saved.items()
-            if name.startswith("standing/")
-        }
-        self.shared.standing = Standing(**self.shared.world.broadcast(standing))
+        self.shared.standing = self.shared.world.broadcast(Standing.from_arrays(saved))
         for worker in self.workers:
             worker.restore(saved)
         if earlier:
@@ -61,7 +52,7 @@ class Search:
 
     def checkpoint(self, instance: Instance | None, reason: str) -> Checkpoint | None:
         """The run as it stands, on rank 0, which has the instance."""
-        state = {f"standing/{k}": np.array(v) for k, v in asdict(self.shared.standing).items()}
+        state = self.shared.standing.to_arrays()
         for worker in self.workers:
             state |= worker.save()
         records = [*self._recorder.records, self._recorder.record()]
@@ -77,12 +68,15 @@ class Search:
         given = definition_of(instance)
         sites, assignment, paid = self._decoder.plan(given, unpack(best_genome(state), given.sites))
         cost = given.total(sites, paid)
-        bound = min(scale.lower_bound(self._bound.progress.value), cost)
+        root_bound = min(scale.lower_bound(self._bound.progress.value), cost)
+        bound = min(max(root_bound, scale.lower_bound(standing.proof.bound, False)), cost)
         status = judge(cost, bound, scale.whole, scale.offset).status
         libraries = [name for name in ("numpy", "numba", "h5py", "mpi4py") if name in sys.modules]
         return Result(
             cost=cost,
             lower_bound=bound,
+            root_bound=root_bound,
+            nodes=standing.proof.nodes,
             status=status,
             stop_reason="precision" if reason == "optimal" != status else reason,
             generations=standing.generation,

@@ -1,8 +1,13 @@
 """What the ranks tell each other at every pause, and what they have agreed on so far."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from parallel_splp.model.evaluate import WORST
+from parallel_splp.support.arrays import Array
 
 
 @dataclass
@@ -25,6 +30,25 @@ class Vote:
 
 
 @dataclass
+class Proof:
+    """Where the tree stands. Work is that of the busiest rank of each turn, in the tree's units."""
+
+    turn: int = 0  # The work of the next one; 0 until there is a tree.
+    branching: bool = False  # The root is done.
+    tight: bool = False
+    narrow: bool = False
+    finished: bool = False
+    nodes: int = 0
+    share_done: float = 0.0
+    work: float = 0.0
+    best: float = math.inf
+    work_at_best: float = 0.0
+    bound: float = 0.0
+    pruned_from: float = math.inf  # No plan below this has been thrown away.
+    floor: float = math.inf  # The least bound of a plan whose cost the lists cannot tell.
+
+
+@dataclass
 class Standing:
     """Costs are in the lists' units."""
 
@@ -42,3 +66,24 @@ class Standing:
     budgeted_work: float = 0.0  # The work for which the bound has had its share.
     next_record: float = 0.0
     seconds: float = 0.0
+    tree_due: bool = False
+    next_node_record: float = 0.0
+    proof: Proof = field(default_factory=Proof)
+
+    @property
+    def islands_due(self) -> bool:
+        return not (self.bound_due or self.tree_due)
+
+    def to_arrays(self) -> dict[str, Array]:
+        values = {f"standing/{k}": v for k, v in vars(self).items() if k != "proof"}
+        values |= {f"proof/{k}": v for k, v in vars(self.proof).items()}
+        return {name: np.array(value) for name, value in values.items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Array]) -> "Standing":
+        def under(group: str) -> dict[str, Any]:
+            return {
+                k.removeprefix(group): v.item() for k, v in arrays.items() if k.startswith(group)
+            }
+
+        return cls(**under("standing/"), proof=Proof(**under("proof/")))

@@ -17,6 +17,7 @@ TARGET_PATIENCE = 10  # A user who names a target expects that it can be reached
 
 TARGET_TOLERANCE = 1e-9  # Published values are rounded.
 EARLY_TOLERANCE = 1e-9  # For a proof while the bound is still rising.
+EXACT_BELOW = 2**24  # Units, up to which the tree tells plans apart that differ by one.
 
 
 class StopRules:
@@ -29,7 +30,10 @@ class StopRules:
         self._stall: float = limits.stall or math.inf
         self._stall_work = self._most_work = math.inf
         self.own_limits = limits.time_limit is None and limits.generations is None
-        if self.own_limits and not parameters.memetic:
+        self.branching = limits.prove
+        if self.branching:
+            self.own_limits = False
+        elif self.own_limits and not parameters.memetic:
             sites = len(reduced.lists.fixed)
             self._generations, self._stall = 2000 * sites, limits.stall or 1000 * sites
         elif self.own_limits and limits.stall is None:
@@ -60,6 +64,16 @@ class StopRules:
         """A bound, in units, beyond which there is nothing to gain."""
         return self._scale.needed_for_proof(best, EARLY_TOLERANCE)
 
+    def cutoff(self, best: float) -> int:
+        """The tree looks only for plans below this."""
+        scale, gap = self._scale, self._limits.gap
+        to_the_unit = not scale.error and best < EXACT_BELOW
+        needed = scale.needed_for_proof(best, 0.0 if to_the_unit else 0.9 * TOLERANCE)
+        if gap and not isinstance(gap, str):
+            allowed = gap * (1 - 1e-9) * abs(scale.cost(best)) - 2 * scale.error
+            needed = min(needed, best - allowed * scale.per_cost + 1)
+        return math.ceil(needed)
+
     def reason(self, standing: Standing, all_at_target: bool) -> str | None:
         if standing.generation == 0:
             return None  # There is always an answer.
@@ -72,14 +86,22 @@ class StopRules:
         return limit
 
     def _by_bound(self, standing: Standing) -> str | None:
-        if isinstance(self._limits.gap, str):
+        finished = self.branching and standing.proof.finished
+        if isinstance(self._limits.gap, str) and not finished:
             return None
-        tolerance = TOLERANCE if standing.bound_converged else EARLY_TOLERANCE
-        if standing.bound >= self._scale.needed_for_proof(standing.best, tolerance):
+        units = max(standing.bound, standing.proof.bound)
+        tolerance = (
+            TOLERANCE
+            if finished or (standing.bound_converged and not self.branching)
+            else EARLY_TOLERANCE
+        )
+        if units >= self._scale.needed_for_proof(standing.best, tolerance):
             return "optimal"
-        bound = self._scale.lower_bound(standing.bound)
+        bound = self._scale.lower_bound(units)
         gap = relative_gap(self._scale.cost(standing.best), bound)
-        return "gap" if self._limits.gap and gap <= self._limits.gap else None
+        if not isinstance(self._limits.gap, str) and self._limits.gap and gap <= self._limits.gap:
+            return "gap"
+        return "precision" if finished else None
 
     def _limit(self, standing: Standing, at_milestone: bool) -> str | None:
         stalled = standing.generation - standing.best_generation

@@ -1,5 +1,7 @@
 """What the epoch loop asks of a worker, and what it gives every worker."""
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from parallel_splp.engine.standing import Standing, Vote
@@ -22,6 +24,16 @@ class Shared:
     standing: Standing = field(default_factory=Standing)
     at_milestone: bool = False  # The islands reached one in this step.
     compute_seconds: float = 0.0
+    loading_seconds: float = 0.0  # Spent on kernels; not part of the search's time.
+
+    def load_kernels(self, load: Callable[[], object]) -> None:
+        """One rank of each node goes first, so that the others find its compiled code."""
+        began = time.perf_counter()
+        for leaders_turn in (True, False):
+            if self.world.leads_node == leaders_turn:
+                load()
+            self.world.rest()
+        self.loading_seconds += time.perf_counter() - began
 
 
 class Worker:

@@ -15,7 +15,7 @@ from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.reduction import Reduced
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.bits import unpack
+from parallel_splp.support.bits import pack, unpack
 from parallel_splp.support.records import new_record
 
 
@@ -98,6 +98,16 @@ class Island:
 
     def receive(self, packet: Array) -> None:
         immigrate(self.population, packet, packet[:, -1].astype(np.int64), self._memetic)
+
+    def best_sites(self) -> Array:
+        return unpack(self.population.best_genome, len(self._lists.fixed))
+
+    def admit(self, is_open: Array, cost: int) -> None:
+        """Take in a plan that is better than the island's best."""
+        population, worst = self.population, self.population.costs.argmax()
+        population.best_genome[:] = population.genomes[worst] = pack(is_open)
+        self.counts.best_cost = population.costs[worst] = cost
+        self.counts.best_generation = self.counts.generation
 
     def ban(self, banned: Array) -> None:
         """Keep local search off these sites."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from parallel_splp.support.arrays import Array
 
-SPACING = 1.05  # Of generations between records; a billion epochs give about 400 records.
-OF_THE_RUN = ("generation", "seconds", "lower_bound")
+SPACING = 1.05  # Of generations or nodes between records; a billion epochs give about 400 records.
+OF_THE_RUN = ("generation", "seconds", "lower_bound", "nodes", "share_done")
 OF_EACH_ISLAND = (
     "best_cost",
     "mean_cost",
@@ -21,7 +21,7 @@ OF_EACH_ISLAND = (
     "compute_seconds",
     "wait_seconds",
 )
-Record = tuple[tuple[float, float, float], Array]  # The run's values; islands by statistics.
+Record = tuple[tuple[float, ...], Array]  # The run's values; islands by statistics.
 
 
 def to_columns(records: list[Record]) -> dict[str, Array]:
@@ -31,7 +31,7 @@ def to_columns(records: list[Record]) -> dict[str, Array]:
     for row, (_, islands) in enumerate(records):
         table[:, row, : len(islands)] = islands.T
     columns = dict(zip(OF_THE_RUN, np.array([run for run, _ in records]).T, strict=True))
-    columns["generation"] = columns["generation"].astype(np.int64)
+    columns |= {name: columns[name].astype(np.int64) for name in ("generation", "nodes")}
     return columns | dict(zip(OF_EACH_ISLAND, table, strict=True))
 
 

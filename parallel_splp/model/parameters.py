@@ -112,6 +112,12 @@ class Limits(_Checked):
     generations: int | None = _option(None, int, "generations of each island", 1)
     stall: int | None = _option(None, int, "generations without a better best", 1)
     gap: float | str = _option(0.0, float, "stop at this proven gap, a fraction, or 'off'", 0, 1)
+    prove: bool = _option(False, bool, "search a tree until the plan is proved optimal")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.prove and self.gap == "off":
+            raise InputError("--prove ends at a proof, and --gap off forbids that; give only one")
 
 
 OPTIONS = {option.name: option for option in (*fields(Parameters), *fields(Limits))}

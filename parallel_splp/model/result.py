@@ -1,5 +1,6 @@
 """The outcome of a run."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,8 @@ class Result:
     parameters: dict[str, Any] = field(repr=False)
     versions: dict[str, str] = field(repr=False)
     output: Path | None = None
+    root_bound: float = field(default=-math.inf, repr=False)
+    nodes: int = 0
 
     @property
     def gap(self) -> float:

@@ -14,7 +14,7 @@ from parallel_splp.parallel.world import World
 from parallel_splp.support.arrays import Array
 
 T = TypeVar("T")
-MIGRANTS_TAG = 1
+MIGRANTS_TAG, NODES_TAG = 1, 2
 CHUNK_BYTES = 2**28  # Counts are 32-bit in most MPI libraries.
 
 
@@ -63,6 +63,23 @@ class MpiWorld(World):
         self._wait(self._comm.Igather(values, stacked if self.rank == 0 else None))
         return stacked
 
+    def exchange_all(self, values: Array) -> Array:
+        stacked = np.empty((self.size, *values.shape), values.dtype)
+        self._wait(self._comm.Iallgather(values, stacked))
+        return stacked
+
+    def collect(self, value: T) -> list[T]:
+        self.rest()
+        return cast(list[T], self._comm.gather(value) or [])
+
+    def send(self, value: object, rank: int) -> None:
+        self._wait(self._comm.isend(value, rank, NODES_TAG))
+
+    def receive(self, rank: int) -> Any:
+        while self._crowded and not self._comm.iprobe(rank, NODES_TAG):
+            time.sleep(0.00005)
+        return self._comm.recv(source=rank, tag=NODES_TAG)
+
     def pass_on(self, packet: Array) -> Array:
         arrived = np.empty_like(packet)
         self._wait(
@@ -75,10 +92,9 @@ class MpiWorld(World):
         self.rest()
         return cast(T, self._comm.bcast(value))
 
-    def deal(self, arrays: dict[str, Array]) -> dict[str, Array]:
+    def scatter(self, values: list[T] | None) -> T:
         self.rest()
-        shares = [{k: v[rank :: self.size] for k, v in arrays.items()} for rank in range(self.size)]
-        return cast(dict[str, Array], self._comm.scatter(shares))
+        return cast(T, self._comm.scatter(values))
 
     def rest(self) -> None:
         self._wait(self._comm.Ibarrier(), idle=True)

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -28,6 +28,20 @@ class World:
         """On rank 0, every rank's `values`, stacked."""
         return values[None].copy()
 
+    def exchange_all(self, values: Array) -> Array:
+        """On every rank, every rank's `values`, stacked."""
+        return values[None]
+
+    def collect(self, value: T) -> list[T]:
+        """On rank 0, every rank's `value`, of whatever size."""
+        return [value]
+
+    def send(self, value: object, rank: int) -> None:
+        raise ValueError(f"there is no rank {rank}")
+
+    def receive(self, rank: int) -> Any:
+        raise ValueError(f"there is no rank {rank}")
+
     def pass_on(self, packet: Array) -> Array:
         """Send `packet` to the next rank of the ring and return the previous rank's."""
         return packet
@@ -36,9 +50,17 @@ class World:
         """Rank 0's `value`. The others sleep until it comes."""
         return value  # type: ignore[return-value]
 
+    def scatter(self, values: list[T] | None) -> T:
+        """This rank's item of rank 0's `values`."""
+        assert values is not None
+        return values[0]
+
     def deal(self, arrays: dict[str, Array]) -> dict[str, Array]:
         """This rank's share of the rows of rank 0's `arrays`, dealt out in turn."""
-        return arrays
+        ranks = range(self.size)
+        return self.scatter(
+            [{k: v[rank :: self.size] for k, v in arrays.items()} for rank in ranks]
+        )
 
     def rest(self) -> None:
         """Sleep until every rank has come here."""

@@ -47,7 +47,7 @@ def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -
             file.require_group(group).attrs.update({name: getattr(result, name) for name in names})
         file.attrs["parameters"] = json.dumps(result.parameters)
         file.attrs["versions"] = json.dumps(result.versions)
-        file["bound"].attrs["gap"] = result.gap
+        file["bound"].attrs.update(gap=result.gap, root_bound=result.root_bound, nodes=result.nodes)
         if result.existing_cost is not None:
             file["solution"].attrs["existing_cost"] = result.existing_cost
         hdf5.put(file["solution"], {name: getattr(result, name) for name in _SOLUTION})
@@ -85,11 +85,16 @@ def _result(file: Any, path: Path) -> Result:
     for group, names in _ATTRIBUTES.items():
         values |= {name: kind(file[group].attrs[name]) for name, kind in names.items()}
     existing = file["solution"].attrs.get("existing_cost")
+    history = hdf5.get_all(file["history"])
+    if file.attrs["format_version"] == 1:  # Which had no tree.
+        history |= {name: np.zeros_like(history["generation"]) for name in ("nodes", "share_done")}
     result = Result(
+        root_bound=float(file["bound"].attrs.get("root_bound", values["lower_bound"])),
+        nodes=int(file["bound"].attrs.get("nodes", 0)),
         existing_cost=None if existing is None else float(existing),
         multipliers=hdf5.get(file, "bound/multipliers"),
         places=hdf5.get_places(file["instance"]),
-        history={name: hdf5.get(file["history"], name) for name in OF_THE_RUN + OF_EACH_ISLAND},
+        history={name: history[name] for name in OF_THE_RUN + OF_EACH_ISLAND},
         parameters=json.loads(file.attrs["parameters"]),
         versions=json.loads(file.attrs["versions"]),
         output=path,

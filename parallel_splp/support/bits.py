@@ -57,6 +57,10 @@ def list_open(genome: Array, sites: Array) -> int:
     return count
 
 
+def pack(is_open: Array) -> Array:
+    return np.packbits(np.pad(is_open, (0, -len(is_open) % 64)), bitorder="little").view("<u8")
+
+
 def unpack(genomes: Array, sites: int) -> Array:
     """Genomes as one boolean a site."""
     octets = genomes.astype("<u8").view(np.uint8)

@@ -14,11 +14,30 @@ class ProgressPrinter:
         self._notify = notify
         self._next = 0.0
 
-    def update(self, seconds: float, generation: int, cost: float, bound: float) -> None:
+    def update(
+        self,
+        seconds: float,
+        generation: int,
+        cost: float,
+        bound: float,
+        tree: tuple[int, float] | None,
+    ) -> None:
+        """`tree` is the nodes so far and the estimated share done, if there is a tree."""
         if seconds < self._next:
             return
+        row = _ROW + " {:>14} {:>6}" * bool(tree)
         if not self._next:
-            self._notify(_ROW.format("seconds", "generation", "best cost", "lower bound", "gap"))
+            self._notify(
+                row.format(
+                    "seconds", "generation", "best cost", "lower bound", "gap", "nodes", "done"
+                )
+            )
         self._next = seconds + min(max(1.0, seconds / 8), 300.0)
-        gap = percent(relative_gap(cost, bound))
-        self._notify(_ROW.format(f"{seconds:.1f}", generation, amount(cost), amount(bound), gap))
+        cells = (
+            f"{seconds:.1f}",
+            generation,
+            amount(cost),
+            amount(bound),
+            percent(relative_gap(cost, bound)),
+        )
+        self._notify(row.format(*cells, *((tree[0], f"{tree[1]:.1%}") if tree else ())))

@@ -8,7 +8,6 @@ import numpy as np
 
 from parallel_splp.model.result import Result
 
-LARGE_GAP = 0.01
 STOP_REASONS = {
     "optimal": "the lower bound proves that no plan is cheaper",
     "precision": "the search is complete, but rounding leaves a gap",
@@ -24,7 +23,7 @@ STOP_REASONS = {
 SITE_COLUMNS = ("site", "customers", "demand", "fixed cost", "service cost")
 _JSON_KEYS = (
     "cost fixed_cost service_cost lower_bound gap status stop_reason generations "
-    "generation_of_best seconds_to_best search_seconds islands seed"
+    "generation_of_best seconds_to_best search_seconds islands seed root_bound nodes"
 )
 
 
@@ -69,10 +68,16 @@ def facts(result: Result) -> list[tuple[str, str]]:
         ("Lower bound", f"{amount(result.lower_bound)} (gap {percent(result.gap)})"),
         ("Status", result.status),
     ]
-    if result.gap > LARGE_GAP and result.status != "optimal":
-        weak = "on some kinds of instance the bound stays weak even when the answer is best"
-        early = "" if result.stop_reason in ("stall", "work") else "the run may be too short, and "
-        lines.append(("Note", f"the gap is a worst case: {early}{weak}"))
+    if result.nodes:
+        done = result.history["share_done"][-1]
+        share = "" if done == 1 else f", about {done:.1%} of the tree"
+        lines.append(
+            ("Tree", f"{result.nodes:,} nodes{share}; root bound {amount(result.root_bound)}")
+        )
+    if result.status == "feasible" and not result.parameters.get("prove"):
+        lines.append(
+            ("Note", "the plan may well be the best; --prove searches until that is certain")
+        )
     if result.existing_cost == math.inf:
         lines.append(("Saving", "none to state: the existing sites cannot serve every customer"))
     elif result.existing_cost is not None:

@@ -24,6 +24,7 @@ def test_a_bare_run_solves_the_example_and_says_so():
     done = cli()
     assert "bundled example" in done.stderr
     assert "950.017 (fixed 253.964 + service 696.053)" in done.stdout
+    assert "Status       optimal" in done.stdout
     (path,) = Path("results").iterdir()
     assert f"seed {load(path).seed}" in done.stderr
 

@@ -1,0 +1,196 @@
+"""The worker that searches the tree. Every rank holds a stack, and idle ranks are given nodes."""
+
+import math
+
+import numpy as np
+
+from parallel_splp.engine.standing import Proof, Vote
+from parallel_splp.engine.worker import Shared, State, Worker
+from parallel_splp.genetic.island import Island
+from parallel_splp.model.evaluate import serve
+from parallel_splp.model.lists import one_pair
+from parallel_splp.proof.bound import Bound
+from parallel_splp.proof.root import choose_ceilings, first_multipliers
+from parallel_splp.proof.tree import Tree
+from parallel_splp.support.arrays import Array
+
+SHORTEST_TURN, LONGEST_TURN = 500_000, 50_000_000  # In the tree's units: about 20 ms at most.
+WORK_RATE = 3  # The tree's units in the time of one of an island's.
+HEAD_START = 2e6, 8  # The islands' work or generations before the tree begins.
+REPORT = np.dtype([(name, float) for name in ("depth", "nodes", "work", "bound", "share", "floor")])
+
+
+class TreeWorker(Worker):
+    def __init__(self, shared: Shared, island: Island, bound: Bound | None) -> None:
+        """Rank 0, which has `bound`, does the root alone."""
+        self._shared, self._island, self._bound = shared, island, bound
+        self._tree: Tree | None = None
+        self._floor = math.inf
+
+    def load_kernels(self) -> None:
+        """On a problem of one pair, in the same types as the real one."""
+        if self._shared.rules.branching:
+            lists = one_pair(self._shared.reduced.lists)
+            Tree(lists, np.ones(1, np.int64), first_multipliers(lists, np.ones(1, bool))).explore(
+                0, 0
+            )
+            if self._bound:
+                self._bound.load_for_tree()
+
+    def work(self, vote: Vote) -> None:
+        standing, rules, tree = self._shared.standing, self._shared.rules, self._tree
+        if not (standing.tree_due and tree):
+            return
+        tally, counts = tree.tally, self._island.counts
+        tally.nodes = tally.work = 0
+        while tally.depth and tally.work < standing.proof.turn:
+            cutoff = rules.cutoff(min(standing.best, counts.best_cost))
+            if (plan := tree.explore(cutoff, standing.proof.turn)) is not None:
+                self._cost(plan, cutoff)
+            if not standing.proof.branching and tree.root_is_done:
+                break
+        if self._bound and not standing.proof.branching:
+            self._bound.consider(tree.root_multipliers(), tree.estimate())
+        vote.negated_best = -counts.best_cost
+
+    def _cost(self, plan: Array, cutoff: int) -> None:
+        """A leaf was bounded on rounded costs. Its true cost decides."""
+        lists = self._shared.reduced.lists
+        fixed, paid = int(lists.fixed[plan].sum()), serve(lists, plan)[1][:, 0]
+        if (cost := fixed + int(paid.sum())) < self._island.counts.best_cost:
+            self._island.admit(plan, cost)
+        if (paid > lists.horizon).any():  # Beyond its list, a customer's cost is not known.
+            self._floor = min(self._floor, fixed + int(np.minimum(paid, lists.horizon).sum()))
+
+    def exchange(self, agreed: Vote) -> None:
+        shared, standing = self._shared, self._shared.standing
+        if standing.tree_due:
+            self._take_stock()
+            standing.tree_due = not (standing.proof.finished or self._islands_pay())
+            if not standing.tree_due and shared.parameters.memetic and self._tree:
+                self._island.sample_from(self._tree.estimate(), 2)
+        elif shared.rules.branching and shared.at_milestone and not standing.proof.finished:
+            ready = standing.work >= HEAD_START[0] or standing.generation >= HEAD_START[1]
+            if ready and not standing.proof.turn:
+                self._plant()
+            standing.tree_due = ready and not self._islands_pay()
+
+    def _islands_pay(self) -> bool:
+        """They get as much time as the tree until they have long found nothing; then 1%."""
+        standing = self._shared.standing
+        spent = standing.proof.work / WORK_RATE
+        return standing.work < min(spent, 4 * standing.settled_work + 5e7) + spent / 100
+
+    def _plant(self) -> None:
+        lists, self._shared.standing.proof.turn = self._shared.reduced.lists, SHORTEST_TURN
+        if self._bound:
+            incumbent = self._island.best_sites()
+            multipliers = first_multipliers(lists, incumbent)
+            weights = 0.2 + 0.8 * multipliers / (multipliers.mean() or 1)
+            self._tree = Tree(lists, choose_ceilings(lists, incumbent, multipliers), weights)
+            self._tree.plant(multipliers)
+
+    def _take_stock(self) -> None:
+        shared, proof, tree = self._shared, self._shared.standing.proof, self._tree
+        mine: tuple[float, ...] = (0, 0, 0, math.inf, 0, math.inf)
+        if tree:
+            tally = tree.tally
+            mine = (
+                tally.depth,
+                tally.nodes,
+                tally.work,
+                tree.least_bound(),
+                tree.share_left(),
+                self._floor,
+            )
+        ranks = shared.world.exchange_all(np.array(mine, float)).view(REPORT)[:, 0]
+        cutoff = shared.rules.cutoff(shared.standing.best)
+        if shared.standing.best < proof.best:
+            proof.best, proof.work_at_best = shared.standing.best, proof.work
+        proof.nodes, proof.work = (
+            proof.nodes + int(ranks["nodes"].sum()),
+            proof.work + ranks["work"].max(),
+        )
+        proof.pruned_from, proof.floor = (
+            min(proof.pruned_from, cutoff),
+            min(proof.floor, ranks["floor"].min()),
+        )
+        proof.bound = min(ranks["bound"].min(), proof.pruned_from, proof.floor)
+        proof.share_done, proof.finished = (
+            max(1 - ranks["share"].sum(), 0),
+            not ranks["depth"].any(),
+        )
+        idle = np.mean(ranks["depth"] == 0) if proof.branching else 0
+        proof.turn = int(
+            np.clip(proof.turn * (2 if idle < 0.05 else 0.25), SHORTEST_TURN, LONGEST_TURN)
+        )
+        if proof.branching:
+            self._share_out(ranks)
+        elif (
+            not proof.finished
+            and shared.world.maximum(np.array([float(bool(tree and tree.root_is_done))]))[0]
+        ):
+            proof.tight, proof.narrow = shared.world.broadcast(tree.suits(cutoff) if tree else None)
+            proof.branching = True
+            self._spread()
+
+    def _spread(self) -> None:
+        """Give every rank a tree on the same costs as rank 0's."""
+        shared, proof, tree = self._shared, self._shared.standing.proof, self._tree
+        given = shared.world.broadcast((tree.ceilings, tree.weights) if tree else None)
+        tree = self._tree = tree or Tree(shared.reduced.lists, *given)
+        tree.start_branching(proof.tight, proof.narrow)
+        shared.load_kernels(lambda: tree.explore(0, 0))
+
+    def _share_out(self, ranks: Array) -> None:
+        """Every rank works out the same pairs: the largest stacks each serve an idle rank."""
+        world, busy = self._shared.world, np.flatnonzero(ranks["depth"] > 1)
+        givers = busy[np.argsort(-ranks["share"][busy], kind="stable")]
+        assert self._tree
+        for giver, taker in zip(
+            givers.tolist(), np.flatnonzero(ranks["depth"] == 0).tolist(), strict=False
+        ):
+            if world.rank == giver:
+                world.send(self._tree.give_away(), taker)
+            elif world.rank == taker:
+                self._tree.take(world.receive(giver))
+
+    def save(self) -> State:
+        if not self._shared.standing.proof.turn:
+            return {}
+        stacks = self._shared.world.collect(self._tree.open_nodes() if self._tree else None)
+        if not (self._tree and (stacks := [stack for stack in stacks if stack])):
+            return {}
+        saved = {f"nodes/{k}": np.concatenate([stack[k] for stack in stacks]) for k in stacks[0]}
+        saved |= {"depths": np.array([len(stack["bound"]) for stack in stacks])}
+        saved |= {"ceilings": self._tree.ceilings, "weights": self._tree.weights}
+        return {f"tree/{name}": array for name, array in saved.items()}
+
+    def restore(self, saved: State) -> None:
+        """On as many ranks as before, each gets its own stack back; else nodes are dealt out."""
+        shared, standing, world = self._shared, self._shared.standing, self._shared.world
+        standing.tree_due &= shared.rules.branching
+        if shared.rules.branching and standing.proof.pruned_from < shared.rules.cutoff(
+            standing.best
+        ):
+            # It was pruned for a wider gap than is asked now.
+            standing.proof, standing.tree_due = Proof(nodes=standing.proof.nodes), False
+        if not standing.proof.turn:
+            return
+        stacks = None
+        if saved:
+            self._tree = Tree(shared.reduced.lists, saved["tree/ceilings"], saved["tree/weights"])
+            nodes = {
+                k.removeprefix("tree/nodes/"): v
+                for k, v in saved.items()
+                if k.startswith("tree/nodes/")
+            }
+            depths = saved["tree/depths"]
+            owner = np.repeat(np.arange(len(depths)), depths)
+            owner = owner if len(depths) == world.size else np.arange(len(owner)) % world.size
+            stacks = [{k: v[owner == rank] for k, v in nodes.items()} for rank in range(world.size)]
+        if standing.proof.branching:
+            self._spread()
+        stack = world.scatter(stacks)
+        if self._tree:
+            self._tree.take(stack)
