@@ -27,7 +27,11 @@ BASELINE_NODES = 1_000_000
 
 def families(folder, baseline=None):
     with open(Path(folder, "optima.csv")) as stream:
-        rows = [k for k in csv.DictReader(stream) if k["status"] == "optimal"]
+        rows = [
+            k
+            for k in csv.DictReader(stream)
+            if k["status"] == "optimal" or k["family"] != "koerkel-ghosh"
+        ]
     cases = [(k["family"], k["instance"], Path(folder, k["file"])) for k in rows]
     cases = [case for case in cases if case[0] != "gap-c"] + [(k, k, None) for k in ("MS", "MT")]
     rival = runpy.run_path(baseline)["prove"] if baseline else None
