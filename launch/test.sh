@@ -2,5 +2,5 @@
 # Install what the tests need into .venv and run them. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-launch/install.sh mpich,report,highs,test
+launch/install.sh mpich,report,geo,highs,test
 exec .venv/bin/python -m pytest -n 2 "$@"

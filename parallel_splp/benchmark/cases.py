@@ -6,13 +6,14 @@ from pathlib import Path
 
 from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import Instance
+from parallel_splp.readers.cells.sources import open_grid
 from parallel_splp.readers.detect import read
-from parallel_splp.readers.grids import open_grid
 from parallel_splp.readers.ids import Ids
-from parallel_splp.readers.roles import Roles, simplify
-from parallel_splp.readers.table import Table
+from parallel_splp.readers.reading.roles import Roles
+from parallel_splp.readers.reading.table import Table
+from parallel_splp.readers.reading.vocabulary import simplify
+from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.errors import InputError
-from parallel_splp.support.notify import silent
 
 
 @dataclass(frozen=True)
@@ -32,24 +33,20 @@ def case_name(path: Path) -> str:
 
 def read_known(path: Path, data: Path | None) -> list[Case]:
     """A table of instance, value and, optionally, family and file (relative to `data`)."""
-    table = Table(open_grid(path, "known", None, silent), Roles({}), None)
+    table = Table(open_grid(path, "known", None, Remarks()), Roles({}), None)
     at = {simplify(name): k for k, name in enumerate(table.header)}
     for name in ("instance", "value"):
         if name not in at:
-            raise InputError(f"{path}, row {table.header_row}: there is no column {name!r}")
-    rows = [row for batch in table.batches(len(table.header)) for row in batch]
-    column = table.column(at["value"])
-    column.add([row[at["value"]] for row in rows])
-    values = table.finish([column])[0].tolist()
-    names = Ids.checked([row[at["instance"]] for row in rows], table.where, table.name).names
+            raise InputError(f"{table.top}: there is no column {name!r}")
+    names = Ids.checked(table.texts(at["instance"]), table.where, table.name).names
+    families = table.texts(at["family"]) if "family" in at else ["all"] * len(table)
+    files, values = (
+        table.texts(at.get("file", at["instance"])),
+        table.numbers([at["value"]])[0].tolist(),
+    )
     return [
-        Case(
-            name,
-            row[at["family"]] if "family" in at else "all",
-            (data or path.parent) / row[at.get("file", at["instance"])],
-            value if math.isfinite(value) else None,
-        )
-        for name, row, value in zip(names, rows, values, strict=True)
+        Case(name, family, (data or path.parent) / file, value if math.isfinite(value) else None)
+        for name, family, file, value in zip(names, families, files, values, strict=True)
     ]
 
 

@@ -1,27 +1,34 @@
 """The arguments that say which instance is meant."""
 
 import argparse
+from dataclasses import fields
 from pathlib import Path
 
 from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.readers.detect import read
-from parallel_splp.readers.planner import read_tables, with_statuses
-from parallel_splp.readers.roles import USUAL
+from parallel_splp.readers.planner import CHOICES, Tables, join, with_statuses
+from parallel_splp.readers.reading.vocabulary import ROLES
+from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.errors import InputError
-from parallel_splp.support.notify import Notify
+from parallel_splp.support.notify import Notify, to_stderr
 
-_TABLES = ("costs", "sites", "customers")
-_FOR_TABLES = ("column", "fixed_cost", "unit_cost", "unreachable", "encoding")
+_TABLES = ("costs", "sites", "customers", "places")
+_FOR_TABLES = ("column", "fixed_cost", "unit_cost", "unreachable", "encoding", "rows", "matrix_ids")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "an OR-Library or UflLib file, plain or gzipped, or a binary instance"
     parser.add_argument("instance", nargs="?", type=Path, metavar="INSTANCE", help=text)
-    add = parser.add_argument_group("tables (CSV, TSV, xlsx; GeoJSON for the lists)").add_argument
+    add = parser.add_argument_group(
+        "tables (CSV, Parquet, workbooks; map layers for the lists)"
+    ).add_argument
     add("--costs", metavar="FILE", help="a matrix, or a long table of site, customer, cost")
     add("--sites", metavar="FILE", help="ids, fixed costs, coordinates, status")
     add("--customers", metavar="FILE", help="ids, demand, coordinates")
-    add("--column", action="append", metavar="ROLE=HEADER", help=f"roles: {', '.join(USUAL)}")
+    add("--places", metavar="FILE", help="one list whose places are both sites and customers")
+    add("--rows", choices=CHOICES["rows"], help="what the rows of a matrix are")
+    add("--matrix-ids", choices=CHOICES["matrix_ids"], help="which lines of a matrix have ids")
+    add("--column", action="append", metavar="ROLE=HEADER", help=f"roles: {', '.join(ROLES)}")
     add("--fixed-cost", type=float, metavar="COST", help="of every site, in place of a column")
     add("--unit-cost", type=float, metavar="COST", help="per unit of demand and distance (1)")
     add("--unreachable", metavar="VALUE", help="the value that marks a forbidden pair")
@@ -44,11 +51,22 @@ def check_not_input(options: argparse.Namespace, outputs: list[Path]) -> None:
         taken.add(path.resolve())
 
 
-def read_instance(options: argparse.Namespace, notify: Notify) -> Instance:
+def read_instance(
+    options: argparse.Namespace, notify: Notify, usual_fixed_cost: float | None = None
+) -> Instance:
+    """`usual_fixed_cost` holds for tables that give none. Warnings are shown even with --quiet."""
+    instance = _read(options, notify, usual_fixed_cost)
+    for warning in instance.warnings:
+        to_stderr(f"warning: {warning}")
+    return instance
+
+
+def _read(options: argparse.Namespace, notify: Notify, usual_fixed_cost: float | None) -> Instance:
     if uses_tables(options):
         if options.instance:
             raise InputError(f"give either {options.instance} or tables, not both")
-        return _from_tables(options, notify)
+        given = join(_tables(options), Remarks(notify), usual_fixed_cost)
+        return with_statuses(given, options.open, options.closed)
     for name in _FOR_TABLES:
         if getattr(options, name) is not None:
             raise InputError(
@@ -56,30 +74,19 @@ def read_instance(options: argparse.Namespace, notify: Notify) -> Instance:
             )
     if not options.instance:
         raise InputError("give an INSTANCE, or tables with --costs, --sites and --customers")
-    given = read(options.instance, decimal=options.decimal, notify=notify)
+    instance = read(options.instance, decimal=options.decimal, notify=notify)
     if not (options.open or options.closed):
-        return given
-    return with_statuses(definition_of(given), options.open, options.closed)
+        return instance
+    return with_statuses(definition_of(instance), options.open, options.closed)
 
 
-def _from_tables(options: argparse.Namespace, notify: Notify) -> Instance:
+def _tables(options: argparse.Namespace) -> Tables:
     columns: dict[str, list[str]] = {}
     for choice in options.column or ():
         role, _, header = choice.partition("=")
         if not header.strip():
             raise InputError(f"--column {choice}: expected ROLE=HEADER")
         columns.setdefault(role.strip().lower().replace("-", "_"), []).append(header.strip())
-    return read_tables(
-        costs=options.costs,
-        sites=options.sites,
-        customers=options.customers,
-        columns=columns,
-        fixed_cost=options.fixed_cost,
-        unit_cost=1.0 if options.unit_cost is None else options.unit_cost,
-        unreachable=options.unreachable,
-        open_ids=options.open,
-        closed_ids=options.closed,
-        decimal=options.decimal,
-        encoding=options.encoding,
-        notify=notify,
-    )
+    given = {option.name: getattr(options, option.name, None) for option in fields(Tables)}
+    unit_cost = 1.0 if options.unit_cost is None else options.unit_cost
+    return Tables(**given | {"columns": columns, "unit_cost": unit_cost})

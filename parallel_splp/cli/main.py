@@ -18,7 +18,7 @@ from parallel_splp.parallel.world import World
 from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.notify import silent, to_stderr
 
-COMMANDS = ("solve", "generate", "convert", "check", "benchmark", "report")
+COMMANDS = ("solve", "inspect", "generate", "convert", "check", "benchmark", "report")
 ON_ALL_RANKS = ("solve", "benchmark")
 
 

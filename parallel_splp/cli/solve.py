@@ -81,7 +81,7 @@ def _prepare(options: argparse.Namespace, notify: Notify) -> tuple[Instance, Req
 
 def _fresh_name(options: argparse.Namespace) -> Path:
     """The random part keeps jobs apart that start in the same second."""
-    source = Path(options.instance or options.costs or options.sites or options.customers)
+    source = Path(options.instance or options.costs or options.sites or options.places)
     stem = re.sub(r"(\.(txt|csv|tsv|xlsx|geojson|h5|gz))+$", "", source.name)
     stem = re.sub(r"[^\w.-]+", "_", stem, flags=re.ASCII)[:60]
     job = f"-job{os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""

@@ -14,10 +14,12 @@ from parallel_splp.proof.root import choose_ceilings, first_multipliers
 from parallel_splp.proof.tree import Tree
 from parallel_splp.support.arrays import Array
 
-SHORTEST_TURN, LONGEST_TURN = 500_000, 50_000_000  # In the tree's units: about 20 ms at most.
+SHORTEST_TURN, LONGEST_TURN = 1_000_000, 50_000_000  # In the tree's units: about 20 ms at most.
 WORK_RATE = 3  # The tree's units in the time of one of an island's.
 HEAD_START = 2e6, 8  # The islands' work or generations before the tree begins.
-REPORT = np.dtype([(name, float) for name in ("depth", "nodes", "work", "bound", "share", "floor")])
+REPORT = np.dtype(
+    [(name, float) for name in ("depth", "nodes", "work", "bound", "share", "oldest", "floor")]
+)
 
 
 class TreeWorker(Worker):
@@ -92,7 +94,7 @@ class TreeWorker(Worker):
 
     def _take_stock(self) -> None:
         shared, proof, tree = self._shared, self._shared.standing.proof, self._tree
-        mine: tuple[float, ...] = (0, 0, 0, math.inf, 0, math.inf)
+        mine: tuple[float, ...] = (0, 0, 0, math.inf, 0, 0, math.inf)
         if tree:
             tally = tree.tally
             mine = (
@@ -100,7 +102,8 @@ class TreeWorker(Worker):
                 tally.nodes,
                 tally.work,
                 tree.least_bound(),
-                tree.share_left(),
+                tree.open_nodes()["share"].sum(),
+                tree.open_nodes()["share"][:1].sum(),
                 self._floor,
             )
         ranks = shared.world.exchange_all(np.array(mine, float)).view(REPORT)[:, 0]
@@ -120,10 +123,7 @@ class TreeWorker(Worker):
             max(1 - ranks["share"].sum(), 0),
             not ranks["depth"].any(),
         )
-        idle = np.mean(ranks["depth"] == 0) if proof.branching else 0
-        proof.turn = int(
-            np.clip(proof.turn * (2 if idle < 0.05 else 0.25), SHORTEST_TURN, LONGEST_TURN)
-        )
+        proof.turn = min(2 * proof.turn, LONGEST_TURN)
         if proof.branching:
             self._share_out(ranks)
         elif (
@@ -146,6 +146,7 @@ class TreeWorker(Worker):
         """Every rank works out the same pairs: the largest stacks each serve an idle rank."""
         world, busy = self._shared.world, np.flatnonzero(ranks["depth"] > 1)
         givers = busy[np.argsort(-ranks["share"][busy], kind="stable")]
+        proof, shares = self._shared.standing.proof, ranks["share"].copy()
         assert self._tree
         for giver, taker in zip(
             givers.tolist(), np.flatnonzero(ranks["depth"] == 0).tolist(), strict=False
@@ -154,6 +155,12 @@ class TreeWorker(Worker):
                 world.send(self._tree.give_away(), taker)
             elif world.rank == taker:
                 self._tree.take(world.receive(giver))
+            shares[taker] = ranks["oldest"][giver]
+            shares[giver] -= shares[taker]
+        if world.size > 1:  # A rank that runs out of nodes waits for the end of the turn.
+            whole = proof.work * world.size / max(proof.share_done, 1e-100)
+            soon = np.sort(shares)[world.size // 8] * whole / 4
+            proof.turn = int(max(min(proof.turn, soon), SHORTEST_TURN))
 
     def save(self) -> State:
         if not self._shared.standing.proof.turn:

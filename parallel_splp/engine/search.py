@@ -77,6 +77,7 @@ class Search:
             lower_bound=bound,
             root_bound=root_bound,
             nodes=standing.proof.nodes,
+            warnings=given.warnings,
             status=status,
             stop_reason="precision" if reason == "optimal" != status else reason,
             generations=standing.generation,

@@ -5,7 +5,7 @@ A forbidden pair costs infinity.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any, NamedTuple, TypeAlias
 
@@ -28,6 +28,11 @@ class Rows(NamedTuple):
 def is_whole(values: Array) -> bool:
     blocks = (values[k : k + 2**15] for k in range(0, len(values), 2**15))
     return all((part == np.rint(part)).all() for part in blocks)
+
+
+def _scaled(costs: Array, weight: Array) -> Array:
+    scaled: Array = np.multiply(costs, weight, out=costs.copy(), where=np.isfinite(costs))
+    return scaled
 
 
 def _blocks(customers: Array, width: int) -> Iterator[Array]:
@@ -60,6 +65,10 @@ class Matrix:
                 places.sort(axis=1)
             yield block, among[places], np.take_along_axis(costs, places, axis=1)
 
+    def times(self, weight: Array) -> "Matrix":
+        """Each customer's costs times its weight. A weight of 0 does not lift a ban."""
+        return Matrix(_scaled(self.values, weight[:, None])) if (weight != 1).any() else self
+
     def rows(self) -> Rows:
         customers, sites = self.shape
         start = (np.arange(customers + 1) * sites).astype(np.uint32)
@@ -89,10 +98,14 @@ class Pairs:
     @classmethod
     def collect(cls, customer: Array, site: Array, cost: Array, shape: tuple[int, int]) -> "Pairs":
         """Group distinct pairs, given in any order, and leave out the forbidden ones."""
-        order = np.argsort(customer.astype(np.int64) * shape[1] + site, kind="stable")
-        order = order[np.isfinite(cost[order])]
-        start = np.searchsorted(customer[order], np.arange(shape[0] + 1))
-        return cls(start.astype(np.uint32), site[order].astype(np.uint32), cost[order], shape[1])
+        from scipy.sparse import coo_array
+
+        if not (allowed := np.isfinite(cost)).all():
+            customer, site, cost = customer[allowed], site[allowed], cost[allowed]
+        rows = coo_array((cost, (customer, site)), shape).tocsr()  # A counting sort; zeros stay.
+        return cls(
+            rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data, shape[1]
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -107,14 +120,18 @@ class Pairs:
 
     def cheapest(self, usable: Array) -> tuple[Array, Array]:
         """Each customer's cheapest site among the `usable` pairs, and its cost."""
-        sites, costs = np.zeros(self.shape[0], np.int64), np.full(self.shape[0], np.inf)
-        customer = self._spread(np.arange(len(sites), dtype=np.uint32))[usable]
-        site, cost = self.site[usable], self.cost[usable]
-        np.minimum.at(costs, customer, cost)
-        best = np.flatnonzero(cost == costs[customer])
-        served, first = np.unique(customer[best], return_index=True)
-        sites[served] = site[best[first]]
-        return sites, costs
+        cost = np.append(np.where(usable, self.cost, np.inf), np.inf)
+        costs = np.where(np.diff(self.start), np.minimum.reduceat(cost, self.start[:-1]), np.inf)
+        best = np.append(np.flatnonzero(cost[:-1] == self._spread(costs)), len(self.site))
+        sites = np.append(self.site, 0)[best[np.searchsorted(best, self.start[:-1])]]
+        return np.where(costs < np.inf, sites, 0), costs
+
+    def times(self, weight: Array) -> "Pairs":
+        return (
+            replace(self, cost=_scaled(self.cost, self._spread(weight)))
+            if (weight != 1).any()
+            else self
+        )
 
     def rows(self) -> Rows:
         return Rows(self.start, self.site, self.cost)
@@ -143,6 +160,9 @@ class Points:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.customer_points), len(self.site_points)
+
+    def times(self, weight: Array) -> "Points":
+        return replace(self, weight=self.weight * weight)
 
     def _in_space(self, points: Array) -> Array:
         """Coordinates in which the straight line orders distances rightly."""

@@ -33,6 +33,8 @@ class Definition:
     costs: Costs
     forced: Array  # One boolean a site, like `closed`.
     closed: Array
+    distances: Costs | None = None  # Before demand and unit cost, where a table gave them.
+    warnings: tuple[str, ...] = ()
 
     @property
     def sites(self) -> int:

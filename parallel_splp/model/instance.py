@@ -37,6 +37,8 @@ class Instance:
         name: str = "instance",
     ) -> None:
         self.name = name.encode(errors="replace").decode()  # File names may not be text.
+        self.warnings: tuple[str, ...] = ()
+        self._distances: Costs | None = None
         frame: Any = service_costs
         if hasattr(frame, "columns") and hasattr(frame, "index"):
             site_ids = frame.columns if site_ids is None else site_ids
@@ -149,7 +151,14 @@ class Instance:
 def definition_of(instance: Instance) -> Definition:
     """The way in for the rest of the package; an instance's own members are public interface."""
     given = instance.name, instance.places, instance.fixed_costs
-    return Definition(*given, instance._costs, instance._forced, instance._closed)
+    return Definition(
+        *given,
+        instance._costs,
+        instance._forced,
+        instance._closed,
+        instance._distances,
+        instance.warnings,
+    )
 
 
 def instance_from(definition: Definition) -> Instance:
@@ -164,7 +173,8 @@ def instance_from(definition: Definition) -> Instance:
         closed_sites=np.flatnonzero(definition.closed),
         name=definition.name,
     )
-    instance.places = definition.places
+    instance.places, instance.warnings = definition.places, definition.warnings
+    instance._distances = definition.distances
     return instance
 
 

@@ -41,6 +41,7 @@ class Result:
     output: Path | None = None
     root_bound: float = field(default=-math.inf, repr=False)
     nodes: int = 0
+    warnings: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def gap(self) -> float:

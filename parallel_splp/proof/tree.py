@@ -114,9 +114,6 @@ class Tree:
         bounds = self._nodes.bound[: self.tally.depth]
         return math.ceil(int(bounds.min()) / self._layout.scale) if len(bounds) else math.inf
 
-    def share_left(self) -> float:
-        return float(self._nodes.share[: self.tally.depth].sum())
-
     def estimate(self) -> Array:
         """Each site's chance of being open, at the node in hand."""
         top = max(self.tally.depth - 1, 0)

@@ -1,1 +1,1 @@
-"""From files and data frames to instances."""
+"""Instances from files. Tables take three steps: `cells/`, `reading/`, then `planner.py`."""

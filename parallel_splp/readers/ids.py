@@ -22,9 +22,11 @@ class Ids:
 
     @classmethod
     def checked(cls, cells: Sequence[str], where: Callable[[int], str], source: str) -> "Ids":
-        names = [str(normalize("NFC", cell)) for cell in cells]
+        names = list(map(str, cells))
+        if not "".join(names).isascii():
+            names = [normalize("NFC", name) for name in names]
         first: dict[str, int] = {}
-        for k, name in enumerate(names):
+        for k, name in enumerate(names if len({"", *names}) <= len(names) else ()):
             if not name:
                 raise InputError(f"{where(k)}: the id is missing")
             if first.setdefault(name, k) != k:
@@ -37,11 +39,14 @@ class Ids:
             )
         return cls(names, where, source)
 
-    def overlap(self, other: "Ids") -> int:
-        return len(set(self.names) & set(other.names))
+    @classmethod
+    def numbered(cls, count: int, where: Callable[[int], str], source: str) -> "Ids":
+        return cls(list(map(str, range(1, count + 1))), where, source)
 
     def positions_in(self, other: "Ids", kind: str) -> Array:
         """Where each of these ids stands in `other`, which must have them all."""
+        if self.names == other.names:
+            return np.arange(len(self.names))
         position = {name: k for k, name in enumerate(other.names)}
         missing = [k for k, name in enumerate(self.names) if name not in position]
         if missing:

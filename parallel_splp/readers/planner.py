@@ -1,7 +1,8 @@
-"""`read_tables`: a planner's lists and costs, joined by id into an instance."""
+"""Step 3: a planner's lists and costs, joined by id into an instance."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 from unicodedata import normalize
 
@@ -10,17 +11,22 @@ import numpy as np
 from parallel_splp.model.costs import Costs, Matrix, Pairs, Points
 from parallel_splp.model.definition import Definition, Places
 from parallel_splp.model.instance import Instance, instance_from
-from parallel_splp.readers.cost_tables import CostTable, read_costs
-from parallel_splp.readers.grids import open_grid
+from parallel_splp.readers.cells.sources import open_grid
+from parallel_splp.readers.coordinates import common_points
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import decimal_mark
-from parallel_splp.readers.place_lists import PlaceList, read_list
-from parallel_splp.readers.roles import Roles
-from parallel_splp.readers.table import Table
+from parallel_splp.readers.reading.cost_table import CostTable, Hints
+from parallel_splp.readers.reading.layout import read_costs
+from parallel_splp.readers.reading.lists import PlaceList, read_list
+from parallel_splp.readers.reading.roles import Roles
+from parallel_splp.readers.reading.table import Table
+from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
 from parallel_splp.support.notify import Notify, silent, some
+
+CHOICES = {"rows": ("sites", "customers"), "matrix_ids": ("both", "rows", "columns", "none")}
 
 
 def read_tables(
@@ -28,7 +34,10 @@ def read_tables(
     costs: Any = None,
     sites: Any = None,
     customers: Any = None,
+    places: Any = None,
     columns: Mapping[str, str | Sequence[str]] | None = None,
+    rows: str | None = None,
+    matrix_ids: str | None = None,
     fixed_cost: float | None = None,
     unit_cost: float = 1.0,
     unreachable: float | str | None = None,
@@ -41,54 +50,149 @@ def read_tables(
     """Build an instance from files or data frames; `notify` is told how they were read.
 
     Service cost is `unit_cost` times demand times the value in `costs` or, without that
-    table, the distance between the coordinates in the two lists.
+    table, the distance between the coordinates in the two lists. What looks wrong is issued as
+    a `UserWarning`, and kept in the instance's `warnings`.
     """
-    if costs is None and (sites is None or customers is None):
-        raise InputError("give --costs, or both --sites and --customers with coordinates")
-    if not 0 <= unit_cost < 1e50:
-        raise InputError(f"unit-cost must be a finite number of at least 0, not {unit_cost}")
-    if fixed_cost is not None and not abs(fixed_cost) < 1e100:
-        raise InputError(f"fixed-cost must be a finite number, not {fixed_cost}")
-    roles, mark = Roles(columns or {}), decimal_mark(decimal)
+    tables = Tables(
+        costs,
+        sites,
+        customers,
+        places,
+        columns or {},
+        rows,
+        matrix_ids,
+        fixed_cost,
+        unit_cost,
+        unreachable,
+        decimal,
+        encoding,
+    )
+    instance = with_statuses(join(tables, Remarks(notify)), open_ids, closed_ids)
+    for warning in instance.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return instance
 
-    def table(source: Any, label: str) -> Table:
-        return Table(open_grid(source, label, encoding, notify), roles, mark)
 
-    site_list = customer_list = cost_table = None
-    if sites is not None:
-        site_list = read_list(table(sites, "sites"), "site", fixed_cost is None, notify)
-    if customers is not None:
-        customer_list = read_list(table(customers, "customers"), "customer", True, notify)
-    if costs is not None:
-        listed = [given.ids if given else None for given in (site_list, customer_list)]
-        marker = "" if unreachable is None else str(unreachable).strip()
-        cost_table = read_costs(table(costs, "costs"), listed[0], listed[1], marker, notify)
-    roles.check_all_used()
-    if cost_table:
-        site_list = _joined(site_list, cost_table.sites, cost_table.fixed_costs, "site")
-        customer_list = _joined(customer_list, cost_table.customers, cost_table.demand, "customer")
-    assert site_list and customer_list
+@dataclass(frozen=True)
+class Tables:
+    """The sources, and the user's word on how to read them."""
 
-    fixed = site_list.quantity
-    if fixed_cost is not None:
-        fixed = np.full(len(site_list.ids.names), float(fixed_cost))
-        notify(f"Every site has a fixed cost of {fixed_cost:g}")
-    elif fixed is None:
-        raise InputError(
-            f"{site_list.ids.source}: the sites have no fixed costs; give --fixed-cost, or a "
-            "fixed_cost column in --sites (--column fixed_cost=HEADER)"
+    costs: Any
+    sites: Any
+    customers: Any
+    places: Any
+    columns: Mapping[str, str | Sequence[str]]
+    rows: str | None
+    matrix_ids: str | None
+    fixed_cost: float | None
+    unit_cost: float
+    unreachable: float | str | None
+    decimal: str | None
+    encoding: str | None
+
+    def __post_init__(self) -> None:
+        if self.places is not None and not (self.sites is None and self.customers is None):
+            raise InputError("--places stands for both --sites and --customers; give it or them")
+        if (
+            self.costs is None
+            and self.places is None
+            and (self.sites is None or self.customers is None)
+        ):
+            raise InputError(
+                "give --costs, or --places or both --sites and --customers with coordinates"
+            )
+        if not 0 <= self.unit_cost < 1e50:
+            raise InputError(
+                f"unit-cost must be a finite number of at least 0, not {self.unit_cost}"
+            )
+        if self.fixed_cost is not None and not abs(self.fixed_cost) < 1e100:
+            raise InputError(f"fixed-cost must be a finite number, not {self.fixed_cost}")
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None) -> Definition:
+    """`usual_fixed_cost` holds if neither the user nor a table gives any."""
+    sites, customers, costs = _read(tables, remarks)
+    fixed = sites.quantity
+    if tables.fixed_cost is not None or fixed is None:
+        each = usual_fixed_cost if tables.fixed_cost is None else tables.fixed_cost
+        if each is None:
+            raise InputError(
+                f"{sites.ids.source}: the sites have no fixed costs; give --fixed-cost, or a "
+                "fixed_cost column in --sites (--column fixed_cost=HEADER)"
+            )
+        fixed = np.full(len(sites.ids.names), float(each))
+        remarks.notice(f"Every site has a fixed cost of {each:g}")
+    demand = customers.quantity
+    if demand is None:
+        demand = np.ones(len(customers.ids.names))
+        remarks.notice(
+            "No demand column: every customer counts as 1 (--column demand=HEADER names one)"
         )
-    places = _places(site_list, customer_list, notify)
-    weight = unit_cost * places.demand
-    service: Costs
-    if cost_table:
-        service = _service_costs(cost_table, site_list.ids, customer_list.ids, weight, notify)
+    points = common_points(sites, customers, costs is None, remarks)
+    places = Places(tuple(sites.ids.names), tuple(customers.ids.names), demand, *(points or ()))
+    distances: Costs
+    if costs:
+        distances = _in_order(costs, sites.ids, customers.ids, remarks)
+    elif points:
+        distances = Points(points[0], points[1], np.ones(len(demand)), points[2])
+        remarks.notice(
+            "Distances are " + ("great-circle km" if points[2] else "straight lines in x, y")
+        )
     else:
-        service = _distances(site_list, customer_list, places, weight, notify)
-    source = cost_table.sites.source if cost_table else site_list.ids.source
-    statuses = np.array(site_list.statuses or ["free"] * len(fixed))
-    given = Definition(source, places, fixed, service, statuses == "open", statuses == "closed")
-    return with_statuses(given, open_ids, closed_ids)
+        raise InputError(
+            f"{(customers if sites.points else sites).ids.source}: without --costs, both lists "
+            "need latitude and longitude, or both x and y; --column names them"
+        )
+    statuses = np.array(sites.statuses or ["free"] * len(fixed))
+    return Definition(
+        name=(costs.sites if costs else sites.ids).source,
+        places=places,
+        fixed_costs=fixed,
+        costs=distances.times(tables.unit_cost * demand),
+        forced=statuses == "open",
+        closed=statuses == "closed",
+        distances=distances,
+        warnings=tuple(remarks.warnings),
+    )
+
+
+def _read(tables: Tables, remarks: Remarks) -> tuple[PlaceList, PlaceList, CostTable | None]:
+    roles, mark = Roles(tables.columns), decimal_mark(tables.decimal)
+
+    def table(label: str) -> Table | None:
+        source = getattr(tables, label)
+        return (
+            None
+            if source is None
+            else Table(open_grid(source, label, tables.encoding, remarks), roles, mark)
+        )
+
+    places = table("places")
+    site_table, customer_table, costs = places or table("sites"), places or table("customers"), None
+    if cost_table := table("costs"):
+        marker = "" if tables.unreachable is None else str(tables.unreachable).strip()
+        costs = read_costs(
+            cost_table,
+            Hints(site_table, customer_table, tables.rows, tables.matrix_ids, marker, remarks),
+        )
+    sites = customers = None
+    if site_table:
+        sites = read_list(
+            site_table, "site", tables.fixed_cost is None, costs.sites if costs else None, remarks
+        )
+    if customer_table:
+        customers = read_list(
+            customer_table, "customer", True, costs.customers if costs else None, remarks
+        )
+    roles.check_all_used()
+    if costs:
+        sites = _completed(sites, costs.sites, costs.fixed_costs, "site")
+        customers = _completed(customers, costs.customers, costs.demand, "customer")
+    assert sites and customers
+    return sites, replace(customers, ids=sites.ids) if places and not costs else customers, costs
 
 
 def with_statuses(
@@ -110,69 +214,38 @@ def with_statuses(
     return instance_from(replace(given, forced=forced, closed=closed))
 
 
-def _joined(given: PlaceList | None, ids: Ids, quantity: Array | None, kind: str) -> PlaceList:
+def _completed(given: PlaceList | None, ids: Ids, quantity: Array | None, kind: str) -> PlaceList:
     """The list, completed by what the cost table says about the same places."""
     if given is None:
-        return PlaceList(ids, quantity, {}, [])
+        return PlaceList(ids, quantity)
     if given.quantity is not None or quantity is None:
         return given
     ids.positions_in(given.ids, kind)
-    return PlaceList(
-        given.ids, quantity[given.ids.positions_in(ids, kind)], given.points, given.statuses
-    )
+    return replace(given, quantity=quantity[given.ids.positions_in(ids, kind)])
 
 
-def _places(sites: PlaceList, customers: PlaceList, notify: Notify) -> Places:
-    demand = customers.quantity
-    if demand is None:
-        demand = np.ones(len(customers.ids.names))
-        notify("No demand column: every customer counts as 1 (--column demand=HEADER names one)")
-    ids = tuple(sites.ids.names), tuple(customers.ids.names)
-    for geographic in (True, False):
-        if geographic in sites.points and geographic in customers.points:
-            return Places(
-                *ids, demand, sites.points[geographic], customers.points[geographic], geographic
-            )
-    return Places(*ids, demand)
-
-
-def _distances(
-    sites: PlaceList, customers: PlaceList, places: Places, weight: Array, notify: Notify
-) -> Points:
-    if places.site_points is None or places.customer_points is None:
-        raise InputError(
-            f"{(customers if sites.points else sites).ids.source}: without --costs, both lists "
-            "need latitude and longitude, or both x and y; --column names them"
-        )
-    notify(
-        "Distances are " + ("great-circle km" if places.geographic else "straight lines in x, y")
-    )
-    return Points(places.site_points, places.customer_points, weight, places.geographic)
-
-
-def _service_costs(
-    table: CostTable, sites: Ids, customers: Ids, weight: Array, notify: Notify
-) -> Matrix | Pairs:
+def _in_order(table: CostTable, sites: Ids, customers: Ids, remarks: Remarks) -> Matrix | Pairs:
+    """The table's values, in the order of the lists."""
     shape = len(customers.names), len(sites.names)
     require_size(shape[1], shape[0], table.values.size, table.sites.source)
     site_at = table.sites.positions_in(sites, "site")
     customer_at = table.customers.positions_in(customers, "customer")
     customer_from = customers.positions_in(table.customers, "customer")
-    costs: Matrix | Pairs
+    values: Matrix | Pairs
     if table.pairs is None:
-        costs = Matrix(table.values[np.ix_(customer_from, sites.positions_in(table.sites, "site"))])
-        np.multiply(costs.values, weight[:, None], costs.values, where=np.isfinite(costs.values))
-    else:
-        for idle in np.setdiff1d(np.arange(shape[1]), site_at)[:5]:
-            notify(
-                f"{sites.where(idle)}: site {sites.names[idle]!r} is in no row of the cost table"
-            )
-        customer, site = customer_at[table.pairs[0]], site_at[table.pairs[1]]
-        np.multiply(table.values, weight[customer], table.values, where=np.isfinite(table.values))
-        costs = Pairs.collect(customer, site, table.values, shape)
-    if forbidden := shape[0] * shape[1] - np.count_nonzero(np.isfinite(table.values)):
-        notify(
-            f"{table.sites.source}: {forbidden:,} of {shape[0] * shape[1]:,} pairs are missing, "
-            "empty or unreachable: there the site cannot serve the customer"
+        values = Matrix(
+            table.values[np.ix_(customer_from, sites.positions_in(table.sites, "site"))]
         )
-    return costs
+    else:
+        if len(idle := np.setdiff1d(np.arange(shape[1]), site_at)):
+            names = some([sites.names[k] for k in idle])
+            remarks.warn(f"{sites.where(idle[0])}: no row of the cost table has the site {names}")
+        values = Pairs.collect(
+            customer_at[table.pairs[0]], site_at[table.pairs[1]], table.values, shape
+        )
+    if forbidden := shape[0] * shape[1] - np.count_nonzero(np.isfinite(table.values)):
+        remarks.notice(
+            f"{table.sites.source}: {forbidden:,} of {shape[0] * shape[1]:,} pairs are missing, "
+            "empty, NA or unreachable: there the site cannot serve the customer"
+        )
+    return values

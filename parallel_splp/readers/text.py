@@ -4,11 +4,12 @@ import codecs
 import contextlib
 import gzip
 import io
+import math
 import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import machine_memory
@@ -27,6 +28,9 @@ _NOT_WESTERN = re.compile(
 )
 CHUNK = 2**22
 LONGEST_WORD = 10_000
+LONGEST_LINE = 100_000_000  # Bytes, in a table.
+MOST_EXPANSION = 300  # Of compressed data, once it is above `FREE_EXPANSION` bytes.
+FREE_EXPANSION = 100_000_000
 
 
 @contextlib.contextmanager
@@ -54,38 +58,73 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def read_text(path: Path, encoding: str | None = None, notify: Notify | None = None) -> str:
-    """The whole file, with "\\n" for every kind of line end.
+def check_expansion(path: Path, size: int, compressed: int, most: float) -> None:
+    if size > max(FREE_EXPANSION, MOST_EXPANSION * compressed):
+        raise InputError(
+            f"{path}: decompresses to over {MOST_EXPANSION} times its size, which no real table "
+            "does; if this one is real, give it decompressed"
+        )
+    if size > most:
+        raise InputError(f"{path}: is larger than the limit of {most / 1e9:.1f} GB, decompressed")
+
+
+def _compressed(stream: Any) -> int:
+    """How much of the file has been read; for one that is not compressed, no limit."""
+    raw = getattr(stream, "fileobj", None)
+    return int(raw.tell()) if raw and raw.seekable() else 2**50
+
+
+def read_bytes(path: Path, lines: bool = False) -> bytes:
+    """The whole content, within the limits. With `lines`, only JSON may be one endless line."""
+    chunks, size, unbroken, most = [], 0, 0, machine_memory() / 4
+    with open_bytes(path) as stream:
+        while chunk := stream.read(CHUNK):
+            chunks.append(chunk)
+            size += len(chunk)
+            unbroken = 0 if b"\n" in chunk or b"\r" in chunk else unbroken + len(chunk)
+            if lines and unbroken > LONGEST_LINE and b"{" not in chunks[0][:8]:
+                line = 1 + sum(part.count(b"\n") for part in chunks)
+                raise InputError(
+                    f"{path}, line {line}: is longer than the limit of {LONGEST_LINE // 10**6} MB"
+                )
+            check_expansion(path, size, _compressed(stream), most)
+    return b"".join(chunks)
+
+
+def to_utf8(
+    path: Path, data: bytes, encoding: str | None = None, notify: Notify | None = None
+) -> bytes:
+    """With "\\n" for every kind of line end.
 
     With `notify`, the wording matters: a code page is announced, and never a wild guess.
     """
-    data, most = bytearray(), machine_memory() / 8
-    with open_bytes(path) as stream:
-        while chunk := stream.read(CHUNK):
-            data += chunk
-            if len(data) > most:
-                raise InputError(f"{path}: is too large for this machine's memory")
-    chosen = _marked_encoding(bytes(data[:400])) or encoding
+    chosen = _marked_encoding(data[:400]) or encoding
     try:
         try:
-            text = data.decode(chosen or "utf-8")
+            if chosen or not data.isascii():
+                data = data.decode(chosen or "utf-8").lstrip("\ufeff").encode()
         except UnicodeDecodeError:
             if chosen or (notify and _NOT_WESTERN.search(data)):
                 raise
-            text = data.decode("cp1252", "strict" if notify else "replace")
+            data = data.decode("cp1252", "strict" if notify else "replace").encode()
             if notify:
                 notify(f"{path}: not UTF-8, so read as Windows-1252; --encoding names another")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         advice = "" if chosen else "; give its code page with --encoding, such as cp1251 or gbk"
         raise InputError(f"{path}, line {line}: is not {chosen or 'UTF-8'} text{advice}") from None
     except LookupError:
         raise InputError(f"{path}: there is no text encoding called {encoding!r}") from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in data:
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise InputError(f"{path}, line {line}: holds binary data, not text")
-    return text
+    return data.rstrip(b"\x1a")
+
+
+def read_text(path: Path) -> str:
+    return to_utf8(path, read_bytes(path, lines=True)).decode()
 
 
 def read_chunks(path: Path) -> Iterator[tuple[int, str]]:
@@ -93,7 +132,9 @@ def read_chunks(path: Path) -> Iterator[tuple[int, str]]:
     with open_bytes(path) as stream:
         encoding = _marked_encoding(cast(io.BufferedReader, stream).peek(400)) or "utf-8"
         text, line, rest = io.TextIOWrapper(stream, encoding, errors="replace"), 1, ""
+        size = 0
         while chunk := text.read(CHUNK):
+            check_expansion(path, size := size + len(chunk), _compressed(stream), math.inf)
             cut = chunk.rfind("\n") + 1 or max(map(chunk.rfind, " \t;")) + 1
             piece, rest = (rest + chunk[:cut], chunk[cut:]) if cut else ("", rest + chunk)
             if not cut and len(chunk) > LONGEST_WORD:

@@ -79,7 +79,12 @@ def _run_page(path: Path) -> Page:
     ]
     alone = [("Islands", "one, so no migrants")] if result.islands == 1 else []
     sections = [
-        Section("The answer", summary.facts(result), pictures, [sites]),
+        Section(
+            "The answer",
+            [("Warning", k) for k in result.warnings] + summary.facts(result),
+            pictures,
+            [sites],
+        ),
         Section("The search", alone, search_pictures(result)),
         Section("The run", record),
     ]

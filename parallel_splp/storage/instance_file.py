@@ -1,5 +1,7 @@
 """The binary instance format, so that a large input is parsed once."""
 
+import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,7 @@ from parallel_splp.model.instance import Instance, instance_from
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save_instance(path: Path, instance: Definition) -> None:
@@ -26,8 +28,12 @@ def save_instance(path: Path, instance: Definition) -> None:
         arrays |= {"pairs/start": costs.start, "pairs/site": costs.site, "pairs/cost": costs.cost}
     else:
         arrays["weight"] = costs.weight
+    if (distances := instance.distances) and not isinstance(distances, Points):
+        plain = distances.values if isinstance(distances, Matrix) else distances.cost
+        arrays["distances"] = np.empty(0) if distances is costs else plain
     with atomic_write(path) as stream, hdf5.writing(stream, "instance", FORMAT_VERSION) as file:
         hdf5.put(file, arrays, compress=False)
+        file.attrs["warnings"] = json.dumps(instance.warnings)
         hdf5.put_places(file, instance.places)
 
 
@@ -49,4 +55,13 @@ def load_instance(path: Path) -> Instance:
             costs = Points(*ends, hdf5.get(file, "weight"), places.geographic)
         forced, closed = np.zeros((2, len(fixed)), bool)
         forced[hdf5.get(file, "open_sites")] = closed[hdf5.get(file, "closed_sites")] = True
-        return instance_from(Definition(str(path), places, fixed, costs, forced, closed))
+        distances = costs if "distances" in file else None
+        if distances and (plain := hdf5.get(file, "distances", np.float64)).size:
+            if isinstance(costs, Pairs):
+                distances = replace(costs, cost=plain.reshape(costs.cost.shape))
+            else:
+                distances = Matrix(plain.reshape(costs.shape))
+        warnings = tuple(json.loads(file.attrs.get("warnings", "[]")))
+        return instance_from(
+            Definition(str(path), places, fixed, costs, forced, closed, distances, warnings)
+        )

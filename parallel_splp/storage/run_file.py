@@ -46,6 +46,7 @@ def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -
         for group, names in _ATTRIBUTES.items():
             file.require_group(group).attrs.update({name: getattr(result, name) for name in names})
         file.attrs["parameters"] = json.dumps(result.parameters)
+        file.attrs["warnings"] = json.dumps(result.warnings)
         file.attrs["versions"] = json.dumps(result.versions)
         file["bound"].attrs.update(gap=result.gap, root_bound=result.root_bound, nodes=result.nodes)
         if result.existing_cost is not None:
@@ -97,6 +98,7 @@ def _result(file: Any, path: Path) -> Result:
         history={name: history[name] for name in OF_THE_RUN + OF_EACH_ISLAND},
         parameters=json.loads(file.attrs["parameters"]),
         versions=json.loads(file.attrs["versions"]),
+        warnings=tuple(json.loads(file.attrs.get("warnings", "[]"))),
         output=path,
         **values,
     )

@@ -23,7 +23,7 @@ STOP_REASONS = {
 SITE_COLUMNS = ("site", "customers", "demand", "fixed cost", "service cost")
 _JSON_KEYS = (
     "cost fixed_cost service_cost lower_bound gap status stop_reason generations "
-    "generation_of_best seconds_to_best search_seconds islands seed root_bound nodes"
+    "generation_of_best seconds_to_best search_seconds islands seed root_bound nodes warnings"
 )
 
 
@@ -101,6 +101,7 @@ def as_text(result: Result, site_table: bool) -> str:
     lines.insert(1, ("Open sites", count + listed))
     if result.output:
         lines.append(("Run file", str(result.output)))
+    lines += [("Warning", warning) for warning in result.warnings]
     table = aligned([SITE_COLUMNS, *site_rows(result)]) + "\n\n" if site_table else ""
     return table + aligned(lines, texts=2)
 

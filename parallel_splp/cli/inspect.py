@@ -1,0 +1,54 @@
+"""Show how the input is read, with a few sample pairs, and solve nothing."""
+
+import argparse
+
+import numpy as np
+
+from parallel_splp.cli import inputs
+from parallel_splp.cli.context import Context
+from parallel_splp.model.costs import Pairs
+from parallel_splp.model.instance import definition_of
+from parallel_splp.support.notify import some
+from parallel_splp.writers.summary import aligned, amount
+
+SAMPLES = 3  # Of sites, of customers, and of each one's pairs.
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_arguments(parser)
+
+
+def run(options: argparse.Namespace, context: Context) -> int:
+    given = definition_of(inputs.read_instance(options, print, usual_fixed_cost=0.0))
+    places, fixed = given.places, given.fixed_costs
+
+    def named(mask: np.ndarray) -> str:
+        return some([places.site_ids[k] for k in np.flatnonzero(mask)]) or "none"
+
+    facts = [
+        ("Sites", f"{given.sites:,}: {some(list(places.site_ids), SAMPLES)}"),
+        ("Customers", f"{given.customers:,}: {some(list(places.customer_ids), SAMPLES)}"),
+        ("Fixed costs", f"{amount(fixed.min())} to {amount(fixed.max())}"),
+        ("Demand", f"{amount(places.demand.sum())} in all"),
+        ("Existing", named(given.forced)),
+        ("Ruled out", named(given.closed)),
+        *(("Warning", warning) for warning in given.warnings),
+    ]
+    rows = [["site", "customer", "value", "demand", "service cost"]]
+    values = given.distances or given.costs
+    for customer in np.unique(np.linspace(0, given.customers - 1, SAMPLES).astype(int)):
+        sites = np.arange(given.sites)
+        if isinstance(values, Pairs):
+            sites = values.site[values.start[customer] : values.start[customer + 1]]
+        for site in sites[:SAMPLES]:
+            chosen = np.full(given.customers, site)
+            numbers = (
+                values.of(chosen)[customer],
+                places.demand[customer],
+                given.costs.of(chosen)[customer],
+            )
+            rows.append(
+                [places.site_ids[site], places.customer_ids[customer], *map(amount, numbers)]
+            )
+    print(f"\n{aligned(facts, texts=2)}\n\n{aligned(rows, texts=2)}")
+    return 0

@@ -1,0 +1,59 @@
+"""Choosing the reader for a table by what it holds, not by its name."""
+
+import os
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from parallel_splp.readers.cells import frames
+from parallel_splp.readers.cells.delimited import read_delimited
+from parallel_splp.readers.cells.geometry import read_geojson, read_layer
+from parallel_splp.readers.cells.grid import Grid
+from parallel_splp.readers.cells.workbooks import read_workbook
+from parallel_splp.readers.remarks import Remarks
+from parallel_splp.readers.text import open_bytes, read_bytes, to_utf8
+from parallel_splp.support.errors import InputError
+
+_PARQUET, _ZIP, _OLD_WORKBOOK = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_LAYERS = (b"SQLite format 3\0", b"\0\0\x27\x0a")  # GeoPackage, shapefile.
+
+
+def open_grid(source: Any, label: str, encoding: str | None, remarks: Remarks) -> Grid:
+    if hasattr(source, "itertuples"):
+        return frames.from_pandas(source, f"the {label} frame", remarks)
+    if hasattr(source, "to_arrow") or hasattr(source, "column_names"):
+        table = source.to_arrow() if hasattr(source, "to_arrow") else source
+        return frames.from_arrow(table, f"the {label} frame", remarks)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"{label} must be a file name or a data frame, not {type(source).__name__}"
+        )
+    path, part = Path(source), None
+    if "#" in path.name and not path.exists():
+        name, _, part = path.name.rpartition("#")
+        path = path.with_name(name or path.name)
+    start = b""
+    if not path.is_fifo():
+        with open_bytes(path) as stream:
+            start = stream.read(16)
+    if start.startswith(_PARQUET):
+        return frames.read_parquet(path, remarks)
+    if start.startswith(_LAYERS) or (start.startswith(_ZIP) and _holds_shapefile(path)):
+        return read_layer(path, str(source), part, remarks)
+    if start.startswith((_ZIP, _OLD_WORKBOOK)):
+        return read_workbook(path, str(source), read_bytes(path), part, remarks)
+    data = to_utf8(path, read_bytes(path, lines=True), encoding, remarks.notice)
+    if re.match(rb'\s*\{\s*"', data):
+        return read_geojson(path, data, remarks)
+    if re.search(rb"(?m)^\s*NODE_COORD_SECTION", data[:2000]):
+        raise InputError(f"{path}: is a TSPLIB file; give it as the INSTANCE, not as a table")
+    return read_delimited(path, data)
+
+
+def _holds_shapefile(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(name.lower().endswith(".shp") for name in archive.namelist())
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return False

@@ -1,0 +1,76 @@
+"""Which column is which: the user's word first, then the headers, or else a question."""
+
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+
+from parallel_splp.readers.reading.vocabulary import ROLES, fit, is_known, simplify
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import some
+
+
+def flag(role: str, header: str) -> str:
+    return f"--column {shlex.quote(f'{role}={header}')}"
+
+
+def question(cause: str, answers: Iterable[str]) -> InputError:
+    """Each answer is on a line of its own, ready to paste."""
+    return InputError(
+        f"{cause}. Add one of these:" + "".join(f"\n  {answer}" for answer in answers)
+    )
+
+
+class Roles:
+    def __init__(self, chosen: Mapping[str, str | Sequence[str]]) -> None:
+        for role in chosen:
+            if role not in ROLES:
+                raise InputError(f"--column: {role!r} is no role; they are {', '.join(ROLES)}")
+        self._chosen = {k: [v] if isinstance(v, str) else list(v) for k, v in chosen.items()}
+        self._unused = {(role, name) for role, names in self._chosen.items() for name in names}
+        self._seen: dict[str, Sequence[str]] = {}
+
+    def is_taken(self, header: str) -> bool:
+        return any(
+            simplify(header) == simplify(name) for names in self._chosen.values() for name in names
+        )
+
+    def knows(self, header: str) -> bool:
+        return is_known(header) or self.is_taken(header)
+
+    def named(self, role: str, header: Sequence[str], table: str) -> int | None:
+        """The column that the user has given this role, if this table has it."""
+        self._seen[table] = header
+        for name in self._chosen.get(role, ()):
+            exact = [k for k, cell in enumerate(header) if cell == name]
+            if found := exact or [
+                k for k, cell in enumerate(header) if simplify(cell) == simplify(name)
+            ]:
+                self._unused.discard((role, name))
+                return self.only(found, role, header, table)
+        return None
+
+    def likeliest(
+        self, role: str, header: Sequence[str], table: str, among: Iterable[int]
+    ) -> list[int]:
+        """The column that the user names, or those of `among` whose headers fit equally well."""
+        if (named := self.named(role, header, table)) is not None:
+            return [named]
+        fits = {k: fit(header[k], role) for k in among if not self.is_taken(header[k])}
+        return [k for k, value in fits.items() if value == max(fits.values()) > 0]
+
+    def only(self, found: list[int], role: str, header: Sequence[str], table: str) -> int | None:
+        if len(found) < 2:
+            return found[0] if found else None
+        first, second = found[:2]
+        cause = (
+            f"{table}: columns {first + 1} ({header[first]!r}) and {second + 1} "
+            f"({header[second]!r}) "
+            f"could both be the {role.replace('_', ' ')}"
+        )
+        if header[first] == header[second]:
+            raise InputError(f"{cause}; rename one")
+        raise question(cause, (flag(role, header[k]) for k in found))
+
+    def check_all_used(self) -> None:
+        for role, name in sorted(self._unused):
+            columns = "; ".join(f"{k} has {some(list(v), 15)}" for k, v in self._seen.items())
+            raise InputError(f"--column {role}={name}: no table has it in that role: {columns}")

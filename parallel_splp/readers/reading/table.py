@@ -1,0 +1,190 @@
+"""A header and the columns below it."""
+
+from collections.abc import Collection, Iterable, Sequence
+from functools import partial
+
+import numpy as np
+
+from parallel_splp.model.definition import LARGEST_COST
+from parallel_splp.readers.cells.grid import HEAD_ROWS, Grid, Row
+from parallel_splp.readers.ids import Ids
+from parallel_splp.readers.numbers import is_number
+from parallel_splp.readers.reading.roles import Roles
+from parallel_splp.readers.reading.vocabulary import CAPACITY, NO_ROUTE, simplify
+from parallel_splp.readers.remarks import Remarks
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import some
+
+RANGES = {
+    "demand": ("demand", 0, LARGEST_COST),
+    "fixed_cost": ("fixed cost", -LARGEST_COST, LARGEST_COST),
+    "lat": ("latitude", -90, 90),
+    "lon": ("longitude", -180, 360),
+    "x": ("x", -1e50, 1e50),
+    "y": ("y", -1e50, 1e50),
+}
+
+
+def _extent(cells: list[str]) -> int:
+    """The number of cells up to the last one that is filled."""
+    return next((len(cells) - k for k, cell in enumerate(reversed(cells)) if cell), 0)
+
+
+def _header_position(sample: list[Row], roles: Roles) -> int:
+    """Titles are narrower than the table. The header comes before any row of data."""
+    extents = [_extent(cells) for _, cells in sample]
+    filled = [sum(map(bool, cells)) for _, cells in sample]
+    wide = sorted(extent for extent, count in zip(extents, filled, strict=True) if count > 1)
+    width = wide[len(wide) // 2] if wide else 1
+    plausible: list[int] = []
+    for k, (_, cells) in enumerate(sample):
+        is_data = any(map(is_number, cells)) and any(extents[j] >= width for j in plausible)
+        full = extents[k] >= width and filled[k] >= min(2, width)
+        if full and not is_data and any(map(roles.knows, cells)):
+            return k
+        if 2 * extents[k] > width and (width <= 2 <= extents[k] or filled[k] > 1):
+            plausible.append(k)
+            if any(map(is_number, cells)):
+                break
+    # A row of group titles, above the header, has gaps and ends early.
+    solid = [k for k in plausible if extents[k] >= width or 2 * filled[k] > width]
+    return (solid or plausible or [0])[0]
+
+
+class Table:
+    def __init__(self, grid: Grid, roles: Roles, decimal: str | None, headed: bool = True) -> None:
+        """Without `headed`, the first row is data and the columns are numbered from 1."""
+        self.name, self.grid, self.roles, self._decimal = grid.name, grid, roles, decimal
+        at = 0 if grid.header_first or not grid.head else _header_position(grid.head, roles)
+        self.header_row, header = grid.head[at] if grid.head else (1, [])
+        self.titles = [cells for _, cells in grid.head[:at]]
+        below = [cells for _, cells in grid.head[at + 1 :]]
+        if grid.delimiter and len(below) > 1 and all(_extent(k) == len(header) + 1 for k in below):
+            if not any(is_number(cells[0]) for cells in below):
+                header = ["", *header]  # As R writes row names.
+        elif not grid.delimiter:  # A sheet leaves out the empty cells at the end of a row.
+            header = header + [""] * (max(map(len, below), default=0) - len(header))
+        columns, self._row_numbers, self._shortest = grid.body(at + headed, len(header))
+        if not len(self._row_numbers):
+            raise InputError(f"{self.name}: the table needs a header and at least one row")
+        self._places = [
+            k
+            for k, name in enumerate(header)
+            if name or any(columns[k].head(HEAD_ROWS)) or any(columns[k].coded[1])
+        ]
+        self.header = [header[k] if headed else str(n) for n, k in enumerate(self._places, 1)]
+        self.columns = [columns[k] for k in self._places]
+        self.all = range(len(self.header))
+
+    def __len__(self) -> int:
+        return len(self._row_numbers)
+
+    def headless(self) -> "Table":
+        return Table(self.grid, self.roles, self._decimal, headed=False)
+
+    @property
+    def top(self) -> str:
+        return self.name if self.grid.header_first else f"{self.name}, row {self.header_row}"
+
+    def where(self, index: int, column: int | None = None) -> str:
+        """The place of the data row numbered `index`, from 0, or of one of its cells."""
+        cell = "" if column is None else f", column {self.header[column]!r}"
+        return f"{self.name}, {self.grid.unit} {self._row_numbers[index]}{cell}"
+
+    def sample(self, column: int) -> list[str]:
+        """The first few cells that say something."""
+        return [
+            k for k in self.columns[column].head(HEAD_ROWS) if k and k.casefold() not in NO_ROUTE
+        ]
+
+    def is_text(self, column: int) -> bool:
+        return bool(sample := self.sample(column)) and not any(map(is_number, sample))
+
+    def find(self, role: str, among: Iterable[int] | None = None) -> int | None:
+        found = self.roles.likeliest(
+            role, self.header, self.name, self.all if among is None else among
+        )
+        return self.roles.only(found, role, self.header, self.name)
+
+    def _require_whole(self, column: int) -> None:
+        if self._shortest and self._shortest[1] <= self._places[column]:
+            raise InputError(
+                f"{self.name}, row {self._shortest[0]}: has {self._shortest[1]} cells, but the "
+                f"header (row {self.header_row}) has {self._places[-1] + 1}"
+            )
+        if (cell := self.columns[column].unsaved()) is not None:
+            raise InputError(
+                f"{self.name}, cell {cell.reference}: the formula has no saved value; "
+                "open the workbook in a spreadsheet program and save it"
+            )
+
+    def texts(self, column: int) -> list[str]:
+        self._require_whole(column)
+        codes, texts = self.columns[column].coded
+        return texts if len(texts) == len(codes) else [texts[code] for code in codes.tolist()]
+
+    def distinct_ids(self, column: int) -> tuple[Array, Ids]:
+        """Each row's number among the column's ids, and those."""
+        self._require_whole(column)
+        codes, texts = self.columns[column].coded
+        return codes, Ids.checked(
+            texts, lambda k: self.where(self.columns[column].first_row(k)), self.name
+        )
+
+    def numbers(
+        self, columns: Sequence[int], missing: Collection[str] = (), alike: bool = False
+    ) -> list[Array]:
+        """A column that leaves the decimal mark open follows the others; all do if `alike`."""
+        evidence = [
+            (self._decimal, None) if self._decimal else self.columns[k].decimal_mark()
+            for k in columns
+        ]
+        marks = list(dict.fromkeys(mark for mark, _ in evidence if mark))
+        shared = marks[0] if len(marks) == 1 or (marks and alike) else None
+        values = []
+        for k, (mark, doubtful) in zip(columns, evidence, strict=True):
+            self._require_whole(k)
+            column, mark = self.columns[k], shared or mark
+            if (
+                not mark
+                and doubtful
+                and (self.grid.delimiter == ";" or any("," in cell for cell in column.coded[1]))
+            ):
+                place = self.where(column.first_row(column.coded[1].index(doubtful)), k)
+                raise InputError(
+                    f"{place}: {doubtful!r} is ambiguous: the mark may set off decimals or "
+                    "thousands. Give --decimal point or --decimal comma"
+                )
+            values.append(column.numbers(mark or ".", missing, partial(self.where, column=k)))
+        return values
+
+    def check_range(self, values: Array, column: int | None, role: str) -> None:
+        what, low, high = RANGES[role]
+        if len(bad := np.flatnonzero(~((values >= low) & (values <= high)))):
+            value = values[bad[0]]
+            cause = f"{value:g} is outside {low:g} to {high:g}"
+            if np.isnan(value):
+                cause = "is missing"
+            elif high == LARGEST_COST:
+                cause = f"{value:g} is {'negative' if value < low == 0 else 'too large'}"
+            elif role == "lat" and abs(value) <= 180:
+                cause += "; are latitude and longitude swapped?"
+            raise InputError(f"{self.where(int(bad[0]), column)}: the {what} {cause}")
+
+    def describe(self, what: str, columns: dict[str, int], remarks: Remarks) -> None:
+        """Say how the table was read, and what was left unread."""
+        used = "".join(
+            f"{', ' if n else '; '}{role} = {self.header[k]!r}"
+            for n, (role, k) in enumerate(columns.items())
+        )
+        rest = [name for k, name in enumerate(self.header) if name and k not in columns.values()]
+        title = f"; header in row {self.header_row}" if self.titles else ""
+        remarks.notice(
+            f"{self.name}: {what}{used}{title}" + (f"; not used: {some(rest)}" if rest else "")
+        )
+        for name in rest:
+            if simplify(name) in CAPACITY or "capacity" in simplify(name):
+                remarks.notice(
+                    f"{self.name}: the column {name!r} is ignored: sites have no capacity limit"
+                )
