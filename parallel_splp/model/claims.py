@@ -14,6 +14,8 @@ class Claim(NamedTuple):
 
 def relative_gap(cost: float, bound: float) -> float:
     """(cost - bound) / |cost|, or over |bound| for a cost of zero."""
+    if cost == math.inf:
+        return math.inf
     return (cost - bound) / (abs(cost) or abs(bound)) if bound < cost else 0.0
 
 
@@ -23,7 +25,9 @@ def judge(cost: float, bound: float, whole: bool, unavoidable: float = -math.inf
     If all costs are `whole`, no plan fits into a gap below 1. The tolerance is also held against
     the part above the `unavoidable` cost, so a huge constant cannot make every plan optimal.
     """
+    if cost == math.inf:
+        return Claim("unsettled", math.inf)
     left = cost - bound
     allowed = TOLERANCE * min(abs(cost), cost - unavoidable) + ROUNDING * abs(cost)
-    closed = math.isfinite(cost) and (left <= max(allowed, 0) or (whole and left < 1))
+    closed = left <= max(allowed, 0) or (whole and left < 1)
     return Claim("optimal" if closed else "feasible", relative_gap(cost, bound))

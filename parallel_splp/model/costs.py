@@ -12,8 +12,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import require_size
 
 EARTH_RADIUS_KM = 6371.0088
+ROUNDINGS = {"none": None, "nearest": 0.5, "down": 0.0}  # What is added before cutting off.
 BLOCK = 2_000_000  # Pairs handled at a time, to keep temporary arrays small.
 
 
@@ -28,6 +31,11 @@ class Rows(NamedTuple):
 def is_whole(values: Array) -> bool:
     blocks = (values[k : k + 2**15] for k in range(0, len(values), 2**15))
     return all((part == np.rint(part)).all() for part in blocks)
+
+
+def rounded(distances: Array, rounding: str) -> Array:
+    added = ROUNDINGS[rounding]
+    return distances if added is None else np.floor(distances + added)
 
 
 def _scaled(costs: Array, weight: Array) -> Array:
@@ -152,7 +160,7 @@ class Points:
     customer_points: Array
     weight: Array
     geographic: bool
-    whole = False
+    rounding: str = "none"  # Of the distance.
 
     def __post_init__(self) -> None:
         import_module("scipy.spatial")  # Slow, and better not on the search's clock.
@@ -161,10 +169,14 @@ class Points:
     def shape(self) -> tuple[int, int]:
         return len(self.customer_points), len(self.site_points)
 
+    @property
+    def whole(self) -> bool:
+        return self.rounding != "none" and is_whole(self.weight)
+
     def times(self, weight: Array) -> "Points":
         return replace(self, weight=self.weight * weight)
 
-    def _in_space(self, points: Array) -> Array:
+    def in_space(self, points: Array) -> Array:
         """Coordinates in which the straight line orders distances rightly."""
         if not self.geographic:
             return points
@@ -174,22 +186,51 @@ class Points:
     def _cost(self, line: Array, weight: Array) -> Array:
         if self.geographic:
             line = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(line / 2, 1))
-        cost: Array = line * weight
+        cost: Array = rounded(line, self.rounding) * weight
         return cost
+
+    def farthest(self) -> Array:
+        """For each customer, a cost that no site exceeds."""
+        sites, customers = self.in_space(self.site_points), self.in_space(self.customer_points)
+        corner = np.maximum(customers - sites.min(axis=0), sites.max(axis=0) - customers)
+        return self._cost(np.linalg.norm(corner, axis=1), self.weight)
+
+    def count_nearer(self, among: Array, landmarks: Array, rank: int) -> Array:
+        """How many sites of `among` each customer has up to its `rank`-th nearest landmark."""
+        from scipy.spatial import KDTree
+
+        sites, customers = self.in_space(self.site_points), self.in_space(self.customer_points)
+        radius = KDTree(sites[landmarks]).query(customers, [rank])[0][:, 0] * (1 + 1e-9)
+        counts: Array = KDTree(sites[among]).query_ball_point(customers, radius, return_length=True)
+        return counts
+
+    def pairs_within(self, most: float, what: str) -> tuple[Array, Array, Array]:
+        """Customer, site and distance of the pairs that are no farther apart."""
+        from scipy.spatial import KDTree
+
+        trees = [KDTree(self.in_space(k)) for k in (self.customer_points, self.site_points)]
+        line = (most + (self.rounding != "none")) * (1 + 1e-9)
+        line /= EARTH_RADIUS_KM if self.geographic else 1  # No chord is longer than its arc.
+        count = int(trees[0].count_neighbors(trees[1], line))
+        require_size(self.shape[1], self.shape[0], count, what, 80)
+        found = trees[0].sparse_distance_matrix(trees[1], line, output_type="ndarray")
+        distance = self._cost(found["v"], np.ones(1))
+        near = distance <= most
+        return found["i"][near], found["j"][near], distance[near]
 
     def nearest(self, customers: Array, among: Array, count: int) -> Iterator[tuple[Array, ...]]:
         from scipy.spatial import KDTree
 
-        tree: Any = KDTree(self._in_space(self.site_points[among]))
+        tree: Any = KDTree(self.in_space(self.site_points[among]))
         for block in _blocks(customers, count):
-            line, places = tree.query(self._in_space(self.customer_points[block]), count)
+            line, places = tree.query(self.in_space(self.customer_points[block]), count)
             costs = self._cost(line.reshape(-1, count), self.weight[block, None])
             yield block, among[places.reshape(-1, count)], costs
 
     def rows(self) -> Rows:
         from scipy.spatial.distance import cdist
 
-        line = cdist(self._in_space(self.customer_points), self._in_space(self.site_points))
+        line = cdist(self.in_space(self.customer_points), self.in_space(self.site_points))
         return Matrix(self._cost(line, self.weight[:, None])).rows()
 
     def surplus(self, multipliers: Array) -> Array:
@@ -206,11 +247,24 @@ class Points:
         return total
 
     def of(self, assignment: Array) -> Array:
-        apart = self._in_space(self.customer_points) - self._in_space(self.site_points)[assignment]
+        apart = self.in_space(self.customer_points) - self.in_space(self.site_points)[assignment]
         return self._cost(np.linalg.norm(apart, axis=1), self.weight)
 
 
 Costs: TypeAlias = Matrix | Pairs | Points
+
+
+def check_rounding(rounding: str) -> None:
+    if rounding not in ROUNDINGS:
+        raise InputError(f"rounding must be one of {', '.join(ROUNDINGS)}, not {rounding!r}")
+
+
+def round_distances(distances: Costs, rounding: str) -> Costs:
+    if isinstance(distances, Points):
+        return replace(distances, rounding=rounding)
+    if isinstance(distances, Pairs):
+        return replace(distances, cost=rounded(distances.cost, rounding))
+    return Matrix(rounded(distances.values, rounding))
 
 
 def assign(costs: Costs, is_open: Array) -> tuple[Array, Array]:

@@ -20,8 +20,9 @@ class Instance:
 
     An infinite service cost forbids the pair. A data frame's index and columns become the
     ids, and series of fixed costs or demand are then joined by id. `open_sites` and
-    `closed_sites` are 0-based indices of sites that must stay so. `demand` is only
-    reported: service costs already include it.
+    `closed_sites` are 0-based indices of sites that must stay so. `demand` is
+    reported, and scales the cost of going unserved: service costs already include it. With
+    `allow_unserved`, there may be customers whom no site can serve.
     """
 
     def __init__(
@@ -35,10 +36,13 @@ class Instance:
         open_sites: Iterable[int] = (),
         closed_sites: Iterable[int] = (),
         name: str = "instance",
+        allow_unserved: bool = False,
     ) -> None:
         self.name = name.encode(errors="replace").decode()  # File names may not be text.
         self.warnings: tuple[str, ...] = ()
         self._distances: Costs | None = None
+        self._count: tuple[int, int | None] = 0, None  # As a file may state it.
+        self._allows_unserved = allow_unserved
         frame: Any = service_costs
         if hasattr(frame, "columns") and hasattr(frame, "index"):
             site_ids = frame.columns if site_ids is None else site_ids
@@ -139,7 +143,7 @@ class Instance:
             raise self._error(f"site {_named(self.places.site_ids, both)} is both open and closed")
         if self._closed.all():
             raise self._error("every site is closed")
-        if isinstance(self._costs, Points):
+        if isinstance(self._costs, Points) or self._allows_unserved:
             return
         unserved = assign(self._costs, ~self._closed)[1] > LARGEST_COST
         if unserved.any():
@@ -158,6 +162,8 @@ def definition_of(instance: Instance) -> Definition:
         instance._closed,
         instance._distances,
         instance.warnings,
+        *instance._count,
+        instance._allows_unserved,
     )
 
 
@@ -172,9 +178,11 @@ def instance_from(definition: Definition) -> Instance:
         open_sites=np.flatnonzero(definition.forced),
         closed_sites=np.flatnonzero(definition.closed),
         name=definition.name,
+        allow_unserved=definition.allows_unserved,
     )
     instance.places, instance.warnings = definition.places, definition.warnings
     instance._distances = definition.distances
+    instance._count = definition.fewest, definition.most
     return instance
 
 

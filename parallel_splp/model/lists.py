@@ -27,12 +27,13 @@ class Lists(NamedTuple):
     by_customer: Array
     by_site: Array
     dense_from: Array  # Above this cost a vector pass over the full row beats the list.
+    limits: Array  # The fewest and the most open sites.
 
 
 def one_pair(like: Lists) -> Lists:
     """The smallest lists of the same types, on which kernels can be loaded."""
     small = Lists(*(np.zeros((1,) * array.ndim, array.dtype) for array in like))
-    return small._replace(start=np.arange(2, dtype=np.uint32))
+    return small._replace(start=np.arange(2, dtype=np.uint32), limits=np.arange(2))
 
 
 @kernel

@@ -9,15 +9,17 @@ running sums are exact and a cost of 1e20 swallows nothing.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from parallel_splp.model import lists as kernels
 from parallel_splp.model.claims import TOLERANCE
-from parallel_splp.model.costs import Rows, assign
+from parallel_splp.model.costs import Rows
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.lists import Lists
+from parallel_splp.model.plan import Plan, plan_of
 from parallel_splp.support.arrays import Array
 
 MATRIX_BYTES = 250_000_000
@@ -57,7 +59,10 @@ class Reduced:
 
     lists: Lists
     scale: Scale
-    slots: int  # The most sites that a tabu search can hold open; 0 to search in windows.
+    slots: int = 0  # The most sites that a tabu search can hold open; 0 to search in windows.
+    restricted: bool = False
+    infeasible_from: int = WORST  # A plan of this cost leaves out someone who must be served.
+    typical_open: int = 0  # A guess, where there are windows.
 
 
 @dataclass(frozen=True)
@@ -66,18 +71,39 @@ class Decoder:
 
     lowest: Array
     fallback: Array
-    fallback_site: Array
+    fallback_site: Array  # To be opened if a customer would pay more than its fallback, or -1.
+    sites: Array  # The site that each bit of a genome stands for.
 
-    def plan(self, instance: Definition, is_open: Array) -> tuple[Array, Array, Array]:
-        """Open sites, assignment and service costs, recomputed from the instance."""
-        kept = instance.always_open
-        is_open = (is_open | kept) & ~instance.closed
-        assignment, paid = assign(instance.costs, is_open)
-        if (stranded := paid - self.lowest > self.fallback).any():
+    def plan(self, instance: Definition, bits: Array) -> Plan:
+        """Recomputed from the instance. A site that serves nobody is closed, if it may be."""
+        is_open = instance.always_open
+        is_open[self.sites[bits[: len(self.sites)]]] = True
+        is_open &= ~instance.closed
+        assignment, paid = instance.assign(is_open)
+        if (stranded := (paid - self.lowest > self.fallback) & (self.fallback_site >= 0)).any():
             is_open[self.fallback_site[stranded]] = True
-            assignment, paid = assign(instance.costs, is_open)
-        kept[assignment] = True
-        return np.flatnonzero(kept), assignment, paid
+            assignment, paid = instance.assign(is_open)
+        return plan_of(instance, is_open, assignment, paid)
+
+
+class Shifted(NamedTuple):
+    """A problem that is ready to be scaled. `fallback` and `horizon` lie above `lowest`."""
+
+    fixed: Array
+    rows: Rows
+    usable: Array
+    lowest: Array
+    fallback: Array
+    horizon: Array
+    offset: float
+    exact: Array = np.empty(0)  # Further costs that an exact scale must make whole.
+
+
+def survey(rows: Rows, fixed: Array) -> Array:
+    """Four rows, as `survey_rows` describes them."""
+    found = np.empty((len(rows.start) - 1, 4))
+    kernels.survey_rows(*rows, fixed, found)
+    return np.ascontiguousarray(found.T)
 
 
 def reduce(
@@ -85,30 +111,32 @@ def reduce(
 ) -> tuple[Reduced, Decoder]:
     kept = instance.always_open
     fixed = np.where(instance.closed, np.inf, np.where(kept, 0.0, instance.fixed_costs))
-    survey = np.empty((instance.customers, 4))
-    kernels.survey_rows(*rows, fixed, survey)
-    lowest, highest, alone, fallback_site = np.ascontiguousarray(survey.T)
+    lowest, highest, alone, fallback_site = survey(rows, fixed)
     # Dearer than a plan of fallbacks alone: never worth paying, even if that plan is free.
     ceiling = 2 * alone.sum() or float(fixed[fixed > 0].min(initial=1.0))
     fallback = alone
     if not memetic:  # The published fitness is the true cost, of poor genomes too.
         fallback = np.maximum(alone, np.minimum(highest - lowest, ceiling))
+    horizon, offset = np.minimum(alone, complete_below - lowest), instance.total(kept, lowest)
     fixed = np.minimum(fixed, ceiling)
+    shifted = Shifted(fixed, rows, ~instance.closed, lowest, fallback, horizon, offset)
+    decoder = Decoder(lowest, fallback, fallback_site.astype(np.int64), np.arange(instance.sites))
+    return scaled(shifted, instance.whole), decoder
 
-    whole = instance.whole
+
+def scaled(shifted: Shifted, whole: bool) -> Reduced:
+    fixed, rows, usable, lowest, fallback, horizon, offset, _ = shifted
+    sites, customers = len(fixed), len(fallback)
     total = float(fallback.sum() + fixed.sum())
-    per_cost, exact = _choose_scale(rows.cost, fixed, total, whole)
+    per_cost, exact = _choose_scale(shifted, total, whole)
     narrow = fallback.max() * per_cost < 2**16 - 1
     narrow = narrow and (fallback.sum() + fixed.max()) * per_cost < 2**28
-    offset = instance.total(kept, lowest)
-    error = 0.0 if exact else (instance.sites + instance.customers) / per_cost
-
     kind = np.uint16 if narrow else np.int64
     lists = Lists(
         fixed=np.rint(fixed * per_cost).astype(np.int64),
         fallback=np.rint(fallback * per_cost).astype(np.int64),
-        horizon=np.rint(np.minimum(alone, complete_below - lowest) * per_cost),
-        start=np.zeros(instance.customers + 1, np.uint32),
+        horizon=np.rint(horizon * per_cost),
+        start=np.zeros(customers + 1, np.uint32),
         site=np.empty(len(rows.site), np.uint32),
         cost=np.empty(len(rows.site), kind),
         column_start=np.empty(0, np.uint32),
@@ -116,21 +144,26 @@ def reduce(
         column_cost=np.empty(0, kind),
         by_customer=np.empty((0, 0), kind),
         by_site=np.empty((0, 0), kind),
-        dense_from=np.full(instance.customers, WORST),
+        dense_from=np.full(customers, WORST),
+        limits=np.array([0, sites]),
     )
-    kernels.fill_rows(*rows, lowest, per_cost, ~instance.closed, lists)
+    kernels.fill_rows(*rows, lowest, per_cost, usable, lists)
     lists = lists._replace(site=lists.site[: lists.start[-1]], cost=lists.cost[: lists.start[-1]])
-    spare = np.empty(instance.sites, np.uint32), np.empty(instance.sites, kind)
+    spare = np.empty(sites, np.uint32), np.empty(sites, kind)
     kernels.sort_rows(lists, *spare, np.empty(2048, np.uint32))
-    decoder = Decoder(lowest, fallback, fallback_site.astype(np.int64))
-    return Reduced(lists, Scale(offset, per_cost, error, whole), 0), decoder
+    error = 0.0 if exact else (sites + customers) / per_cost
+    return Reduced(lists, Scale(offset, per_cost, error, whole))
 
 
-def _choose_scale(costs: Array, fixed: Array, total: float, whole: bool) -> tuple[float, bool]:
+def _choose_scale(shifted: Shifted, total: float, whole: bool) -> tuple[float, bool]:
     """Units for one unit of cost, and whether they represent every cost exactly."""
     for per_cost in (1.0, 10.0, 100.0, 1000.0):
         if total * per_cost < 2**52 and (
-            whole or all(kernels.all_whole(part, per_cost) for part in (fixed, costs))
+            whole
+            or all(
+                kernels.all_whole(part, per_cost)
+                for part in (shifted.fixed, shifted.rows.cost, shifted.exact)
+            )
         ):
             return per_cost, True
     return 2.0 ** min(52 - math.frexp(total)[1], 1000), False

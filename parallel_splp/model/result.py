@@ -9,6 +9,7 @@ import numpy as np
 
 from parallel_splp.model.claims import relative_gap
 from parallel_splp.model.definition import Places
+from parallel_splp.model.plan import Plan, mean_and_longest
 from parallel_splp.support.arrays import Array
 
 
@@ -42,6 +43,25 @@ class Result:
     root_bound: float = field(default=-math.inf, repr=False)
     nodes: int = 0
     warnings: tuple[str, ...] = field(default=(), repr=False)
+    distances: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    existing_sites: Array = field(default_factory=lambda: np.empty(0, np.int64), repr=False)
+    alternatives: tuple[Plan, ...] = field(default=(), repr=False)
+
+    @property
+    def unserved(self) -> Array:
+        return np.flatnonzero(self.assignment < 0)
+
+    @property
+    def covered_demand(self) -> float:
+        return math.fsum(self.places.demand[self.assignment >= 0].tolist())
+
+    @property
+    def mean_distance(self) -> float:
+        return mean_and_longest(self.distances, self.places.demand)[0]
+
+    @property
+    def longest_distance(self) -> float:
+        return mean_and_longest(self.distances, self.places.demand)[1]
 
     @property
     def gap(self) -> float:

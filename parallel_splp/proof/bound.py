@@ -30,12 +30,23 @@ class Bound:
     def consider(self, multipliers: Array, estimate: Array) -> None:
         """Take over multipliers that were found elsewhere, if they prove more."""
         value, _ = dual.lagrangian(self._reduced.lists, multipliers, self._trial)
+        value += self._price_the_count(self._trial.slack)
         if value > self.progress.value:
             self.progress.value, self.progress.steps = value, self.progress.steps + 64
             self.dual.multipliers[:], self.dual.estimate[:] = multipliers, estimate
             self.dual.slack[:] = self._trial.slack
             if self.progress.phase == dual.ASCENT:  # Which holds only while no slack is negative.
                 dual.next_phase(self.dual)
+
+    def _price_the_count(self, slack: Array) -> float:
+        """Shift `slack` by the price at which an allowed number of sites open; return the gain."""
+        fewest, most = self._reduced.lists.limits.tolist()
+        count = int(np.count_nonzero(slack < 0))
+        if (wanted := min(max(count, fewest), most)) == count:
+            return 0.0
+        before, lowest = np.minimum(slack, 0).sum(), np.sort(slack)[:wanted]
+        slack -= lowest[-1] if wanted else slack.min()
+        return float(lowest.sum() - before)
 
     def load_for_tree(self) -> None:
         lists = one_pair(self._reduced.lists)
@@ -50,7 +61,7 @@ class Bound:
     def multipliers(self) -> Array:
         """In the instance's own terms, rounded down so that none passes its horizon."""
         lowest = self._decoder.lowest
-        above = self.dual.multipliers / self._reduced.scale.per_cost
+        above = self.dual.multipliers[: len(lowest)] / self._reduced.scale.per_cost
         total = lowest + above
         rounded: Array = np.where(total - lowest > above, np.nextafter(total, -np.inf), total)
         return rounded

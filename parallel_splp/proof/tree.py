@@ -62,9 +62,9 @@ class Tree:
         self._nodes.multipliers[0, : len(multipliers)] = multipliers[layout.order] * float(
             layout.scale
         )
-        self._nodes.status[
-            0, np.bincount(self._lists.site, minlength=len(self._lists.fixed)) == 0
-        ] = CLOSED
+        if not self._lists.limits[0]:  # Otherwise an idle site may make up the number.
+            idle = np.bincount(self._lists.site, minlength=len(self._lists.fixed)) == 0
+            self._nodes.status[0, idle] = CLOSED
 
     def root_multipliers(self) -> Array:
         multipliers = np.empty(len(self.ceilings))
@@ -100,7 +100,7 @@ class Tree:
         """
         layout, tally = self._layout, self.tally
         self._make_room(tally.depth + 1)
-        goal = Goal(math.floor((cutoff - 1) * layout.scale), 0, len(layout.blocks.fixed))
+        goal = Goal(math.floor((cutoff - 1) * layout.scale), *self._lists.limits.tolist())
         explore(
             layout.blocks, layout.offsets, self._nodes, tally, self._space, self.effort, goal, until
         )

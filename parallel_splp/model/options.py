@@ -1,0 +1,40 @@
+"""Options that know their own type, range and help text."""
+
+import math
+from dataclasses import Field, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from parallel_splp.support.errors import InputError
+
+
+def option(default: Any, kind: Any, text: str, low: float = 0, high: float = math.inf) -> Any:
+    """`kind` is a type or a tuple of choices; numbers must lie from `low` to `high`."""
+    return field(default=default, metadata={"kind": kind, "help": text, "range": (low, high)})
+
+
+def check_value(known: Field[Any], value: Any) -> Any:
+    """`value` as the option's own type, or an error that says what the option takes."""
+    kind, (low, high) = known.metadata["kind"], known.metadata["range"]
+    if value is None and known.default is None or known.name == "gap" and value == "off":
+        return value
+    if isinstance(kind, tuple):
+        valid, wanted = value in kind, "one of " + ", ".join(kind)
+    elif kind is bool:
+        valid, wanted = isinstance(value, bool), "true or false"
+    else:
+        numeric = isinstance(value, Integral if kind is int else Real)
+        valid = numeric and not isinstance(value, bool) and low <= value <= high
+        valid = valid and abs(value) < (2**62 if kind is int else math.inf)
+        wanted = "a whole number" if kind is int else "a finite number"
+        if low > -math.inf:
+            wanted += f" of at least {low}" if high == math.inf else f" from {low} to {high}"
+    if not valid:
+        raise InputError(f"{known.name.replace('_', '-')} must be {wanted}, not {value!r}")
+    return value if isinstance(kind, tuple) else kind(value)
+
+
+class Checked:
+    def __post_init__(self: Any) -> None:
+        for known in fields(self):
+            object.__setattr__(self, known.name, check_value(known, getattr(self, known.name)))

@@ -1,0 +1,142 @@
+"""What a planner asks beyond the least cost, and the instance whose optimum answers it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from parallel_splp.model.costs import Pairs, Points, assign
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.options import Checked, option
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import some
+
+
+@dataclass(frozen=True)
+class Question(Checked):
+    open_count: int | None = option(None, int, "exactly this many open sites, existing ones too", 1)
+    min_open: int | None = option(None, int, "at least this many", 1)
+    max_open: int | None = option(None, int, "at most this many", 1)
+    max_distance: float | None = option(
+        None, float, "no service above this distance, or value of the cost table"
+    )
+    unserved_cost: float | None = option(
+        None, float, "a unit of demand may go unserved at this cost", 0, 1e50
+    )
+    objective: str = option(
+        "cost",
+        ("cost", "coverage", "fewest-sites"),
+        "least cost, most demand within --max-distance, or fewest sites that reach everyone",
+    )
+    alternatives: int = option(0, int, "also find this many next-best plans", 0, 1000)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.open_count and (self.min_open or self.max_open):
+            raise InputError("give either --open-count, or --min-open and --max-open")
+        if (self.min_open or 0) > (self.max_open or math.inf):
+            raise InputError(f"--min-open {self.min_open} is above --max-open {self.max_open}")
+        if self.objective != "cost" and self.max_distance is None:
+            raise InputError(f"--objective {self.objective} needs --max-distance")
+        if self.objective != "cost" and self.unserved_cost is not None:
+            raise InputError(f"--unserved-cost plays no part in --objective {self.objective}")
+
+    @property
+    def has_count(self) -> bool:
+        return bool(self.open_count or self.min_open or self.max_open)
+
+    @property
+    def needs_fixed_costs(self) -> bool:
+        return self.objective == "cost" and not self.has_count
+
+    @property
+    def allows_unserved(self) -> bool:
+        return self.objective == "coverage" or self.unserved_cost is not None
+
+    @property
+    def is_plain(self) -> bool:
+        return all(getattr(self, k.name) == k.default for k in fields(Question))
+
+
+def question_in(options: Mapping[str, Any]) -> Question:
+    names = (k.name for k in fields(Question))
+    return Question(**{name: options[name] for name in names if options.get(name) is not None})
+
+
+def pose(given: Definition, question: Question) -> Definition:
+    """The instance whose cheapest plan answers `question`. A count replaces a file's own."""
+    posed, demand = given, given.places.demand
+    if question.has_count:
+        fewest = question.open_count or question.min_open or 0
+        posed = replace(posed, fewest=fewest, most=question.open_count or question.max_open)
+    if question.max_distance is not None:
+        costs, distances = _within(given, question.max_distance)
+        if question.objective != "cost":
+            costs = replace(costs, cost=np.zeros_like(costs.cost))
+        posed = replace(posed, costs=costs, distances=distances)
+    if question.objective == "coverage":
+        if posed.most is None:
+            raise InputError("--objective coverage needs --open-count or --max-open")
+        posed = replace(posed, fixed_costs=np.zeros(given.sites), unserved=demand)
+    elif question.objective == "fewest-sites":
+        posed = replace(posed, fixed_costs=np.ones(given.sites))
+    elif question.unserved_cost is not None:
+        posed = replace(posed, unserved=question.unserved_cost * demand)
+    if posed.unserved is None and (posed.most or question.alternatives):
+        posed = replace(posed, fewest=max(posed.fewest, 1))
+    _check_count(posed)
+    if posed.unserved is None and (given.allows_unserved or question.max_distance is not None):
+        _check_reach(given, posed, question)
+    return posed
+
+
+def _within(given: Definition, most: float) -> tuple[Pairs, Pairs]:
+    """Costs and distances of the pairs in reach, nearest first: a tie goes to the nearer site."""
+    distances, costs = given.measured, given.costs
+    most *= 1 + 1e-12  # A distance that was derived from a cost has been rounded twice.
+    if isinstance(distances, Points):
+        assert isinstance(costs, Points)
+        customer, site, distance = distances.pairs_within(most, f"{given.name}, --max-distance")
+        cost = distance * costs.weight[customer]
+    else:
+        start, site, distance = distances.rows()
+        near = np.flatnonzero(distance <= most)
+        customer = np.searchsorted(start, near, "right") - 1
+        site, distance, cost = site[near], distance[near], costs.rows().cost[near]
+    order = np.lexsort((site, distance, customer))
+    start = np.searchsorted(customer[order], np.arange(given.customers + 1)).astype(np.uint32)
+    pairs = Pairs(start, site[order].astype(np.uint32), cost[order], given.sites)
+    return pairs, replace(pairs, cost=distance[order])
+
+
+def _check_count(posed: Definition) -> None:
+    existing, usable = np.count_nonzero(posed.forced), np.count_nonzero(~posed.closed)
+    if posed.fewest > usable:
+        raise InputError(
+            f"{posed.name}: {posed.fewest:,} sites cannot be open: only {usable:,} may open"
+        )
+    if posed.most and posed.most < existing:
+        raise InputError(
+            f"{posed.name}: {existing:,} sites exist already and count as open, but at most "
+            f"{posed.most:,} may be; ask for {existing:,} or more"
+        )
+
+
+def _check_reach(given: Definition, posed: Definition, question: Question) -> None:
+    cut_off = np.flatnonzero(posed.assign(~posed.closed)[0] < 0)
+    if not len(cut_off):
+        return
+    names = some([given.places.customer_ids[k] for k in cut_off.tolist()])
+    needed = assign(given.measured, ~given.closed)[1].max()
+    if needed == math.inf:
+        raise InputError(
+            f"{given.name}: no site can serve customer {names}; --unserved-cost allows that"
+        )
+    digits = 10.0 ** (5 - math.floor(math.log10(needed)))
+    raise InputError(
+        f"{given.name}: no site is within {question.max_distance:g} of customer {names}. "
+        f"--max-distance {math.ceil(needed * digits) / digits:.10g} would reach everyone, "
+        "and --unserved-cost lets some go unserved"
+    )

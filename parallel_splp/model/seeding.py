@@ -1,0 +1,57 @@
+"""A first plan without any lists, and a guess at how many sites a good plan opens."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from parallel_splp.model.costs import Points, assign
+from parallel_splp.model.definition import Definition
+from parallel_splp.support.arrays import Array
+
+PROBES, SAMPLE = 100, 10_000  # Customers.
+
+
+def spread(
+    is_open: Array, count: int, own: Array, paid: Callable[[], Array], rng: np.random.Generator
+) -> None:
+    """Open up to `count` sites, a few at a time, as k-means++ does: each is the `own` site of a
+    customer who is drawn in proportion to what it has `paid` so far."""
+    while (missing := count - (opened := int(np.count_nonzero(is_open)))) > 0:
+        weight = np.where(is_open[own], 0, np.clip(paid(), 0, 1e100))
+        if not weight.any():
+            return
+        drawn = rng.choice(len(own), min(opened // 3 + 1, missing), p=weight / weight.sum())
+        is_open[own[drawn]] = True
+
+
+def likely_open(instance: Definition) -> int:
+    """On a map, a site pays for itself once it serves a disc whose customers would together
+    give its fixed cost for not being sent to the rim. This counts such discs around a few."""
+    costs, usable, rng = instance.costs, ~instance.closed, np.random.default_rng(0)
+    assert isinstance(costs, Points)
+    sample = rng.choice(instance.customers, min(instance.customers, SAMPLE), replace=False)
+    points = costs.customer_points[sample]
+    near = replace(costs, site_points=points, customer_points=points[:PROBES])
+    apart = replace(near, weight=np.ones(near.shape[0])).rows().cost.reshape(near.shape)
+    order = apart.argsort(axis=1)
+    apart = np.take_along_axis(apart, order, axis=1)
+    weight = costs.weight[sample][order] * instance.customers / len(sample)
+    given = apart * weight.cumsum(axis=1) - (apart * weight).cumsum(axis=1)
+    inside = np.maximum((given <= np.quantile(instance.fixed_costs[usable], 0.25)).sum(axis=1), 1)
+    guess = len(sample) * np.mean(1 / inside) + np.count_nonzero(instance.always_open)
+    return int(min(max(guess, instance.fewest, 1), instance.most or np.inf, usable.sum()))
+
+
+def first_plan(instance: Definition, count: int) -> Array:
+    """The open sites of a fair plan on a map, from a sample of its customers."""
+    costs, rng, is_open = instance.costs, np.random.default_rng(0), instance.always_open
+    assert isinstance(costs, Points)
+    size = min(instance.customers, max(SAMPLE, 5 * count))
+    sample = rng.choice(instance.customers, size, replace=False)
+    few = replace(costs, customer_points=costs.customer_points[sample], weight=costs.weight[sample])
+    own = assign(few, ~instance.closed)[0]
+    spread(is_open, count, own, lambda: assign(few, is_open)[1], rng)
+    missing = max(instance.fewest, 1) - np.count_nonzero(is_open)
+    is_open[np.flatnonzero(~is_open & ~instance.closed)[: max(missing, 0)]] = True
+    return is_open
