@@ -9,8 +9,7 @@ from parallel_splp.genetic import cache, memetic, paper
 from parallel_splp.genetic.replacement import emigrate, immigrate
 from parallel_splp.genetic.state import Counts, Population, Rules, Scratch
 from parallel_splp.local_search.moves import new_tables
-from parallel_splp.local_search.tabu import Tabu
-from parallel_splp.local_search.windows import WINDOW, new_window
+from parallel_splp.local_search.tabu import new_tabu
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.reduction import Reduced
@@ -29,7 +28,7 @@ class Island:
         stream = SeedSequence(seed, spawn_key=(index,))  # Child `index` of a spawn.
         counts = self.counts = new_record(Counts)
         counts.best_cost = counts.best_at_restart = WORST
-        counts.typical_open = math.isqrt(sites) // 2 + 1
+        counts.typical_open = max(min(math.isqrt(sites) // 2 + 1, lists.limits[1]), lists.limits[0])
         self.population = Population(
             genomes=np.zeros((size, words), np.uint64),
             costs=np.full(size, WORST),
@@ -49,22 +48,12 @@ class Island:
             cheapest=np.empty(customers, lists.cost.dtype),
         )
         self._packet = np.empty((parameters.migrants, words + 1), np.uint64)
-        if not self._memetic:
-            return
         self._estimate = np.zeros(sites)
-        self._tabu = Tabu(
-            patience=parameters.tabu_patience,
-            tenure=parameters.tabu_tenure,
-            seed=SeedSequence(seed).generate_state(1, np.uint64)[0],
-            banned=np.zeros(sites, bool),
-            sites=self._scratch.sites,
-            rng=np.empty(4, np.uint64),
-        )
-        self._window = None if reduced.slots else new_window(lists)
-        if self._window:
-            sites, customers = WINDOW, len(self._window.lists.fallback)
-        narrow = lists.cost.dtype == np.uint16
-        self._tables = new_tables(sites, customers, reduced.slots or WINDOW, narrow)
+        shared_seed = SeedSequence(seed).generate_state(1, np.uint64)[0]
+        self._tabu = new_tabu(sites, parameters.tabu_patience, parameters.tabu_tenure, shared_seed)
+        slots = reduced.slots * self._memetic
+        self._tables = new_tables(sites, customers, slots, lists.cost.dtype == np.uint16)
+        self.pending = np.zeros(0, bool)  # Sites that a first plan has still to be improved around.
 
     def load_kernels(self, migrating: bool) -> None:
         """Call the kernels with nothing to do, so that they are compiled or loaded now."""
@@ -76,8 +65,7 @@ class Island:
     def evolve(self, until: int, target: int) -> None:
         state = self._lists, self._rules, self.population, self.cache, self._scratch
         if self._memetic:
-            search = self._tabu, self._tables, self._window
-            memetic.evolve(*state, self._estimate, *search, until, target)
+            memetic.evolve(*state, self._estimate, self._tabu, self._tables, until, target)
         else:
             paper.evolve(*state, until, target)
 

@@ -5,14 +5,13 @@ from parallel_splp.genetic.replacement import admit_better, note_child, restart
 from parallel_splp.genetic.selection import select
 from parallel_splp.genetic.state import Counts, Population, Rules, Scratch
 from parallel_splp.genetic.variation import cross_parents, mutate_children, randomise, sample
-from parallel_splp.local_search.improve import improve
 from parallel_splp.local_search.moves import Tables
-from parallel_splp.local_search.tabu import Tabu
-from parallel_splp.local_search.windows import Window
+from parallel_splp.local_search.tabu import Tabu, tabu_search
 from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.bits import list_open
+from parallel_splp.support.bits import digest, list_open
 from parallel_splp.support.jit import inline, kernel
+from parallel_splp.support.random import reseed
 
 
 @kernel
@@ -25,13 +24,12 @@ def evolve(
     estimate: Array,
     tabu: Tabu,
     tables: Tables,
-    window: Window | None,
     until: int,
     target: int,
 ) -> None:
     """Go on to generation `until`, or until the best cost is at most `target`."""
     counts, rng, sites = population.counts, population.rng, len(lists.fixed)
-    while counts.best_cost > target and _brood_is_due(counts, until):
+    while counts.best_cost > target and brood_is_due(counts, until):
         children = scratch.children[: 1 if counts.samples_due else rules.offspring]
         if counts.samples_due:
             counts.samples_due -= 1
@@ -45,7 +43,8 @@ def evolve(
         for k in range(len(children)):
             cost, work = recall(cache, children[k], scratch.key)
             if cost < 0:
-                cost, work = improve(lists, tabu, tables, window, children[k], target)
+                reseed(tabu.rng, digest(children[k]), tabu.seed)  # So the cache can stand in.
+                cost, work = tabu_search(lists, tabu, tables, children[k], target)
                 if cost > target:  # Otherwise the search was cut short.
                     store(cache, scratch.key, children[k], cost, work)
             scratch.child_costs[k] = cost
@@ -57,7 +56,7 @@ def evolve(
 
 
 @inline
-def _brood_is_due(counts: Counts, until: int) -> bool:
+def brood_is_due(counts: Counts, until: int) -> bool:
     """A generation is one brood or, if the island has a pace, as many as that work pays for."""
     while counts.work >= counts.work_due and counts.generation < until:
         counts.generation += 1

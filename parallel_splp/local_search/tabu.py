@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.local_search.moves import Tables, build, close_site, open_site
+from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import flip, list_open
@@ -27,6 +28,11 @@ class Tabu(NamedTuple):
     banned: Array  # Sites that no plan as good as the best can open.
     sites: Array
     rng: Array
+
+
+def new_tabu(sites: int, patience: int, tenure: int, seed: np.uint64) -> Tabu:
+    banned, listed = np.zeros(sites, bool), np.empty(sites, np.uint32)
+    return Tabu(patience, tenure, seed, banned, listed, np.empty(4, np.uint64))
 
 
 @inline
@@ -73,8 +79,9 @@ def best_move(
         value = narrow(tables.gain[site] - lists.fixed[site])
         score[site] = value if free else barred
         best_open = max(best_open, score[site])
-    saving = best_open if count < len(tables.opened) else barred
-    assured = _best_close(lists, tables, move, barred) + max(best_open, 0)
+    saving = best_open if count < min(len(tables.opened), lists.limits[1]) else barred
+    alone = narrow(0 if count > lists.limits[0] else allowed)  # What a close without an open adds.
+    assured = _best_close(lists, tables, move, barred) + max(best_open, alone)
     closing, swap, reached, scanned = -1, 0, 0.0, 0
     first = below(rng, count)
     for k in range(count):
@@ -82,24 +89,41 @@ def best_move(
         leaving = tables.opened[slot]
         extra = tables.extra[slot]
         loss = extra[leaving]
-        hope = lists.fixed[leaving] - loss + max(best_open + int(reach * loss), 0)
+        hope = lists.fixed[leaving] - loss + max(best_open + int(reach * loss), alone)
         if hope < assured or hope <= saving or tables.tabu_until[leaving] > move:
             continue
         scanned += 1
-        best_swap = narrow(0)
+        best_swap = alone
         for site in range(len(score)):
             best_swap = max(best_swap, narrow(score[site] + extra[site]))
-        if best_swap:
+        if best_swap > alone:
             reached = max(reached, (best_swap - best_open) / max(loss, 1))
         value = lists.fixed[leaving] - loss + best_swap
-        if value > saving:
+        if value > saving and best_swap > allowed:
             saving, closing, swap = value, leaving, best_swap
     if closing >= 0:
         extra = tables.extra[tables.slot[closing]]
-        opening = _find(score, extra, 1, swap, rng) if swap else -1
+        opening = _find(score, extra, 1, swap, rng) if swap > alone else -1
     else:
         opening = _find(score, score, 0, saving, rng) if saving > allowed else -1
     return opening, closing, saving, reached, scanned
+
+
+@helper
+def _mend_count(lists: Lists, tables: Tables) -> tuple[int, int, int]:
+    """The best open or close towards an allowed number of sites, and its saving."""
+    found, saving = -1, -WORST
+    if tables.used[0] > lists.limits[1]:
+        for site in tables.opened[: tables.used[0]]:
+            value = lists.fixed[site] - tables.extra[tables.slot[site], site]
+            if value > saving:
+                found, saving = int(np.int64(site)), value
+        return -1, found, saving
+    for other in range(len(tables.gain)):
+        value = tables.gain[other] - lists.fixed[other]
+        if tables.slot[other] < 0 and tables.tabu_until[other] != NEVER and value > saving:
+            found, saving = other, value
+    return found, -1, saving
 
 
 @inline
@@ -116,10 +140,10 @@ def _move_work(lists: Lists, count: int, scanned: int) -> int:
 
 @helper
 def tabu_search(
-    lists: Lists, tabu: Tabu, tables: Tables, banned: Array, genome: Array, target: int
+    lists: Lists, tabu: Tabu, tables: Tables, genome: Array, target: int
 ) -> tuple[int, int]:
     """Replace `genome` by the best one met on a walk from it; return its cost and the work."""
-    sites, rng, count = tabu.sites, tabu.rng, 0
+    sites, banned, rng, count = tabu.sites, tabu.banned, tabu.rng, 0
     for k in range(list_open(genome, sites)):
         if not banned[sites[k]] and count < len(tables.opened):
             sites[count] = sites[k]
@@ -127,26 +151,33 @@ def tabu_search(
     for site in range(len(banned)):
         tables.tabu_until[site] = NEVER if banned[site] else 0
     cost = build(lists, tables, sites[:count])
-    best, best_at, move, work = cost + 1, 0, 0, 0
+    best, best_at, move, work = WORST, 0, 0, 0
     reach, scanned = 0.0, 0
     while True:
-        if cost < best:
-            best, best_at = cost, move
-            genome[:] = 0
-            for slot in range(tables.used[0]):
-                flip(genome, tables.opened[slot])
         work += _move_work(lists, tables.used[0], scanned)
-        if move - best_at >= tabu.patience or work > WORK_LIMIT or best <= target:
-            return best, work
-        if move % FULL_SCAN_EVERY:
-            assumed = min(REACH_MARGIN * reach, MOST_REACH)
+        if not lists.limits[0] <= tables.used[0] <= lists.limits[1]:
+            opening, closing, saving = _mend_count(lists, tables)
+            if opening < 0 and closing < 0:
+                return best, work
         else:
-            assumed, reach = 1.0, 0.0
-        move += 1
-        opening, closing, saving, reached, scanned = best_move(lists, tables, move, assumed, rng)
-        reach = max(reach, reached)
-        if opening < 0 and closing < 0:
-            continue  # Everything is tabu: let time pass.
+            if cost < best:
+                best, best_at = cost, move
+                genome[:] = 0
+                for slot in range(tables.used[0]):
+                    flip(genome, tables.opened[slot])
+            if move - best_at >= tabu.patience or work > WORK_LIMIT or best <= target:
+                return best, work
+            if move % FULL_SCAN_EVERY:
+                assumed = min(REACH_MARGIN * reach, MOST_REACH)
+            else:
+                assumed, reach = 1.0, 0.0
+            move += 1
+            opening, closing, saving, reached, scanned = best_move(
+                lists, tables, move, assumed, rng
+            )
+            reach = max(reach, reached)
+            if opening < 0 and closing < 0:
+                continue  # Everything is tabu: let time pass.
         cost -= saving
         if closing >= 0:
             close_site(lists, tables, closing)

@@ -8,132 +8,150 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.local_search.moves import Tables
-from parallel_splp.local_search.tabu import Tabu, tabu_search
-from parallel_splp.model.evaluate import WORST, service_by_lists
+from parallel_splp.local_search.moves import Tables, new_tables
+from parallel_splp.local_search.partition import new_parts, recombine
+from parallel_splp.local_search.tabu import Tabu, new_tabu, tabu_search
+from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.lists import Lists, fill_columns
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.bits import flip, is_open, list_open
-from parallel_splp.support.jit import helper
+from parallel_splp.support.bits import pack, unpack
+from parallel_splp.support.jit import inline, kernel
 from parallel_splp.support.random import below
 
-WINDOW = 256
+SMALLEST, LARGEST = 256, 1024  # Sites in a window.
+OVERHEAD = 200_000  # The work of setting a window up.
+OPEN_SITES = 20  # That a window should hold.
 
 
-class Window(NamedTuple):
-    lists: Lists  # Room for the largest problem that a window can hold.
+class Room(NamedTuple):
+    lists: Lists  # Of the largest problem that a window can hold.
     members: Array
-    genome: Array
-    banned: Array
     place: Array  # Of each site among the members; -1 outside.
-    covered: Array
+    customers: Array
     visited: Array
 
 
-def new_window(lists: Lists) -> Window:
-    sites, customers = len(lists.fixed), len(lists.fallback)
-    pairs = int(np.sort(np.diff(lists.column_start))[-WINDOW:].sum())
-    room = min(pairs, customers) + 1
-    small = lists._replace(
-        fixed=np.zeros(WINDOW, np.int64),
-        fallback=np.empty(room, np.int64),
-        start=np.zeros(room + 1, np.uint32),
-        site=np.empty(pairs, np.uint32),
-        cost=np.empty(pairs, lists.cost.dtype),
-        column_start=np.empty(WINDOW + 1, np.uint32),
-        column_customer=np.empty(pairs, np.uint32),
-        column_cost=np.empty(pairs, lists.cost.dtype),
-        dense_from=np.full(room, WORST),
-    )
-    return Window(
-        lists=small,
-        members=np.empty(WINDOW, np.uint32),
-        genome=np.empty(WINDOW // 64, np.uint64),
-        banned=np.empty(WINDOW, np.bool_),
-        place=np.full(sites, -1, np.int32),
-        covered=np.empty(sites, np.bool_),
-        visited=np.zeros(customers, np.bool_),
-    )
+class Windows:
+    def __init__(self, lists: Lists, typical_open: int, patience: int, tenure: int) -> None:
+        sites, customers = len(lists.fixed), len(lists.fallback)
+        wanted = OPEN_SITES * sites // max(typical_open, 1)
+        size = self.size = min(max(wanted, SMALLEST), LARGEST) // 64 * 64
+        pairs = int(np.sort(np.diff(lists.column_start))[-size:].sum())
+        reached = min(pairs, customers) + 1
+        small = lists._replace(
+            fixed=np.zeros(size, np.int64),
+            fallback=np.empty(reached, np.int64),
+            start=np.zeros(reached + 1, np.uint32),
+            site=np.empty(pairs, np.uint32),
+            cost=np.empty(pairs, lists.cost.dtype),
+            column_start=np.empty(size + 1, np.uint32),
+            column_customer=np.empty(pairs, np.uint32),
+            column_cost=np.empty(pairs, lists.cost.dtype),
+            dense_from=np.full(reached, WORST),
+            limits=np.zeros(2, np.int64),
+        )
+        self._lists, self._parts = lists, new_parts(size)
+        self._room = Room(
+            small,
+            members=np.empty(size, np.uint32),
+            place=np.full(sites, -1, np.int32),
+            customers=np.empty(reached, np.uint32),
+            visited=np.zeros(customers, np.bool_),
+        )
+        self._tabu = new_tabu(size, patience, tenure, np.uint64(0))
+        self._tables = new_tables(size, reached, size, lists.cost.dtype == np.uint16)
+        self._small, self._members = small, np.empty(0, np.uint32)
+
+    def load_kernels(self) -> None:
+        nothing = np.zeros(len(self._lists.fixed), bool)
+        self.place(0, nothing, nothing, np.random.default_rng(0))
+        self.improve(nothing, nothing[self._members])
+
+    def place(self, site: int, is_open: Array, banned: Array, rng: np.random.Generator) -> Array:
+        """Lay the window around `site`, and return its members from the middle outward."""
+        self._tabu.rng[:] = rng.bit_generator.random_raw(4)
+        room = self._room
+        size, customers = _cut_out(self._lists, room, site, is_open, banned, self._tabu.rng)
+        self._small = room.lists._replace(fallback=room.lists.fallback[:customers])
+        self._members = room.members[:size].copy()
+        self._tabu.banned[:] = np.arange(self.size) >= size
+        outside = np.count_nonzero(is_open) - np.count_nonzero(is_open[self._members])
+        self._small.limits[:] = np.clip(self._lists.limits - outside, 0, size)
+        return self._members
+
+    def improve(self, is_open: Array, start: Array) -> tuple[int, int]:
+        """Search from the members in `start`, and change `is_open` in the parts where that pays.
+
+        Returns the saving and the work.
+        """
+        small, padding = self._small, (0, self.size - len(start))
+        before, found = pack(np.pad(is_open[self._members], padding)), pack(np.pad(start, padding))
+        cost, work = _search(small, self._tabu, self._tables, found)
+        work += OVERHEAD + 12 * int(small.start[len(small.fallback)])
+        if cost == WORST:
+            return 0, work
+        child, cost, earlier = recombine(small, before, found, self._parts)
+        is_open[self._members] = unpack(child, len(start))
+        return earlier - cost, work
 
 
-@helper
-def _grow(lists: Lists, window: Window, seed: int, rng: Array) -> int:
+@kernel
+def _search(lists: Lists, tabu: Tabu, tables: Tables, genome: Array) -> tuple[int, int]:
+    return tabu_search(lists, tabu, tables, genome, int(np.int64(-1)))
+
+
+@inline
+def _grow(lists: Lists, room: Room, seed: int, is_open: Array, banned: Array, rng: Array) -> int:
     """Gather sites outward from `seed`, through the customers that they share."""
-    window.members[0], window.place[seed] = seed, 0
+    room.members[0], room.place[seed] = seed, 0
     size, done = 1, 0
-    while done < size < WINDOW:
-        site = window.members[done]
+    while done < size < len(room.members):
+        begin = np.int64(lists.column_start[room.members[done]])
+        length = lists.column_start[room.members[done] + 1] - begin
         done += 1
-        begin = np.int64(lists.column_start[site])
-        length = lists.column_start[site + 1] - begin
         for _ in range(min(length, 4)):
             customer = lists.column_customer[begin + below(rng, length)]
             for k in range(lists.start[customer], lists.start[customer + 1]):
-                if size < WINDOW and window.place[lists.site[k]] < 0:
-                    window.members[size], window.place[lists.site[k]] = lists.site[k], size
+                site = lists.site[k]
+                wanted = room.place[site] < 0 and (is_open[site] or not banned[site])
+                if wanted and size < len(room.members):
+                    room.members[size], room.place[site] = site, size
                     size += 1
-    for k in range(size if size < WINDOW else 3 * WINDOW // 4):  # The rim waits for another turn.
-        window.covered[window.members[k]] = True
     return size
 
 
-@helper
-def _extract(lists: Lists, window: Window, size: int, genome: Array) -> int:
-    """Write the window's problem to `window.lists` and return its number of customers."""
-    small, customers, pairs = window.lists, 0, 0
-    for site in window.members[:size]:
-        small.fixed[window.place[site]] = lists.fixed[site]
+@kernel
+def _cut_out(
+    lists: Lists, room: Room, seed: int, is_open: Array, banned: Array, rng: Array
+) -> tuple[int, int]:
+    """Write the problem around `seed` to `room.lists`; return its sites and customers."""
+    size = _grow(lists, room, seed, is_open, banned, rng)
+    small, seen, customers, pairs = room.lists, 0, 0, 0
+    for member in range(size):
+        site = room.members[member]
+        small.fixed[member] = lists.fixed[site]
         for c in range(lists.column_start[site], lists.column_start[site + 1]):
             customer = lists.column_customer[c]
-            if window.visited[customer]:
+            if room.visited[customer]:
                 continue
-            window.visited[customer] = True
+            room.visited[customer], room.customers[seen] = True, customer
+            seen += 1
             fallback, before = lists.fallback[customer], pairs
             for k in range(lists.start[customer], lists.start[customer + 1]):
-                place = window.place[lists.site[k]]
+                place = room.place[lists.site[k]]
                 if place >= 0:
                     small.site[pairs], small.cost[pairs] = place, lists.cost[k]
                     pairs += 1
-                elif is_open(genome, lists.site[k]):
+                elif is_open[lists.site[k]]:
                     fallback = lists.cost[k]
                     break
             if pairs > before:
                 small.fallback[customers] = fallback
                 customers += 1
                 small.start[customers] = pairs
-    window.visited[:] = False
-    return customers
-
-
-@helper
-def search_windows(
-    lists: Lists, tabu: Tabu, tables: Tables, window: Window, genome: Array
-) -> tuple[int, int]:
-    """Improve `genome` in windows that cover all sites; return its cost and the work."""
-    banned, sites, rng = tabu.banned, tabu.sites, tabu.rng
-    window.covered[:] = False
-    first, work = below(rng, len(banned)), 0
-    for step in range(len(banned)):
-        seed = (first + step) % len(banned)
-        if window.covered[seed]:
-            continue
-        size = _grow(lists, window, seed, rng)
-        customers, room = _extract(lists, window, size, genome), window.lists
-        small = Lists(room.fixed, room.fallback[:customers], *room[2:])
-        fill_columns(small)
-        window.genome[:] = 0
-        window.banned[:] = True
-        for k in range(size):
-            site = window.members[k]
-            window.place[site], window.banned[k] = -1, banned[site]
-            if is_open(genome, site):
-                flip(genome, site)
-                flip(window.genome, k)
-        work += 8 * small.start[len(small.fallback)]
-        work += tabu_search(small, tabu, tables, window.banned, window.genome, -1)[1]
-        for k in range(list_open(window.genome, sites)):
-            flip(genome, window.members[sites[k]])
-    cost = service_by_lists(lists, genome)
-    for k in range(list_open(genome, sites)):
-        cost += lists.fixed[sites[k]]
-    return cost, work
+    for customer in room.customers[:seen]:
+        room.visited[customer] = False
+    for site in room.members[:size]:
+        room.place[site] = -1
+    fill_columns(Lists(small.fixed, small.fallback[:customers], *small[2:]))
+    return size, customers
