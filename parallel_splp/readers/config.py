@@ -6,7 +6,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from parallel_splp.model.parameters import OPTIONS, check_value
+from parallel_splp.model.options import check_value
+from parallel_splp.model.parameters import OPTIONS
 from parallel_splp.readers.text import read_text
 from parallel_splp.support.errors import InputError
 

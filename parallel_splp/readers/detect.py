@@ -1,12 +1,22 @@
 """`read`: an instance from one file, whatever its format."""
 
+import itertools
 import os
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
-from parallel_splp.model.instance import Instance
+import numpy as np
+
+from parallel_splp.model.costs import Points, check_rounding, round_distances
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.instance import Instance, definition_of, instance_from
 from parallel_splp.readers.numbers import decimal_mark
-from parallel_splp.readers.orlib import read_benchmark
-from parallel_splp.readers.text import open_bytes
+from parallel_splp.readers.orlib import read_benchmark, words
+from parallel_splp.readers.pmed import read_pmed, stated_sizes
+from parallel_splp.readers.text import open_bytes, read_chunks
+from parallel_splp.readers.tsplib import is_tsplib, read_tsplib
+from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Notify, silent
 
 
@@ -18,14 +28,57 @@ def is_hdf5(path: Path) -> bool:
 
 
 def read(
-    path: str | os.PathLike[str], *, decimal: str | None = None, notify: Notify = silent
+    path: str | os.PathLike[str],
+    *,
+    decimal: str | None = None,
+    fixed_cost: float | None = None,
+    rounding: str = "none",
+    allow_unserved: bool = False,
+    notify: Notify = silent,
 ) -> Instance:
-    """Read an OR-Library or UflLib simple file, plain or gzipped, or a binary instance.
+    """Read an OR-Library, UflLib or TSPLIB file, plain or gzipped, or a binary instance.
 
     `decimal`, "point" or "comma", is needed only if the file leaves the mark in doubt.
+    `fixed_cost` replaces every site's own; files of distances alone have 0.
     """
-    if is_hdf5(Path(path)):
+    given = read_file(Path(path), decimal, fixed_cost, rounding, notify, 0.0)
+    return instance_from(replace(given, allows_unserved=allow_unserved))
+
+
+def read_file(
+    path: Path,
+    decimal: str | None,
+    fixed_cost: float | None,
+    rounding: str,
+    notify: Notify,
+    usual_fixed_cost: float | None,
+) -> Definition:
+    check_rounding(rounding)
+    given, priced = _by_format(path, decimal_mark(decimal), notify)
+    if fixed_cost is None and not priced and usual_fixed_cost is None:
+        raise InputError(f"{path}: has no fixed costs; give --fixed-cost or --open-count")
+    if fixed_cost is not None:
+        given = replace(given, fixed_costs=np.full(given.sites, fixed_cost))
+    if rounding == "none":
+        return given
+    if not (isinstance(given.costs, Points) or given.distances is given.costs):
+        raise InputError(f"{path}: holds costs, but --round is for distances")
+    costs = round_distances(given.costs, rounding)
+    return replace(given, costs=costs, distances=given.distances and costs)
+
+
+def _by_format(path: Path, mark: str | None, notify: Notify) -> tuple[Definition, bool]:
+    """The instance, and whether it can do without being given fixed costs."""
+    if is_hdf5(path):
         from parallel_splp.storage.instance_file import load_instance
 
-        return load_instance(Path(path))
-    return read_benchmark(Path(path), decimal_mark(decimal), notify)
+        return load_instance(path), True
+    chunks: Iterator[str] = (chunk for _, chunk in read_chunks(path))
+    head = next(chunks)
+    if is_tsplib(head):
+        return definition_of(read_tsplib(path, head + "".join(chunks), mark)), False
+    if sizes := stated_sizes(head):
+        cells = words(head := head + "".join(chunks))
+        if len(cells) != 2 + 2 * sizes[0] + sizes[1] * (sizes[0] + 1):  # Else only wrapped oddly.
+            return read_pmed(path, cells, sizes, mark), True
+    return read_benchmark(path, itertools.chain([head], chunks), mark, notify), True

@@ -3,12 +3,13 @@
 import itertools
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.model.definition import LARGEST_COST
-from parallel_splp.model.instance import Instance
+from parallel_splp.model.definition import LARGEST_COST, Definition
+from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.readers.numbers import NumberColumn, is_number
 from parallel_splp.readers.text import read_chunks
 from parallel_splp.support.arrays import Array
@@ -59,9 +60,11 @@ class _Records:
         return rest[: None if full else 0]
 
 
-def read_benchmark(path: Path, decimal: str | None, notify: Notify) -> Instance:
-    chunks = (chunk for _, chunk in read_chunks(path))
-    line, simple, sites, customers, head = _header(path, chunks)
+def read_benchmark(
+    path: Path, chunks: Iterator[str], decimal: str | None, notify: Notify
+) -> Definition:
+    line, most, sites, customers, head = _header(path, chunks)
+    simple = most is not None
     require_size(sites, customers, sites * customers, f"{path}, line {line}")
     costs = np.empty((customers, sites))
     of_sites = _Records(costs.T if simple else np.empty((sites, 0)), 2)
@@ -94,7 +97,8 @@ def read_benchmark(path: Path, decimal: str | None, notify: Notify) -> Instance:
     if len(huge := np.flatnonzero(fixed > LARGEST_COST)):
         raise InputError(f"{where(int(huge[0]) * of_sites.width + 1)}: a fixed cost must be finite")
     demand = None if simple else of_customers.leads[:, 0]
-    return Instance(fixed, costs, demand=demand, name=str(path))
+    given = Instance(fixed, costs, demand=demand, name=str(path), allow_unserved=True)
+    return replace(definition_of(given), most=most if most and most < sites else None)
 
 
 def _numbers(
@@ -115,8 +119,8 @@ def _numbers(
     yield column.finish(None, point_is_usual=True)
 
 
-def _header(path: Path, chunks: Iterator[str]) -> tuple[int, bool, int, int, str]:
-    """The size line's number, whether the format is the simple one, the size, and what follows."""
+def _header(path: Path, chunks: Iterator[str]) -> tuple[int, int | None, int, int, str]:
+    """The size line's number, the simple format's third number, the size, and what follows."""
     text = "".join(itertools.islice(chunks, 2))
     named, titles, position, line = False, 0, 0, 1
     while position < len(text) and titles <= TITLE_LINES:
@@ -131,8 +135,8 @@ def _header(path: Path, chunks: Iterator[str]) -> tuple[int, bool, int, int, str
         if not titles:
             raise InputError(f"{path}: the file is empty")
         raise InputError(
-            f"{path}, line 1: is not an OR-Library or UflLib file: no line gives the numbers of "
-            "sites and customers. Tables go to --costs, --sites and --customers"
+            f"{path}, line 1: is not an OR-Library, UflLib or TSPLIB file: no line gives the "
+            "numbers of sites and customers. Tables go to --costs, --sites and --customers"
         )
     ahead = list(itertools.islice(_WORD.finditer(text, position), 4))
     start = [match.group() for match in ahead]
@@ -141,11 +145,15 @@ def _header(path: Path, chunks: Iterator[str]) -> tuple[int, bool, int, int, str
             f"{path}, line {line}: expected whole numbers of sites and customers, "
             f"but found {' '.join(start[:2])[:60]!r}"
         )
-    simple = start[2:3] == ["0"] and (named or len(first) == 3)
-    if named and len(first) == 3 and not simple:
-        raise InputError(f"{path}, line {line}: the third number must be 0, not {start[2]!r}")
+    stated = named and len(first) == 3
+    simple = stated or (start[2:3] == ["0"] and (named or len(first) == 3))
+    if stated and not re.fullmatch("[0-9]{1,9}", start[2]):
+        raise InputError(
+            f"{path}, line {line}: the third number is the most open sites or 0, not {start[2]!r}"
+        )
     sites, customers = (int(re.sub(r"[^\d-]", "", word)) for word in start[:2])
-    return line, simple, sites, customers, text[ahead[2 if simple else 1].end() :]
+    most = int(start[2]) if simple else None
+    return line, most, sites, customers, text[ahead[2 if simple else 1].end() :]
 
 
 def _scan(text: Array, values: Array, notify: Notify) -> int:

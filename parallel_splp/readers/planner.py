@@ -8,7 +8,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from parallel_splp.model.costs import Costs, Matrix, Pairs, Points
+from parallel_splp.model.costs import Costs, Matrix, Pairs, Points, check_rounding, round_distances
 from parallel_splp.model.definition import Definition, Places
 from parallel_splp.model.instance import Instance, instance_from
 from parallel_splp.readers.cells.sources import open_grid
@@ -45,6 +45,8 @@ def read_tables(
     closed_ids: Iterable[str] = (),
     decimal: str | None = None,
     encoding: str | None = None,
+    rounding: str = "none",
+    allow_unserved: bool = False,
     notify: Notify = silent,
 ) -> Instance:
     """Build an instance from files or data frames; `notify` is told how they were read.
@@ -66,8 +68,10 @@ def read_tables(
         unreachable,
         decimal,
         encoding,
+        rounding,
     )
-    instance = with_statuses(join(tables, Remarks(notify)), open_ids, closed_ids)
+    given = replace(join(tables, Remarks(notify)), allows_unserved=allow_unserved)
+    instance = with_statuses(given, open_ids, closed_ids)
     for warning in instance.warnings:
         warnings.warn(warning, stacklevel=2)
     return instance
@@ -89,8 +93,10 @@ class Tables:
     unreachable: float | str | None
     decimal: str | None
     encoding: str | None
+    rounding: str
 
     def __post_init__(self) -> None:
+        check_rounding(self.rounding)
         if self.places is not None and not (self.sites is None and self.customers is None):
             raise InputError("--places stands for both --sites and --customers; give it or them")
         if (
@@ -120,8 +126,8 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         each = usual_fixed_cost if tables.fixed_cost is None else tables.fixed_cost
         if each is None:
             raise InputError(
-                f"{sites.ids.source}: the sites have no fixed costs; give --fixed-cost, or a "
-                "fixed_cost column in --sites (--column fixed_cost=HEADER)"
+                f"{sites.ids.source}: the sites have no fixed costs; give --fixed-cost, "
+                "--open-count, or a fixed_cost column in --sites (--column fixed_cost=HEADER)"
             )
         fixed = np.full(len(sites.ids.names), float(each))
         remarks.notice(f"Every site has a fixed cost of {each:g}")
@@ -146,6 +152,7 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
             f"{(customers if sites.points else sites).ids.source}: without --costs, both lists "
             "need latitude and longitude, or both x and y; --column names them"
         )
+    distances = round_distances(distances, tables.rounding)
     statuses = np.array(sites.statuses or ["free"] * len(fixed))
     return Definition(
         name=(costs.sites if costs else sites.ids).source,

@@ -12,7 +12,7 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
 
-def read_solution(path: Path, sites: int, customers: int) -> tuple[Array, float]:
+def read_solution(path: Path, sites: range, customers: int) -> tuple[Array, float]:
     column = NumberColumn(None, lambda index: locate(path, index))
     column.add(words(read_text(path)))
     values = column.finish(None, point_is_usual=True)
@@ -22,9 +22,9 @@ def read_solution(path: Path, sites: int, customers: int) -> tuple[Array, float]
             f"a site for each of {customers:,} customers and then the cost"
         )
     chosen, cost = values[:-1], float(values[-1])
-    if len(bad := np.flatnonzero((chosen != np.rint(chosen)) | (chosen < 0) | (chosen >= sites))):
+    if len(bad := np.flatnonzero(~np.isin(chosen, sites))):
         place = locate(path, int(bad[0]))
-        raise InputError(f"{place}: {chosen[bad[0]]:g} is not a site from 0 to {sites - 1}")
+        raise InputError(f"{place}: {chosen[bad[0]]:g} is not a site from 0 to {sites[-1]}")
     if not math.isfinite(cost):
         raise InputError(f"{locate(path, customers)}: the cost must be finite")
     return chosen.astype(np.int64), cost

@@ -177,7 +177,11 @@ def _holds_ids(table: Table, column: int) -> bool:
     """Going by its header, or by numbers that count up."""
     header, cells = table.header, table.sample(column)
     odd_one_out = is_number(header[column + 1]) and not is_number(header[column])
-    counting = len(cells) > 3 and all(map(str.isdecimal, cells)) and (np.diff(list(map(float, cells))) == 1).all()
+    counting = (
+        len(cells) > 3
+        and all(map(str.isdecimal, cells))
+        and (np.diff(list(map(float, cells))) == 1).all()
+    )
     return bool(_names_ids(header[column]) or odd_one_out or counting)
 
 
