@@ -2,15 +2,22 @@
 
 import csv
 import io
+import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
+from parallel_splp.model.definition import Places
 from parallel_splp.model.result import Result
+from parallel_splp.model.tables import customer_columns, rows_of, site_columns
+from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import atomic_write
+from parallel_splp.writers.geojson import write_geojson
+from parallel_splp.writers.summary import as_values
 
-HEADER = ("customer", "site", "demand", "cost")
+FORMATS = (".csv", ".tsv", ".xlsx", ".parquet", ".geojson")
 XLSX_ROWS = 2**20 - 1
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)[=+\-@\t\r]")
 
@@ -20,18 +27,29 @@ def write_solution(path: Path, result: Result) -> None:
         stream.write(f"{' '.join(map(str, result.assignment))} {result.cost!r}\n".encode())
 
 
-def check_assignments(path: Path, customers: int) -> None:
-    if path.suffix.lower() not in (".csv", ".tsv", ".xlsx"):
-        raise InputError(f"{path}: assignments are written as .csv, .tsv or .xlsx")
-    if path.suffix.lower() == ".xlsx" and customers > XLSX_ROWS:
+def check_assignments(path: Path, places: Places) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in FORMATS:
+        raise InputError(f"{path}: assignments are written as {', '.join(FORMATS)}")
+    if suffix == ".xlsx" and len(places.customer_ids) > XLSX_ROWS:
         raise InputError(f"{path}: a sheet holds {XLSX_ROWS:,} customers at most; use .csv")
+    if suffix == ".geojson" and (places.site_points is None or not places.geographic):
+        raise InputError(
+            f"{path}: GeoJSON needs the longitude and latitude of sites and customers; "
+            "give lists that have them, or use .csv"
+        )
 
 
 def write_assignments(path: Path, result: Result) -> None:
-    if path.suffix.lower() == ".xlsx":
-        _write_xlsx(path, _assignments(result))
+    suffix, columns = path.suffix.lower(), customer_columns(result)
+    if suffix == ".geojson":
+        write_geojson(path, result)
+    elif suffix == ".parquet":
+        _write_parquet(path, columns)
+    elif suffix == ".xlsx":
+        _write_xlsx(path, result)
     else:
-        write_csv(path, HEADER, _assignments(result))
+        write_csv(path, list(columns), rows_of(columns))
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -46,26 +64,44 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
         stream.write(content.encode("utf-8" if content.isascii() else "utf-8-sig"))
 
 
-def _assignments(result: Result) -> Iterator[tuple[str, str, float, float]]:
-    places = result.places
-    sites = (places.site_ids[site] for site in result.assignment)
-    numbers = places.demand.tolist(), result.service_costs.tolist()
-    return zip(places.customer_ids, sites, *numbers, strict=True)
+def _write_parquet(path: Path, columns: dict[str, Array]) -> None:
+    import pyarrow
+    from pyarrow import parquet
+
+    kinds = {k: pyarrow.string() if v.dtype == object else None for k, v in columns.items()}
+    table = {k: pyarrow.array(v, kinds[k], from_pandas=True) for k, v in columns.items()}
+    with atomic_write(path) as stream:
+        parquet.write_table(pyarrow.table(table), stream)
 
 
-def _write_xlsx(path: Path, rows: Iterable[tuple[str, str, float, float]]) -> None:
+def _write_xlsx(path: Path, result: Result) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
+    def cell(sheet: Any, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text.data_type, text.number_format = "s", "@"
+        return text
+
+    customers, sites = customer_columns(result), site_columns(result)
+    figures = [k for k in as_values(result).items() if not isinstance(k[1], list | None)]
+    figures += [("open_sites", len(result.open_sites)), ("unserved", len(result.unserved))]
+    sheets: dict[str, Iterable[Sequence[object]]] = {
+        "assignments": itertools.chain([list(customers)], rows_of(customers)),
+        "summary": [("figure", "value"), *figures, *(("warning", k) for k in result.warnings)],
+        "sites": [list(sites), *rows_of(sites)],
+    }
     with atomic_write(path) as stream:
         book = Workbook(write_only=True)
-        sheet = book.create_sheet("assignments")
-        sheet.append(HEADER)
-        for row in rows:
-            ids = [WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", k)) for k in row[:2]]
-            for cell in ids:
-                cell.data_type, cell.number_format = "s", "@"
-            sheet.append([*ids, *row[2:]])
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            sheet.freeze_panes = "A2"
+            for letter in "ABCDEFGH":
+                sheet.column_dimensions[letter].width = 19
+            for row in rows:
+                sheet.append([cell(sheet, value) for value in row])
         image = io.BytesIO()
         book.save(image)
         stream.write(image.getbuffer())

@@ -1,12 +1,13 @@
 """The closing summary, as text or as JSON."""
 
-import json
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from parallel_splp.model.result import Result
+from parallel_splp.model.tables import differences, objective, site_columns
 
 STOP_REASONS = {
     "optimal": "the lower bound proves that no plan is cheaper",
@@ -20,10 +21,11 @@ STOP_REASONS = {
     "signal": "a signal came; --resume carries on",
     "running": "not yet; this is a checkpoint of a job that had not finished",
 }
-SITE_COLUMNS = ("site", "customers", "demand", "fixed cost", "service cost")
+MOST_ROWS, MOST_IDS = 12, 24  # Of sites, so that a summary fits a screen.
 _JSON_KEYS = (
     "cost fixed_cost service_cost lower_bound gap status stop_reason generations "
-    "generation_of_best seconds_to_best search_seconds islands seed root_bound nodes warnings"
+    "generation_of_best seconds_to_best search_seconds islands seed root_bound nodes warnings "
+    "covered_demand mean_distance longest_distance existing_cost"
 )
 
 
@@ -50,24 +52,80 @@ def aligned(rows: Sequence[Sequence[str]], texts: int = 1) -> str:
     )
 
 
-def site_rows(result: Result) -> list[list[str]]:
-    """Each open site under `SITE_COLUMNS`."""
-    sites = len(result.places.site_ids)
-    count, demand, service = (
-        np.bincount(result.assignment, weights, sites)[result.open_sites]
-        for weights in (None, result.places.demand, result.service_costs)
+def few(ids: list[str], most: int = MOST_IDS) -> str:
+    return " ".join(ids[:most]) + (f" and {len(ids) - most:,} more" if len(ids) > most else "")
+
+
+def _site_table(result: Result) -> str:
+    columns = site_columns(result)
+    shown = np.sort(np.argsort(-columns["demand"], kind="stable")[:MOST_ROWS])
+    names = [name for name in columns if name != "existing"]
+    names = [k for k in names if objective(result) == "cost" or not k.endswith("cost")]
+    rows = [[name.replace("_", " ") for name in names]]
+    for k in shown:
+        cells = (
+            (_distance if "distance" in name else amount)(columns[name][k]) for name in names[1:]
+        )
+        rows.append([columns["site"][k], *cells])
+    hidden = len(result.open_sites) - len(shown)
+    rest = f"\n... and {hidden:,} with less demand; --report and --assignments have all" * bool(
+        hidden
     )
-    columns = zip(result.open_site_ids, count, demand, result.fixed_costs, service, strict=True)
-    return [[site, *map(amount, numbers)] for site, *numbers in columns]
+    return aligned(rows) + rest + "\n\n"
+
+
+def _distance(value: float) -> str:
+    return "-" if math.isnan(value) else amount(float(f"{value:.6g}"))
+
+
+def _answer(result: Result) -> list[tuple[str, str]]:
+    """The objective and its bound, in the terms of the question."""
+    demand, covered = float(result.places.demand.sum()), result.covered_demand
+    within = f"within {amount(result.parameters.get('max_distance') or 0)}"
+    if result.status == "unsettled":
+        return [("Plan", f"none yet: {len(result.unserved):,} customers are out of reach")]
+    if objective(result) == "coverage":
+        share = f"{amount(covered)} of {amount(demand)} ({percent(covered / (demand or 1))})"
+        most = amount(demand - result.lower_bound)
+        return [("Covered", f"{share} {within}"), ("Upper bound", f"no plan covers over {most}")]
+    if objective(result) == "fewest-sites":
+        least = f"no fewer than {math.ceil(result.lower_bound - 1e-9):,} can"
+        return [("Sites", f"{result.cost:,.0f} reach everyone {within}"), ("Lower bound", least)]
+    penalty = float(result.service_costs[result.unserved].sum())
+    parts = f"fixed {amount(result.fixed_cost)} + service {amount(result.service_cost - penalty)}"
+    parts += f" + unserved {amount(penalty)}" if len(result.unserved) else ""
+    return [
+        ("Cost", f"{amount(result.cost)} ({parts})"),
+        ("Lower bound", f"{amount(result.lower_bound)} (gap {percent(result.gap)})"),
+    ]
+
+
+def _alternatives(result: Result) -> str:
+    asked, plans = result.parameters.get("alternatives", 0), result.alternatives
+    extra = {"cost": "extra cost", "coverage": "less covered", "fewest-sites": "extra sites"}
+    rows = [["alternative", "opens", "closes", "order", extra[objective(result)]]]
+    for number, plan in enumerate(plans[:MOST_ROWS], 1):
+        changes = (few(ids, 5) or "-" for ids in differences(result, plan.open_sites))
+        order = "proved" if plan.proved else "not proved"
+        rows.append([str(number), *changes, order, amount(plan.cost - result.cost)])
+    text = "\n\n" + aligned(rows, texts=4) if plans else ""
+    if len(plans) > MOST_ROWS:
+        text += f"\n... and {len(plans) - MOST_ROWS:,} more; --json and --report have all"
+    if len(plans) < asked:
+        verb = "exist" if result.stop_reason == "optimal" else "were found"
+        text += f"\n\nOnly {len(plans):,} of the {asked:,} alternatives asked for {verb}"
+    return text
 
 
 def facts(result: Result) -> list[tuple[str, str]]:
-    parts = f"fixed {amount(result.fixed_cost)} + service {amount(result.service_cost)}"
-    lines = [
-        ("Cost", f"{amount(result.cost)} ({parts})"),
-        ("Lower bound", f"{amount(result.lower_bound)} (gap {percent(result.gap)})"),
-        ("Status", result.status),
-    ]
+    lines = [*_answer(result), ("Status", result.status)]
+    if not math.isnan(longest := result.longest_distance):
+        mean = _distance(result.mean_distance)
+        lines.append(("Distance", f"mean {mean}, by demand; longest {_distance(longest)}"))
+    if len(left := result.unserved):
+        who = few([result.places.customer_ids[k] for k in left.tolist()], 6)
+        demand = amount(float(result.places.demand[left].sum()))
+        lines.append(("Unserved", f"{len(left):,} customers with a demand of {demand}: {who}"))
     if result.nodes:
         done = result.history["share_done"][-1]
         share = "" if done == 1 else f", about {done:.1%} of the tree"
@@ -78,9 +136,12 @@ def facts(result: Result) -> list[tuple[str, str]]:
         lines.append(
             ("Note", "the plan may well be the best; --prove searches until that is certain")
         )
-    if result.existing_cost == math.inf:
+    if result.existing_cost is not None and objective(result) == "coverage":
+        alone = amount(float(result.places.demand.sum()) - result.existing_cost)
+        lines.append(("Existing", f"the existing sites alone cover {alone}"))
+    elif result.existing_cost == math.inf:
         lines.append(("Saving", "none to state: the existing sites cannot serve every customer"))
-    elif result.existing_cost is not None:
+    elif result.existing_cost is not None and objective(result) == "cost":
         saving = result.existing_cost - result.cost
         share = f" ({percent(saving / abs(result.existing_cost))})" if result.existing_cost else ""
         against = f"against {amount(result.existing_cost)} for the existing sites alone"
@@ -97,18 +158,29 @@ def facts(result: Result) -> list[tuple[str, str]]:
 def as_text(result: Result, site_table: bool) -> str:
     lines = facts(result)
     count = f"{len(result.open_sites):,} of {len(result.places.site_ids):,}"
-    listed = "" if site_table else ": " + " ".join(result.open_site_ids)
+    listed = "" if site_table else ": " + few(result.open_site_ids)
     lines.insert(1, ("Open sites", count + listed))
     if result.output:
         lines.append(("Run file", str(result.output)))
     lines += [("Warning", warning) for warning in result.warnings]
-    table = aligned([SITE_COLUMNS, *site_rows(result)]) + "\n\n" if site_table else ""
-    return table + aligned(lines, texts=2)
+    table = _site_table(result) if site_table and len(result.open_sites) else ""
+    return table + aligned(lines, texts=2) + _alternatives(result)
 
 
-def as_json(result: Result) -> str:
-    values = {key: getattr(result, key) for key in _JSON_KEYS.split()}
+def as_values(result: Result) -> dict[str, Any]:
+    """What JSON holds. A number that is not finite becomes None."""
+    places, values = result.places, {key: getattr(result, key) for key in _JSON_KEYS.split()}
+    values = {
+        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()
+    }
     values["open_sites"] = result.open_site_ids
-    values["existing_cost"] = None if result.existing_cost == math.inf else result.existing_cost
-    values["output"] = str(result.output) if result.output else None
-    return json.dumps(values)
+    values["unserved"] = [places.customer_ids[k] for k in result.unserved.tolist()]
+    values["alternatives"] = [
+        {
+            "cost": k.cost,
+            "open_sites": [places.site_ids[i] for i in k.open_sites],
+            "proved": k.proved,
+        }
+        for k in result.alternatives
+    ]
+    return values | {"output": str(result.output) if result.output else None}
