@@ -1,6 +1,7 @@
 """One run from start to finish: set up, search, save, and report."""
 
 import contextlib
+import math
 import secrets
 import time
 from collections.abc import Callable
@@ -13,11 +14,14 @@ import numpy as np
 from parallel_splp.engine import checkpoint
 from parallel_splp.engine.checkpoint import Checkpoint
 from parallel_splp.engine.loop import Loop
+from parallel_splp.engine.outcome import Problem
 from parallel_splp.engine.preparation import prepare
 from parallel_splp.engine.search import Search
 from parallel_splp.engine.stopping import StopRules
 from parallel_splp.engine.worker import Shared
-from parallel_splp.model.instance import Instance, definition_of
+from parallel_splp.model.costs import Pairs
+from parallel_splp.model.evaluate import WORST
+from parallel_splp.model.instance import Instance, instance_from
 from parallel_splp.model.lists import Lists
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.reduction import Decoder, Reduced
@@ -26,7 +30,7 @@ from parallel_splp.parallel.world import World
 from parallel_splp.storage import run_file
 from parallel_splp.support import files
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.errors import InputError, OutputError
+from parallel_splp.support.errors import InputError, OutputError, Unsettled
 from parallel_splp.support.jit import loading
 from parallel_splp.support.memory import require_memory
 from parallel_splp.support.notify import Notify, silent
@@ -71,6 +75,7 @@ class Run:
         self.write_error: OutputError | None = None  # Of the latest attempt to save.
         self._earlier: Checkpoint | None = None
         self._decoder: Decoder | None = None
+        self._problem: Problem | None = None
         self._owns_output = request.overwrite
 
     def execute(self) -> Result | None:
@@ -89,7 +94,42 @@ class Run:
             seconds, resuming = world.broadcast((seconds, self._earlier is not None))
             if resuming:
                 search.restore(self._earlier)
-            return self._save(search, self._search(search, seconds))
+            result = self._save(search, self._search(search, seconds))
+        if reduced.infeasible_from < WORST:
+            world.on_root(lambda: self._refuse_if_infeasible(result))
+        return result
+
+    def _refuse_if_infeasible(self, result: Result | None) -> None:
+        """Too few sites for the distance: find out how many it takes."""
+        assert result and self._problem
+        if result.cost < math.inf:
+            return
+        posed, proved = self._problem.posed, result.stop_reason == "impossible"
+        within = result.parameters["max_distance"]
+        what = f"plan with at most {posed.most:,} open sites reaches every customer" + (
+            "" if within is None else f" within {within:g}"
+        )
+        if result.stop_reason == "signal":
+            raise Unsettled(f"{posed.name}: stopped by a signal before it was known if a {what}")
+        rows = posed.costs.rows()
+        reach = Pairs(rows.start, rows.site, np.where(rows.cost < np.inf, 0.0, np.inf), posed.sites)
+        plain = replace(posed, costs=reach, distances=None, fewest=0, most=None)
+        asked = Parameters(objective="fewest-sites", max_distance=0)
+        seconds = self._request.limits.time_limit
+        request = Request(asked, Limits(time_limit=seconds and min(seconds, 10)), result.seed)
+        fewest = Run(instance_from(plain), request, World(), silent, self._interrupted).execute()
+        assert fewest and posed.most
+        enough = f"{len(fewest.open_sites):,} sites do"
+        if proved or fewest.lower_bound > posed.most + 1e-6:
+            wider = "" if within is None else "raise --max-distance, "
+            raise InputError(
+                f"{posed.name}: no {what}. {enough}: ask for that many, {wider}or let some go "
+                "unserved with --unserved-cost"
+            )
+        raise InputError(
+            f"{posed.name}: it could not be settled in time whether a {what}; none was found. "
+            f"{enough}. --prove searches until it is certain"
+        )
 
     def _search(self, search: Search, seconds: float) -> str:
         """Step until a rule says stop, with progress and checkpoints on the way; return which."""
@@ -111,9 +151,9 @@ class Run:
                 if search.shared.rules.branching
                 else None
             )
-            progress.update(
-                standing.seconds, standing.generation, scale.cost(standing.best), bound, tree
-            )
+            feasible = standing.best < search.shared.reduced.infeasible_from
+            cost = scale.cost(standing.best) if feasible else math.inf
+            progress.update(standing.seconds, standing.generation, cost, bound, tree)
         return reason
 
     def _open(self) -> int:
@@ -121,6 +161,7 @@ class Run:
         instance, request = self._instance, self._request
         if not isinstance(instance, Instance):
             raise InputError(f"solve needs an Instance on rank 0, not {type(instance).__name__}")
+        self._problem = Problem(instance, request.parameters, request.limits)
         genomes = 2 * (request.parameters.population + request.parameters.cache_size)
         require_memory(genomes * (instance.sites / 8 + 32), "an island's population and cache")
         seed = secrets.randbelow(2**31) if request.seed is None else int(request.seed)
@@ -142,15 +183,14 @@ class Run:
 
     def _prepare(self, arrays: list[Array]) -> Reduced:
         """Put the lists in `arrays` and return the rest, which is small."""
-        assert self._instance
-        given = definition_of(self._instance)
-        reduced, self._decoder = prepare(given, self._request.parameters.memetic)
+        assert self._problem
+        reduced, self._decoder = prepare(self._problem.posed, self._request.parameters)
         arrays.extend(reduced.lists)
         return replace(reduced, lists=Lists(*(np.empty(0) for _ in reduced.lists)))
 
     def _save(self, search: Search, reason: str) -> Result | None:
-        saved = search.checkpoint(self._instance, reason)
-        if saved and (path := self._request.output):
+        saved = search.checkpoint(self._problem, reason)
+        if saved and reason != "impossible" and (path := self._request.output):
             try:
                 run_file.save(path, saved.result, saved.state, self._owns_output)
                 self._owns_output, self.write_error = True, None

@@ -8,10 +8,10 @@ import numpy as np
 from parallel_splp.model.claims import judge, relative_gap
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.instance import Instance, definition_of
+from parallel_splp.model.plan import plan_of
+from parallel_splp.model.question import Question, pose
 from parallel_splp.model.result import Result
-from parallel_splp.readers.detect import is_hdf5
 from parallel_splp.readers.solution import read_solution
-from parallel_splp.storage.run_file import load_as_stated
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.writers.summary import amount, percent
@@ -19,18 +19,27 @@ from parallel_splp.writers.summary import amount, percent
 Verdict = tuple[dict[str, float], list[str]]  # What was recomputed; which claims are false.
 
 
-def verify(given: Instance, path: Path) -> Verdict:
-    instance = definition_of(given)
-    if not is_hdf5(path):
-        assignment, stated = read_solution(path, instance.sites, instance.customers)
+def verify(given: Instance, solution: Result | Path, question: Question) -> Verdict:
+    instance = pose(definition_of(given), question)
+    if isinstance(solution, Path):
+        lowest = -(instance.unserved is not None)
+        assignment, stated = read_solution(solution, range(lowest, given.sites), given.customers)
         # The format cannot name an open site that serves nobody.
-        opened = np.union1d(assignment, np.flatnonzero(instance.always_open))
+        reward = instance.fixed_costs.copy()
+        reward[assignment[assignment >= 0]] = -np.inf
+        is_open = instance.choose(reward)
+        opened = plan_of(instance, is_open, assignment, instance.paid(assignment)).open_sites
         rounded = float(f"{stated:.6g}") == stated  # As some published files are.
         return _recost(instance, opened, assignment, stated, rounded)
-    result = load_as_stated(path)
-    if result.checksum != instance.checksum:
-        raise InputError(f"{path}: was written for {result.instance_name}, not for {instance.name}")
+    result = solution
+    if result.checksum != given.checksum:
+        raise InputError(
+            f"{result.output}: was written for {result.instance_name}, not for {instance.name}"
+        )
     found, faults = _recost(instance, result.open_sites, result.assignment, result.cost, False)
+    for number, plan in enumerate(result.alternatives, 1):
+        wrong = _recost(instance, plan.open_sites, plan.assignment, plan.cost, False)[1]
+        faults += [f"in alternative {number}, {fault}" for fault in wrong]
     bound = instance.lower_bound(result.multipliers)
     found |= {"lower_bound": bound, "gap": relative_gap(found["cost"], bound)}
     if result.nodes:  # Only another search could confirm what the tree has added.
@@ -41,12 +50,15 @@ def verify(given: Instance, path: Path) -> Verdict:
 def _recost(
     instance: Definition, opened: Array, assignment: Array, stated: float, rounded: bool
 ) -> Verdict:
-    paid, places, faults = instance.costs.of(assignment), instance.places, []
+    paid, places, faults = instance.paid(assignment), instance.places, []
     cost = instance.total(opened, paid)
     if len(unserved := np.flatnonzero(np.isinf(paid))):
         customer = unserved[0]
-        site = places.site_ids[assignment[customer]]
-        faults.append(f"site {site!r} cannot serve customer {places.customer_ids[customer]!r}")
+        site = assignment[customer]
+        who = "no site serves" if site < 0 else f"site {places.site_ids[site]!r} cannot serve"
+        faults.append(f"{who} customer {places.customer_ids[customer]!r}")
+    if not instance.fewest <= len(opened) <= (instance.most or instance.sites):
+        faults.append(f"it opens {len(opened):,} sites, which the count does not allow")
     if instance.closed[opened].any() or instance.forced[opened].sum() < instance.forced.sum():
         faults.append("it opens a site that is ruled out, or closes one that must stay open")
     agrees = math.isclose(cost, stated, rel_tol=1e-9, abs_tol=1e-12)

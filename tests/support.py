@@ -20,6 +20,7 @@ from parallel_splp.cli.signals import Interrupt
 from parallel_splp.engine.preparation import prepare
 from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import definition_of
+from parallel_splp.model.parameters import settings_from
 from parallel_splp.support.jit import kernel
 
 ROOT = Path(__file__).parent.parent
@@ -113,7 +114,10 @@ def reduced_case(seed, memetic=True):
     scale = 100_003 if seed % 2 else 1
     costs = rng.integers(0, 40, (30, 45)) * scale
     fixed = rng.integers(1, 5 if seed % 4 < 2 else 90, 45) * scale
-    problem, decoder = prepare(definition_of(Instance(fixed, costs)), memetic)
+    problem, decoder = prepare(
+        definition_of(Instance(fixed, costs)),
+        settings_from({"preset": "memetic" if memetic else "paper"})[0],
+    )
     lists = problem.lists
     matrix = np.minimum(costs - costs.min(axis=1, keepdims=True), lists.fallback[:, None])
     return rng, problem, decoder, matrix

@@ -1,8 +1,11 @@
 """The instances of a benchmark, with their known values."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import Instance
@@ -14,6 +17,7 @@ from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import simplify
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import MOST_SITES
 
 
 @dataclass(frozen=True)
@@ -22,32 +26,55 @@ class Case:
     family: str
     source: Path | tuple[str, int]  # A file, or a kind to generate and its seed.
     value: float | None = None
+    open_count: int | None = None
+    rounding: str = "none"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"open_count": self.open_count} if self.open_count else {}
 
     def instance(self) -> Instance:
-        return read(self.source) if isinstance(self.source, Path) else generate(*self.source)
+        if not isinstance(self.source, Path):
+            return generate(*self.source)
+        return read(self.source, rounding=self.rounding)
 
 
 def case_name(path: Path) -> str:
-    return path.name.removesuffix(".gz").removesuffix(".txt").removesuffix(".h5")
+    return (
+        path.name.removesuffix(".gz").removesuffix(".txt").removesuffix(".h5").removesuffix(".tsp")
+    )
 
 
 def read_known(path: Path, data: Path | None) -> list[Case]:
-    """A table of instance, value and, optionally, family and file (relative to `data`)."""
+    """A table of value and instance or file (relative to `data`); maybe family and open_count."""
     table = Table(open_grid(path, "known", None, Remarks()), Roles({}), None)
     at = {simplify(name): k for k, name in enumerate(table.header)}
-    for name in ("instance", "value"):
+    counted = at.get(simplify("open_count"))
+    for name in ("file" if counted is not None and "instance" not in at else "instance", "value"):
         if name not in at:
             raise InputError(f"{table.top}: there is no column {name!r}")
-    names = Ids.checked(table.texts(at["instance"]), table.where, table.name).names
-    families = table.texts(at["family"]) if "family" in at else ["all"] * len(table)
-    files, values = (
-        table.texts(at.get("file", at["instance"])),
-        table.numbers([at["value"]])[0].tolist(),
-    )
-    return [
-        Case(name, family, (data or path.parent) / file, value if math.isfinite(value) else None)
-        for name, family, file, value in zip(names, families, files, values, strict=True)
+    files = table.texts(at["file"] if "file" in at else at["instance"])
+    values = table.numbers([at["value"]])[0].tolist()
+    counts = np.zeros(len(table)) if counted is None else np.nan_to_num(table.numbers([counted])[0])
+    if len(bad := np.flatnonzero((counts % 1 != 0) | (counts < 0) | (counts > MOST_SITES))):
+        raise InputError(f"{table.where(int(bad[0]))}: open_count must be a number of sites")
+    names = [
+        f"{case_name(Path(file))}-{count:.0f}" for file, count in zip(files, counts, strict=True)
     ]
+    names = table.texts(at["instance"]) if "instance" in at else names
+    names = Ids.checked(names, table.where, table.name).names
+    families = ["all" if counted is None else Path(file).parent.name or "all" for file in files]
+    families = table.texts(at["family"]) if "family" in at else families
+    cases = []
+    for name, family, file, value, count in zip(
+        names, families, files, values, counts, strict=True
+    ):
+        known = value if math.isfinite(value) else None
+        # The published p-median values of TSPLIB's files are for distances rounded down.
+        rounding = "down" if count and ".tsp" in Path(file).suffixes else "none"
+        source = (data or path.parent) / file
+        cases.append(Case(name, family, source, known, int(count) or None, rounding))
+    return cases
 
 
 def from_files(paths: list[Path], known: list[Case]) -> list[Case]:
@@ -60,5 +87,5 @@ def from_files(paths: list[Path], known: list[Case]) -> list[Case]:
                 continue
             name = case_name(file)
             match = listed.get(name, Case(name, file.resolve().parent.name, file))
-            cases.append(Case(name, match.family, file, match.value))
+            cases.append(replace(match, source=file))
     return cases

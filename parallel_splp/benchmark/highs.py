@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_splp.model.instance import Instance, definition_of
+from parallel_splp.model.question import Question, pose
 
 
 class Exact(NamedTuple):
@@ -15,12 +16,17 @@ class Exact(NamedTuple):
     seconds: float  # Of solving; building the model is not counted.
 
 
-def solve_exactly(given: Instance, time_limit: float, target: float | None = None) -> Exact:
+def solve_exactly(
+    given: Instance,
+    time_limit: float,
+    target: float | None = None,
+    question: Question | None = None,
+) -> Exact:
     """Binary y[i], continuous x[i,j] <= y[i], and the x of each customer sum to 1."""
     import highspy
     from scipy import sparse
 
-    instance = definition_of(given)
+    instance = pose(definition_of(given), question or Question())
     start, site, cost = instance.costs.rows()
     allowed = np.isfinite(cost)
     customer = np.repeat(np.arange(instance.customers), np.diff(start))[allowed]
@@ -29,19 +35,26 @@ def solve_exactly(given: Instance, time_limit: float, target: float | None = Non
     ones, each = np.ones(pairs), np.arange(pairs)
     serve = sparse.coo_array((ones, (customer, each)), shape=(instance.customers, pairs))
     needs = sparse.coo_array((-ones, (each, site)), shape=(pairs, sites))
-    matrix = sparse.block_array([[None, serve], [needs, sparse.eye_array(pairs)]], format="csc")
+    unserved = np.empty(0) if instance.unserved is None else instance.unserved
+    left_out, rows = (
+        sparse.eye_array(instance.customers, len(unserved)),
+        np.ones(instance.customers),
+    )
+    blocks = [[None, serve, left_out], [needs, sparse.eye_array(pairs), None]]
+    matrix = sparse.block_array([*blocks, [np.ones((1, sites)), None, None]], format="csc")
+    shares = np.ones(pairs + len(unserved))
 
     model: Any = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_ = np.concatenate([instance.fixed_costs, cost])
-    model.col_lower_ = np.concatenate([instance.forced, 0 * ones])
-    model.col_upper_ = np.concatenate([~instance.closed, ones])
-    model.row_lower_ = np.concatenate([np.ones(instance.customers), -np.inf * ones])
-    model.row_upper_ = np.concatenate([np.ones(instance.customers), 0 * ones])
+    model.col_cost_ = np.concatenate([instance.fixed_costs, cost, unserved])
+    model.col_lower_ = np.concatenate([instance.forced, 0 * shares])
+    model.col_upper_ = np.concatenate([~instance.closed, shares])
+    model.row_lower_ = np.concatenate([rows, -np.inf * ones, [instance.fewest]])
+    model.row_upper_ = np.concatenate([rows, 0 * ones, [instance.most or np.inf]])
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
     model.a_matrix_.value_ = matrix.data
     kinds = highspy.HighsVarType
-    model.integrality_ = [kinds.kInteger] * sites + [kinds.kContinuous] * pairs
+    model.integrality_ = [kinds.kInteger] * sites + [kinds.kContinuous] * len(shares)
 
     solver: Any = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-6, "time_limit": time_limit}

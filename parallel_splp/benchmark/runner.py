@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from parallel_splp.benchmark.ledger import HIGHS, Ledger, Outcome
 from parallel_splp.engine.stopping import TARGET_TOLERANCE
 from parallel_splp.model.instance import Instance
 from parallel_splp.model.parameters import settings_from
+from parallel_splp.model.question import question_in
 from parallel_splp.model.result import Result
 from parallel_splp.parallel.world import World
 from parallel_splp.run import Request, Run
@@ -48,7 +49,8 @@ def work_through(job: Job, tasks: list[Task], world: World, notify: Notify) -> N
         instance = world.on_root(case.instance)
         target = case.value
         if target is None:
-            best = _solve(instance, {}, 0, World(), notify) if instance else None
+            asked = asdict(question_in(next(iter(job.configurations.values()))))
+            best = _solve(instance, asked | case.options, 0, World(), notify) if instance else None
             target = world.broadcast(best.cost if best else None)
         for task in group:
             outcome = _measure(job, task, instance, target, world, notify)
@@ -72,7 +74,7 @@ def _measure(
     job: Job, task: Task, instance: Instance | None, target: float, world: World, notify: Notify
 ) -> Outcome | None:
     case, seed, name = task
-    options, margin = job.configurations[name], TARGET_TOLERANCE * abs(target)
+    options, margin = job.configurations[name] | case.options, TARGET_TOLERANCE * abs(target)
     label = name, case.family, case.name, seed, target
 
     def hit(cost: float, status: str) -> int:
@@ -83,7 +85,9 @@ def _measure(
         if instance is None:
             return None
         goal = target + margin if job.stop_at_target else None
-        cost, bound, optimal, seconds = solve_exactly(instance, options["time_limit"], goal)
+        cost, bound, optimal, seconds = solve_exactly(
+            instance, options["time_limit"], goal, question_in(options)
+        )
         status = "optimal" if optimal else "feasible"
         return Outcome(*label, cost, hit(cost, status), seconds, seconds, 0, 0, bound, status)
     options = options | ({"target": target} if job.stop_at_target else {})
@@ -93,7 +97,7 @@ def _measure(
     if case.value is not None and result.cost < target - margin:
         path = job.folder / f"{Path(case.name).name}-{result.cost:.12g}.opt"
         write_solution(path, result)
-        verdict = "; ".join(verify(instance, path)[1]) or "checked"
+        verdict = "; ".join(verify(instance, path, question_in(options))[1]) or "checked"
         to_stderr(f"{case.name}: {result.cost} beats the known {target} ({verdict}); see {path}")
     return Outcome(
         *label,

@@ -3,7 +3,7 @@
 import argparse
 import re
 from collections import Counter
-from dataclasses import asdict, astuple, fields
+from dataclasses import asdict, astuple, fields, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,9 @@ from parallel_splp.benchmark.experiment import Experiment, matching, read_experi
 from parallel_splp.benchmark.runner import Job, Task, share_of, work_through
 from parallel_splp.cli import flags
 from parallel_splp.cli.context import Context
-from parallel_splp.model.parameters import settings_from
+from parallel_splp.model.costs import ROUNDINGS
+from parallel_splp.model.parameters import OPTIONS, settings_from
+from parallel_splp.model.question import question_in
 from parallel_splp.parallel.world import World
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import to_stderr
@@ -44,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help=f"resumed if used ({default})",
     )
+    add("--round", dest="rounding", choices=ROUNDINGS, help="the distances of every instance")
     flags.add_arguments(parser)
 
 
@@ -85,7 +88,7 @@ def _cases(options: argparse.Namespace, experiment: Experiment) -> list[Case]:
     for case in cases:
         if isinstance(case.source, Path) and not case.source.is_file():
             raise InputError(f"{case.source}: no such file; --data says where --known's files are")
-    return cases
+    return [replace(case, rounding=options.rounding or case.rounding) for case in cases]
 
 
 def _plan(options: argparse.Namespace, context: Context) -> Job:
@@ -111,6 +114,8 @@ def _plan(options: argparse.Namespace, context: Context) -> Job:
             raise InputError("--highs needs highspy: install this package with its highs extra")
         exact = {"time_limit": options.highs_time_limit, "no_target": options.no_target}
         exact |= {"prove": True} if options.prove else {}
+        asked = asdict(question_in(flags.given(options)))
+        exact |= {name: value for name, value in asked.items() if value != OPTIONS[name].default}
         configurations[ledger.HIGHS] = recorded[ledger.HIGHS] = exact
     reference = experiment.reference or next(iter(configurations))
     ledger.write_plan(options.output, recorded, [case.family for case in cases], reference)

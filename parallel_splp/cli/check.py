@@ -5,8 +5,11 @@ import json
 import math
 from pathlib import Path
 
-from parallel_splp.cli import inputs
+from parallel_splp.cli import flags, inputs
 from parallel_splp.cli.context import Context
+from parallel_splp.model.question import Question, question_in
+from parallel_splp.readers.detect import is_hdf5
+from parallel_splp.storage.run_file import load_as_stated
 from parallel_splp.support.notify import to_stderr
 from parallel_splp.verify import verify
 from parallel_splp.writers.summary import aligned, amount, percent
@@ -15,11 +18,16 @@ from parallel_splp.writers.summary import aligned, amount, percent
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_arguments(parser)
     parser.add_argument("solution", type=Path, metavar="SOLUTION", help="an .opt or a run file")
+    flags.add_arguments(parser, [Question])
     parser.add_argument("--json", action="store_true", help="one JSON object on stdout")
 
 
 def run(options: argparse.Namespace, context: Context) -> int:
-    found, faults = verify(inputs.read_instance(options, context.notify), options.solution)
+    result = load_as_stated(options.solution) if is_hdf5(options.solution) else None
+    asked = question_in(flags.given(options))
+    question = question_in(result.parameters) if result and asked.is_plain else asked
+    instance = inputs.read_instance(options, context.notify, question)
+    found, faults = verify(instance, result or options.solution, question)
     verified = ["plan", "cost", *["multipliers' bound"] * ("lower_bound" in found)]
     unverified = ["tree's bound"] * ("unverified_bound" in found)
     if options.json:

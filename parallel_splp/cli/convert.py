@@ -6,6 +6,7 @@ from pathlib import Path
 from parallel_splp.cli import inputs
 from parallel_splp.cli.context import Context
 from parallel_splp.model.instance import definition_of
+from parallel_splp.model.question import Question
 from parallel_splp.storage.instance_file import save_instance
 from parallel_splp.support.files import check_writable
 
@@ -19,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace, context: Context) -> int:
     inputs.check_not_input(options, [options.output])
     check_writable(options.output, options.overwrite)
-    save_instance(options.output, definition_of(inputs.read_instance(options, context.notify)))
+    instance = inputs.read_instance(options, context.notify, Question())
+    save_instance(options.output, definition_of(instance))
     print(options.output)
     return 0

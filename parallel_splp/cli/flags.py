@@ -1,28 +1,39 @@
 """A flag for every parameter and limit, made from their definitions."""
 
 import argparse
+from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
 from parallel_splp.model.parameters import OPTIONS, PAPER, Limits, Parameters
+from parallel_splp.model.question import Question
 
 
 def fraction(text: str) -> float | str:
     return text if text == "off" else float(text)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    for title, kind in (
-        ("limits: the first one met stops the run", Limits),
-        ("algorithm", Parameters),
-    ):
-        group = parser.add_argument_group(title)
-        for option in fields(kind):
+TITLES = {
+    Question: "the question",
+    Limits: "limits: the first one met stops the run",
+    Parameters: "algorithm",
+}
+
+
+def add_arguments(
+    parser: argparse.ArgumentParser, kinds: Iterable[Any] = TITLES, **types: Any
+) -> None:
+    """`types` convert the values of the named options in another way."""
+    done = set()
+    for kind in kinds:
+        group = parser.add_argument_group(TITLES[kind])
+        for option in (k for k in fields(kind) if k.name not in done):
+            done.add(option.name)
             takes, text = option.metadata["kind"], option.metadata["help"]
             if option.default is not None:
                 paper = f"; paper {PAPER[option.name]}" if option.name in PAPER else ""
                 text += f" ({option.default}{paper})"
-            how: dict[str, Any] = {"type": fraction if option.name == "gap" else takes}
+            how: dict[str, Any] = {"type": ({"gap": fraction} | types).get(option.name, takes)}
             how["metavar"] = "N" if takes is int else "X"
             if isinstance(takes, tuple):
                 how = {"choices": takes}
@@ -32,4 +43,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def given(options: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in OPTIONS if (value := getattr(options, name)) is not None}
+    return {name: value for name in OPTIONS if (value := getattr(options, name, None)) is not None}

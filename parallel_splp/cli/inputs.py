@@ -1,11 +1,15 @@
 """The arguments that say which instance is meant."""
 
 import argparse
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
-from parallel_splp.model.instance import Instance, definition_of
-from parallel_splp.readers.detect import read
+from parallel_splp.model.costs import ROUNDINGS
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.instance import Instance
+from parallel_splp.model.question import Question
+from parallel_splp.readers.detect import read_file
 from parallel_splp.readers.planner import CHOICES, Tables, join, with_statuses
 from parallel_splp.readers.reading.vocabulary import ROLES
 from parallel_splp.readers.remarks import Remarks
@@ -13,11 +17,11 @@ from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Notify, to_stderr
 
 _TABLES = ("costs", "sites", "customers", "places")
-_FOR_TABLES = ("column", "fixed_cost", "unit_cost", "unreachable", "encoding", "rows", "matrix_ids")
+_FOR_TABLES = ("column", "unit_cost", "unreachable", "encoding", "rows", "matrix_ids")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    text = "an OR-Library or UflLib file, plain or gzipped, or a binary instance"
+def add_arguments(parser: argparse.ArgumentParser, fixed_cost: Any = float) -> None:
+    text = "an OR-Library, UflLib or TSPLIB file, plain or gzipped, or a binary instance"
     parser.add_argument("instance", nargs="?", type=Path, metavar="INSTANCE", help=text)
     add = parser.add_argument_group(
         "tables (CSV, Parquet, workbooks; map layers for the lists)"
@@ -29,8 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rows", choices=CHOICES["rows"], help="what the rows of a matrix are")
     add("--matrix-ids", choices=CHOICES["matrix_ids"], help="which lines of a matrix have ids")
     add("--column", action="append", metavar="ROLE=HEADER", help=f"roles: {', '.join(ROLES)}")
-    add("--fixed-cost", type=float, metavar="COST", help="of every site, in place of a column")
+    add("--fixed-cost", type=fixed_cost, metavar="COST", help="of every site, in place of a column")
     add("--unit-cost", type=float, metavar="COST", help="per unit of demand and distance (1)")
+    text = "distances, to whole numbers (none)"
+    add("--round", dest="rounding", choices=ROUNDINGS, default="none", help=text)
     add("--unreachable", metavar="VALUE", help="the value that marks a forbidden pair")
     add("--open", action="append", default=[], metavar="ID", help="a site that exists already")
     add("--closed", action="append", default=[], metavar="ID", help="a site that is ruled out")
@@ -51,22 +57,23 @@ def check_not_input(options: argparse.Namespace, outputs: list[Path]) -> None:
         taken.add(path.resolve())
 
 
-def read_instance(
-    options: argparse.Namespace, notify: Notify, usual_fixed_cost: float | None = None
-) -> Instance:
-    """`usual_fixed_cost` holds for tables that give none. Warnings are shown even with --quiet."""
-    instance = _read(options, notify, usual_fixed_cost)
+def read_instance(options: argparse.Namespace, notify: Notify, question: Question) -> Instance:
+    """The `question` says what the input may lack. Warnings are shown even with --quiet."""
+    given = _read(options, notify, None if question.needs_fixed_costs else 0.0)
+    given = replace(given, allows_unserved=question.allows_unserved)
+    instance = with_statuses(given, options.open, options.closed)
     for warning in instance.warnings:
         to_stderr(f"warning: {warning}")
     return instance
 
 
-def _read(options: argparse.Namespace, notify: Notify, usual_fixed_cost: float | None) -> Instance:
+def _read(
+    options: argparse.Namespace, notify: Notify, usual_fixed_cost: float | None
+) -> Definition:
     if uses_tables(options):
         if options.instance:
             raise InputError(f"give either {options.instance} or tables, not both")
-        given = join(_tables(options), Remarks(notify), usual_fixed_cost)
-        return with_statuses(given, options.open, options.closed)
+        return join(_tables(options), Remarks(notify), usual_fixed_cost)
     for name in _FOR_TABLES:
         if getattr(options, name) is not None:
             raise InputError(
@@ -74,10 +81,8 @@ def _read(options: argparse.Namespace, notify: Notify, usual_fixed_cost: float |
             )
     if not options.instance:
         raise InputError("give an INSTANCE, or tables with --costs, --sites and --customers")
-    instance = read(options.instance, decimal=options.decimal, notify=notify)
-    if not (options.open or options.closed):
-        return instance
-    return with_statuses(definition_of(instance), options.open, options.closed)
+    how = options.decimal, options.fixed_cost, options.rounding
+    return read_file(options.instance, *how, notify, usual_fixed_cost)
 
 
 def _tables(options: argparse.Namespace) -> Tables:
@@ -87,6 +92,6 @@ def _tables(options: argparse.Namespace) -> Tables:
         if not header.strip():
             raise InputError(f"--column {choice}: expected ROLE=HEADER")
         columns.setdefault(role.strip().lower().replace("-", "_"), []).append(header.strip())
-    given = {option.name: getattr(options, option.name, None) for option in fields(Tables)}
+    given: Any = {option.name: getattr(options, option.name, None) for option in fields(Tables)}
     unit_cost = 1.0 if options.unit_cost is None else options.unit_cost
     return Tables(**given | {"columns": columns, "unit_cost": unit_cost})

@@ -1,6 +1,7 @@
 """Show how the input is read, with a few sample pairs, and solve nothing."""
 
 import argparse
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from parallel_splp.cli import inputs
 from parallel_splp.cli.context import Context
 from parallel_splp.model.costs import Pairs
 from parallel_splp.model.instance import definition_of
+from parallel_splp.model.question import Question
 from parallel_splp.support.notify import some
 from parallel_splp.writers.summary import aligned, amount
 
@@ -19,7 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace, context: Context) -> int:
-    given = definition_of(inputs.read_instance(options, print, usual_fixed_cost=0.0))
+    lenient = Question(min_open=1, unserved_cost=0)  # It needs no fixed costs, nor a site for all.
+    given = definition_of(inputs.read_instance(options, print, lenient))
     places, fixed = given.places, given.fixed_costs
 
     def named(mask: np.ndarray) -> str:
@@ -35,14 +38,14 @@ def run(options: argparse.Namespace, context: Context) -> int:
         *(("Warning", warning) for warning in given.warnings),
     ]
     rows = [["site", "customer", "value", "demand", "service cost"]]
-    values = given.distances or given.costs
+    values = given.measured
     for customer in np.unique(np.linspace(0, given.customers - 1, SAMPLES).astype(int)):
         sites = np.arange(given.sites)
         if isinstance(values, Pairs):
             sites = values.site[values.start[customer] : values.start[customer + 1]]
         for site in sites[:SAMPLES]:
             chosen = np.full(given.customers, site)
-            numbers = (
+            numbers: Any = (
                 values.of(chosen)[customer],
                 places.demand[customer],
                 given.costs.of(chosen)[customer],

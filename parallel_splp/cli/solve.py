@@ -1,6 +1,7 @@
 """Find the cheapest sites to open. With no instance, solve a bundled example."""
 
 import argparse
+import json
 import os
 import re
 import secrets
@@ -35,7 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = f"between saves of the run file ({CHECKPOINT_EVERY:g})"
     add("--checkpoint-every", type=float, default=CHECKPOINT_EVERY, metavar="SECONDS", help=text)
     add("--solution", type=Path, metavar="FILE.opt", help="each customer's site, then the cost")
-    add("--assignments", type=Path, metavar="FILE.csv", help="the plan as .csv, .tsv or .xlsx")
+    add(
+        "--assignments",
+        type=Path,
+        metavar="FILE.csv",
+        help="the plan as .csv, .tsv, .xlsx, .parquet or .geojson",
+    )
     add("--json", action="store_true", help="one JSON object on stdout in place of the summary")
     flags.add_arguments(parser)
 
@@ -70,9 +76,9 @@ def _prepare(options: argparse.Namespace, notify: Notify) -> tuple[Instance, Req
     )
     outputs = [path for path in (request.output, options.solution, options.assignments) if path]
     inputs.check_not_input(options, outputs)
-    instance = inputs.read_instance(options, notify)
+    instance = inputs.read_instance(options, notify, request.parameters)
     if options.assignments:
-        plan.check_assignments(options.assignments, instance.customers)
+        plan.check_assignments(options.assignments, instance.places)
     resuming = options.resume and outputs[0].exists()
     for path in outputs[1:]:
         check_writable(path, options.overwrite or resuming)
@@ -103,7 +109,10 @@ def _deliver(result: Result, write_error: OutputError | None, options: argparse.
     tables = inputs.uses_tables(options)
     try:
         print(
-            summary.as_json(result) if options.json else summary.as_text(result, tables), flush=True
+            json.dumps(summary.as_values(result))
+            if options.json
+            else summary.as_text(result, tables),
+            flush=True,
         )
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python would try again at exit.

@@ -52,7 +52,8 @@ class BoundWorker(Worker):
             found = self._bound.of_sites() if self._bound else np.zeros_like(self._of_sites)
             self._of_sites = shared.world.maximum(found)  # Never negative.
         self._steer_island(SAMPLES_A_STAGE if renew else 0)
-        if shared.at_milestone and self._share and not standing.bound_converged:
+        waiting = standing.bound_converged or agreed.first_sweep
+        if shared.at_milestone and self._share and not waiting:
             self._add_budget(self._share * max(standing.work - standing.budgeted_work, 0))
             standing.budgeted_work = standing.work
 

@@ -5,17 +5,18 @@ import math
 import numpy as np
 
 from parallel_splp.engine.standing import Proof, Vote
+from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.engine.worker import Shared, State, Worker
 from parallel_splp.genetic.island import Island
-from parallel_splp.model.evaluate import serve
+from parallel_splp.model.evaluate import WORST, serve
 from parallel_splp.model.lists import one_pair
 from parallel_splp.proof.bound import Bound
+from parallel_splp.proof.ranking import Ranking
 from parallel_splp.proof.root import choose_ceilings, first_multipliers
 from parallel_splp.proof.tree import Tree
 from parallel_splp.support.arrays import Array
 
 SHORTEST_TURN, LONGEST_TURN = 1_000_000, 50_000_000  # In the tree's units: about 20 ms at most.
-WORK_RATE = 3  # The tree's units in the time of one of an island's.
 HEAD_START = 2e6, 8  # The islands' work or generations before the tree begins.
 REPORT = np.dtype(
     [(name, float) for name in ("depth", "nodes", "work", "bound", "share", "oldest", "floor")]
@@ -28,6 +29,11 @@ class TreeWorker(Worker):
         self._shared, self._island, self._bound = shared, island, bound
         self._tree: Tree | None = None
         self._floor = math.inf
+        self._ranked_around = WORST
+        self.ranking = None
+        if alternatives := shared.parameters.alternatives:
+            self.ranking = Ranking(shared.reduced.lists, alternatives + 1)
+            shared.standing.last_alternative = WORST
 
     def load_kernels(self) -> None:
         """On a problem of one pair, in the same types as the real one."""
@@ -45,22 +51,29 @@ class TreeWorker(Worker):
             return
         tally, counts = tree.tally, self._island.counts
         tally.nodes = tally.work = 0
+        if self.ranking and counts.best_cost < self._ranked_around:
+            self._ranked_around = counts.best_cost
+            for neighbour in self.ranking.neighbours(self._island.best_sites()):
+                self._cost(neighbour)
         while tally.depth and tally.work < standing.proof.turn:
-            cutoff = rules.cutoff(min(standing.best, counts.best_cost))
-            if (plan := tree.explore(cutoff, standing.proof.turn)) is not None:
-                self._cost(plan, cutoff)
+            to_beat = self.ranking.to_beat if self.ranking else min(standing.best, counts.best_cost)
+            if (plan := tree.explore(rules.cutoff(to_beat), standing.proof.turn)) is not None:
+                self._cost(plan)
             if not standing.proof.branching and tree.root_is_done:
                 break
         if self._bound and not standing.proof.branching:
             self._bound.consider(tree.root_multipliers(), tree.estimate())
         vote.negated_best = -counts.best_cost
 
-    def _cost(self, plan: Array, cutoff: int) -> None:
+    def _cost(self, plan: Array) -> None:
         """A leaf was bounded on rounded costs. Its true cost decides."""
         lists = self._shared.reduced.lists
-        fixed, paid = int(lists.fixed[plan].sum()), serve(lists, plan)[1][:, 0]
+        assignment, costs = serve(lists, plan)
+        fixed, paid = int(lists.fixed[plan].sum()), costs[:, 0]
         if (cost := fixed + int(paid.sum())) < self._island.counts.best_cost:
             self._island.admit(plan, cost)
+        if self.ranking:
+            self.ranking.offer(plan, cost, assignment)
         if (paid > lists.horizon).any():  # Beyond its list, a customer's cost is not known.
             self._floor = min(self._floor, fixed + int(np.minimum(paid, lists.horizon).sum()))
 
@@ -73,15 +86,16 @@ class TreeWorker(Worker):
                 self._island.sample_from(self._tree.estimate(), 2)
         elif shared.rules.branching and shared.at_milestone and not standing.proof.finished:
             ready = standing.work >= HEAD_START[0] or standing.generation >= HEAD_START[1]
+            ready = ready and not agreed.first_sweep
             if ready and not standing.proof.turn:
                 self._plant()
             standing.tree_due = ready and not self._islands_pay()
 
     def _islands_pay(self) -> bool:
-        """They get as much time as the tree until they have long found nothing; then 1%."""
-        standing = self._shared.standing
+        """They get as much time as the tree until they have long found nothing; then a little."""
+        standing, least = self._shared.standing, 0.01 if self._shared.limits.prove else 0.25
         spent = standing.proof.work / WORK_RATE
-        return standing.work < min(spent, 4 * standing.settled_work + 5e7) + spent / 100
+        return standing.work < min(spent, 4 * standing.settled_work + 5e7) + least * spent
 
     def _plant(self) -> None:
         lists, self._shared.standing.proof.turn = self._shared.reduced.lists, SHORTEST_TURN
@@ -89,7 +103,10 @@ class TreeWorker(Worker):
             incumbent = self._island.best_sites()
             multipliers = first_multipliers(lists, incumbent)
             weights = 0.2 + 0.8 * multipliers / (multipliers.mean() or 1)
-            self._tree = Tree(lists, choose_ceilings(lists, incumbent, multipliers), weights)
+            penalty = self._shared.reduced.infeasible_from
+            self._tree = Tree(
+                lists, choose_ceilings(lists, incumbent, multipliers, penalty), weights
+            )
             self._tree.plant(multipliers)
 
     def _take_stock(self) -> None:
@@ -107,7 +124,10 @@ class TreeWorker(Worker):
                 self._floor,
             )
         ranks = shared.world.exchange_all(np.array(mine, float)).view(REPORT)[:, 0]
-        cutoff = shared.rules.cutoff(shared.standing.best)
+        if ranking := self.ranking:
+            ranking.merge(np.concatenate(list(shared.world.exchange_all(ranking.rows))))
+            shared.standing.last_alternative = ranking.to_beat
+        cutoff = shared.rules.cutoff(shared.standing.to_beat)
         if shared.standing.best < proof.best:
             proof.best, proof.work_at_best = shared.standing.best, proof.work
         proof.nodes, proof.work = (
@@ -171,6 +191,7 @@ class TreeWorker(Worker):
         saved = {f"nodes/{k}": np.concatenate([stack[k] for stack in stacks]) for k in stacks[0]}
         saved |= {"depths": np.array([len(stack["bound"]) for stack in stacks])}
         saved |= {"ceilings": self._tree.ceilings, "weights": self._tree.weights}
+        saved |= {"ranking": self.ranking.rows} if self.ranking else {}
         return {f"tree/{name}": array for name, array in saved.items()}
 
     def restore(self, saved: State) -> None:
@@ -178,10 +199,12 @@ class TreeWorker(Worker):
         shared, standing, world = self._shared, self._shared.standing, self._shared.world
         standing.tree_due &= shared.rules.branching
         if shared.rules.branching and standing.proof.pruned_from < shared.rules.cutoff(
-            standing.best
+            standing.to_beat
         ):
             # It was pruned for a wider gap than is asked now.
             standing.proof, standing.tree_due = Proof(nodes=standing.proof.nodes), False
+        if self.ranking and (rows := world.broadcast(saved.get("tree/ranking"))) is not None:
+            self.ranking.merge(rows)
         if not standing.proof.turn:
             return
         stacks = None

@@ -25,10 +25,10 @@ def check_resumable(
             f"{earlier.instance_name} (checksum {earlier.checksum[:12]}), "
             f"not {instance.name} ({instance.checksum[:12]})"
         )
-    then: dict[str, Any] = earlier.parameters | {"seed": earlier.seed}
+    then: dict[str, Any] = asdict(Parameters()) | earlier.parameters | {"seed": earlier.seed}
     now = asdict(parameters) | {"seed": earlier.seed if seed is None else seed}
     del now["cache_size"]  # It changes the speed alone.
-    changed = [name for name in now if then.get(name, now[name]) != now[name]]
+    changed = [name for name in now if then.get(name) != now[name]]
     if changed:
         shown = ["preset"] if "preset" in changed else changed
         details = "; ".join(f"{k.replace('_', '-')} was {then[k]}, is now {now[k]}" for k in shown)

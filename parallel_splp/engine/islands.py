@@ -19,7 +19,7 @@ SECONDS_BETWEEN_PAUSES = 0.1
 class IslandWorker(Worker):
     def __init__(self, shared: Shared, island: Island) -> None:
         self._shared, self._island, given = shared, island, shared.parameters
-        self._migrating = shared.world.size > 1 and given.topology == "ring" and given.migrants > 0
+        self._migrating = shared.world.size > 1 and given.migrating
         self._stride = 1.0  # Generations between pauses.
 
     def load_kernels(self) -> None:
@@ -36,6 +36,7 @@ class IslandWorker(Worker):
             )
         vote.negated_best, vote.above_target = -counts.best_cost, counts.best_cost > rules.target
         vote.generation, vote.work = counts.generation, counts.work
+        vote.first_sweep = bool(self._island.pending.any())
         vote.work_a_child = counts.work // max(counts.evaluations, 1)
 
     def exchange(self, agreed: Vote) -> None:
@@ -60,13 +61,15 @@ class IslandWorker(Worker):
         world, parameters = self._shared.world, self._shared.parameters
         if self._migrating:
             self._island.receive(world.pass_on(self._island.emigrants()))
-        if world.size > 1 and parameters.memetic:
+        if world.size > 1 and parameters.memetic and self._shared.reduced.slots:
             # Tabu searches differ in length. Equal work keeps islands from waiting.
             self._island.keep_pace(work_a_child * parameters.offspring)
 
     def _arrays(self) -> State:
         arrays = {k: as_array(v) for k, v in self._island.population._asdict().items()}
         arrays["cache"] = as_array(self._island.cache.counts)[1:]  # Its entries are not kept.
+        if len(self._island.pending):
+            arrays["pending"] = self._island.pending
         return {f"islands/{name}": array for name, array in arrays.items()}
 
     def save(self) -> State:
@@ -74,12 +77,12 @@ class IslandWorker(Worker):
 
     def restore(self, saved: State) -> None:
         """New ranks start afresh. The individuals of lost ranks compete for places on the rest."""
-        share = self._shared.world.deal({k: saved[k] for k in self._arrays() if saved})
+        share = self._shared.world.deal({k: saved[k] for k in self._arrays() if k in saved})
         if not len(share["islands/counts"]):
             self._island.counts.generation = self._shared.standing.generation
             return
         for name, array in self._arrays().items():
-            array[...] = share[name][0]
+            array[...] = share[name][0] if name in share else 0
         if len(share["islands/counts"]) > 1:
             self._merge(share)
 

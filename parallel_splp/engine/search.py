@@ -1,23 +1,17 @@
 """A search on all ranks: its workers, its checkpoint, and its result."""
 
-import platform
-import sys
-from dataclasses import asdict
-
-from parallel_splp import __version__
 from parallel_splp.engine.bounding import BoundWorker
 from parallel_splp.engine.branching import TreeWorker
 from parallel_splp.engine.checkpoint import Checkpoint
 from parallel_splp.engine.islands import IslandWorker, best_genome
+from parallel_splp.engine.outcome import Course, Findings, Problem
 from parallel_splp.engine.recorder import Recorder
 from parallel_splp.engine.standing import Standing
 from parallel_splp.engine.worker import Shared, State, Worker
-from parallel_splp.genetic.island import Island
+from parallel_splp.genetic.regional import new_island
 from parallel_splp.model import history
-from parallel_splp.model.claims import judge
-from parallel_splp.model.instance import Instance, definition_of
+from parallel_splp.model.definition import Definition
 from parallel_splp.model.reduction import Decoder
-from parallel_splp.model.result import Result
 from parallel_splp.proof.bound import Bound
 from parallel_splp.support.bits import unpack
 
@@ -27,12 +21,14 @@ class Search:
 
     def __init__(self, shared: Shared, decoder: Decoder | None, seed: int) -> None:
         self.shared, self._decoder, self._seed = shared, decoder, seed
-        island = Island(shared.reduced, shared.parameters, seed, shared.world.rank)
+        world = shared.world
+        island = new_island(shared.reduced, shared.parameters, seed, world.rank, world.size)
         self._bound = Bound(shared.reduced, decoder) if decoder else None
         self._recorder = Recorder(shared, island, self._bound)
+        self._tree = TreeWorker(shared, island, self._bound)
         self.workers: list[Worker] = [
             IslandWorker(shared, island),
-            TreeWorker(shared, island, self._bound),
+            self._tree,
             self._recorder,
             BoundWorker(shared, island, self._bound),
         ]
@@ -50,53 +46,27 @@ class Search:
         if earlier:
             self._recorder.records = history.to_records(earlier.result.history)[:-1]
 
-    def checkpoint(self, instance: Instance | None, reason: str) -> Checkpoint | None:
-        """The run as it stands, on rank 0, which has the instance."""
-        state = self.shared.standing.to_arrays()
+    def checkpoint(self, problem: Problem | None, reason: str) -> Checkpoint | None:
+        """The run as it stands, on rank 0, which has the problem."""
+        shared, state = self.shared, self.shared.standing.to_arrays()
         for worker in self.workers:
             state |= worker.save()
         records = [*self._recorder.records, self._recorder.record()]
-        if instance is None or self.shared.world.rank:
+        if problem is None:
             return None
-        return Checkpoint(self._result(instance, state, records, reason), state)
+        found = self._findings(problem.posed, state)
+        run = Course(shared.standing, records, shared.world.size, self._seed, reason)
+        return Checkpoint(problem.result(found, run), state)
 
-    def _result(
-        self, instance: Instance, state: State, records: list[history.Record], reason: str
-    ) -> Result:
+    def _findings(self, posed: Definition, state: State) -> Findings:
         assert self._decoder and self._bound
-        shared, standing, scale = self.shared, self.shared.standing, self.shared.reduced.scale
-        given = definition_of(instance)
-        sites, assignment, paid = self._decoder.plan(given, unpack(best_genome(state), given.sites))
-        cost = given.total(sites, paid)
-        root_bound = min(scale.lower_bound(self._bound.progress.value), cost)
-        bound = min(max(root_bound, scale.lower_bound(standing.proof.bound, False)), cost)
-        status = judge(cost, bound, scale.whole, scale.offset).status
-        libraries = [name for name in ("numpy", "numba", "h5py", "mpi4py") if name in sys.modules]
-        return Result(
-            cost=cost,
-            lower_bound=bound,
-            root_bound=root_bound,
-            nodes=standing.proof.nodes,
-            warnings=given.warnings,
-            status=status,
-            stop_reason="precision" if reason == "optimal" != status else reason,
-            generations=standing.generation,
-            generation_of_best=standing.best_generation,
-            seconds_to_best=standing.best_seconds,
-            search_seconds=standing.seconds,
-            islands=shared.world.size,
-            seed=self._seed,
-            instance_name=instance.name,
-            checksum=instance.checksum,
-            existing_cost=given.cost(given.forced) if given.forced.any() else None,
-            open_sites=sites,
-            fixed_costs=instance.fixed_costs[sites],
-            assignment=assignment,
-            service_costs=paid,
+        scale, ranking = self.shared.reduced.scale, self._tree.ranking
+        bits = unpack(best_genome(state), len(self.shared.reduced.lists.fixed))
+        return Findings(
+            plan=self._decoder.plan(posed, bits),
             multipliers=self._bound.multipliers(),
-            places=instance.places,
-            history=history.to_columns(records),
-            parameters=asdict(shared.parameters) | asdict(shared.limits),
-            versions={"parallel_splp": __version__, "python": platform.python_version()}
-            | {name: sys.modules[name].__version__ for name in libraries},
+            root_bound=scale.lower_bound(self._bound.progress.value),
+            tree_bound=scale.lower_bound(self.shared.standing.proof.bound, False),
+            unavoidable=scale.offset,
+            others=[self._decoder.plan(posed, k) for k in (ranking.plans() if ranking else ())],
         )

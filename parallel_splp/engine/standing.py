@@ -27,6 +27,7 @@ class Vote:
     bound_converged: float = 0
     bound_due: float = 0
     bound_stage: float = 0
+    first_sweep: float = 0  # An island has not yet improved its first plan everywhere.
 
 
 @dataclass
@@ -68,11 +69,16 @@ class Standing:
     seconds: float = 0.0
     tree_due: bool = False
     next_node_record: float = 0.0
+    last_alternative: float = 0.0  # The cost that a plan must beat to be listed.
     proof: Proof = field(default_factory=Proof)
 
     @property
     def islands_due(self) -> bool:
         return not (self.bound_due or self.tree_due)
+
+    @property
+    def to_beat(self) -> float:
+        return max(self.best, self.last_alternative)
 
     def to_arrays(self) -> dict[str, Array]:
         values = {f"standing/{k}": v for k, v in vars(self).items() if k != "proof"}

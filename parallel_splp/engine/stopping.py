@@ -17,6 +17,7 @@ TARGET_PATIENCE = 10  # A user who names a target expects that it can be reached
 
 TARGET_TOLERANCE = 1e-9  # Published values are rounded.
 EARLY_TOLERANCE = 1e-9  # For a proof while the bound is still rising.
+WORK_RATE = 3  # The tree's units in the time of one of an island's.
 EXACT_BELOW = 2**24  # Units, up to which the tree tells plans apart that differ by one.
 
 
@@ -30,8 +31,10 @@ class StopRules:
         self._stall: float = limits.stall or math.inf
         self._stall_work = self._most_work = math.inf
         self.own_limits = limits.time_limit is None and limits.generations is None
-        self.branching = limits.prove
-        if self.branching:
+        self.branching = limits.prove or reduced.restricted or not parameters.is_plain
+        self._infeasible = reduced.infeasible_from
+        self._above_all = int(reduced.lists.fixed.sum() + reduced.lists.fallback.sum()) + 1
+        if limits.prove:
             self.own_limits = False
         elif self.own_limits and not parameters.memetic:
             sites = len(reduced.lists.fixed)
@@ -47,7 +50,8 @@ class StopRules:
                 limits.target
             )
             units = self._scale.units(goal + self._scale.error)
-            self.target = math.floor(min(max(units + 1e-6, -1), WORST // 2))
+            highest = min(self._infeasible - 1, WORST // 2)
+            self.target = math.floor(min(max(units + 1e-6, -1), highest))
 
     def next_check(self, standing: Standing) -> int:
         """The next generation at which a rule could apply."""
@@ -67,6 +71,8 @@ class StopRules:
     def cutoff(self, best: float) -> int:
         """The tree looks only for plans below this."""
         scale, gap = self._scale, self._limits.gap
+        if best >= (beyond := min(self._infeasible, self._above_all)):
+            return beyond
         to_the_unit = not scale.error and best < EXACT_BELOW
         needed = scale.needed_for_proof(best, 0.0 if to_the_unit else 0.9 * TOLERANCE)
         if gap and not isinstance(gap, str):
@@ -90,6 +96,10 @@ class StopRules:
         if isinstance(self._limits.gap, str) and not finished:
             return None
         units = max(standing.bound, standing.proof.bound)
+        if standing.best >= self._infeasible:
+            return "impossible" if units >= self._infeasible else "precision" if finished else None
+        if standing.last_alternative and not finished:
+            return None
         tolerance = (
             TOLERANCE
             if finished or (standing.bound_converged and not self.branching)
@@ -113,7 +123,10 @@ class StopRules:
             if at_milestone and stalled >= FEWEST_STALL_GENERATIONS:  # noqa: SIM102
                 if standing.work - standing.settled_work >= self._stall_work:
                     return "stall"
-            if at_milestone and standing.work >= self._most_work:
+            proof = standing.proof
+            if proof.work - proof.work_at_best >= WORK_RATE * self._stall_work:
+                return "stall"
+            if at_milestone and standing.work + proof.work / WORK_RATE >= self._most_work:
                 return "work"
         if self._limits.time_limit is not None and standing.seconds >= self._limits.time_limit:
             return "time_limit"

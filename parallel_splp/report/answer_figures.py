@@ -7,6 +7,7 @@ from matplotlib import colormaps, patheffects
 from matplotlib.collections import LineCollection
 
 from parallel_splp.model.result import Result
+from parallel_splp.model.tables import site_columns
 from parallel_splp.report.style import BLUE, GREY, INK, Picture, new_axes, plain
 from parallel_splp.support.arrays import Array
 
@@ -69,8 +70,7 @@ def plan_map(result: Result) -> Picture | None:
 
 
 def site_loads(result: Result) -> Picture:
-    load = np.bincount(result.assignment, result.places.demand, len(result.places.site_ids))
-    load = load[result.open_sites]
+    load = site_columns(result)["demand"]
     if len(load) > MOST_LABELS:
         figure, axes = new_axes("demand served", "open sites", (9, 2.6))
         axes.hist(load, bins=30, color=BLUE)

@@ -11,6 +11,7 @@ import matplotlib
 
 from parallel_splp.benchmark import ledger
 from parallel_splp.benchmark.comparison import TextTable, tables
+from parallel_splp.model.tables import rows_of, site_columns
 from parallel_splp.report.answer_figures import plan_map, site_loads
 from parallel_splp.report.search_figures import search_pictures
 from parallel_splp.report.style import STYLE, Picture
@@ -68,7 +69,14 @@ def _run_page(path: Path) -> Page:
         ("open sites", f"{len(result.open_sites):,} of {len(result.places.site_ids):,}"),
         ("customers", f"{len(result.assignment):,}"),
     ]
-    sites = TextTable("Open sites", [list(summary.SITE_COLUMNS), *summary.site_rows(result)], 1)
+    sites = TextTable(
+        "Open sites",
+        [
+            list(columns := site_columns(result)),
+            *([str(k) for k in row] for row in rows_of(columns)),
+        ],
+        1,
+    )
     pictures = [picture for picture in (plan_map(result), site_loads(result)) if picture]
     settings = (f"{k} {v}" for k, v in result.parameters.items() if v is not None)
     record = [

@@ -8,7 +8,6 @@ import numpy as np
 
 from parallel_splp.model.costs import Costs, Matrix, Pairs, Points
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.instance import Instance, instance_from
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 
@@ -34,12 +33,18 @@ def save_instance(path: Path, instance: Definition) -> None:
     with atomic_write(path) as stream, hdf5.writing(stream, "instance", FORMAT_VERSION) as file:
         hdf5.put(file, arrays, compress=False)
         file.attrs["warnings"] = json.dumps(instance.warnings)
+        file.attrs["rounding"] = costs.rounding if isinstance(costs, Points) else "none"
+        file.attrs["count"] = instance.fewest, instance.most or 0
         hdf5.put_places(file, instance.places)
 
 
-def load_instance(path: Path) -> Instance:
+def load_instance(path: Path) -> Definition:
     with hdf5.reading(path, "instance", FORMAT_VERSION) as file:
         places, fixed = hdf5.get_places(file), hdf5.get(file, "fixed_costs")
+        rounding, (fewest, most) = (
+            file.attrs.get("rounding", "none"),
+            file.attrs.get("count", (0, 0)),
+        )
         costs: Costs
         if "service_costs" in file:
             costs = Matrix(hdf5.get(file, "service_costs", np.float64))
@@ -52,7 +57,7 @@ def load_instance(path: Path) -> Instance:
             costs = Pairs(start, site, cost, len(fixed))
         else:
             ends = hdf5.get(file, "site_points"), hdf5.get(file, "customer_points")
-            costs = Points(*ends, hdf5.get(file, "weight"), places.geographic)
+            costs = Points(*ends, hdf5.get(file, "weight"), places.geographic, rounding)
         forced, closed = np.zeros((2, len(fixed)), bool)
         forced[hdf5.get(file, "open_sites")] = closed[hdf5.get(file, "closed_sites")] = True
         distances = costs if "distances" in file else None
@@ -62,6 +67,5 @@ def load_instance(path: Path) -> Instance:
             else:
                 distances = Matrix(plain.reshape(costs.shape))
         warnings = tuple(json.loads(file.attrs.get("warnings", "[]")))
-        return instance_from(
-            Definition(str(path), places, fixed, costs, forced, closed, distances, warnings)
-        )
+        given = Definition(str(path), places, fixed, costs, forced, closed, distances, warnings)
+        return replace(given, fewest=int(fewest), most=int(most) or None)

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.model.claims import judge
+from parallel_splp.model.costs import is_whole
 from parallel_splp.model.history import OF_EACH_ISLAND, OF_THE_RUN
+from parallel_splp.model.plan import Plan
 from parallel_splp.model.result import Result
 from parallel_splp.storage import hdf5
 from parallel_splp.support.arrays import Array
@@ -52,6 +54,11 @@ def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -
         if result.existing_cost is not None:
             file["solution"].attrs["existing_cost"] = result.existing_cost
         hdf5.put(file["solution"], {name: getattr(result, name) for name in _SOLUTION})
+        hdf5.put(file["solution"], {k: getattr(result, k) for k in ("distances", "existing_sites")})
+        for number, plan in enumerate(result.alternatives):
+            group = file.create_group(f"alternatives/{number}")
+            group.attrs.update(cost=plan.cost, proved=plan.proved)
+            hdf5.put(group, {k: v for k, v in vars(plan).items() if isinstance(v, np.ndarray)})
         hdf5.put(file["bound"], {"multipliers": result.multipliers})
         hdf5.put_places(file["instance"], result.places)
         hdf5.put(file.create_group("history"), result.history)
@@ -63,7 +70,7 @@ def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -
 def load(run_file: str | os.PathLike[str]) -> Result:
     """The result in a run file, also that of a job still running."""
     result = load_as_stated(Path(run_file))
-    whole = not (np.concatenate([result.fixed_costs, result.service_costs]) % 1).any()
+    whole = is_whole(np.concatenate([result.fixed_costs, result.service_costs]))
     if result.status == "optimal" != judge(result.cost, result.lower_bound, whole).status:
         return replace(result, status="feasible", stop_reason="precision")
     return result
@@ -87,9 +94,17 @@ def _result(file: Any, path: Path) -> Result:
         values |= {name: kind(file[group].attrs[name]) for name, kind in names.items()}
     existing = file["solution"].attrs.get("existing_cost")
     history = hdf5.get_all(file["history"])
-    if file.attrs["format_version"] == 1:  # Which had no tree.
+    if file.attrs["format_version"] == 1:  # Which had no tree and no distances.
         history |= {name: np.zeros_like(history["generation"]) for name in ("nodes", "share_done")}
+        values["distances"] = np.full(len(values["assignment"]), np.nan)
+    else:
+        values |= {k: hdf5.get(file["solution"], k) for k in ("distances", "existing_sites")}
+    groups = [file[f"alternatives/{k}"] for k in range(len(file.get("alternatives", ())))]
     result = Result(
+        alternatives=tuple(
+            Plan(float(k.attrs["cost"]), proved=bool(k.attrs["proved"]), **hdf5.get_all(k))
+            for k in groups
+        ),
         root_bound=float(file["bound"].attrs.get("root_bound", values["lower_bound"])),
         nodes=int(file["bound"].attrs.get("nodes", 0)),
         existing_cost=None if existing is None else float(existing),
@@ -106,8 +121,8 @@ def _result(file: Any, path: Path) -> Result:
     if not (
         len(result.assignment) == len(result.service_costs) == len(result.multipliers) == customers
         and len(result.open_sites) == len(result.fixed_costs)
-        and 0 <= result.open_sites.min() <= result.open_sites.max() < sites
-        and np.isin(result.assignment, result.open_sites).all()
+        and ((result.open_sites >= 0) & (result.open_sites < sites)).all()
+        and np.isin(result.assignment, np.append(result.open_sites, -1)).all()
     ):
         raise ValueError("its open sites, assignment and ids do not fit together")
     return result

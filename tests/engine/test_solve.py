@@ -11,6 +11,7 @@ from parallel_splp.engine import preparation
 from parallel_splp.model.costs import Pairs
 from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import definition_of
+from parallel_splp.model.parameters import Parameters
 
 
 @pytest.mark.parametrize("preset", ["memetic", "paper"])
@@ -92,7 +93,7 @@ def test_growing_lists_and_windows_find_the_optimum_of_the_whole_problem(monkeyp
     monkeypatch.setattr(preparation, "FULL_PAIRS", 0)
     monkeypatch.setattr(preparation, "FIRST_LENGTH", 2)
     monkeypatch.setattr(preparation, "TABLE_CELLS", 600)
-    prepared, _ = preparation.prepare(definition_of(instance), True)
+    prepared, _ = preparation.prepare(definition_of(instance), Parameters())
     assert prepared.slots == 0
     assert 2 * 900 < len(prepared.lists.site) < 600 * 900 / 8
     cut = solve(instance, seed=1, generations=128)

@@ -107,7 +107,7 @@ def test_the_cache_evicts_as_a_reference_lru_does(capacity):
 
 def test_the_paper_keeps_its_best_100_and_marks_duplicates_worst():
     parameters, _ = settings_from({"preset": "paper"})
-    island = Island(prepare(definition_of(HARD), False)[0], parameters, 1, 0)
+    island = Island(prepare(definition_of(HARD), parameters)[0], parameters, 1, 0)
     genomes, costs = island.population[:2]
     island.evolve(1, -1)
     assert unpack(genomes, HARD.sites).mean() == pytest.approx(0.5, abs=0.02)

@@ -9,9 +9,10 @@ from support import CASES, awkward_case, callable_from_python, degenerate_case, 
 from parallel_splp import Instance
 from parallel_splp.benchmark.highs import solve_exactly
 from parallel_splp.engine.preparation import prepare
-from parallel_splp.model.evaluate import serve
+from parallel_splp.model.evaluate import WORST, serve
 from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import definition_of
+from parallel_splp.model.parameters import Parameters
 from parallel_splp.proof import blocks, node, passes
 from parallel_splp.proof.root import choose_ceilings, first_multipliers
 from parallel_splp.proof.tree import Tree
@@ -20,14 +21,14 @@ from parallel_splp.proof.tree import Tree
 def tree_alone(instance, tight, narrow, tolerance=0.0):
     """The cost of the best plan that the tree finds, starting with every site open."""
     given = definition_of(instance)
-    reduced, decoder = prepare(given, True)
+    reduced, decoder = prepare(given, Parameters())
     lists, best = reduced.lists, np.ones(given.sites, bool)
 
     def cost(plan):
         return int(lists.fixed[plan].sum() + serve(lists, plan)[1].sum())
 
     multipliers = first_multipliers(lists, best)
-    tree = Tree(lists, choose_ceilings(lists, best, multipliers), np.ones(given.customers))
+    tree = Tree(lists, choose_ceilings(lists, best, multipliers, WORST), np.ones(given.customers))
     tree.plant(multipliers)
     tree.start_branching(tight, narrow)
     while tree.tally.depth:

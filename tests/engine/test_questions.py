@@ -1,0 +1,228 @@
+"""Counts, distances, unserved customers, objectives and alternatives, against enumeration."""
+
+import itertools
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import CASES, HARD, answer, cli, in_process
+
+from parallel_splp import InputError, Instance, load, solve
+from parallel_splp.benchmark.highs import solve_exactly
+from parallel_splp.engine import preparation
+from parallel_splp.model.generators import generate
+from parallel_splp.model.question import Question, question_in
+from parallel_splp.verify import verify
+from parallel_splp.writers.instances import write_instance
+
+SF = "--column", "site=name", "--column", "customer=DestinationName"
+
+
+def random_question(seed):
+    """An instance, its distances, and any combination of the options."""
+    rng = np.random.default_rng(seed)
+    sites, customers = rng.integers(1, 8), rng.integers(1, 12)
+    far = rng.uniform(1, 20, (customers, sites))
+    far = far.round(rng.choice([0, 2, 15]))
+    far[:, 1:][rng.random((customers, sites - 1)) < rng.choice([0, 0.3])] = rng.choice(
+        [np.inf, 1e20]
+    )
+    demand = rng.integers(1, 5, customers).astype(float)
+    fixed = (rng.uniform(rng.choice([0, -5]), 30, sites) * rng.choice([0, 1, 1])).round(1)
+    status = rng.choice(3, sites, p=[0.8, 0.1, 0.1])
+    status[0] = min(status[0], 1)
+    forced, closed = (np.flatnonzero(status == k).tolist() for k in (1, 2))
+    instance = Instance(
+        fixed, far * demand[:, None], demand=demand, open_sites=forced, closed_sites=closed
+    )
+    low, high = sorted(rng.integers(1, sites + 1, 2).tolist())
+    asked = [{}, {"open_count": low}, {"min_open": low}, {"max_open": high}]
+    asked = [*asked, {"min_open": low, "max_open": high}][rng.integers(5)]
+    if rng.random() < 0.6:
+        asked["max_distance"] = rng.integers(8, 21) + 0.005
+    kind = rng.integers(5)
+    if kind == 0:
+        asked["unserved_cost"] = float(rng.choice([0, 4, 12.25, 100]))
+    elif kind == 1 and "max_distance" in asked:
+        limited = asked.keys() & {"open_count", "max_open"}
+        asked["objective"] = "coverage" if limited else "fewest-sites"
+    if rng.random() < 0.4:
+        asked["alternatives"] = int(rng.integers(1, 6))
+    if not asked.keys() & {"open_count", "min_open", "max_open"} and rng.random() < 0.2:
+        asked["preset"] = "paper"
+    return instance, far, forced, closed, asked
+
+
+def enumerated(instance, far, forced, closed, asked):
+    """Cost and sites of every feasible plan, cheapest first, and whether no site is idle."""
+    objective, demand = asked.get("objective", "cost"), instance.places.demand
+    fixed = {"cost": instance.fixed_costs, "coverage": 0, "fewest-sites": 1}[objective]
+    fixed = np.broadcast_to(fixed, instance.sites)
+    far = np.where(far <= asked.get("max_distance", np.inf), far, np.inf)
+    left_out = 1 if objective == "coverage" else asked.get("unserved_cost", np.inf)
+    fewest = asked.get("open_count", asked.get("min_open", 0))
+    most = asked.get("open_count", asked.get("max_open"))
+    kept = {*forced, *(np.flatnonzero(fixed < 0).tolist() if most is None else ())} - {*closed}
+    free, plans = sorted({*range(instance.sites)} - kept - {*closed}), []
+    for more in itertools.chain(*(itertools.combinations(free, k) for k in range(len(free) + 1))):
+        sites = sorted([*kept, *more])
+        nearest = far[:, sites].min(axis=1, initial=np.inf)
+        unit = nearest if objective == "cost" else np.where(nearest < np.inf, 0, np.inf)
+        cost = math.fsum([*fixed[sites], *(demand * np.minimum(unit, left_out))])
+        if cost < np.inf and fewest <= len(sites) <= (most or instance.sites):
+            busy = all(((far[:, k] == nearest) & (unit < left_out)).any() for k in more)
+            plans.append((cost, sites, busy))
+    return sorted(plans)
+
+
+@pytest.mark.parametrize("block", range(4))
+def test_every_combination_matches_enumeration(block):
+    for seed in range(block, CASES, 4):
+        instance, far, *_, asked = case = random_question(seed)
+        plans, why = enumerated(*case), f"seed {seed}, {asked}"
+        if not plans:
+            with pytest.raises(InputError, match="no plan|no site|cannot be open|exist already"):
+                solve(instance, seed=seed, **asked)
+            continue
+        result = solve(instance, seed=seed, **asked)
+        assert result.cost == pytest.approx(plans[0][0], rel=1e-6, abs=1e-9), why
+        assert result.status == "optimal", why
+        assert result.open_sites.tolist() in [sites for _, sites, _ in plans], why
+        assert verify(instance, result, question_in(asked))[1] == [], why
+        served = np.flatnonzero(result.assignment >= 0)
+        np.testing.assert_allclose(result.distances[served], far[served, result.assignment[served]])
+        assert result.longest_distance <= asked.get("max_distance", np.inf) or not len(served)
+        distinct = all(len(set(row)) == len(row) for row in (k[k < 1e20] for k in far))
+        if distinct and (instance.fixed_costs >= 0).all() and "objective" not in asked:
+            others = [k for k, sites, busy in plans if busy and sites != result.open_sites.tolist()]
+            others = [k for k in others[: asked.get("alternatives", 0)] if k < 1e19]
+            found = result.alternatives[: len(others)]
+            assert [k.cost for k in found] == pytest.approx(others, rel=2e-6), why
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"open_count": 7},
+        {"min_open": 30},
+        {"max_open": 4, "max_distance": 420},
+        {"open_count": 5, "max_distance": 200, "unserved_cost": 350},
+        {"open_count": 5, "max_distance": 200, "objective": "coverage"},
+        {"max_distance": 250, "objective": "fewest-sites"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("whole_lists", [True, False])
+def test_a_map_matches_highs(monkeypatch, asked, whole_lists):
+    instance = generate("euclidean", 5, 60, 120)
+    if not whole_lists:
+        monkeypatch.setattr(preparation, "FULL_PAIRS", 0)
+        monkeypatch.setattr(preparation, "FULL_MAP_PAIRS", 0)
+    exact, result = (
+        solve_exactly(instance, 60, None, Question(**asked)),
+        solve(instance, seed=1, **asked),
+    )
+    assert exact.optimal and result.status == "optimal"
+    assert result.cost == pytest.approx(exact.cost, rel=2e-6)
+    assert verify(instance, result, Question(**asked))[1] == []
+
+
+def stores(found):
+    return sorted(int(name.removeprefix("Store_")) for name in found["open_sites"])
+
+
+@pytest.mark.parametrize(
+    "options, cost, opened, others",
+    [
+        (
+            "--open-count 4 --alternatives 2",
+            2848268.1297,
+            [2, 11, 12, 15],
+            [2875410.0606, 2900568.6030],
+        ),
+        ("--fixed-cost 100000 --max-open 5", 3054123.3502, [2, 7, 11, 14, 15], []),
+        (
+            "--fixed-cost 100000 --alternatives 3",
+            2854687.6106,
+            [2, 3, 7, 11, 12, 14, 15, 18],
+            [2857167.6864, 2864101.4497, 2872256.1317],
+        ),
+        ("--fixed-cost 300000 --max-distance 5000", 4509589.9147, [2, 3, 6, 7, 11, 12, 14, 15], []),
+        (
+            "--fixed-cost 100000 --max-distance 3000 --unserved-cost 4",
+            2912551.4697,
+            [2, 3, 7, 12, 14, 15, 18],
+            [],
+        ),
+    ],
+)
+def test_san_francisco_costs(public, options, cost, opened, others):
+    table = (
+        "--costs",
+        public / "tables/sf_distances.csv",
+        *SF,
+        "--unit-cost",
+        0.001,
+        *options.split(),
+    )
+    found = answer(in_process(*table, "--json", "--output", "run.h5", "--solution", "run.opt"))
+    assert (found["cost"], stores(found)) == (pytest.approx(cost, abs=1e-3), opened)
+    assert [k["cost"] for k in found["alternatives"]] == pytest.approx(others, abs=1e-3)
+    assert found["status"] == "optimal" and all(k["proved"] for k in found["alternatives"])
+    for solution in ("run.h5", "run.opt"):
+        assert answer(in_process("check", *table, solution, "--json"))["valid"]
+
+
+def test_san_francisco_coverage(public):
+    table = "--costs", public / "tables/sf_distances.csv", *SF, "--max-distance", 5000
+    assert (
+        "8 reach everyone within 5000" in in_process(*table, "--objective", "fewest-sites").stdout
+    )
+    four = *table, "--open-count", 4
+    assert "875247 of 955113" in in_process(*four, "--objective", "coverage").stdout
+    assert (
+        answer(in_process(*four, "--objective", "coverage", "--json"))["covered_demand"] == 875247
+    )
+    refused = in_process(*four, "--output", "none.h5", "--quiet", status=2)
+    assert "8 sites do" in refused.stderr and not refused.stdout and not Path("none.h5").exists()
+
+
+def test_an_unsettled_demand_is_never_shown_as_solved():
+    instance = generate("euclidean", 1, 300, 600)
+    with pytest.raises(InputError, match="could not be settled|no plan"):
+        solve(instance, open_count=20, max_distance=130, generations=1, output="run.h5", seed=1)
+    assert load("run.h5").status == "unsettled" and load("run.h5").cost == math.inf
+
+
+def test_a_distance_that_is_too_short_names_one_that_works():
+    with pytest.raises(InputError, match="customer '2'. --max-distance 7 would"):
+        solve(Instance([1, 1], [[1, 2], [7, 9]]), max_distance=5)
+
+
+def test_the_paper_preset_refuses_a_count_by_name():
+    with pytest.raises(InputError, match="--max-open"):
+        solve(HARD, preset="paper", max_open=3)
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_and_resuming_give_the_same_alternatives(ranks):
+    instance = generate("MO", 2)
+    write_instance(Path("mo.txt"), instance, False)
+    asked = (
+        "mo.txt",
+        "--open-count",
+        6,
+        "--alternatives",
+        5,
+        "--json",
+        "--output",
+        "run.h5",
+        "--resume",
+    )
+    cli(*asked, "--generations", 20, ranks=2)
+    found = answer(cli(*asked, "--prove", ranks=ranks))
+    alone = solve(instance, open_count=6, alternatives=5, prove=True, seed=1)
+    assert [k["cost"] for k in found["alternatives"]] == [k.cost for k in alone.alternatives]
+    assert [k.cost for k in load("run.h5").alternatives] == [k.cost for k in alone.alternatives]
+    assert found["cost"] == alone.cost and len(alone.alternatives) == 5
