@@ -13,7 +13,7 @@ from parallel_splp.model.lists import one_pair
 from parallel_splp.proof.bound import Bound
 from parallel_splp.proof.ranking import Ranking
 from parallel_splp.proof.root import choose_ceilings, first_multipliers
-from parallel_splp.proof.tree import Tree
+from parallel_splp.proof.tree import Tree, is_tight
 from parallel_splp.support.arrays import Array
 
 SHORTEST_TURN, LONGEST_TURN = 1_000_000, 50_000_000  # In the tree's units: about 20 ms at most.
@@ -138,19 +138,28 @@ class TreeWorker(Worker):
             min(proof.pruned_from, cutoff),
             min(proof.floor, ranks["floor"].min()),
         )
-        proof.bound = min(ranks["bound"].min(), proof.pruned_from, proof.floor)
+        proof.bound = max(proof.bound, min(ranks["bound"].min(), proof.pruned_from, proof.floor))
         proof.share_done, proof.finished = (
             max(1 - ranks["share"].sum(), 0),
             not ranks["depth"].any(),
         )
         proof.turn = min(2 * proof.turn, LONGEST_TURN)
-        if proof.branching:
+        if proof.branching and not (proof.tight or proof.finished) and is_tight(cutoff, proof.root):
+            # The way of searching was chosen for a poor plan. Start again.
+            proof.branching, self._tree = False, None
+            self._plant()
+        elif proof.branching:
             self._share_out(ranks)
         elif (
             not proof.finished
             and shared.world.maximum(np.array([float(bool(tree and tree.root_is_done))]))[0]
         ):
-            proof.tight, proof.narrow = shared.world.broadcast(tree.suits(cutoff) if tree else None)
+            traits = (tree.has_short_rows(), tree.fits_16_bits(cutoff)) if tree else None
+            short, proof.narrow = shared.world.broadcast(traits)
+            proof.root = proof.bound if short else 0
+            proof.tight = is_tight(cutoff, proof.root)
+            if tree and proof.tight:
+                tree.lean_to(self._island.best_sites())
             proof.branching = True
             self._spread()
 
@@ -160,7 +169,7 @@ class TreeWorker(Worker):
         given = shared.world.broadcast((tree.ceilings, tree.weights) if tree else None)
         tree = self._tree = tree or Tree(shared.reduced.lists, *given)
         tree.start_branching(proof.tight, proof.narrow)
-        shared.load_kernels(lambda: tree.explore(0, 0))
+        shared.load_kernels(tree.load_kernels)
 
     def _share_out(self, ranks: Array) -> None:
         """Every rank works out the same pairs: the largest stacks each serve an idle rank."""

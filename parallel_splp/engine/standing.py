@@ -36,6 +36,7 @@ class Proof:
 
     turn: int = 0  # The work of the next one; 0 until there is a tree.
     branching: bool = False  # The root is done.
+    root: float = 0.0  # Its bound, if its rows are short enough for a tight search.
     tight: bool = False
     narrow: bool = False
     finished: bool = False

@@ -2,12 +2,9 @@
 
 import math
 
-import numpy as np
-
 from parallel_splp.proof.blocks import Blocks
 from parallel_splp.proof.node import (
     CLOSED,
-    FREE,
     LEAF,
     OPEN,
     PRUNED,
@@ -21,7 +18,7 @@ from parallel_splp.proof.node import (
 from parallel_splp.proof.passes import Workspace
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy
-from parallel_splp.support.jit import helper, inline, kernel
+from parallel_splp.support.jit import inline, kernel
 
 
 class Tally:
@@ -54,53 +51,10 @@ def _likeliest(blocks: Blocks, estimate: Array, free: Array) -> int:
 
 
 @inline
-def _most_promising(nodes: Nodes, top: int, gap: int) -> int:
-    """Of the fractional sites, or -1. One never probed is taken to close a good part of the gap."""
-    site, best = -1, 0.0
-    for other in range(nodes.status.shape[1]):
-        spread = nodes.estimate[top, other] * (1 - nodes.estimate[top, other])
-        score = abs(nodes.promise[top, other]) or 0.6 * spread * gap
-        if nodes.status[top, other] == FREE and spread > 0.08 and score > best:
-            site, best = other, score
-    return site
-
-
-@helper
-def _probe(
-    blocks: Blocks,
-    offsets: Array | None,
-    nodes: Nodes,
-    top: int,
-    space: Workspace,
-    effort: Effort,
-    goal: Goal,
-    site: int,
-) -> int:
-    """Bound both sides of `site`; fix it if one is pruned, else note its promise. Returns work."""
-    one_round = int(np.int64(0))  # As a budget. A literal would compile `bound_node` again.
-    gap, work, product = goal.limit + 1 - nodes.bound[top], 0, 1.0
-    for status in (OPEN, CLOSED):
-        _make_child(nodes, top, site, status, effort.first_step)
-        outcome, spent, _ = bound_node(
-            blocks, offsets, nodes, top + 1, space, effort, goal, one_round
-        )
-        work += spent
-        if outcome == PRUNED:
-            nodes.status[top, site] = OPEN + CLOSED - status
-            nodes.step_size[top] = effort.first_step
-            break
-        product *= nodes.bound[top + 1] - nodes.bound[top] + gap / 1000
-    nodes.promise[top, site] = math.sqrt(product)
-    return work
-
-
-@inline
 def _split(nodes: Nodes, top: int, site: int, effort: Effort) -> None:
     """The node becomes its closed side. The open side is searched first."""
     _make_child(nodes, top, site, OPEN, effort.first_step)
     nodes.status[top, site], nodes.step_size[top] = CLOSED, 1.4 * effort.first_step
-    for other in range(nodes.promise.shape[1] if effort.probes else 0):
-        nodes.promise[top, other] = nodes.promise[top + 1, other] = -abs(nodes.promise[top, other])
     # The estimate also says how the plans that are left divide between the two sides.
     nodes.share[top + 1] = nodes.share[top] * min(max(nodes.estimate[top, site], 0.01), 0.5)
     nodes.share[top] -= nodes.share[top + 1]
@@ -132,18 +86,5 @@ def explore(
             continue
         if not effort.branching:
             return
-        site = _likeliest(blocks, nodes.estimate[top], space.free[:count])
-        for _ in range(effort.probes):
-            candidate = _most_promising(nodes, top, goal.limit + 1 - nodes.bound[top])
-            if candidate < 0 or nodes.promise[top, candidate] > 0:
-                site = site if candidate < 0 else candidate
-                break
-            tally.work += _probe(blocks, offsets, nodes, top, space, effort, goal, candidate)
-            if nodes.status[top, candidate] != FREE:
-                site = -1
-                break
-        else:
-            site = -1 if effort.probes else site
-        if site >= 0:
-            _split(nodes, top, site, effort)
-            tally.depth, tally.nodes = top + 2, tally.nodes + 1
+        _split(nodes, top, _likeliest(blocks, nodes.estimate[top], space.free[:count]), effort)
+        tally.depth, tally.nodes = top + 2, tally.nodes + 1

@@ -28,10 +28,10 @@ class Nodes(NamedTuple):
 
     bound: Array
     share: Array  # Of the whole tree: an estimate.
-    step_size: Array
+    step_size: Array  # Where the gap is tight, the price of the count instead.
     status: Array
     estimate: Array  # A running mean of which sites were chosen.
-    promise: Array  # What probing a site has gained; negative if at an ancestor, 0 if never.
+    promise: Array  # What probing a site has gained; 0 if it never was.
     multipliers: Array
     direction: Array
 
@@ -47,10 +47,6 @@ class Effort(NamedTuple):
     memory: float = 0.05  # The same for the primal estimate.
     growth: float = 1.1
     decay: float = 0.66
-    probes: int = 0  # Sites whose two sides are bounded on trial before the node is bounded again.
-    # Multipliers whose direction is within this stay put. A branching changes a small part of a
-    # large problem, and the jitter of all the settled parts would drown the gain.
-    noise: float = 0.0
     branching: bool = True  # If not, no site is fixed either: the multipliers hold for all plans.
 
 
@@ -103,7 +99,7 @@ def _split_at(values: Array, rank: int) -> tuple[int, int]:
 
 
 @inline
-def _choose(space: Workspace, count: int, fewest: int, most: int) -> tuple[int, int, int]:
+def choose(space: Workspace, count: int, fewest: int, most: int) -> tuple[int, int, int]:
     """List the places of the chosen sites; return how many, and two prices for fixing.
 
     Forcing another site in adds its reduced cost less the first price. Forcing a chosen one out
@@ -131,7 +127,7 @@ def _choose(space: Workspace, count: int, fewest: int, most: int) -> tuple[int, 
 
 
 @inline
-def _fix(
+def fix(
     space: Workspace, count: int, status: Array, close_above: int, open_below: int
 ) -> tuple[int, int]:
     """Settle the sites whose other state would pass the limit; return free and newly open sites.
@@ -150,7 +146,7 @@ def _fix(
     return kept, opened
 
 
-@helper
+@inline
 def bound_node(
     blocks: Blocks,
     offsets: Array | None,
@@ -178,9 +174,9 @@ def bound_node(
     steps = failures = newly_open = 0
     vote = effort.memory  # Later votes count for more, which spares a pass to fade the earlier.
     while True:
-        value = paid + move(multipliers, direction, length, effort.noise, space)
+        value = paid + move(multipliers, direction, length, space)
         read = price(blocks, offsets, space, count)
-        taken, pushed_out, pulled_in = _choose(space, count, fewest, most)
+        taken, pushed_out, pulled_in = choose(space, count, fewest, most)
         work += 150 + read + 2 * taken * read // count + 10 * count + len(direction)
         vote /= 1 - effort.memory
         for k in range(taken):
@@ -191,7 +187,7 @@ def bound_node(
         for k in range(taken):
             estimate[space.free[space.chosen[k]]] += vote
             count_served(blocks, offsets, space.free[space.chosen[k]], space)
-        along, norm = turn(direction, effort.blend, effort.noise, space)
+        along, norm = turn(direction, effort.blend, space)
         if value > best:
             size = min(effort.growth * size, 2.0) if steps and along >= 0 else size
             best, failures = value, 0
@@ -201,11 +197,11 @@ def bound_node(
             size *= effort.decay if failures % effort.failures == 0 else 1.0
         if effort.branching:
             room = goal.limit - value
-            count, more = _fix(space, count, status, pushed_out + room, pulled_in - room)
+            count, more = fix(space, count, status, pushed_out + room, pulled_in - room)
             newly_open += more
         steps += 1
         gap = goal.limit + 1 - best
-        length = 1.2 * size * gap / (norm + effort.noise + 1e-9)
+        length = 1.2 * size * gap / (norm + 1e-9)
         if count == 0 or steps % effort.round == 0:
             stalled = (best - before) * effort.patience < gap
             if stalled or count == 0 or work >= budget or vote > 1e20:

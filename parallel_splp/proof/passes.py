@@ -1,6 +1,6 @@
 """The vector passes of one step of the volume algorithm. Nearly all of a proof's time is here."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from parallel_splp.proof.blocks import Blocks
 from parallel_splp.support.arrays import Array
@@ -90,15 +90,7 @@ def count_served(blocks: Blocks, offsets: Array | None, site: int, space: Worksp
 
 
 @inline
-def _beyond(vector: Any, noise: Any) -> Any:
-    """What is left of each lane after taking off up to `noise` either way."""
-    return vector - maximum(minimum(vector, noise), repeat(0, vector) - noise)
-
-
-@inline
-def move(
-    multipliers: Array, direction: Array, length: float, noise: float, space: Workspace
-) -> int:
+def move(multipliers: Array, direction: Array, length: float, space: Workspace) -> int:
     """Set the trial multipliers `length` along the direction, and return their sum."""
     step, zero, summed = (
         repeat(length, direction),
@@ -107,9 +99,7 @@ def move(
     )
     for at in range(0, len(direction), LANES):
         cap = load(space.cap, at)
-        moved = load(multipliers, at) + step * load(space.weight, at) * _beyond(
-            load(direction, at), repeat(noise, direction)
-        )
+        moved = load(multipliers, at) + step * load(space.weight, at) * load(direction, at)
         moved = minimum(maximum(moved, zero), convert(cap, direction))
         whole = minimum(convert(moved, cap), cap)  # A large cap may round up as a float.
         store(space.unrounded, at, moved)
@@ -120,7 +110,7 @@ def move(
 
 
 @inline
-def turn(direction: Array, blend: float, noise: float, space: Workspace) -> tuple[float, float]:
+def turn(direction: Array, blend: float, space: Workspace) -> tuple[float, float]:
     """Blend the subgradient in; return its product with the old direction, and the new norm."""
     share = repeat(blend, direction)
     along = norm = repeat(0, direction)
@@ -131,8 +121,8 @@ def turn(direction: Array, blend: float, noise: float, space: Workspace) -> tupl
         slope = convert(minimum(load(space.subgradient, at), most), direction)
         old, weight = load(direction, at), load(space.weight, at)
         new = old + share * (slope - old) + repeat(1e-9, direction)  # Keeps clear of denormals.
-        along = along + weight * slope * _beyond(old, repeat(noise, direction))
-        norm = norm + weight * new * _beyond(new, repeat(noise, direction))
+        along = along + weight * slope * old
+        norm = norm + weight * new * new
         store(direction, at, new)
     return total(along), total(norm)
 

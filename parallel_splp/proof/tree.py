@@ -9,6 +9,7 @@ from parallel_splp.proof.blocks import NARROW_BITS, lay_out, narrowed
 from parallel_splp.proof.branch import Tally, explore
 from parallel_splp.proof.node import CLOSED, LEAF, OPEN, UNDECIDED, Effort, Goal, Nodes
 from parallel_splp.proof.passes import Workspace
+from parallel_splp.proof.tight import TightSearch
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.records import new_record
 
@@ -24,9 +25,13 @@ WIDE_GAP = Effort(
     growth=1.3,
     decay=0.5,
 )
-TIGHT_GAP = Effort(round=40, patience=3.0, failures=6, first_step=0.1, probes=8, noise=0.05)
 TIGHT_BELOW = 0.004  # Of the cost that depends on the plan.
+SHORT_ROWS = 50
 NARROW_CELLS = range(4000, 60_000_000)  # A smaller matrix is not worth compiling for.
+
+
+def is_tight(cutoff: int, bound: float) -> bool:
+    return bool(cutoff - bound < TIGHT_BELOW * cutoff)
 
 
 class Tree:
@@ -46,6 +51,7 @@ class Tree:
             direction=np.zeros((2, lanes), np.float32),
         )
         self._space = self._new_workspace()
+        self._tight: TightSearch | None = None
 
     def _new_workspace(self) -> Workspace:
         blocks, order = self._layout.blocks, self._layout.order
@@ -76,17 +82,29 @@ class Tree:
     def root_is_done(self) -> bool:
         return self.tally.outcome == UNDECIDED or not self.tally.depth
 
-    def suits(self, cutoff: int) -> tuple[bool, bool]:
-        """After the root: whether the gap is tight, and whether 16 bits resolve it well."""
+    def has_short_rows(self) -> bool:
+        """After the root: whether its multipliers reach few sites each."""
+        reach = np.repeat(self.root_multipliers(), np.diff(self._lists.start))
+        return bool(np.count_nonzero(self._lists.cost < reach) < SHORT_ROWS * len(self.ceilings))
+
+    def lean_to(self, plan: Array) -> None:
+        """Start the root's estimate from `plan`, so that mere ties do not look fractional."""
+        self._nodes.estimate[0] = plan
+
+    def fits_16_bits(self, cutoff: int) -> bool:
+        """After the root: whether they resolve its gap well."""
         blocks, gap = self._layout.blocks, cutoff - self.least_bound()
         cells, customers = len(blocks.fixed) * len(blocks.ceiling), len(self.ceilings)
         rounding = customers * 2**NARROW_BITS / self._layout.scale
         fits = cells in NARROW_CELLS and cells < 4 * len(blocks.cost) and customers < 2**16
-        return gap < TIGHT_BELOW * cutoff, fits and gap > 20 * rounding
+        return fits and gap > 20 * rounding
 
     def start_branching(self, tight: bool, narrow: bool) -> None:
-        self.effort = TIGHT_GAP if tight else WIDE_GAP
-        self._nodes.step_size[0] = self.effort.first_step
+        self.effort = WIDE_GAP
+        self._nodes.step_size[0] = math.nan if tight else self.effort.first_step
+        if tight:
+            self._tight = TightSearch(self._lists, self._layout, self._space, self.tally)
+            return
         if narrow:
             self._layout = narrowed(self._layout)
             self._nodes.multipliers[0] /= 2**NARROW_BITS
@@ -101,10 +119,18 @@ class Tree:
         layout, tally = self._layout, self.tally
         self._make_room(tally.depth + 1)
         goal = Goal(math.floor((cutoff - 1) * layout.scale), *self._lists.limits.tolist())
+        if self._tight:
+            return self._tight.step(self._nodes, goal) if tally.depth else None
         explore(
             layout.blocks, layout.offsets, self._nodes, tally, self._space, self.effort, goal, until
         )
         return self._nodes.status[tally.depth] == OPEN if tally.outcome == LEAF else None
+
+    def load_kernels(self) -> None:
+        if self._tight:  # Below a limit of -1 there is nothing to do.
+            self._tight.bound(Nodes(*(k[:1].copy() for k in self._nodes)), 0, Goal(-1, 0, -1), 0)
+        else:
+            self.explore(0, 0)
 
     def _make_room(self, depth: int) -> None:
         while depth > len(self._nodes.bound):

@@ -37,8 +37,7 @@ def tree_alone(instance, tight, narrow, tolerance=0.0):
         )
         if plan is not None and cost(plan) < cost(best):
             best = plan
-    sites, _, paid = decoder.plan(given, best)
-    return given.total(sites, paid), reduced.scale.error
+    return decoder.plan(given, best).cost, reduced.scale.error
 
 
 def gap_case(seed):
@@ -77,7 +76,7 @@ def test_the_vector_passes_match_the_formulas(seed, narrow):
     rng, reduced, _, matrix = reduced_case(seed)
     lists = reduced.lists
     tree = Tree(lists, lists.horizon.astype(np.int64), rng.random(30))
-    tree.start_branching(True, narrow)
+    tree.start_branching(False, narrow)
     (held, offsets, order, scale), space = tree._layout, tree._space
     assert sorted(order) == list(range(30))
     costs = np.floor(matrix[order] * float(scale))
@@ -87,9 +86,9 @@ def test_the_vector_passes_match_the_formulas(seed, narrow):
 
     start = (rng.random(32) * held.ceiling).astype(np.float32)
     direction = rng.normal(size=32).astype(np.float32)
-    total = callable_from_python(passes.move)(start, direction, 50.0, 0.5, space)
-    shrunk = direction - direction.clip(-0.5, 0.5)
-    expected = np.clip(start + 50 * space.weight * shrunk, 0, space.cap)
+    total = callable_from_python(passes.move)(start, direction, 50.0, space)
+    earlier = direction.copy()
+    expected = np.clip(start + 50 * space.weight * earlier, 0, space.cap)
     np.testing.assert_allclose(space.trial, expected, atol=1, rtol=1e-6)
     assert total == space.trial.sum() and (space.trial <= space.cap).all()
 
@@ -101,12 +100,10 @@ def test_the_vector_passes_match_the_formulas(seed, narrow):
 
     slope = np.where(space.trial < space.cap - (0 if narrow else 64), space.subgradient, 0)
     blended = direction + 0.25 * (slope - direction)
-    along, norm = callable_from_python(passes.turn)(direction, 0.25, 0.5, space)
+    along, norm = callable_from_python(passes.turn)(direction, 0.25, space)
     np.testing.assert_allclose(direction, blended, atol=1e-6)
-    assert along == pytest.approx(space.weight @ (slope * shrunk), abs=1e-4)
-    assert norm == pytest.approx(
-        space.weight @ (blended * (blended - blended.clip(-0.5, 0.5))), abs=1e-4
-    )
+    assert along == pytest.approx(space.weight @ (slope * earlier), abs=1e-4)
+    assert norm == pytest.approx(space.weight @ blended**2, abs=1e-4)
     assert blocks.NARROW_BITS * (2 - narrow) >= int(held.ceiling.max()).bit_length()
 
 

@@ -1,0 +1,83 @@
+"""Depth-first search where the gap is tight: few nodes, bounded well, branched with care."""
+
+import math
+
+import numpy as np
+
+from parallel_splp.model.lists import Lists
+from parallel_splp.proof.blocks import Layout
+from parallel_splp.proof.branch import Tally
+from parallel_splp.proof.node import CLOSED, FREE, LEAF, OPEN, PRUNED, UNDECIDED, Goal, Nodes
+from parallel_splp.proof.passes import Workspace
+from parallel_splp.proof.proximal import bound_tightly, new_sheet
+from parallel_splp.support.arrays import Array
+
+MOST_ROUNDS, PROBE_ROUNDS = 40, 8
+PROBES = 4  # Sites whose two sides are bounded on trial, for one branching.
+UNKNOWN = 0.3  # Of the gap: the promise of a site that has never been probed.
+
+
+class TightSearch:
+    def __init__(self, lists: Lists, layout: Layout, space: Workspace, tally: Tally) -> None:
+        self._lists, self._space, self._tally = lists, space, tally
+        self._fixed, self._sheet = layout.blocks.fixed, new_sheet(lists)
+        up, down = layout.scale.numerator, layout.scale.denominator.bit_length() - 1
+        self._layout = layout.order, layout.blocks.ceiling, up, down
+
+    def bound(self, nodes: Nodes, top: int, goal: Goal, rounds: int) -> tuple[int, float]:
+        state = self._lists, self._layout, self._fixed, nodes, top, self._space, self._sheet
+        outcome, likely, work = bound_tightly(*state, goal, rounds)
+        self._tally.work += work
+        return outcome, likely
+
+    def step(self, nodes: Nodes, goal: Goal) -> Array | None:
+        """Take up the top node. Returns the open sites of a plan that is worth costing."""
+        tally = self._tally
+        top = tally.depth - 1
+        outcome, likely = self.bound(nodes, top, goal, MOST_ROUNDS)
+        status = nodes.status[top]
+        if outcome in (PRUNED, LEAF):
+            tally.depth, tally.nodes = top, tally.nodes + 1
+            return status == OPEN if outcome == LEAF else None
+        if outcome != UNDECIDED or not (free := status == FREE).any():
+            return None
+        shares = np.where(free, nodes.estimate[top], status == OPEN)
+        spread = shares * (1 - shares)
+        site = self._choose(nodes, top, goal, spread, likely) if spread.max() > 0.05 else -1
+        if spread.max() <= 0.05:
+            site = int(np.where(free, spread + 1e-3 * shares, -1).argmax())
+        if site >= 0:
+            self._split(nodes, top, site)
+        rounded = shares > 0.5
+        allowed = goal.fewest <= np.count_nonzero(rounded) <= goal.most
+        return rounded if allowed and spread.max() < 0.2 else None
+
+    def _choose(self, nodes: Nodes, top: int, goal: Goal, spread: Array, likely: float) -> int:
+        """The fractional site whose two sides promise most, or -1 if a probe has fixed one."""
+        promise, gap = nodes.promise[top], max(goal.limit + 1 - likely, 1)
+        for _ in range(PROBES):
+            hope = np.where(promise > 0, promise, UNKNOWN * gap) * spread * (spread > 0.05)
+            if promise[site := int(hope.argmax())] > 0:
+                return site
+            product = 1.0
+            for status in (OPEN, CLOSED):
+                _copy_up(nodes, top, site, status)
+                outcome, value = self.bound(nodes, top + 1, goal, PROBE_ROUNDS)
+                if outcome == PRUNED:
+                    nodes.status[top, site] = OPEN + CLOSED - status
+                    return -1
+                product *= max(value - likely, gap / 1000)
+            promise[site] = math.sqrt(product) / spread[site]
+        return int((promise * spread).argmax())
+
+    def _split(self, nodes: Nodes, top: int, site: int) -> None:
+        _copy_up(nodes, top, site, OPEN)
+        nodes.status[top, site] = CLOSED
+        nodes.share[top : top + 2] = nodes.share[top] / 2
+        self._tally.depth, self._tally.nodes = top + 2, self._tally.nodes + 1
+
+
+def _copy_up(nodes: Nodes, top: int, site: int, status: int) -> None:
+    for rows in nodes:
+        rows[top + 1] = rows[top]
+    nodes.status[top + 1, site] = status
