@@ -8,32 +8,35 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from parallel_splp.engine import checkpoint
 from parallel_splp.engine.checkpoint import Checkpoint
+from parallel_splp.engine.list_lengths import FULL_PAIRS, Crew
 from parallel_splp.engine.loop import Loop
 from parallel_splp.engine.outcome import Problem
-from parallel_splp.engine.preparation import prepare
+from parallel_splp.engine.preparation import prepare, prepare_coarse
+from parallel_splp.engine.refusal import refusal
 from parallel_splp.engine.search import Search
-from parallel_splp.engine.stopping import StopRules
+from parallel_splp.engine.stopping import CoarseStopRules, StopRules
 from parallel_splp.engine.worker import Shared
 from parallel_splp.model.costs import Pairs
-from parallel_splp.model.evaluate import WORST
-from parallel_splp.model.instance import Instance, instance_from
+from parallel_splp.model.instance import Instance
 from parallel_splp.model.lists import Lists
 from parallel_splp.model.parameters import Limits, Parameters
+from parallel_splp.model.pooling import Coarse, coarsen
 from parallel_splp.model.reduction import Decoder, Reduced
 from parallel_splp.model.result import Result
 from parallel_splp.parallel.world import World
 from parallel_splp.storage import run_file
 from parallel_splp.support import files
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.errors import InputError, OutputError, Unsettled
+from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.jit import loading
 from parallel_splp.support.memory import require_memory
-from parallel_splp.support.notify import Notify, silent
+from parallel_splp.support.notify import Activity, Notify, silent
 from parallel_splp.writers.progress import ProgressPrinter
 
 
@@ -58,6 +61,10 @@ class Request:
             raise InputError("--resume needs --output, the run file to carry on")
 
 
+class _Stopped(Exception):
+    """While the lists were being prepared."""
+
+
 class Run:
     """All ranks make one and call `execute`; only rank 0 needs the instance."""
 
@@ -76,88 +83,89 @@ class Run:
         self._earlier: Checkpoint | None = None
         self._decoder: Decoder | None = None
         self._problem: Problem | None = None
+        self._coarse: Coarse | None = None
         self._owns_output = request.overwrite
 
     def execute(self) -> Result | None:
         """The result on rank 0, None on the others."""
         world, parameters, limits = self._world, self._request.parameters, self._request.limits
-        seed = world.broadcast(world.on_root(self._open))
+        seed, large = world.broadcast(world.on_root(self._open))
+        if large:
+            self._interrupted()  # From now on, a signal is answered with a plan.
         with loading(self._notify, world.leads_node) as loader, contextlib.ExitStack() as stack:
             began, world.waited = time.perf_counter(), 0.0
+
+            def clock() -> float:
+                return time.perf_counter() - began - loader.seconds
+
             arrays: list[Array] = []
-            shape = world.broadcast(world.on_root(lambda: self._prepare(arrays)))
-            reduced = replace(shape, lists=Lists(*stack.enter_context(world.shared(arrays))))
-            rules = StopRules(reduced, parameters, limits)
-            search = Search(Shared(world, reduced, parameters, limits, rules), self._decoder, seed)
-            seconds = time.perf_counter() - began - loader.seconds
+            ready = world.broadcast(world.on_root(lambda: self._prepare(arrays, clock, large)))
+            if isinstance(ready, str):
+                return self._answer(self._stop_early(clock(), seed, ready))
+            reduced = replace(ready[0], lists=Lists(*stack.enter_context(world.shared(arrays))))
+            rules = (CoarseStopRules if ready[1] else StopRules)(reduced, parameters, limits)
+            shared = Shared(world, reduced, parameters, limits, rules)
+            search = Search(shared, seed, self._problem, self._decoder, self._coarse)
+            seconds = clock()
             search.load_kernels()
             seconds, resuming = world.broadcast((seconds, self._earlier is not None))
             if resuming:
                 search.restore(self._earlier)
-            result = self._save(search, self._search(search, seconds))
-        if reduced.infeasible_from < WORST:
-            world.on_root(lambda: self._refuse_if_infeasible(result))
+            reason = self._search(search, seconds)
+            with Activity(self._notify, "Saving"):
+                result = self._save(search.checkpoint(reason))
+        return self._answer(result)
+
+    def _answer(self, result: Result | None) -> Result | None:
+        def solve(instance: Instance, asked: Parameters) -> Result:
+            seconds = self._request.limits.time_limit
+            request = Request(asked, Limits(time_limit=seconds and min(seconds, 10)), 1)
+            return cast(
+                Result, Run(instance, request, World(), silent, self._interrupted).execute()
+            )
+
+        def refuse_if_infeasible() -> None:
+            if result and self._problem and result.cost == math.inf:
+                raise refusal(self._problem.posed, result, solve)
+
+        self._world.on_root(refuse_if_infeasible)
         return result
 
-    def _refuse_if_infeasible(self, result: Result | None) -> None:
-        """Too few sites for the distance: find out how many it takes."""
-        assert result and self._problem
-        if result.cost < math.inf:
-            return
-        posed, proved = self._problem.posed, result.stop_reason == "impossible"
-        within = result.parameters["max_distance"]
-        what = f"plan with at most {posed.most:,} open sites reaches every customer" + (
-            "" if within is None else f" within {within:g}"
-        )
-        if result.stop_reason == "signal":
-            raise Unsettled(f"{posed.name}: stopped by a signal before it was known if a {what}")
-        rows = posed.costs.rows()
-        reach = Pairs(rows.start, rows.site, np.where(rows.cost < np.inf, 0.0, np.inf), posed.sites)
-        plain = replace(posed, costs=reach, distances=None, fewest=0, most=None)
-        asked = Parameters(objective="fewest-sites", max_distance=0)
-        seconds = self._request.limits.time_limit
-        request = Request(asked, Limits(time_limit=seconds and min(seconds, 10)), result.seed)
-        fewest = Run(instance_from(plain), request, World(), silent, self._interrupted).execute()
-        assert fewest and posed.most
-        enough = f"{len(fewest.open_sites):,} sites do"
-        if proved or fewest.lower_bound > posed.most + 1e-6:
-            wider = "" if within is None else "raise --max-distance, "
-            raise InputError(
-                f"{posed.name}: no {what}. {enough}: ask for that many, {wider}or let some go "
-                "unserved with --unserved-cost"
-            )
-        raise InputError(
-            f"{posed.name}: it could not be settled in time whether a {what}; none was found. "
-            f"{enough}. --prove searches until it is certain"
-        )
+    def _stop_early(self, seconds: float, seed: int, reason: str) -> Result | None:
+        if self._earlier:  # Its file stays as it is.
+            return replace(self._earlier.result, stop_reason=reason)
+        size, problem = self._world.size, self._problem
+        return self._save(problem.result_at_once(seconds, size, seed, reason) if problem else None)
 
     def _search(self, search: Search, seconds: float) -> str:
         """Step until a rule says stop, with progress and checkpoints on the way; return which."""
-        standing, scale = search.shared.standing, search.shared.reduced.scale
+        standing, rules, request = search.shared.standing, search.shared.rules, self._request
         loop = Loop(search.shared, search.workers, standing.seconds + seconds)
-        progress, saved_at = ProgressPrinter(self._notify), time.perf_counter()
-        while not (reason := loop.stop_reason()):
-            due = time.perf_counter() - saved_at >= self._request.checkpoint_every
-            if loop.step(self._interrupted(), due and self._request.output is not None):
-                failed_before = self.write_error is not None
-                self._save(search, "running")
-                if self.write_error and not failed_before:
-                    self._notify(f"warning: {self.write_error}; the search goes on")
-                self._world.rest()
-                saved_at = time.perf_counter()
-            bound = scale.lower_bound(max(standing.bound, standing.proof.bound))
-            tree = (
-                (standing.proof.nodes, standing.proof.share_done)
-                if search.shared.rules.branching
-                else None
-            )
-            feasible = standing.best < search.shared.reduced.infeasible_from
-            cost = scale.cost(standing.best) if feasible else math.inf
-            progress.update(standing.seconds, standing.generation, cost, bound, tree)
+        progress = ProgressPrinter(self._notify, request.limits.time_limit)
+        saved_at = time.perf_counter()
+        with progress.activity:
+            while not (reason := loop.stop_reason()):
+                due = time.perf_counter() - saved_at >= request.checkpoint_every
+                if loop.step(self._interrupted(), due and request.output is not None):
+                    failed_before = self.write_error is not None
+                    self._save(search.checkpoint("running"))
+                    if self.write_error and not failed_before:
+                        self._notify(f"warning: {self.write_error}; the search goes on")
+                    self._world.rest()
+                    saved_at = time.perf_counter()
+                tree = (
+                    (standing.proof.nodes, standing.proof.share_done) if rules.branching else None
+                )
+                progress.update(
+                    standing.seconds, standing.generation, *rules.cost_and_bound(standing), tree
+                )
         return reason
 
-    def _open(self) -> int:
-        """Check the output, read it if this resumes a run, and settle the seed."""
+    def _open(self) -> tuple[int, bool]:
+        """Check the output, read it if this resumes a run, and settle the seed.
+
+        Also returns whether the instance takes long to prepare.
+        """
         instance, request = self._instance, self._request
         if not isinstance(instance, Instance):
             raise InputError(f"solve needs an Instance on rank 0, not {type(instance).__name__}")
@@ -179,18 +187,44 @@ class Run:
             f"{instance.name}: {instance.sites:,} sites, {instance.customers:,} customers; "
             f"{request.parameters.preset} preset, {islands}, seed {seed}"
         )
-        return seed
+        costs = self._problem.posed.costs
+        pairs = len(costs.cost) if isinstance(costs, Pairs) else instance.sites * instance.customers
+        return seed, pairs > FULL_PAIRS
 
-    def _prepare(self, arrays: list[Array]) -> Reduced:
-        """Put the lists in `arrays` and return the rest, which is small."""
+    def _prepare(
+        self, arrays: list[Array], clock: Callable[[], float], large: bool
+    ) -> tuple[Reduced, bool] | str:
+        """Put the lists in `arrays`; return the rest and if they are coarse, or why to stop."""
         assert self._problem
-        reduced, self._decoder = prepare(self._problem.posed, self._request.parameters)
-        arrays.extend(reduced.lists)
-        return replace(reduced, lists=Lists(*(np.empty(0) for _ in reduced.lists)))
+        posed, parameters, limits = (
+            self._problem.posed,
+            self._request.parameters,
+            self._request.limits,
+        )
 
-    def _save(self, search: Search, reason: str) -> Result | None:
-        saved = search.checkpoint(self._problem, reason)
-        if saved and reason != "impossible" and (path := self._request.output):
+        def pause() -> None:
+            if large and self._interrupted():
+                raise _Stopped("signal")
+            if large and limits.time_limit is not None and clock() >= limits.time_limit:
+                raise _Stopped("time_limit")
+
+        try:
+            with Activity(self._notify, "Preparing"):
+                if parameters.memetic and not (limits.prove or parameters.alternatives):
+                    self._coarse = coarsen(posed)
+                crew = Crew(self._world, pause)
+                if self._coarse:
+                    reduced, self._decoder = prepare_coarse(self._coarse, parameters, crew)
+                else:
+                    reduced, self._decoder = prepare(posed, parameters, crew)
+        except _Stopped as stop:
+            return str(stop)
+        arrays.extend(reduced.lists)
+        empty = Lists(*(np.empty(0) for _ in reduced.lists))
+        return replace(reduced, lists=empty), self._coarse is not None
+
+    def _save(self, saved: Checkpoint | None) -> Result | None:
+        if saved and saved.result.stop_reason != "impossible" and (path := self._request.output):
             try:
                 run_file.save(path, saved.result, saved.state, self._owns_output)
                 self._owns_output, self.write_error = True, None

@@ -11,14 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp import __version__
+from parallel_splp.engine.checkpoint import Checkpoint
 from parallel_splp.engine.standing import Standing
 from parallel_splp.model import history
 from parallel_splp.model.claims import judge
+from parallel_splp.model.definition import Definition
 from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.plan import Plan
 from parallel_splp.model.question import pose
 from parallel_splp.model.result import Result
+from parallel_splp.model.seeding import quick_plan
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
@@ -30,6 +33,12 @@ class Findings(NamedTuple):
     tree_bound: float = -math.inf
     unavoidable: float = -math.inf
     others: Sequence[Plan] = ()
+
+
+def at_once(posed: Definition, plan: Plan) -> Findings:
+    """`plan`, with the bound that every customer pays at least for its nearest site."""
+    nearest = posed.assign(~posed.closed)[1]
+    return Findings(plan, nearest, posed.lagrangian(nearest, posed.fixed_costs))
 
 
 class Course(NamedTuple):
@@ -97,6 +106,16 @@ class Problem:
             versions={"parallel_splp": __version__, "python": platform.python_version()}
             | {name: sys.modules[name].__version__ for name in libraries},
         )
+
+    def result_at_once(self, seconds: float, islands: int, seed: int, reason: str) -> Checkpoint:
+        """Of a run that was stopped while it was being prepared."""
+        found, standing = at_once(self.posed, quick_plan(self.posed)), Standing(seconds=seconds)
+        standing.best_seconds = seconds
+        statistics = np.zeros((islands, len(history.OF_EACH_ISLAND)))
+        statistics[:, :2] = found.plan.cost
+        record = (0, seconds, found.root_bound, 0, 0), statistics
+        course = Course(standing, [record], islands, seed, reason)
+        return Checkpoint(self.result(found, course), standing.to_arrays())
 
     def _alternatives(self, found: Findings) -> tuple[Plan, ...]:
         distinct = {k.open_sites.tobytes(): k for k in found.others if k.cost < math.inf}

@@ -1,5 +1,7 @@
 """The worker that keeps the history."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from parallel_splp.engine.standing import Vote
@@ -29,7 +31,7 @@ class Recorder(Worker):
         shared, standing = self._shared, self._shared.standing
         row = np.array([*self._island.statistics().values(), *self._timers()], float)
         proof, units = standing.proof, self._bound.progress.value if self._bound else 0
-        bound = shared.reduced.scale.lower_bound(max(units, proof.bound))
+        bound = shared.rules.cost_and_bound(replace(standing, bound=units))[1]
         run = standing.generation, standing.seconds, bound, proof.nodes, proof.share_done
         return run, shared.world.gather(row)
 

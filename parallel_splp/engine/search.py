@@ -1,4 +1,8 @@
-"""A search on all ranks: its workers, its checkpoint, and its result."""
+"""A search on all ranks: its workers, its checkpoint, and what it has found."""
+
+from dataclasses import replace
+
+import numpy as np
 
 from parallel_splp.engine.bounding import BoundWorker
 from parallel_splp.engine.branching import TreeWorker
@@ -6,32 +10,52 @@ from parallel_splp.engine.checkpoint import Checkpoint
 from parallel_splp.engine.islands import IslandWorker, best_genome
 from parallel_splp.engine.outcome import Course, Findings, Problem
 from parallel_splp.engine.recorder import Recorder
+from parallel_splp.engine.refining import RefiningWorker, shares_of
 from parallel_splp.engine.standing import Standing
+from parallel_splp.engine.stopping import CoarseStopRules
 from parallel_splp.engine.worker import Shared, State, Worker
 from parallel_splp.genetic.regional import new_island
 from parallel_splp.model import history
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.evaluate import WORST, serve
+from parallel_splp.model.pooling import Coarse
 from parallel_splp.model.reduction import Decoder
+from parallel_splp.model.result import Result
 from parallel_splp.proof.bound import Bound
 from parallel_splp.support.bits import unpack
 
 
 class Search:
-    """All ranks make one and call each method together; only rank 0 has a `decoder`."""
+    """All ranks make one and call each method together. Only rank 0 has the last three."""
 
-    def __init__(self, shared: Shared, decoder: Decoder | None, seed: int) -> None:
-        self.shared, self._decoder, self._seed = shared, decoder, seed
+    def __init__(
+        self,
+        shared: Shared,
+        seed: int,
+        problem: Problem | None,
+        decoder: Decoder | None,
+        coarse: Coarse | None,
+    ) -> None:
+        self.shared, self._seed, self._problem, self._decoder = shared, seed, problem, decoder
         world = shared.world
-        island = new_island(shared.reduced, shared.parameters, seed, world.rank, world.size)
-        self._bound = Bound(shared.reduced, decoder) if decoder else None
+        island = self._island = new_island(
+            shared.reduced, shared.parameters, seed, world.rank, world.size
+        )
+        self._bound = Bound(shared.reduced, decoder) if decoder and not coarse else None
         self._recorder = Recorder(shared, island, self._bound)
-        self._tree = TreeWorker(shared, island, self._bound)
-        self.workers: list[Worker] = [
-            IslandWorker(shared, island),
-            self._tree,
-            self._recorder,
-            BoundWorker(shared, island, self._bound),
-        ]
+        self._tree, self._refiner = TreeWorker(shared, island, self._bound), None
+        self.workers: list[Worker] = [IslandWorker(shared, island)]
+        if isinstance(shared.rules, CoarseStopRules):
+            shares = sites = None
+            if problem and decoder and coarse:
+                shares = shares_of(problem.posed, coarse.order, world.size)
+                sites = coarse.sites[decoder.sites]
+            self._refiner = RefiningWorker(
+                shared, island, world.scatter(shares), world.broadcast(sites)
+            )
+            self.workers += [self._refiner, self._recorder]
+        else:
+            self.workers += [self._tree, self._recorder, BoundWorker(shared, island, self._bound)]
 
     def load_kernels(self) -> None:
         for worker in self.workers:
@@ -39,24 +63,58 @@ class Search:
 
     def restore(self, earlier: Checkpoint | None) -> None:
         """Take up where rank 0's `earlier` left off."""
-        saved = earlier.state if earlier else {}
-        self.shared.standing = self.shared.world.broadcast(Standing.from_arrays(saved))
-        for worker in self.workers:
-            worker.restore(saved)
+        saved, world = earlier.state if earlier else {}, self.shared.world
+        fits = "islands/counts" in saved and ("whole/plan" in saved) == bool(self._refiner)
+        self.shared.standing = world.broadcast(Standing.from_arrays(saved))
+        if world.broadcast(fits):
+            for worker in self.workers:
+                worker.restore(saved)
+        else:
+            self._adopt(earlier.result if earlier else None)
         if earlier:
             self._recorder.records = history.to_records(earlier.result.history)[:-1]
 
-    def checkpoint(self, problem: Problem | None, reason: str) -> Checkpoint | None:
-        """The run as it stands, on rank 0, which has the problem."""
-        shared, state = self.shared, self.shared.standing.to_arrays()
+    def _adopt(self, result: Result | None) -> None:
+        """The checkpoint is of other lists, or of none: carry its plan and its bound over."""
+        shared, then, plan = self.shared, self.shared.standing, None
+        shared.standing = Standing(
+            generation=then.generation,
+            best_generation=then.generation,
+            seconds=then.seconds,
+            last_alternative=WORST * bool(shared.parameters.alternatives),
+        )
+        self._island.counts.generation = then.generation
+        if result:
+            plan = np.isin(np.arange(len(result.places.site_ids)), result.open_sites)
+        if self._refiner:
+            self._refiner.adopt(
+                shared.world.broadcast(plan), result.multipliers if result else None
+            )
+        elif result and self._decoder and self._bound and plan is not None:
+            lists = shared.reduced.lists
+            bits = np.resize(np.append(plan[self._decoder.sites], False), len(lists.fixed))
+            self._island.admit(bits, int(lists.fixed[bits].sum() + serve(lists, bits)[1].sum()))
+            self._bound.adopt(result.multipliers)
+
+    def checkpoint(self, reason: str) -> Checkpoint | None:
+        """The run as it stands, on rank 0."""
+        shared, standing = self.shared, self.shared.standing
+        state = standing.to_arrays()
         for worker in self.workers:
             state |= worker.save()
         records = [*self._recorder.records, self._recorder.record()]
-        if problem is None:
+        if self._problem is None:
             return None
-        found = self._findings(problem.posed, state)
-        run = Course(shared.standing, records, shared.world.size, self._seed, reason)
-        return Checkpoint(problem.result(found, run), state)
+        posed, whole = self._problem.posed, standing.whole
+        if self._refiner:
+            found = self._refiner.findings(posed, state)
+            standing = replace(
+                standing, best_generation=whole.generation, best_seconds=whole.seconds
+            )
+        else:
+            found = self._findings(posed, state)
+        course = Course(standing, records, shared.world.size, self._seed, reason)
+        return Checkpoint(self._problem.result(found, course), state)
 
     def _findings(self, posed: Definition, state: State) -> Findings:
         assert self._decoder and self._bound

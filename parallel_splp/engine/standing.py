@@ -51,6 +51,22 @@ class Proof:
 
 
 @dataclass
+class Whole:
+    """Where the whole map stands, in the user's terms, while the islands search a coarse one."""
+
+    cost: float = math.inf
+    bound: float = -math.inf
+    generation: int = 0  # When the plan was found.
+    seconds: float = 0.0
+    refined: float = math.inf  # The islands' latest best that has been taken up.
+    refining: bool = False
+    trial_cost: float = math.inf
+    refining_work: float = 0.0
+    bound_work: float = 0.0  # The islands' work for which the bound has had its share.
+    finishing: bool = False  # The islands are done, and the bound is not.
+
+
+@dataclass
 class Standing:
     """Costs are in the lists' units."""
 
@@ -72,6 +88,7 @@ class Standing:
     next_node_record: float = 0.0
     last_alternative: float = 0.0  # The cost that a plan must beat to be listed.
     proof: Proof = field(default_factory=Proof)
+    whole: Whole = field(default_factory=Whole)
 
     @property
     def islands_due(self) -> bool:
@@ -82,8 +99,9 @@ class Standing:
         return max(self.best, self.last_alternative)
 
     def to_arrays(self) -> dict[str, Array]:
-        values = {f"standing/{k}": v for k, v in vars(self).items() if k != "proof"}
+        values = {f"standing/{k}": v for k, v in vars(self).items() if k not in ("proof", "whole")}
         values |= {f"proof/{k}": v for k, v in vars(self.proof).items()}
+        values |= {f"map/{k}": v for k, v in vars(self.whole).items()}
         return {name: np.array(value) for name, value in values.items()}
 
     @classmethod
@@ -93,4 +111,6 @@ class Standing:
                 k.removeprefix(group): v.item() for k, v in arrays.items() if k.startswith(group)
             }
 
-        return cls(**under("standing/"), proof=Proof(**under("proof/")))
+        return cls(
+            **under("standing/"), proof=Proof(**under("proof/")), whole=Whole(**under("map/"))
+        )

@@ -3,7 +3,7 @@
 import math
 
 from parallel_splp.engine.standing import Standing
-from parallel_splp.model.claims import TOLERANCE, relative_gap
+from parallel_splp.model.claims import TOLERANCE, judge, relative_gap
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.reduction import Reduced
@@ -68,6 +68,11 @@ class StopRules:
         """A bound, in units, beyond which there is nothing to gain."""
         return self._scale.needed_for_proof(best, EARLY_TOLERANCE)
 
+    def cost_and_bound(self, standing: Standing) -> tuple[float, float]:
+        """In the user's terms."""
+        cost = self._scale.cost(standing.best) if standing.best < self._infeasible else math.inf
+        return cost, self._scale.lower_bound(max(standing.bound, standing.proof.bound))
+
     def cutoff(self, best: float) -> int:
         """The tree looks only for plans below this."""
         scale, gap = self._scale, self._limits.gap
@@ -83,13 +88,16 @@ class StopRules:
     def reason(self, standing: Standing, all_at_target: bool) -> str | None:
         if standing.generation == 0:
             return None  # There is always an answer.
-        at_milestone = self.next_milestone(standing.generation - 1) == standing.generation
+        at_milestone = self._at_milestone(standing)
         limit = self._limit(standing, at_milestone)
         if (at_milestone or limit) and (reason := self._by_bound(standing)):
             return reason
         if standing.best <= self.target and (at_milestone or all_at_target or limit):
             return "target"
         return limit
+
+    def _at_milestone(self, standing: Standing) -> bool:
+        return self.next_milestone(standing.generation - 1) == standing.generation
 
     def _by_bound(self, standing: Standing) -> str | None:
         finished = self.branching and standing.proof.finished
@@ -131,3 +139,28 @@ class StopRules:
         if self._limits.time_limit is not None and standing.seconds >= self._limits.time_limit:
             return "time_limit"
         return None
+
+
+class CoarseStopRules(StopRules):
+    """While the islands search a coarse map, only the whole one can meet a target or a gap."""
+
+    def __init__(self, reduced: Reduced, parameters: Parameters, limits: Limits) -> None:
+        super().__init__(reduced, parameters, limits)
+        self.branching, self.target = False, -1
+
+    def cost_and_bound(self, standing: Standing) -> tuple[float, float]:
+        return standing.whole.cost, standing.whole.bound
+
+    def reason(self, standing: Standing, all_at_target: bool) -> str | None:
+        (cost, bound), gap, target = (
+            self.cost_and_bound(standing),
+            self._limits.gap,
+            self._limits.target,
+        )
+        if not isinstance(gap, str) and judge(cost, bound, False).status == "optimal":
+            return "optimal"
+        if not isinstance(gap, str) and relative_gap(cost, bound) <= gap:
+            return "gap"
+        if target is not None and cost <= target + TARGET_TOLERANCE * abs(target):
+            return "target"
+        return self._limit(standing, self._at_milestone(standing)) if standing.generation else None

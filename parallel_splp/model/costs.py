@@ -189,6 +189,10 @@ class Points:
         cost: Array = rounded(line, self.rounding) * weight
         return cost
 
+    def of_customers(self, customers: Array) -> "Points":
+        points = self.customer_points[customers]
+        return replace(self, customer_points=points, weight=self.weight[customers])
+
     def farthest(self) -> Array:
         """For each customer, a cost that no site exceeds."""
         sites, customers = self.in_space(self.site_points), self.in_space(self.customer_points)

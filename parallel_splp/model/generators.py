@@ -1,5 +1,7 @@
 """Seeded random instances of the published kinds, at any size."""
 
+import math
+
 import numpy as np
 
 from parallel_splp.model.costs import Points
@@ -17,7 +19,8 @@ M_CLASSES = {
     "MT": (2000, (400, 2400), (0.5, 5.0)),
 }
 KOERKEL_GHOSH = {"kg-a": (100, 200), "kg-b": (1000, 2000), "kg-c": (10_000, 20_000)}
-KINDS = (*M_CLASSES, *KOERKEL_GHOSH, "euclidean")
+MAPS = ("euclidean", "clustered")
+KINDS = (*M_CLASSES, *KOERKEL_GHOSH, *MAPS)
 DEFAULT_SIZE = 250
 SIDE = 1000.0
 
@@ -40,9 +43,9 @@ def generate(
     if symmetric and (known not in KOERKEL_GHOSH or sites != customers):
         raise InputError("--symmetric is for the kg kinds, with as many customers as sites")
     name, rng = f"{known}-{sites}x{customers}-{seed}", np.random.default_rng(seed)
-    require_size(sites, customers, 0 if known == "euclidean" else sites * customers, name)
-    if known == "euclidean":
-        return _euclidean(rng, sites, customers, name)
+    require_size(sites, customers, 0 if known in MAPS else sites * customers, name)
+    if known in MAPS:
+        return _map(rng, sites, customers, name, known == "clustered")
     if known in M_CLASSES:
         return _kratica(rng, known, sites, customers, name)
     costs = rng.integers(1000, 2000, (customers, sites), np.int16, endpoint=True)
@@ -65,8 +68,8 @@ def _kratica(
     return Instance(fixed.round(3), costs, demand=demand, name=name)
 
 
-def _euclidean(rng: np.random.Generator, sites: int, customers: int, name: str) -> Instance:
-    """Uniform points in a square, with fixed costs at which about a tenth of the sites open.
+def _map(rng: np.random.Generator, sites: int, customers: int, name: str, towns: bool) -> Instance:
+    """Points in a square, with fixed costs at which about a tenth of the sites open.
 
     With p sites open, service costs about 0.4 * side * demand / sqrt(p), and the best p
     makes the fixed costs half of that.
@@ -74,8 +77,16 @@ def _euclidean(rng: np.random.Generator, sites: int, customers: int, name: str) 
     site_points, customer_points = (
         rng.uniform(0, SIDE, (k, 2)).round(3) for k in (sites, customers)
     )
+    if towns:  # Four fifths of all points move to a town.
+        count = math.isqrt(sites)
+        middles, size = rng.uniform(0, SIDE, (count, 2)), rng.lognormal(0, 1, count)
+        width = 0.1 * SIDE * np.sqrt(size / size.sum())
+        for points in (site_points, customer_points):
+            town = rng.choice(count, 4 * len(points) // 5, p=size / size.sum())
+            points[: len(town)] = rng.normal(middles[town], width[town, None]).round(3)
+            points[:] = points[rng.permutation(len(points))]
     demand = rng.integers(1, 5, customers, endpoint=True).astype(float)
-    typical = 0.2 * SIDE * demand.sum() / max(sites / 10, 1) ** 1.5
+    typical = (0.1 if towns else 0.2) * SIDE * demand.sum() / max(sites / 10, 1) ** 1.5
     fixed = (typical * rng.uniform(0.9, 1.3, sites)).round(2)
     costs = Points(site_points, customer_points, demand, geographic=False)
     return Instance(fixed, costs, demand=demand, name=name)

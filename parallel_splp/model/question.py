@@ -10,7 +10,7 @@ import numpy as np
 from parallel_splp.model.costs import Pairs, Points, assign
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.options import Checked, option
-from parallel_splp.support.errors import InputError
+from parallel_splp.support.errors import Impossible, InputError
 from parallel_splp.support.notify import some
 
 
@@ -114,11 +114,11 @@ def _within(given: Definition, most: float) -> tuple[Pairs, Pairs]:
 def _check_count(posed: Definition) -> None:
     existing, usable = np.count_nonzero(posed.forced), np.count_nonzero(~posed.closed)
     if posed.fewest > usable:
-        raise InputError(
+        raise Impossible(
             f"{posed.name}: {posed.fewest:,} sites cannot be open: only {usable:,} may open"
         )
     if posed.most and posed.most < existing:
-        raise InputError(
+        raise Impossible(
             f"{posed.name}: {existing:,} sites exist already and count as open, but at most "
             f"{posed.most:,} may be; ask for {existing:,} or more"
         )
@@ -131,11 +131,11 @@ def _check_reach(given: Definition, posed: Definition, question: Question) -> No
     names = some([given.places.customer_ids[k] for k in cut_off.tolist()])
     needed = assign(given.measured, ~given.closed)[1].max()
     if needed == math.inf:
-        raise InputError(
+        raise Impossible(
             f"{given.name}: no site can serve customer {names}; --unserved-cost allows that"
         )
     digits = 10.0 ** (5 - math.floor(math.log10(needed)))
-    raise InputError(
+    raise Impossible(
         f"{given.name}: no site is within {question.max_distance:g} of customer {names}. "
         f"--max-distance {math.ceil(needed * digits) / digits:.10g} would reach everyone, "
         "and --unserved-cost lets some go unserved"

@@ -1,5 +1,6 @@
 """A first plan without any lists, and a guess at how many sites a good plan opens."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from parallel_splp.model.costs import Points, assign
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.plan import Plan, plan_of
 from parallel_splp.support.arrays import Array
 
 PROBES, SAMPLE = 100, 10_000  # Customers.
@@ -49,9 +51,27 @@ def first_plan(instance: Definition, count: int) -> Array:
     assert isinstance(costs, Points)
     size = min(instance.customers, max(SAMPLE, 5 * count))
     sample = rng.choice(instance.customers, size, replace=False)
-    few = replace(costs, customer_points=costs.customer_points[sample], weight=costs.weight[sample])
+    few = costs.of_customers(sample)
     own = assign(few, ~instance.closed)[0]
     spread(is_open, count, own, lambda: assign(few, is_open)[1], rng)
     missing = max(instance.fewest, 1) - np.count_nonzero(is_open)
     is_open[np.flatnonzero(~is_open & ~instance.closed)[: max(missing, 0)]] = True
     return is_open
+
+
+def quick_plan(instance: Definition) -> Plan:
+    """The best that can be had at once, for a run that is stopped before it has lists."""
+    if isinstance(instance.costs, Points):
+        is_open = first_plan(instance, likely_open(instance))
+    else:
+        is_open, own = instance.always_open, assign(instance.costs, ~instance.closed)[0]
+        count = min(
+            max(math.isqrt(instance.sites), instance.fewest), instance.most or instance.sites
+        )
+        spread(is_open, count, own, lambda: instance.assign(is_open)[1], np.random.default_rng(0))
+        if instance.most is None:
+            is_open[own[instance.assign(is_open)[1] == np.inf]] = True
+        is_open[own[0]] |= not is_open.any()
+    return plan_of(
+        instance, is_open & ~instance.closed, *instance.assign(is_open & ~instance.closed)
+    )

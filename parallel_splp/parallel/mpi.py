@@ -58,6 +58,12 @@ class MpiWorld(World):
         self._wait(self._comm.Iallreduce(values, highest, MPI.MAX))
         return highest
 
+    def total(self, values: Array) -> Array:
+        summed = np.empty_like(values)
+        self._wait(self._comm.Ireduce(values, summed if self.rank == 0 else None, MPI.SUM))
+        self._wait(self._comm.Ibcast(summed))
+        return summed
+
     def gather(self, values: Array) -> Array:
         stacked = np.empty((self.size if self.rank == 0 else 0, *values.shape), values.dtype)
         self._wait(self._comm.Igather(values, stacked if self.rank == 0 else None))

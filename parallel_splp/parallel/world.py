@@ -24,6 +24,10 @@ class World:
         """The elementwise maximum over all ranks."""
         return values
 
+    def total(self, values: Array) -> Array:
+        """The elementwise sum over all ranks, the same to the last bit on each."""
+        return values
+
     def gather(self, values: Array) -> Array:
         """On rank 0, every rank's `values`, stacked."""
         return values[None].copy()
@@ -88,14 +92,36 @@ class World:
         to_stderr(f"error: {where}{cause}: {error}")
         self.abort(1)
 
+    @contextlib.contextmanager
+    def each_alone(self) -> Iterator[None]:
+        """The other ranks know nothing of bad input that is met in here, and must be ended."""
+        try:
+            yield
+        except InputError as error:
+            if self.size == 1:
+                raise
+            self.hold_back()
+            to_stderr(f"error: {error}")
+            self.abort(2)
+
     def on_root(self, task: Callable[[], T]) -> T | None:
-        """Run `task` on rank 0 alone. Bad input is raised on all ranks, so that none waits."""
-        value, problem = None, None
+        """Run `task` on rank 0, while the others stand by to `share` in it.
+
+        Bad input is raised on all ranks, so that none waits.
+        """
+        value, order = None, None
         if self.rank == 0:
             try:
                 value = task()
             except InputError as error:
-                problem = error
-        if (problem := self.broadcast(problem)) is not None:
-            raise problem
+                order = error
+            self.scatter([order] * self.size)
+        while self.rank and callable(order := self.scatter(None)):
+            self.collect(order())
+        if order is not None:
+            raise order
         return value
+
+    def share(self, jobs: list[Callable[[], T]]) -> list[T]:
+        """Inside `on_root`: have each rank do one of `jobs`, and return the results."""
+        return self.collect(self.scatter(jobs)())

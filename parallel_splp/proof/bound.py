@@ -38,6 +38,13 @@ class Bound:
             if self.progress.phase == dual.ASCENT:  # Which holds only while no slack is negative.
                 dual.next_phase(self.dual)
 
+    def adopt(self, multipliers: Array) -> None:
+        """The same for multipliers in the instance's own terms."""
+        horizon = self._reduced.lists.horizon
+        above = (multipliers - self._decoder.lowest) * self._reduced.scale.per_cost
+        units = np.clip(np.pad(above, (0, len(horizon) - len(above))), 0, horizon)
+        self.consider(units, self.dual.estimate)
+
     def _price_the_count(self, slack: Array) -> float:
         """Shift `slack` by the price at which an allowed number of sites open; return the gain."""
         fewest, most = self._reduced.lists.limits.tolist()

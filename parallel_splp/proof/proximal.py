@@ -56,9 +56,11 @@ def new_sheet(lists: Lists) -> Sheet:
         np.zeros(customers + 1, np.uint32),
         np.empty(pairs, np.uint32),
         np.empty(pairs),
-        *np.empty((2, customers)),
+        np.empty(customers),
+        np.empty(customers),
         np.empty(customers, np.uint32),
-        *np.empty((2, sites)),
+        np.empty(sites),
+        np.empty(sites),
         np.empty(sites, np.int64),
         np.empty((sites, 3)),
     )

@@ -5,8 +5,14 @@ class InputError(ValueError):
     """Bad input or usage. The message names the file, the place and the cause."""
 
 
-class Unsettled(InputError):
-    """A signal came before any feasible plan had been found. The search can be resumed."""
+class Impossible(InputError):
+    """The question has no feasible plan."""
+
+
+class NoPlanYet(InputError):
+    """No feasible plan has been found, nor shown not to exist. The search can be resumed."""
+
+    by_signal = False
 
 
 class OutputError(OSError):

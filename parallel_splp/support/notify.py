@@ -2,8 +2,10 @@
 
 import contextlib
 import sys
+import threading
+import time
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 Notify: TypeAlias = Callable[[str], None]
 
@@ -13,8 +15,60 @@ def silent(message: str) -> None:
 
 
 def to_stderr(message: str) -> None:
-    with contextlib.suppress(OSError):  # A log on a full disk must not end the search.
+    with Activity.lock, contextlib.suppress(OSError):  # A full disk must not end the search.
+        if Activity.bar is not None:
+            Activity.bar.clear()
         print(message, file=sys.stderr, flush=True)
+
+
+class Activity:
+    """A phase that may be long. A terminal then shows a live bar, and a log gets lines."""
+
+    lock = threading.RLock()
+    bar: Any = None
+    _running: ClassVar[list["Activity"]] = []
+
+    def __init__(self, notify: Notify, text: str, in_log: bool = True) -> None:
+        self.text = text
+        self.share: float | None = None  # That is done, if that is known.
+        self.live = notify is to_stderr and sys.stderr.isatty()
+        self._notify = notify if in_log or self.live else silent
+        self._began, self._ended = time.perf_counter(), threading.Event()
+
+    def __enter__(self) -> "Activity":
+        if self._notify is not silent:
+            self._running.append(self)
+            threading.Thread(target=self._tick, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self._ended.set()
+            if self in self._running:
+                self._running.remove(self)
+            if Activity.bar is not None:
+                Activity.bar.close()
+                Activity.bar = None
+
+    def _tick(self) -> None:
+        seconds = 0.0
+        while not self._ended.wait(0.25 if self.live else max(3.0, seconds / 2)):
+            with self.lock, contextlib.suppress(OSError):
+                seconds = time.perf_counter() - self._began
+                if self._running[-1:] == [self] and self.live:
+                    self._draw(seconds)
+                elif self._running[-1:] == [self]:
+                    self._notify(f"{self.text} ... {seconds:.0f} s")
+
+    def _draw(self, seconds: float) -> None:
+        from tqdm import tqdm
+
+        if Activity.bar is None:
+            Activity.bar = tqdm(total=1, leave=False, dynamic_ncols=True, bar_format=" ")
+        bar = Activity.bar
+        bar.bar_format = "{bar:12} {desc}"
+        bar.n = abs((seconds / 2 + 1) % 2 - 1) if self.share is None else min(self.share, 1)
+        bar.set_description_str(f"{seconds:.0f} s  {self.text}")
 
 
 def some(names: list[str], most: int = 8) -> str:

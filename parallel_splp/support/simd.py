@@ -121,6 +121,20 @@ excess = _lanewise(
 )
 
 
+def _of_doubles(name: str) -> Any:
+    @intrinsic
+    def operation(typing: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            return _call(builder, f"llvm.{name}.v{LANES}f64", values[0].type, values[0])
+
+        return vector(vector), emit
+
+    return operation
+
+
+sqrt, floor = _of_doubles("sqrt"), _of_doubles("floor")
+
+
 def _define(name: str) -> None:
     operation = _lanewise(lambda ir_, real, a, b: getattr(ir_, "f" * real + name)(a, b))
 

@@ -1,18 +1,21 @@
-"""Progress as plain lines, which read the same under mpirun and in a log."""
+"""The search's progress: a live bar on a terminal, and plain lines under mpirun or in a log."""
+
+import math
 
 from parallel_splp.model.claims import relative_gap
-from parallel_splp.support.notify import Notify
+from parallel_splp.support.notify import Activity, Notify
 from parallel_splp.writers.summary import amount, percent
 
 _ROW = "{:>9} {:>12} {:>18} {:>18} {:>9}"
+_HEADER = "seconds", "generation", "best cost", "lower bound", "gap", "nodes", "done"
 
 
 class ProgressPrinter:
-    """Prints every second at first, then ever less often, down to every five minutes."""
+    """Lines come every second at first, then ever less often, down to every five minutes."""
 
-    def __init__(self, notify: Notify) -> None:
-        self._notify = notify
-        self._next = 0.0
+    def __init__(self, notify: Notify, time_limit: float | None) -> None:
+        self._notify, self._time_limit, self._next = notify, time_limit, 0.0
+        self.activity = Activity(notify, "Searching", in_log=False)
 
     def update(
         self,
@@ -25,19 +28,20 @@ class ProgressPrinter:
         """`tree` is the nodes so far and the estimated share done, if there is a tree."""
         if seconds < self._next:
             return
+        known = math.isfinite(cost) and bound > -abs(cost)
+        best, gap = (amount(cost), percent(relative_gap(cost, bound))) if known else ("-", "-")
+        if self.activity.live:
+            shares = [tree[1] if tree else 0, seconds / (self._time_limit or math.inf)]
+            count = f"{tree[0]:,} nodes" if tree else f"generation {generation:,}"
+            self.activity.text, self.activity.share = (
+                f"best {best}, gap {gap}, {count}",
+                max(shares) or None,
+            )
+            self._next = seconds + 0.1
+            return
         row = _ROW + " {:>14} {:>6}" * bool(tree)
         if not self._next:
-            self._notify(
-                row.format(
-                    "seconds", "generation", "best cost", "lower bound", "gap", "nodes", "done"
-                )
-            )
+            self._notify(row.format(*_HEADER))
         self._next = seconds + min(max(1.0, seconds / 8), 300.0)
-        cells = (
-            f"{seconds:.1f}",
-            generation,
-            amount(cost),
-            amount(bound),
-            percent(relative_gap(cost, bound)),
-        )
+        cells = f"{seconds:.1f}", generation, best, amount(bound) if known else "-", gap
         self._notify(row.format(*cells, *((tree[0], f"{tree[1]:.1%}") if tree else ())))

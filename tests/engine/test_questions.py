@@ -10,7 +10,7 @@ from support import CASES, HARD, answer, cli, in_process
 
 from parallel_splp import InputError, Instance, load, solve
 from parallel_splp.benchmark.highs import solve_exactly
-from parallel_splp.engine import preparation
+from parallel_splp.engine import list_lengths
 from parallel_splp.model.generators import generate
 from parallel_splp.model.question import Question, question_in
 from parallel_splp.verify import verify
@@ -117,8 +117,8 @@ def test_every_combination_matches_enumeration(block):
 def test_a_map_matches_highs(monkeypatch, asked, whole_lists):
     instance = generate("euclidean", 5, 60, 120)
     if not whole_lists:
-        monkeypatch.setattr(preparation, "FULL_PAIRS", 0)
-        monkeypatch.setattr(preparation, "FULL_MAP_PAIRS", 0)
+        monkeypatch.setattr(list_lengths, "FULL_PAIRS", 0)
+        monkeypatch.setattr(list_lengths, "FULL_MAP_PAIRS", 0)
     exact, result = (
         solve_exactly(instance, 60, None, Question(**asked)),
         solve(instance, seed=1, **asked),

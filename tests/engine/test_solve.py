@@ -7,7 +7,7 @@ from support import HARD, assert_same_run, awkward_case, naive_cost
 
 from parallel_splp import InputError, Instance, solve
 from parallel_splp.benchmark.highs import solve_exactly
-from parallel_splp.engine import preparation
+from parallel_splp.engine import list_lengths, preparation
 from parallel_splp.model.costs import Pairs
 from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import definition_of
@@ -90,7 +90,7 @@ def test_growing_lists_and_windows_find_the_optimum_of_the_whole_problem(monkeyp
         instance = Instance(instance.fixed_costs, instance._costs.rows().cost.reshape(900, 600))
     whole = solve(instance, seed=1, generations=400, bound_share=1)
     assert whole.gap < 0.001
-    monkeypatch.setattr(preparation, "FULL_PAIRS", 0)
+    monkeypatch.setattr(list_lengths, "FULL_PAIRS", 0)
     monkeypatch.setattr(preparation, "FIRST_LENGTH", 2)
     monkeypatch.setattr(preparation, "TABLE_CELLS", 600)
     prepared, _ = preparation.prepare(definition_of(instance), Parameters())
