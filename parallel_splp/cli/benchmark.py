@@ -19,7 +19,6 @@ from parallel_splp.model.parameters import OPTIONS, settings_from
 from parallel_splp.model.question import question_in
 from parallel_splp.parallel.world import World
 from parallel_splp.support.errors import InputError
-from parallel_splp.support.notify import to_stderr
 from parallel_splp.writers.plan import write_csv
 from parallel_splp.writers.summary import aligned
 
@@ -57,22 +56,12 @@ def run(options: argparse.Namespace, context: Context) -> int:
         if options.islands:
             work_through(job, job.tasks, world, context.notify)
         else:
-            _work_alone(job, context)
+            with world.each_alone():
+                mine = share_of(job.tasks, world.rank, world.size)
+                work_through(job, mine, World(), context.notify)
     world.rest()
     world.on_root(lambda: _tabulate(options.output))
     return 0
-
-
-def _work_alone(job: Job, context: Context) -> None:
-    world = context.world
-    try:
-        work_through(job, share_of(job.tasks, world.rank, world.size), World(), context.notify)
-    except InputError as error:
-        if world.size == 1:
-            raise
-        world.hold_back()  # The other ranks know nothing of it, and must be ended.
-        to_stderr(f"error: {error}")
-        world.abort(2)
 
 
 def _cases(options: argparse.Namespace, experiment: Experiment) -> list[Case]:

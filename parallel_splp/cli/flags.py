@@ -21,9 +21,9 @@ TITLES = {
 
 
 def add_arguments(
-    parser: argparse.ArgumentParser, kinds: Iterable[Any] = TITLES, **types: Any
+    parser: argparse.ArgumentParser, kinds: Iterable[Any] = TITLES, **special: dict[str, Any]
 ) -> None:
-    """`types` convert the values of the named options in another way."""
+    """`special` says how the values of the named options are taken instead."""
     done = set()
     for kind in kinds:
         group = parser.add_argument_group(TITLES[kind])
@@ -33,7 +33,8 @@ def add_arguments(
             if option.default is not None:
                 paper = f"; paper {PAPER[option.name]}" if option.name in PAPER else ""
                 text += f" ({option.default}{paper})"
-            how: dict[str, Any] = {"type": ({"gap": fraction} | types).get(option.name, takes)}
+            how: dict[str, Any] = {"type": fraction if option.name == "gap" else takes}
+            how |= special.get(option.name, {})
             how["metavar"] = "N" if takes is int else "X"
             if isinstance(takes, tuple):
                 how = {"choices": takes}

@@ -1,6 +1,7 @@
 """The arguments that say which instance is meant."""
 
 import argparse
+import re
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,15 @@ from parallel_splp.readers.planner import CHOICES, Tables, join, with_statuses
 from parallel_splp.readers.reading.vocabulary import ROLES
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.errors import InputError
-from parallel_splp.support.notify import Notify, to_stderr
+from parallel_splp.support.notify import Activity, Notify, silent, to_stderr
 
 _TABLES = ("costs", "sites", "customers", "places")
 _FOR_TABLES = ("column", "unit_cost", "unreachable", "encoding", "rows", "matrix_ids")
 
 
-def add_arguments(parser: argparse.ArgumentParser, fixed_cost: Any = float) -> None:
+def add_arguments(
+    parser: argparse.ArgumentParser, fixed_cost: dict[str, Any] | None = None
+) -> None:
     text = "an OR-Library, UflLib or TSPLIB file, plain or gzipped, or a binary instance"
     parser.add_argument("instance", nargs="?", type=Path, metavar="INSTANCE", help=text)
     add = parser.add_argument_group(
@@ -33,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser, fixed_cost: Any = float) -> N
     add("--rows", choices=CHOICES["rows"], help="what the rows of a matrix are")
     add("--matrix-ids", choices=CHOICES["matrix_ids"], help="which lines of a matrix have ids")
     add("--column", action="append", metavar="ROLE=HEADER", help=f"roles: {', '.join(ROLES)}")
-    add("--fixed-cost", type=fixed_cost, metavar="COST", help="of every site, in place of a column")
+    how = fixed_cost or {"type": float}
+    add("--fixed-cost", metavar="COST", help="of every site, in place of a column", **how)
     add("--unit-cost", type=float, metavar="COST", help="per unit of demand and distance (1)")
     text = "distances, to whole numbers (none)"
     add("--round", dest="rounding", choices=ROUNDINGS, default="none", help=text)
@@ -48,6 +52,13 @@ def uses_tables(options: argparse.Namespace) -> bool:
     return any(getattr(options, name) is not None for name in _TABLES)
 
 
+def stem(options: argparse.Namespace) -> str:
+    """The input's name, fit for that of an output."""
+    source = Path(options.instance or options.costs or options.sites or options.places)
+    name = re.sub(r"(\.(txt|csv|tsv|xlsx|geojson|parquet|tsp|h5|gz))+$", "", source.name)
+    return re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII)[:60]
+
+
 def check_not_input(options: argparse.Namespace, outputs: list[Path]) -> None:
     sources = (getattr(options, name, None) for name in ("instance", "config", *_TABLES))
     taken = {Path(source).resolve() for source in sources if source}
@@ -59,9 +70,10 @@ def check_not_input(options: argparse.Namespace, outputs: list[Path]) -> None:
 
 def read_instance(options: argparse.Namespace, notify: Notify, question: Question) -> Instance:
     """The `question` says what the input may lack. Warnings are shown even with --quiet."""
-    given = _read(options, notify, None if question.needs_fixed_costs else 0.0)
-    given = replace(given, allows_unserved=question.allows_unserved)
-    instance = with_statuses(given, options.open, options.closed)
+    with Activity(notify if notify is to_stderr else silent, "Reading"):
+        given = _read(options, notify, None if question.needs_fixed_costs else 0.0)
+        given = replace(given, allows_unserved=question.allows_unserved)
+        instance = with_statuses(given, options.open, options.closed)
     for warning in instance.warnings:
         to_stderr(f"warning: {warning}")
     return instance

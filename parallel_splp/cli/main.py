@@ -15,11 +15,21 @@ from parallel_splp.cli.context import Context
 from parallel_splp.cli.signals import EXIT_SIGNAL, Interrupt
 from parallel_splp.parallel.launcher import join, launched_rank, started_by_srun
 from parallel_splp.parallel.world import World
-from parallel_splp.support.errors import InputError, OutputError, Unsettled
+from parallel_splp.support.errors import InputError, NoPlanYet, OutputError
 from parallel_splp.support.notify import silent, to_stderr
 
-COMMANDS = ("solve", "inspect", "generate", "convert", "check", "benchmark", "report")
-ON_ALL_RANKS = ("solve", "benchmark")
+COMMANDS = (
+    "solve",
+    "sweep",
+    "inspect",
+    "generate",
+    "convert",
+    "check",
+    "benchmark",
+    "report",
+    "compile",
+)
+ON_ALL_RANKS = ("solve", "sweep", "benchmark")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -72,7 +82,7 @@ def run(arguments: list[str], interrupt: Interrupt) -> int:
         elif world.size == 1:
             time.sleep(2)  # Ending first would make the launcher cut rank 0's message off.
         world.rest()
-        return EXIT_SIGNAL if isinstance(error, Unsettled) else 2
+        return EXIT_SIGNAL if isinstance(error, NoPlanYet) and error.by_signal else 2
     except OutputError as error:
         to_stderr(f"error: {error}")
         world.abort(1)

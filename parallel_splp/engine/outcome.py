@@ -15,6 +15,7 @@ from parallel_splp.engine.checkpoint import Checkpoint
 from parallel_splp.engine.standing import Standing
 from parallel_splp.model import history
 from parallel_splp.model.claims import judge
+from parallel_splp.model.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.model.parameters import Limits, Parameters
@@ -54,7 +55,8 @@ class Problem:
 
     def __init__(self, instance: Instance, parameters: Parameters, limits: Limits) -> None:
         self.instance, self._settings = instance, asdict(parameters) | asdict(limits)
-        self.posed = posed = pose(definition_of(instance), parameters)
+        self.posed = posed = pose(given := definition_of(instance), parameters)
+        self._unit = "km" if isinstance(given.costs, Points) and given.costs.geographic else ""
         if posed.most and not parameters.memetic:
             raise InputError(
                 f"{instance.name}: states a count of open sites, and --preset paper is the "
@@ -94,10 +96,11 @@ class Problem:
             existing_cost=self._existing_cost,
             existing_sites=np.flatnonzero(posed.forced),
             open_sites=plan.open_sites,
-            fixed_costs=posed.fixed_costs[plan.open_sites],
+            fixed_costs=plan.fixed_costs,
             assignment=plan.assignment,
             service_costs=plan.service_costs,
             distances=plan.distances,
+            distance_unit=self._unit,
             alternatives=self._alternatives(found),
             multipliers=found.multipliers,
             places=posed.places,

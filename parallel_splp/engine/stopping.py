@@ -71,7 +71,8 @@ class StopRules:
     def cost_and_bound(self, standing: Standing) -> tuple[float, float]:
         """In the user's terms."""
         cost = self._scale.cost(standing.best) if standing.best < self._infeasible else math.inf
-        return cost, self._scale.lower_bound(max(standing.bound, standing.proof.bound))
+        bound = self._scale.lower_bound(max(standing.bound, standing.proof.bound))
+        return cost, min(bound, cost) if standing.last_alternative else bound
 
     def cutoff(self, best: float) -> int:
         """The tree looks only for plans below this."""

@@ -49,7 +49,9 @@ def reading(path: Path, kind: str, newest: int) -> Iterator[Any]:
 
 def put(group: Any, arrays: Mapping[str, Array], compress: bool = True) -> None:
     for name, array in arrays.items():
-        squeeze = {"compression": 1, "shuffle": True} if compress and array.nbytes > 4096 else {}
+        squeeze = (
+            {"compression": 1, "shuffle": True} if compress and 4096 < array.nbytes < 4e6 else {}
+        )
         group.create_dataset(name, data=array, fletcher32=array.ndim > 0 < array.size, **squeeze)
 
 

@@ -48,6 +48,7 @@ def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -
         for group, names in _ATTRIBUTES.items():
             file.require_group(group).attrs.update({name: getattr(result, name) for name in names})
         file.attrs["parameters"] = json.dumps(result.parameters)
+        file["solution"].attrs["distance_unit"] = result.distance_unit
         file.attrs["warnings"] = json.dumps(result.warnings)
         file.attrs["versions"] = json.dumps(result.versions)
         file["bound"].attrs.update(gap=result.gap, root_bound=result.root_bound, nodes=result.nodes)
@@ -106,6 +107,7 @@ def _result(file: Any, path: Path) -> Result:
             for k in groups
         ),
         root_bound=float(file["bound"].attrs.get("root_bound", values["lower_bound"])),
+        distance_unit=str(file["solution"].attrs.get("distance_unit", "")),
         nodes=int(file["bound"].attrs.get("nodes", 0)),
         existing_cost=None if existing is None else float(existing),
         multipliers=hdf5.get(file, "bound/multipliers"),

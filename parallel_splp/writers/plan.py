@@ -86,7 +86,7 @@ def _write_xlsx(path: Path, result: Result) -> None:
         return text
 
     customers, sites = customer_columns(result), site_columns(result)
-    figures = [k for k in as_values(result).items() if not isinstance(k[1], list | None)]
+    figures = [k for k in as_values(result).items() if not isinstance(k[1], list | tuple | None)]
     figures += [("open_sites", len(result.open_sites)), ("unserved", len(result.unserved))]
     sheets: dict[str, Iterable[Sequence[object]]] = {
         "assignments": itertools.chain([list(customers)], rows_of(customers)),

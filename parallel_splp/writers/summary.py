@@ -21,6 +21,7 @@ STOP_REASONS = {
     "signal": "a signal came; --resume carries on",
     "running": "not yet; this is a checkpoint of a job that had not finished",
 }
+EXTRA = {"cost": "extra cost", "coverage": "less covered", "fewest-sites": "extra sites"}
 MOST_ROWS, MOST_IDS = 12, 24  # Of sites, so that a summary fits a screen.
 _JSON_KEYS = (
     "cost fixed_cost service_cost lower_bound gap status stop_reason generations "
@@ -64,17 +65,17 @@ def _site_table(result: Result) -> str:
     rows = [[name.replace("_", " ") for name in names]]
     for k in shown:
         cells = (
-            (_distance if "distance" in name else amount)(columns[name][k]) for name in names[1:]
+            (distance if "distance" in name else amount)(columns[name][k]) for name in names[1:]
         )
         rows.append([columns["site"][k], *cells])
     hidden = len(result.open_sites) - len(shown)
-    rest = f"\n... and {hidden:,} with less demand; --report and --assignments have all" * bool(
+    rest = f"\n... and {hidden:,} with less demand; --report and --assignments show more" * bool(
         hidden
     )
     return aligned(rows) + rest + "\n\n"
 
 
-def _distance(value: float) -> str:
+def distance(value: float) -> str:
     return "-" if math.isnan(value) else amount(float(f"{value:.6g}"))
 
 
@@ -102,8 +103,7 @@ def _answer(result: Result) -> list[tuple[str, str]]:
 
 def _alternatives(result: Result) -> str:
     asked, plans = result.parameters.get("alternatives", 0), result.alternatives
-    extra = {"cost": "extra cost", "coverage": "less covered", "fewest-sites": "extra sites"}
-    rows = [["alternative", "opens", "closes", "order", extra[objective(result)]]]
+    rows = [["alternative", "opens", "closes", "order", EXTRA[objective(result)]]]
     for number, plan in enumerate(plans[:MOST_ROWS], 1):
         changes = (few(ids, 5) or "-" for ids in differences(result, plan.open_sites))
         order = "proved" if plan.proved else "not proved"
@@ -119,9 +119,12 @@ def _alternatives(result: Result) -> str:
 
 def facts(result: Result) -> list[tuple[str, str]]:
     lines = [*_answer(result), ("Status", result.status)]
-    if not math.isnan(longest := result.longest_distance):
-        mean = _distance(result.mean_distance)
-        lines.append(("Distance", f"mean {mean}, by demand; longest {_distance(longest)}"))
+    if not math.isnan(result.longest_distance):
+        mean, longest = (
+            f"{distance(k)} {result.distance_unit}".strip()
+            for k in (result.mean_distance, result.longest_distance)
+        )
+        lines.append(("Distance", f"mean {mean}, by demand; longest {longest}"))
     if len(left := result.unserved):
         who = few([result.places.customer_ids[k] for k in left.tolist()], 6)
         demand = amount(float(result.places.demand[left].sum()))

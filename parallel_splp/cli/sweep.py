@@ -1,0 +1,106 @@
+"""Solve for a series of counts or fixed costs, and show the trade-off as a table and a report."""
+
+import argparse
+import hashlib
+import json
+import re
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+
+from parallel_splp.cli import flags, inputs, report
+from parallel_splp.cli.context import Context
+from parallel_splp.cli.signals import EXIT_SIGNAL
+from parallel_splp.model.instance import definition_of
+from parallel_splp.model.parameters import settings_from
+from parallel_splp.model.question import Question
+from parallel_splp.storage import sweep_folder
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import Notify
+from parallel_splp.sweep import Sweep, start, work_through
+from parallel_splp.writers.plan import write_csv
+from parallel_splp.writers.sweep_table import sweep_rows, sweep_text
+
+MOST_CASES = 1000
+
+
+def series(text: str) -> list[float]:
+    """Such as 1..12, 10..50..5 with a step, or 100,250,500."""
+    values: list[float] = []
+    for part in re.split(r"[,;\s]+", text.strip()):
+        if re.fullmatch(r"0\d\d", part):
+            raise argparse.ArgumentTypeError("commas part the values; leave out thousands marks")
+        numbers = [float(k) for k in part.split("..")]
+        first, last, step = (*numbers, 1)[:3] if len(numbers) > 1 else (*numbers * 2, 1)
+        if len(numbers) > 3 or step <= 0 or not 0 <= (last - first) / step < MOST_CASES:
+            raise argparse.ArgumentTypeError(f"{part!r} is not a range of 1 to {MOST_CASES} values")
+        count = int((last - first) / step + 1e-9) + 1
+        values += [float(f"{first + k * step:.15g}") for k in range(count)]
+    return [int(k) if k.is_integer() and abs(k) < 2**53 else k for k in values]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_arguments(parser, {"type": series, "action": "append"})
+    add = parser.add_argument_group("run and output").add_argument
+    add("--seed", type=int, metavar="N", help="drawn when absent")
+    add("--output", type=Path, metavar="FOLDER", help="resumed if used (a name in results/)")
+    add("--report", type=Path, metavar="FILE.html", help="report.html in that folder")
+    add("--basemap", action="store_true", help=report.BASEMAP)
+    add("--overwrite", action="store_true", help="replace a --report that is some other file")
+    add("--json", action="store_true", help="one JSON object on stdout in place of the table")
+    flags.add_arguments(parser, open_count={"type": series, "action": "append"})
+
+
+def run(options: argparse.Namespace, context: Context) -> int:
+    world, listen = context.world, context.interrupt.listen
+    sweep = world.broadcast(world.on_root(lambda: _plan(options, context.notify)))
+    with world.each_alone():
+        work_through(sweep, sweep.values[world.rank :: world.size], context.notify, listen)
+    world.rest()
+    stopped = bool(world.maximum(np.array([float(listen())]))[0])
+    world.on_root(lambda: _deliver(sweep, options, stopped))
+    return EXIT_SIGNAL if stopped else 0
+
+
+def _plan(options: argparse.Namespace, notify: Notify) -> Sweep:
+    lists = {k: sorted({*sum(getattr(options, k) or [], [])}) for k in ("open_count", "fixed_cost")}
+    varied = [k for k in lists if len(lists[k]) > 1] or [k for k in lists if lists[k]][:1]
+    if len(varied) != 1:
+        raise InputError("give one series: --open-count 1..12, or --fixed-cost 100,200,500")
+    for count in lists["open_count"]:
+        Question(open_count=count)
+    for name, values in lists.items():
+        setattr(options, name, values[0] if values else None)
+    chosen = flags.given(options)
+    given = definition_of(inputs.read_instance(options, notify, settings_from(chosen)[0]))
+    if varied == ["fixed_cost"]:
+        given = replace(given, fixed_costs=np.zeros(given.sites))
+    chosen.pop(varied[0], None)
+    # The same command must find the same folder again.
+    asked = json.dumps([given.checksum, varied, asdict(settings_from(chosen)[0]), options.seed])
+    name = f"{inputs.stem(options)}-sweep-{hashlib.sha256(asked.encode()).hexdigest()[:8]}"
+    folder = options.output or Path("results", name)
+    if options.report:
+        inputs.check_not_input(options, [options.report])
+        report.check_page(options.report, options.overwrite)
+    return start(Sweep(given, varied[0], lists[varied[0]], chosen, options.seed, folder))
+
+
+def _deliver(sweep: Sweep, options: argparse.Namespace, stopped: bool) -> None:
+    cases = sweep_folder.read_cases(sweep.folder)
+    rows = sweep_rows(sweep.option, cases)
+    cells = ([" ".join(k) if isinstance(k, list) else k for k in row.values()] for row in rows)
+    write_csv(sweep.folder / "sweep.csv", list(rows[0]), cells)
+    page = None
+    if report.is_installed() and not stopped and any(case.result for case in cases):
+        page = options.report or sweep.folder / "report.html"
+        report.write_page(page, sweep.folder, options.basemap)
+    if options.json:
+        files = {"output": str(sweep.folder), "report": page and str(page)}
+        print(json.dumps({"cases": rows, "warnings": sweep.given.warnings} | files))
+        return
+    print(sweep_text(sweep.option, cases))
+    print(f"\nRun files and sweep.csv are in {sweep.folder}" + f"\nReport: {page}" * bool(page))
+    if stopped:
+        print("Stopped by a signal; the same command carries on")

@@ -1,0 +1,81 @@
+"""One instance solved for a series of counts or fixed costs. Ranks share the cases."""
+
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.instance import instance_from
+from parallel_splp.model.parameters import settings_from
+from parallel_splp.parallel.world import World
+from parallel_splp.run import Request, Run
+from parallel_splp.storage import sweep_folder
+from parallel_splp.support.errors import Impossible, InputError, NoPlanYet
+from parallel_splp.support.jit import loading
+from parallel_splp.support.notify import Notify, silent
+from parallel_splp.writers.summary import amount
+
+
+@dataclass(frozen=True)
+class Sweep:
+    given: Definition
+    option: str  # "open_count" or "fixed_cost".
+    values: Sequence[float]
+    options: dict[str, Any]
+    seed: int | None
+    folder: Path
+
+
+def start(sweep: Sweep) -> Sweep:
+    """Begin the folder or add to it; the seed is that of its earlier cases."""
+    parameters, _ = settings_from(sweep.options)
+    seed = secrets.randbelow(2**31) if sweep.seed is None else sweep.seed
+    then = sweep_folder.read_plan(sweep.folder) if sweep_folder.is_sweep(sweep.folder) else {}
+    plan = {"checksum": sweep.given.checksum, "option": sweep.option, **asdict(parameters)}
+    plan |= {} if then and sweep.seed is None else {"seed": seed}
+    if changed := [key for key in plan if then.get(key, plan[key]) != plan[key]]:
+        what = "instance" if changed[0] == "checksum" else changed[0].replace("_", "-")
+        raise InputError(
+            f"{sweep.folder}: holds a sweep with another {what}; give another --output"
+        )
+    plan = then | plan | {"name": sweep.given.name, "values": sweep.values}
+    sweep_folder.write_plan(sweep.folder, plan)
+    return replace(sweep, seed=plan["seed"])
+
+
+def work_through(
+    sweep: Sweep, values: Sequence[float], notify: Notify, interrupted: Callable[[], bool]
+) -> None:
+    """A case that has a run file goes on from it, which for a finished one is no work."""
+    for value in values:
+        path, given, options = (
+            sweep_folder.run_path(sweep.folder, value),
+            sweep.given,
+            sweep.options,
+        )
+        if sweep.option == "open_count":
+            options = options | {"open_count": int(value)}
+        else:
+            given = replace(given, fixed_costs=np.full(given.sites, float(value)))
+        if interrupted():
+            return
+        if sweep_folder.is_impossible(path):
+            continue
+        request = Request(*settings_from(options), sweep.seed, path, resume=True)
+        try:
+            with loading(notify, exclusive=False):  # Only to announce a compilation.
+                run = Run(instance_from(given), request, World(), silent, interrupted)
+                result = run.execute()
+        except Impossible as error:
+            sweep_folder.note_impossible(path, str(error))
+            continue
+        except NoPlanYet:
+            continue
+        if run.write_error:
+            raise run.write_error
+        assert result
+        notify(f"{sweep.option.replace('_', ' ')} {amount(value)}: {result.status}")

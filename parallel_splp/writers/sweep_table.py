@@ -1,0 +1,42 @@
+"""A sweep's cases as columns."""
+
+import math
+from typing import Any
+
+from parallel_splp.model.tables import objective
+from parallel_splp.storage.sweep_folder import SweptCase
+from parallel_splp.writers.summary import aligned, amount, as_values, distance, few
+
+
+def sweep_rows(option: str, cases: list[SweptCase]) -> list[dict[str, Any]]:
+    """A case without a plan has None for its figures."""
+    keys = "cost", "service_cost", "covered_demand", "mean_distance", "longest_distance", "gap"
+    rows = []
+    for value, result, status, note in cases:
+        found = as_values(result) if result else {}
+        row = {option: value, "status": status, "sites": len(result.open_sites) if result else None}
+        rows.append(
+            row | {k: found.get(k) for k in (*keys, "open_sites", "output")} | {"note": note}
+        )
+    return rows
+
+
+def sweep_text(option: str, cases: list[SweptCase]) -> str:
+    results = [case.result for case in cases if case.result]
+    covering = any(objective(k) == "coverage" for k in results)
+    shown = [option, "sites", *(["cost", "service_cost"] * (not covering))]
+    shown += ["covered_demand"] * any(covering or len(k.unserved) for k in results)
+    table = [["status", *(k.replace("_", " ") for k in shown), "mean distance", "longest"]]
+    sites = ["open sites"]
+    for row in sweep_rows(option, cases):
+        cells = ["-" if row[k] is None else amount(row[k]) for k in shown]
+        far = (row[k] for k in ("mean_distance", "longest_distance"))
+        table.append(
+            [row["status"], *cells, *(distance(math.nan if k is None else k) for k in far)]
+        )
+        sites.append(few(row["open_sites"] or [], 5))
+    lines = [
+        f"{line}  {ids}".rstrip()
+        for line, ids in zip(aligned(table).split("\n"), sites, strict=True)
+    ]
+    return "\n".join([*lines, *[f"\n{case.note}" for case in cases if case.note][-1:]])

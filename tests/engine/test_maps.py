@@ -1,0 +1,150 @@
+"""Large maps: partition crossover, regional islands, and the coarse search with its bound."""
+
+import itertools
+import json
+import signal
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import assert_same_run, cli, command, in_process, reduced_case, started
+
+from parallel_splp import load, read, solve
+from parallel_splp.local_search import partition
+from parallel_splp.model import pooling
+from parallel_splp.model.costs import Points
+from parallel_splp.model.generators import generate
+from parallel_splp.model.instance import definition_of, instance_from
+from parallel_splp.model.question import Question
+from parallel_splp.proof import cloud
+from parallel_splp.report.page import make_page
+from parallel_splp.storage.run_file import load_with_state
+from parallel_splp.support.bits import pack, unpack
+from parallel_splp.verify import verify
+from parallel_splp.writers.instances import write_instance
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_child_is_the_best_mix_of_the_parts_that_keeps_the_count(seed):
+    rng, problem, _, matrix = reduced_case(4 * seed + seed % 2)
+    lists, parts = problem.lists, partition.new_parts(45)
+    first = rng.random(45) < 0.4
+    second = first ^ (rng.random(45) < 0.2)
+    if seed % 3:
+        lists.limits[:] = first.sum() - seed % 3 + 1, first.sum()
+
+    def cost(plan):
+        return (
+            lists.fixed[plan].sum()
+            + np.column_stack([matrix[:, plan], lists.fallback]).min(1).sum()
+        )
+
+    partition.compare(lists, pack(first), pack(second), parts)
+    leader, extra = parts.leader.copy(), parts.extra_cost.copy()
+    heads, promised = np.unique(leader[first != second]), []
+    for taken in itertools.product([False, True], repeat=len(heads)):
+        mix = np.where(np.isin(leader, heads[list(taken)]), second, first)
+        assert cost(mix) <= cost(first) + extra[heads[list(taken)]].sum()
+        if lists.limits[0] <= mix.sum() <= lists.limits[1]:
+            promised.append(cost(first) + extra[heads[list(taken)]].sum())
+    assert cost(first) + extra.sum() == cost(second)
+    child, after, before = partition.recombine(lists, pack(first), pack(second), parts)
+    assert before == cost(first) and after == cost(unpack(child, 45)) <= min(promised)
+    assert lists.limits[0] <= unpack(child, 45).sum() <= lists.limits[1]
+
+
+@pytest.mark.parametrize("geographic", [False, True])
+@pytest.mark.parametrize("rounding", ["none", "down", "nearest"])
+def test_the_sweep_over_coordinates_matches_the_full_matrix(geographic, rounding):
+    rng = np.random.default_rng(1)
+    sites, customers = (rng.uniform(0, 20, (k, 2)) for k in (700, 500))
+    customers = customers[pooling.along_a_curve(customers)[0]]
+    costs = Points(sites, customers, rng.integers(0, 4, 500) * 1.0, geographic, rounding)
+    matrix = costs.rows().cost.reshape(500, 700)
+    multipliers = np.pad(matrix.mean(axis=1) * rng.uniform(0, 0.3, 500), (0, 12))
+    shares, surplus, served = rng.random(700), np.zeros(700), np.zeros(512)
+    boxes = cloud.boxed(cloud.solid(costs, sites), pooling.along_a_curve(sites)[0])
+    cloud.sweep(cloud.new_cloud(costs), boxes, multipliers, shares, surplus, served)
+    excess = np.maximum(multipliers[:500, None] - matrix, 0)
+    np.testing.assert_allclose(surplus, excess.sum(axis=0), atol=1e-8)
+    np.testing.assert_allclose(served[:500], (excess > 0) @ shares)
+
+
+@pytest.fixture
+def coarse(monkeypatch):
+    """Make a small map count as one with too many pairs."""
+    limits = "MOST_CELLS", "MOST_PAIRS_IF_SHORT", "MOST_PAIRS_IF_LONG", "AMPLE_PAIRS"
+    for name, value in (
+        *((k, 0) for k in limits),
+        ("FEWEST_POOLS", 300),
+        ("FEWEST_CANDIDATES", 40),
+    ):
+        monkeypatch.setattr(pooling, name, value)
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [{}, {"open_count": 6}, {"min_open": 9}, {"max_open": 3, "unserved_cost": 250}],
+    ids=str,
+)
+def test_a_coarse_search_brackets_the_optimum_and_can_be_proved(coarse, asked):
+    given = definition_of(generate("euclidean", 2, 250, 1200))
+    marked = np.arange(250) == [[3], [4]]
+    instance = instance_from(
+        replace(given, fixed_costs=20 * given.fixed_costs, forced=marked[0], closed=marked[1])
+    )
+    first = solve(instance, seed=1, output="run.h5", generations=40, **asked)
+    assert "whole/plan" in load_with_state(Path("run.h5"))[1]
+    result = solve(instance, seed=1, output="run.h5", resume=True, generations=600, **asked)
+    assert_same_run(result, solve(instance, seed=1, generations=600, **asked))
+    proved = solve(instance, output="run.h5", resume=True, prove=True, **asked)
+    assert proved.status == "optimal" and proved.cost <= result.cost <= first.cost
+    assert (
+        0.99 * proved.cost < result.lower_bound <= proved.cost and result.cost < 1.01 * proved.cost
+    )
+    assert verify(instance, result, Question(**asked))[1] == []
+
+
+@pytest.mark.parametrize(
+    "sites, customers, options",
+    [(2600, 3000, ("--open-count", 300)), (3000, 6000, ("--open-count", 5))],
+    ids=["regional", "coarse"],
+)
+def test_ranks_on_a_map_repeat_and_resume(sites, customers, options):
+    write_instance(Path("map.h5"), generate("clustered", 1, sites, customers), False)
+    options = "map.h5", *options, "--seed", 1, "--gap", "off", "--resume", "--output"
+    cli(*options, "whole.h5", "--generations", 48, ranks=3)
+    for generations in (16, 48):
+        cli(*options, "parts.h5", "--generations", generations, ranks=3)
+    whole, parts = load("whole.h5"), load("parts.h5")
+    assert (whole.cost, whole.lower_bound) == (parts.cost, parts.lower_bound)
+    assert whole.history["migrants_accepted"][-1].sum() > 0 and whole.gap < 0.1
+    cli(*options, "parts.h5", "--generations", 64, ranks=2)
+    assert load("parts.h5").cost <= whole.cost and load("parts.h5").lower_bound >= whole.lower_bound
+    in_process("check", "map.h5", "parts.h5")
+
+
+def test_the_time_limit_counts_while_lists_are_prepared():
+    instance = generate("euclidean", 1, 3000, 6000)
+    rough = solve(instance, time_limit=0, output="run.h5", seed=1)
+    assert (rough.stop_reason, rough.generations) == ("time_limit", 0)
+    assert (
+        verify(instance, load("run.h5"), Question())[1] == [] and "Open" in make_page(rough).html()
+    )
+    better = solve(instance, generations=2, output="run.h5", resume=True)
+    assert rough.lower_bound <= better.lower_bound <= better.cost < rough.cost < 1.5 * better.cost
+
+
+def test_a_signal_while_lists_are_prepared_gives_a_plan():
+    write_instance(Path("map.h5"), generate("euclidean", 1, 30_000, 200_000), False)
+    with started(command("map.h5", "--json", "--output", "run.h5")) as process:
+        assert "30,000 sites" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        found = json.loads(process.communicate(timeout=200)[0])
+    assert (process.returncode, found["stop_reason"], found["generations"]) == (75, "signal", 0)
+    assert (
+        found["cost"]
+        == load("run.h5").cost
+        == pytest.approx(read("map.h5").cost(load("run.h5").open_sites))
+    )
