@@ -1,4 +1,4 @@
-"""Write a random instance: an M class, Körkel-Ghosh, or Euclidean."""
+"""Write a random instance: an M class, Körkel-Ghosh, or a map."""
 
 import argparse
 import secrets
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--customers", type=int, metavar="N", help="by default as many as sites")
     add("--symmetric", action="store_true", help="symmetric costs, for the kg kinds")
     add("--seed", type=int, metavar="N", help="drawn and printed when absent")
-    text = "text, .gz, binary .h5, or for euclidean .csv: two lists (by default NAME.txt)"
+    text = "text, .gz, binary .h5, or for a map .csv: two lists (by default NAME.txt)"
     add("--output", type=Path, metavar="FILE", help=text)
     add("--overwrite", action="store_true", help="replace the file if it exists")
 

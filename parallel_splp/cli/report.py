@@ -1,21 +1,35 @@
-"""Turn a run file, or a benchmark's folder, into one HTML page that works offline."""
+"""Turn a run file, or the folder of a sweep or a benchmark, into one page that works offline."""
 
 import argparse
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from parallel_splp.cli.context import Context
+from parallel_splp.model.result import Result
 from parallel_splp.support.errors import InputError
+from parallel_splp.support.extras import require
 from parallel_splp.support.files import atomic_write, check_writable
+from parallel_splp.support.notify import to_stderr
+
+if TYPE_CHECKING:
+    from parallel_splp.report.page import Page
+
+BASEMAP = "OpenStreetMap under the map; the page then needs the network"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("source", type=Path, metavar="RUN.h5", help="a run file, or a benchmark's folder")
+    add("source", type=Path, metavar="RUN.h5", help="a run file, or such a folder")
     add("--output", type=Path, metavar="FILE.html", help="RUN.html, or report.html in the folder")
+    add("--basemap", action="store_true", help=BASEMAP)
     add("--figures", type=Path, metavar="FOLDER", help="also save each figure there")
     add("--format", choices=("png", "pdf"), default="png", help="of those figures (png)")
     add("--overwrite", action="store_true", help="replace files; an earlier report always is")
+
+
+def is_installed() -> bool:
+    return bool(find_spec("jinja2") and find_spec("plotly"))
 
 
 def _is_report(path: Path) -> bool:
@@ -26,27 +40,53 @@ def _is_report(path: Path) -> bool:
         return False
 
 
-def run(options: argparse.Namespace, context: Context) -> int:
-    if not (find_spec("matplotlib") and find_spec("jinja2")):
-        raise InputError("report needs matplotlib and jinja2: install this package's report extra")
-    from parallel_splp.report.page import make_page, render
+def check_page(path: Path, overwrite: bool) -> None:
+    if not is_installed():
+        raise InputError("a report needs plotly and jinja2: install this package's report extra")
+    check_writable(path, overwrite or (path.is_file() and _is_report(path)))
 
-    source: Path = options.source
+
+def write_page(path: Path, source: Path | Result, basemap: bool) -> "Page":
+    from parallel_splp.report.page import make_page
+
     page = make_page(source)
+    if basemap and not (page.views and page.views[0].result.places.geographic):
+        to_stderr("warning: --basemap needs longitude and latitude, so the page has none")
+    with atomic_write(path) as stream:
+        stream.write(page.html(basemap).encode(errors="replace"))
+    return page
+
+
+def run(options: argparse.Namespace, context: Context) -> int:
+    source: Path = options.source
     output = options.output or (
         source / "report.html" if source.is_dir() else source.with_suffix(".html")
     )
     if output.resolve() == source.resolve():
         raise InputError(f"{output}: is the run file itself; give another --output")
-    pictures = page.pictures if options.figures else []
-    figures = {options.figures / f"{k.name}.{options.format}": k for k in pictures}
-    check_writable(output, options.overwrite or _is_report(output))
-    for path in figures:
-        check_writable(path, options.overwrite)
-    with atomic_write(output) as stream:
-        stream.write(page.html().encode(errors="replace"))
-    for path, picture in figures.items():
-        with atomic_write(path) as stream:
-            stream.write(render(picture, options.format, 300))
-    print(output, *figures, sep="\n")
+    check_page(output, options.overwrite)
+    page = write_page(output, source, options.basemap)
+    print(output, *(_write_figures(page, options) if options.figures else ()), sep="\n")
     return 0
+
+
+def _write_figures(page: "Page", options: argparse.Namespace) -> list[Path]:
+    require("matplotlib", "--figures")
+    from parallel_splp.report.charts import distance_chart
+    from parallel_splp.report.figures import pictures, render
+
+    result = page.views[0].result if page.search else None
+    charts = [
+        *filter(None, [distance_chart(result) if result else None]),
+        *page.charts,
+        *page.search,
+    ]
+    drawn = {
+        options.figures / f"{k}.{options.format}": v for k, v in pictures(result, charts).items()
+    }
+    for path in drawn:
+        check_writable(path, options.overwrite)
+    for path, figure in drawn.items():
+        with atomic_write(path) as stream:
+            stream.write(render(figure, options.format))
+    return list(drawn)

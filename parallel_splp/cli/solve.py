@@ -3,12 +3,13 @@
 import argparse
 import json
 import os
-import re
 import secrets
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from parallel_splp.cli import flags, inputs
+from parallel_splp.cli import flags, inputs, report
 from parallel_splp.cli.context import Context
 from parallel_splp.cli.signals import EXIT_SIGNAL
 from parallel_splp.model.instance import Instance
@@ -17,7 +18,7 @@ from parallel_splp.model.result import Result
 from parallel_splp.readers.config import checked_options, read_toml
 from parallel_splp.run import Request, Run
 from parallel_splp.storage.run_file import CHECKPOINT_EVERY
-from parallel_splp.support.errors import OutputError
+from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.files import check_writable
 from parallel_splp.support.notify import Notify, to_stderr
 from parallel_splp.writers import plan, summary
@@ -42,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE.csv",
         help="the plan as .csv, .tsv, .xlsx, .parquet or .geojson",
     )
+    add("--report", type=Path, metavar="FILE.html", help="a page with the answer and its map")
+    add("--basemap", action="store_true", help=report.BASEMAP)
     add("--json", action="store_true", help="one JSON object on stdout in place of the summary")
     flags.add_arguments(parser)
 
@@ -75,7 +78,11 @@ def _prepare(options: argparse.Namespace, notify: Notify) -> tuple[Instance, Req
         options.checkpoint_every,
     )
     outputs = [path for path in (request.output, options.solution, options.assignments) if path]
-    inputs.check_not_input(options, outputs)
+    inputs.check_not_input(options, [*outputs, *filter(None, [options.report])])
+    if options.report:
+        report.check_page(options.report, options.overwrite)
+    elif options.basemap:
+        raise InputError("--basemap goes with --report")
     instance = inputs.read_instance(options, notify, request.parameters)
     if options.assignments:
         plan.check_assignments(options.assignments, instance.places)
@@ -87,19 +94,21 @@ def _prepare(options: argparse.Namespace, notify: Notify) -> tuple[Instance, Req
 
 def _fresh_name(options: argparse.Namespace) -> Path:
     """The random part keeps jobs apart that start in the same second."""
-    source = Path(options.instance or options.costs or options.sites or options.places)
-    stem = re.sub(r"(\.(txt|csv|tsv|xlsx|geojson|h5|gz))+$", "", source.name)
-    stem = re.sub(r"[^\w.-]+", "_", stem, flags=re.ASCII)[:60]
     job = f"-job{os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
     return Path(
-        "results", f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}{job}-{secrets.token_hex(3)}.h5"
+        "results",
+        f"{inputs.stem(options)}-{time.strftime('%Y%m%d-%H%M%S')}{job}-{secrets.token_hex(3)}.h5",
     )
 
 
 def _deliver(result: Result, write_error: OutputError | None, options: argparse.Namespace) -> int:
     """Try every way out for the answer, so that one that fails does not cost the others."""
     errors = [str(write_error)] if write_error else []
-    writers = (options.solution, plan.write_solution), (options.assignments, plan.write_assignments)
+    writers: list[tuple[Path | None, Callable[[Path, Result], object]]] = [
+        (options.solution, plan.write_solution),
+        (options.assignments, plan.write_assignments),
+        (options.report, partial(report.write_page, basemap=options.basemap)),
+    ]
     for path, write in writers:
         try:
             if path:

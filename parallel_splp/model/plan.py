@@ -13,6 +13,7 @@ from parallel_splp.support.arrays import Array
 class Plan:
     cost: float
     open_sites: Array
+    fixed_costs: Array = field(repr=False)
     assignment: Array = field(repr=False)  # -1 for a customer who goes unserved.
     service_costs: Array = field(repr=False)
     distances: Array = field(repr=False)
@@ -27,7 +28,9 @@ def plan_of(instance: Definition, is_open: Array, assignment: Array, paid: Array
         idle = np.flatnonzero(~kept & ~instance.closed)
         kept[idle[np.lexsort((~is_open[idle], instance.fixed_costs[idle]))[:missing]]] = True
     sites, distances = np.flatnonzero(kept), instance.travelled(assignment, paid)
-    return Plan(instance.total(sites, paid), sites, assignment, paid, distances)
+    return Plan(
+        instance.total(sites, paid), sites, instance.fixed_costs[sites], assignment, paid, distances
+    )
 
 
 def mean_and_longest(distances: Array, demand: Array) -> tuple[float, float]:

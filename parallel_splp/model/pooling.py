@@ -30,13 +30,13 @@ def along_a_curve(points: Array) -> tuple[Array, Array]:
     per_unit = (2**26 - 1) / (float((points.max(axis=0) - low).max()) or 1)
     spread = np.array([int(f"{k:b}", 4) for k in range(2**13)])  # A zero between any two bits.
     for axis in (0, 1):
-        cells = ((points[:, axis] - low[axis]) * per_unit).astype(np.int64)
-        codes |= (spread[cells >> 13] << 26 | spread[cells & (2**13 - 1)]) << axis
+        steps = ((points[:, axis] - low[axis]) * per_unit).astype(np.int64)
+        codes |= (spread[steps >> 13] << 26 | spread[steps & (2**13 - 1)]) << axis
     order = np.argsort(codes, kind="stable")
     return order, codes[order]
 
 
-def _cells(codes: Array, weight: Array, count: int) -> Array:
+def cells(codes: Array, weight: Array, count: int) -> Array:
     """Where about `count` cells begin. Those of most weight times width are halved first."""
     starts, below = np.zeros(1, np.int64), np.append(0, weight.cumsum())
     while len(starts) < count:
@@ -59,11 +59,11 @@ def _pooled(costs: Points, order: Array, starts: Array) -> Points:
     return replace(costs, customer_points=middles, weight=np.add.reduceat(weight, starts))
 
 
-def _candidates(instance: Definition, cells: Points) -> Array:
+def _candidates(instance: Definition, middles: Points) -> Array:
     """The nearest and the cheapest site around each cell, and those that must be open."""
     usable, chosen = np.flatnonzero(~instance.closed), instance.always_open
-    around = min(2 * len(usable) // cells.shape[0] + 1, len(usable), 500)
-    for _, sites, _ in cells.nearest(np.arange(cells.shape[0]), usable, around):
+    around = min(2 * len(usable) // middles.shape[0] + 1, len(usable), 500)
+    for _, sites, _ in middles.nearest(np.arange(middles.shape[0]), usable, around):
         chosen[sites[:, 0]] = True
         chosen[sites[np.arange(len(sites)), instance.fixed_costs[sites].argmin(axis=1)]] = True
     missing = max(instance.fewest - int(chosen.sum()), 0)
@@ -88,8 +88,8 @@ def coarsen(instance: Definition) -> Coarse | None:
     order, codes = along_a_curve(costs.customer_points)
     weight, kept = costs.weight[order], np.arange(sites)
     if sites > 2 * candidates:
-        kept = _candidates(instance, _pooled(costs, order, _cells(codes, weight, candidates)))
-    starts = _cells(codes, weight, pools)
+        kept = _candidates(instance, _pooled(costs, order, cells(codes, weight, candidates)))
+    starts = cells(codes, weight, pools)
     pooled = replace(_pooled(costs, order, starts), site_points=costs.site_points[kept])
     unserved = instance.unserved
     definition = replace(

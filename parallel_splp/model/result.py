@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from parallel_splp.model import tables
 from parallel_splp.model.claims import relative_gap
 from parallel_splp.model.definition import Places
 from parallel_splp.model.plan import Plan, mean_and_longest
 from parallel_splp.support.arrays import Array
+from parallel_splp.support.extras import require
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +46,7 @@ class Result:
     nodes: int = 0
     warnings: tuple[str, ...] = field(default=(), repr=False)
     distances: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    distance_unit: str = field(default="", repr=False)
     existing_sites: Array = field(default_factory=lambda: np.empty(0, np.int64), repr=False)
     alternatives: tuple[Plan, ...] = field(default=(), repr=False)
 
@@ -78,3 +81,26 @@ class Result:
     @property
     def open_site_ids(self) -> list[str]:
         return [self.places.site_ids[site] for site in self.open_sites]
+
+    def plan_frame(self) -> Any:
+        """A pandas frame with a row for each customer."""
+        return _pandas().DataFrame(tables.customer_columns(self))
+
+    def sites_frame(self) -> Any:
+        """A pandas frame with a row for each open site."""
+        return _pandas().DataFrame(tables.site_columns(self))
+
+    def map(self) -> Any:
+        """The plan as a Plotly figure."""
+        from parallel_splp.report.plan_map import as_figure
+
+        return as_figure(self)
+
+    def _repr_html_(self) -> str:
+        from parallel_splp.report.words import as_html
+
+        return as_html(self)
+
+
+def _pandas() -> Any:
+    return require("pandas", "a data frame")

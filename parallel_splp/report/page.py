@@ -1,117 +1,183 @@
-"""Putting facts, tables and pictures together on one page."""
+"""Putting words, tables, the map and charts together on one page."""
 
-import base64
-import io
-import warnings
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
-import matplotlib
+import numpy as np
+from plotly.offline import get_plotlyjs
 
 from parallel_splp.benchmark import ledger
-from parallel_splp.benchmark.comparison import TextTable, tables
-from parallel_splp.model.tables import rows_of, site_columns
-from parallel_splp.report.answer_figures import plan_map, site_loads
-from parallel_splp.report.search_figures import search_pictures
-from parallel_splp.report.style import STYLE, Picture
-from parallel_splp.report.target_figures import time_to_target
+from parallel_splp.benchmark.comparison import tables
+from parallel_splp.model.result import Result
+from parallel_splp.model.tables import (
+    customer_columns,
+    differences,
+    objective,
+    rows_of,
+    site_columns,
+)
+from parallel_splp.report import words
+from parallel_splp.report.charts import (
+    Chart,
+    distance_chart,
+    for_plotly,
+    search_charts,
+    sweep_charts,
+    target_charts,
+)
+from parallel_splp.report.plan_map import MOST_POINTS, MapMaker, has_map, map_layout
+from parallel_splp.storage import sweep_folder
 from parallel_splp.storage.run_file import load
+from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.writers import summary
+from parallel_splp.writers.sweep_table import sweep_rows
+
+MOST_ROWS, MOST_CUSTOMER_ROWS, MOST_MAP_POINTS = 2000, 300, 30_000  # Over all plans of a page.
+TILES = "https://tile.openstreetmap.org"
 
 
-@dataclass(frozen=True)
-class Section:
-    heading: str
-    facts: list[tuple[str, str]] = field(default_factory=list)
-    pictures: list[Picture] = field(default_factory=list)
-    tables: list[TextTable] = field(default_factory=list)
+class Sheet(NamedTuple):
+    """A table. Text is shown as it is, and numbers for people."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    note: str = ""
+
+
+class View(NamedTuple):
+    """One of the plans that the page can show."""
+
+    label: str
+    result: Result
+    certainty: str
 
 
 @dataclass(frozen=True)
 class Page:
     title: str
-    headlines: list[tuple[str, str]]
-    sections: list[Section]
+    views: list[View] = field(default_factory=list)
+    lead: str = ""
+    charts: list[Chart] = field(default_factory=list)
+    sheets: list[Sheet] = field(default_factory=list)
+    search: list[Chart] = field(default_factory=list)
+    facts: list[tuple[str, str]] = field(default_factory=list)
 
-    @property
-    def pictures(self) -> list[Picture]:
-        return [picture for section in self.sections for picture in section.pictures]
-
-    def html(self) -> str:
-        def embed(picture: Picture) -> str:
-            return base64.b64encode(render(picture, "png", 150)).decode()
-
-        source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-        template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-        return template.render(page=self, embed=embed)
-
-
-def render(picture: Picture, kind: str, dpi: int) -> bytes:
-    image = io.BytesIO()
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # An id in a script that the font lacks.
-        picture.figure.savefig(image, format=kind, dpi=dpi)
-    return image.getvalue()
-
-
-def make_page(source: Path) -> Page:
-    with matplotlib.rc_context(STYLE):
-        return _benchmark_page(source) if source.is_dir() else _run_page(source)
+    def html(self, basemap: bool = False) -> str:
+        results, count = [view.result for view in self.views], len(self.views) or 1
+        maps, folder = [], Path(__file__).parent
+        if results and has_map(results[0]):
+            maker = MapMaker(results[0].places, min(max(MOST_MAP_POINTS // count, 30), MOST_POINTS))
+            maps = [maker.of(result) for result in results]
+        tiles = TILES if basemap and maps and results[0].places.geographic else ""
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True)
+        environment.globals |= {"words": words, "for_plotly": for_plotly}
+        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        return environment.from_string((folder / "page.html").read_text("utf-8")).render(
+            page=self,
+            sheets=[_sheets(result, count) for result in results],
+            distances=[distance_chart(result) for result in results],
+            maps=maps,
+            data={"maps": [k.traces for k in maps], "layout": map_layout(), "tiles": tiles},
+            library=get_plotlyjs(),
+            script=(folder / "page.js").read_text("utf-8"),
+        )
 
 
-def _run_page(path: Path) -> Page:
-    result = load(path)
-    headlines = [
-        ("cost", summary.amount(result.cost)),
-        ("proven gap", summary.percent(result.gap)),
-        ("open sites", f"{len(result.open_sites):,} of {len(result.places.site_ids):,}"),
-        ("customers", f"{len(result.assignment):,}"),
+def _sheet(title: str, columns: dict[str, Array], key: Array, most: int, which: str) -> Sheet:
+    shown = np.sort(np.argsort(-key, kind="stable")[:most])
+    note = f"The {most:,} {which}, of {len(key):,}. --assignments writes all." * (len(key) > most)
+    header = [name.replace("_", " ").capitalize() for name in columns]
+    return Sheet(title, header, list(rows_of({k: v[shown] for k, v in columns.items()})), note)
+
+
+def _sheets(result: Result, plans: int) -> list[Sheet]:
+    sites, customers = site_columns(result), customer_columns(result)
+    sites["existing"] = np.where(sites["existing"], "existing", "new")
+    sites = {k.replace("existing", "status"): v for k, v in sites.items()}
+    customers["site"] = np.where(result.assignment < 0, "(unserved)", customers["site"])
+    if objective(result) != "cost":
+        sites, customers = (
+            {k: v for k, v in part.items() if "cost" not in k} for part in (sites, customers)
+        )
+    most, far = max(MOST_ROWS // plans, 5), np.nan_to_num(result.distances, nan=np.inf)
+    return [
+        _sheet("Open sites", sites, sites["demand"], most, "with most demand"),
+        _sheet("Customers", customers, far, min(most, MOST_CUSTOMER_ROWS), "farthest or unserved"),
     ]
-    sites = TextTable(
-        "Open sites",
-        [
-            list(columns := site_columns(result)),
-            *([str(k) for k in row] for row in rows_of(columns)),
-        ],
-        1,
+
+
+def make_page(source: Path | Result) -> Page:
+    if isinstance(source, Result) or not source.is_dir():
+        return _run_page(source if isinstance(source, Result) else load(source))
+    return _sweep_page(source) if sweep_folder.is_sweep(source) else _benchmark_page(source)
+
+
+def _run_page(result: Result) -> Page:
+    views, rows = [View("Best plan", result, words.certainty(result))], []
+    for place, plan in enumerate(result.alternatives, 1):
+        opens, closes = (words.listed(ids, 5) for ids in differences(result, plan.open_sites))
+        extra, order = plan.cost - result.cost, "proved" if plan.proved else "not proved"
+        rows.append((place, opens, closes, extra, order))
+        said = f"This is alternative {place}, worse than the best plan by {words.number(extra)}."
+        other = replace(result, **{k: v for k, v in vars(plan).items() if k != "proved"})
+        views.append(
+            View(f"Alternative {place}", other, f"{said} Its place in the order is {order}.")
+        )
+    header = (
+        "Alternative",
+        "Opens",
+        "Closes",
+        summary.EXTRA[objective(result)].capitalize(),
+        "Order",
     )
-    pictures = [picture for picture in (plan_map(result), site_loads(result)) if picture]
     settings = (f"{k} {v}" for k, v in result.parameters.items() if v is not None)
-    record = [
-        ("Run file", path.name),
+    facts = [
+        *(fact for fact in summary.facts(result) if fact[0] in ("Status", "Stopped", "Search")),
+        ("Tree", f"{result.nodes:,} nodes" if result.nodes else "not searched; --prove does that"),
+        ("Run file", result.output.name if result.output else "none"),
         ("Instance", f"{result.instance_name}, SHA-256 {result.checksum}"),
         ("Settings", ", ".join(settings).replace("_", "-")),
         ("Versions", ", ".join(f"{k} {v}" for k, v in result.versions.items())),
     ]
-    alone = [("Islands", "one, so no migrants")] if result.islands == 1 else []
-    sections = [
-        Section(
-            "The answer",
-            [("Warning", k) for k in result.warnings] + summary.facts(result),
-            pictures,
-            [sites],
-        ),
-        Section("The search", alone, search_pictures(result)),
-        Section("The run", record),
+    sheets = [Sheet("Next-best plans", header, rows)] if rows else []
+    title = Path(result.instance_name).name
+    return Page(title, views, sheets=sheets, search=search_charts(result), facts=facts)
+
+
+def _sweep_page(folder: Path) -> Page:
+    plan, cases = sweep_folder.read_plan(folder), sweep_folder.read_cases(folder)
+    option, views = plan["option"], []
+    for value, result, *_ in cases:
+        label = (
+            words.counted(int(value), "site") if option == "open_count" else f"Fixed cost {value:,}"
+        )
+        views += [View(label, result, words.certainty(result))] if result else []
+    if not views:
+        raise InputError(f"{folder}: the sweep has no case with a plan yet")
+    figure = "covered_demand" if objective(views[0].result) == "coverage" else "cost"
+    names = option, "status", figure, "mean_distance", "longest_distance"
+    rows = [
+        [*(row[k] for k in names), words.listed(row["open_sites"] or [], 6)]
+        for row in sweep_rows(option, cases)
     ]
-    return Page(Path(result.instance_name).name, headlines, sections)
+    header = [*(k.replace("_", " ").capitalize() for k in names), "Sites"]
+    note = "".join([case.note for case in cases if case.note][-1:])
+    lead = f"{words.counted(len(cases), 'case')} compared. Choose one to see its plan."
+    sheet = Sheet("All cases", header, rows, note)
+    return Page(Path(plan["name"]).name, views, lead, sweep_charts(option, cases), [sheet])
 
 
 def _benchmark_page(folder: Path) -> Page:
     plan, outcomes = ledger.read_plan(folder), ledger.read_outcomes(folder)
     if not outcomes:
         raise InputError(f"{folder}: the benchmark has no finished run yet")
-    headlines = [
-        ("runs", f"{len(outcomes):,}"),
-        ("hits", f"{sum(run.hit for run in outcomes):,}"),
-        ("instances", f"{len({run.instance for run in outcomes}):,}"),
-        ("configurations", str(len(plan["configurations"]))),
-    ]
-    curves = time_to_target(outcomes, plan["families"], list(plan["configurations"]))
-    sections = [
-        Section("Time to target", pictures=curves),
-        Section("Comparison", tables=tables(outcomes, plan)),
-    ]
-    return Page(f"Benchmark {folder.resolve().name}", headlines, sections)
+    instances = words.counted(len({run.instance for run in outcomes}), "instance")
+    lead = f"{sum(run.hit for run in outcomes):,} of {len(outcomes):,} runs hit, on {instances}."
+    charts = target_charts(outcomes, plan["families"], list(plan["configurations"]))
+    sheets = [Sheet(k.title, k.rows[0], k.rows[1:]) for k in tables(outcomes, plan)]
+    return Page(f"Benchmark {folder.resolve().name}", [], lead, charts, sheets)

@@ -1,0 +1,215 @@
+"""The plan as a Plotly map: traces and a layout, in plain lists and dictionaries."""
+
+import html
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parallel_splp.model.definition import Places
+from parallel_splp.model.pooling import along_a_curve, cells
+from parallel_splp.model.result import Result
+from parallel_splp.model.tables import rows_of, site_columns
+from parallel_splp.report.words import counted, length, number
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.extras import require
+
+MOST_POINTS = 5000  # Above this, customers are pooled and unused sites left out.
+MOST_LABELS = 30
+PALETTE = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#7570b3", "#a6a600"
+INK, GREY, RED = "#1c2733", "#8794a1", "#c62828"
+
+
+class PlanMap(NamedTuple):
+    traces: list[dict[str, Any]]
+    note: str
+
+
+def has_map(result: Result) -> bool:
+    return result.places.site_points is not None and result.places.customer_points is not None
+
+
+def unwrapped(places: Places) -> tuple[Array, Array]:
+    """Sites and customers, kept together across the date line."""
+    assert places.site_points is not None and places.customer_points is not None
+    points = np.concatenate([places.site_points, places.customer_points])
+    if places.geographic and np.ptp(points[:, 0] % 360) < np.ptp(points[:, 0]) - 1:
+        points[:, 0] %= 360
+    return points[: len(places.site_ids)], points[len(places.site_ids) :]
+
+
+def colours(points: Array) -> Array:
+    """A place in the palette for each open site, unlike those of its nearest neighbours."""
+    from scipy.spatial import KDTree
+
+    chosen, count = np.full(len(points), -1), len(PALETTE)
+    if len(points):
+        neighbours = KDTree(points).query(points, list(range(1, min(count, len(points)) + 1)))[1]
+        for site, near in enumerate(neighbours):
+            taken = chosen[near].tolist()
+            chosen[site] = next(
+                (k % count for k in range(site, site + count) if k % count not in taken), 0
+            )
+    return chosen
+
+
+def _text(*lines: str) -> str:
+    """Plotly reads tags in labels. The first line is bold."""
+    first, *rest = (html.escape(k if len(k) < 90 else k[:88] + "…", quote=False) for k in lines)
+    return "<br>".join([f"<b>{first}</b>", *rest])
+
+
+class MapMaker:
+    """Maps of several plans for the same places, with the same pools."""
+
+    def __init__(self, places: Places, most_points: int = MOST_POINTS) -> None:
+        self._sites, self._customers = points = unwrapped(places)
+        if places.geographic:  # Mercator, in degrees at the equator.
+            for part in points:
+                part[:, 1] = np.degrees(np.arcsinh(np.tan(np.radians(part[:, 1].clip(-85, 85)))))
+        extent = float(np.ptp(np.concatenate(points), axis=0).max())
+        self._digits, self._most = 6 - math.floor(math.log10(extent or 1)), most_points
+        self._order = self._starts = np.arange(len(self._customers))
+        if len(self._order) > most_points:
+            self._order, codes = along_a_curve(self._customers)
+            self._starts = cells(codes, np.ones(len(codes)), most_points)
+
+    def _trace(self, name: str, points: Array, texts: list[str], **marker: Any) -> dict[str, Any]:
+        x, y = points.round(self._digits).T.tolist()
+        hover = {"hovertext": texts, "hoverinfo": "text"}
+        return {
+            "type": "scatter",
+            "mode": "markers",
+            "name": name,
+            "x": x,
+            "y": y,
+            "marker": marker,
+        } | hover
+
+    def of(self, result: Result) -> PlanMap:
+        pooled, sites = len(self._starts) < len(self._order), self._site_traces(result)
+        unused = len(self._sites) - len(result.open_sites)
+        note = (
+            f"{len(self._order):,} customers are pooled into {len(self._starts):,} points. "
+            * pooled
+        )
+        note += f"The {unused:,} unused sites are not shown." * (unused > self._most)
+        note += f" Of the open sites, the {self._most:,} with most demand are shown." * (
+            len(result.open_sites) > self._most
+        )
+        traces = [*self._customer_traces(result), *sites]
+        return PlanMap([trace for trace in traces if trace["x"]], note)
+
+    def _customer_traces(self, result: Result) -> list[dict[str, Any]]:
+        """Each cell is shown by one customer who is served, and one who is not."""
+        cell = np.searchsorted(self._starts, np.arange(len(self._order)), "right") - 1
+        keys = 2 * cell + (result.assignment[self._order] < 0)
+        _, first, pool, count = np.unique(keys, True, True, True)
+        shown, places = self._order[first], result.places
+        demand, site = np.bincount(pool, places.demand[self._order]), result.assignment[shown]
+        texts = []
+        for k, customer in enumerate(shown.tolist()):
+            name, far = places.customer_ids[customer], result.distances[customer]
+            lines = [name if count[k] == 1 else f"{name} and {count[k] - 1:,} nearby"]
+            lines.append(f"Demand {number(demand[k])}" + " in all" * bool(count[k] > 1))
+            lines.append("Unserved" if site[k] < 0 else f"Site {places.site_ids[site[k]]}")
+            texts.append(_text(*lines, *[f"Distance {length(result, far)}"] * (not np.isnan(far))))
+        served, points = site >= 0, self._customers[shown]
+        ends = np.stack(
+            [points[served], self._sites[site[served]], np.nan * points[served]], axis=1
+        )
+        x, y = (
+            np.where(np.isnan(ends), np.array(None), ends.round(self._digits))
+            .reshape(-1, 2)
+            .T.tolist()
+        )
+        lines_trace = {"type": "scatter", "mode": "lines", "name": "Assignment", "x": x, "y": y}
+        shade = colours(self._sites[result.open_sites])[
+            np.searchsorted(result.open_sites, site[served])
+        ]
+        size = 7 if len(shown) < 1000 else 4
+        return [
+            lines_trace
+            | {"line": {"color": "rgba(110,125,140,.35)", "width": 0.8}, "hoverinfo": "skip"},
+            self._trace(
+                "Customer",
+                points[served],
+                list(itertools.compress(texts, served)),
+                size=size,
+                color=[PALETTE[k] for k in shade],
+            ),
+            self._trace(
+                "Unserved",
+                points[~served],
+                list(itertools.compress(texts, ~served)),
+                size=size + 2,
+                color=RED,
+                symbol="x",
+            ),
+        ]
+
+    def _site_traces(self, result: Result) -> list[dict[str, Any]]:
+        columns, ids, opened = site_columns(result), result.places.site_ids, result.open_sites
+        unused = np.setdiff1d(np.arange(len(ids)), opened)
+        unused = unused[: 0 if len(unused) > self._most else None]
+        texts = [_text(ids[k], "Unused site") for k in unused]
+        traces = [
+            self._trace(
+                "Unused site", self._sites[unused], texts, size=9, color=GREY, symbol="diamond-open"
+            )
+        ]
+        shown = np.sort(np.argsort(-columns["demand"], kind="stable")[: self._most])
+        size, edge = (16, 1.5) if len(opened) <= 200 else (6, 0.5)
+        for name, symbol, existing in (
+            ("Existing site", "square", True),
+            ("New site", "star", False),
+        ):
+            rows, texts = shown[columns["existing"][shown] == existing], []
+            for site, _, customers, demand, *_, mean, longest in rows_of(
+                {k: v[rows] for k, v in columns.items()}
+            ):
+                lines = [site, name, f"{counted(customers, 'customer')}, demand {number(demand)}"]
+                if mean is not None:
+                    lines.append(
+                        f"Mean distance {length(result, mean)}, longest {length(result, longest)}"
+                    )
+                texts.append(_text(*lines))
+            marker = {
+                "size": size - 3 * existing,
+                "symbol": symbol,
+                "line": {"color": "white", "width": edge},
+            }
+            traces.append(self._trace(name, self._sites[opened[rows]], texts, color=INK, **marker))
+            if len(opened) <= MOST_LABELS:
+                labels = [_text(ids[k][:30]) for k in opened[rows]]
+                traces[-1] |= {"mode": "markers+text", "text": labels, "textposition": "top center"}
+                traces[-1] |= {"textfont": {"shadow": "auto"}}
+        return traces
+
+
+def map_layout() -> dict[str, Any]:
+    return {
+        "xaxis": {"visible": False},
+        "yaxis": {"visible": False, "scaleanchor": "x"},
+        "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
+        "legend": {"orientation": "h", "x": 0, "y": 0, "yanchor": "top", "itemsizing": "constant"},
+        "hoverlabel": {"bgcolor": "white", "align": "left"},
+        "font": {"color": INK},
+        "plot_bgcolor": "#f6f8fa",
+        "dragmode": "pan",
+        "hovermode": "closest",
+        "uirevision": "map",  # Another plan keeps the view.
+    }
+
+
+def as_figure(result: Result) -> Any:
+    plotly = require("plotly.graph_objects", "a map")
+    if not has_map(result):
+        raise InputError(f"{result.instance_name}: has no coordinates, so there is no map")
+    traces, note = MapMaker(result.places).of(result)
+    figure = plotly.Figure(traces, map_layout())
+    return (
+        figure.update_layout(title={"text": note, "font_size": 12}, margin_t=30) if note else figure
+    )

@@ -1,0 +1,118 @@
+"""A plan in plain words, with numbers written for people."""
+
+import html
+import math
+
+import numpy as np
+
+from parallel_splp.model.result import Result
+from parallel_splp.model.tables import objective
+
+
+def number(value: float) -> str:
+    """Three or four digits, or all those before the point."""
+    if not math.isfinite(value):
+        return "–"
+    if abs(value) >= 1e15 or 0 < abs(value) < 1e-4:
+        return f"{value:.3g}"
+    decimals = max(2 + (abs(value) >= 100) - math.floor(math.log10(abs(value) or 1)), 0)
+    text = f"{value + 0.0:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def share(fraction: float) -> str:
+    """Never rounded up to all."""
+    percent = 100 * fraction
+    return f"{99.9 if 99.9 < percent < 100 else float(f'{percent:.3g}'):g}%"
+
+
+def length(result: Result, value: float) -> str:
+    return f"{number(value)} {result.distance_unit}".strip()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: list[str], most: int = 10) -> str:
+    names = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"
+
+
+def decision(result: Result) -> str:
+    if result.status == "unsettled":
+        return "No plan that reaches every customer has been found yet."
+    new = [
+        result.places.site_ids[k] for k in np.setdiff1d(result.open_sites, result.existing_sites)
+    ]
+    if not (existing := len(result.existing_sites)):
+        return f"Open {counted(len(new), 'site')}: {listed(new)}." if new else "Open no site."
+    more = f"{len(new):,} more: {listed(new)}" if new else "no other"
+    kept = "existing site" if existing == 1 else f"{existing:,} existing sites"
+    return f"Keep the {kept} and open {more}."
+
+
+def _worth(result: Result) -> list[str]:
+    demand, before = float(result.places.demand.sum()), result.existing_cost
+    within = length(result, result.parameters.get("max_distance") or 0)
+    if objective(result) == "fewest-sites":
+        return [f"That brings every customer within {within} of a site."]
+    if objective(result) == "coverage":
+        covered = f"{share(result.covered_demand / (demand or 1))} of the demand"
+        alone = (
+            [] if before is None else [f"The existing sites alone cover {number(demand - before)}."]
+        )
+        figures = f"{number(result.covered_demand)} of {number(demand)}"
+        return [f"That brings {covered} within {within}: {figures}.", *alone]
+    penalty = float(result.service_costs[result.unserved].sum())
+    parts = {
+        "the sites": result.fixed_cost,
+        "service": result.service_cost - penalty,
+        "demand that goes unserved": penalty,
+    }
+    split = [f"{number(cost)} for {what}" for what, cost in parts.items() if cost]
+    said = [f"It costs {number(result.cost)}" + (f": {listed(split)}." if len(split) > 1 else ".")]
+    if before == math.inf:
+        said.append("The existing sites alone cannot serve every customer.")
+    elif before is not None and before != result.cost:
+        change = f"{number(abs(before - result.cost))}" + (
+            f" ({share(abs(1 - result.cost / before))})" if before else ""
+        )
+        verb = f"saves {change} against" if result.cost < before else f"is {change} more than"
+        said.append(f"That {verb} the existing sites alone.")
+    return said
+
+
+def certainty(result: Result) -> str:
+    if result.status == "optimal":
+        return "No plan is better: that is proved."
+    said = f"No plan can be more than {share(result.gap)} cheaper."
+    if objective(result) == "coverage":
+        said = (
+            f"No plan covers more than {number(result.places.demand.sum() - result.lower_bound)}."
+        )
+    elif objective(result) == "fewest-sites":
+        said = f"It takes at least {counted(math.ceil(result.lower_bound - 1e-9), 'site')}."
+    return f"This is the best plan found, but it is not proved the best. {said}"
+
+
+def sentences(result: Result) -> list[str]:
+    """What follows from the decision."""
+    if result.status == "unsettled":
+        return []
+    said = _worth(result)
+    if not math.isnan(result.mean_distance):
+        mean, longest = (length(result, k) for k in (result.mean_distance, result.longest_distance))
+        said.append(f"Customers are {mean} from their site on average, and at most {longest}.")
+    if len(left := result.unserved):
+        demand = number(float(result.places.demand[left].sum()))
+        said.append(f"Left unserved: {counted(len(left), 'customer')}, with a demand of {demand}.")
+    return said
+
+
+def as_html(result: Result) -> str:
+    """For a notebook."""
+    lines = [*sentences(result), certainty(result), *(f"Warning: {k}" for k in result.warnings)]
+    items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
+    plain = "tex2jax_ignore mathjax_ignore"  # An id with two dollar signs is no formula.
+    return f'<div class="{plain}"><b>{html.escape(decision(result))}</b><ul>{items}</ul></div>'

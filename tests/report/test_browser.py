@@ -1,0 +1,141 @@
+"""The pages in a real browser, which is cut off from every network."""
+
+import contextlib
+import io
+import math
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+from support import answer, in_process
+
+from parallel_splp.report.page import TILES
+
+IDS = "<script>alert(1)</script>", "</script><img src=x>", "=1+1", "<b>%{x}&amp;"
+PLACES = "--sites", "sites.csv", "--customers", "customers.csv"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    with sync_playwright() as driver:
+        offline = ["--host-resolver-rules=MAP * ~NOTFOUND"]
+        yield driver.chromium.launch(executable_path=program, args=offline)
+
+
+@pytest.fixture(autouse=True)
+def places(scratch_folder):
+    sites = [
+        f"{name},{4 + k / 10},{52 + k % 2 / 10},{1 + k},{'open' * (k == 0)}"
+        for k, name in enumerate(IDS)
+    ]
+    Path("sites.csv").write_text(
+        "\n".join(["site,lon,lat,fixed,status", *sites, "far,4.2,52.3,900,"])
+    )
+    customers = [
+        f"c{name},{4.02 + k / 10},{52.03 + k % 2 / 10},{10 + k}" for k, name in enumerate(IDS)
+    ]
+    Path("customers.csv").write_text(
+        "\n".join(["id,lon,lat,demand", *customers, "lost,4.5,52.3,1"])
+    )
+
+
+@contextlib.contextmanager
+def opened(browser, path, width=1200, requests=None):
+    """Fails on any console error or dialog. Requests are answered here, with a blank tile."""
+    from matplotlib.pyplot import imsave
+
+    page, trouble, tile = (
+        browser.new_page(viewport={"width": width, "height": 900}),
+        [],
+        io.BytesIO(),
+    )
+    imsave(tile, [[0]])
+
+    def answer_here(route):
+        (trouble if requests is None else requests).append(route.request.url)
+        route.fulfill(
+            body=tile.getvalue(),
+            headers={"Access-Control-Allow-Origin": "*"},
+            content_type="image/png",
+        )
+
+    page.route(re.compile("^http"), answer_here)
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    for event in ("pageerror", "dialog"):
+        page.on(event, lambda error: trouble.append(str(error)))
+    page.goto(Path(path).resolve().as_uri())
+    page.wait_for_selector("body[data-ready]")
+    yield page
+    page.close()
+    assert trouble == []
+
+
+def point_at(page, name, index):
+    """The label under the pointer, over a point of the trace of this name."""
+    page.locator("#map").scroll_into_view_if_needed()
+    trace = page.evaluate("name => map.data.findIndex(k => k.name === name)", name)
+    box = (
+        page.locator("#map .scatterlayer .trace")
+        .nth(trace)
+        .locator(".point")
+        .nth(index)
+        .bounding_box()
+    )
+    page.mouse.move(0, 0)
+    page.wait_for_timeout(100)
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    return page.wait_for_selector("#map .hovertext").text_content()
+
+
+def test_hover_zoom_switch_and_sort_keep_ids_as_text(browser):
+    asked = "--max-distance", 12, "--unserved-cost", 50, "--alternatives", 2
+    found = answer(in_process(*PLACES, *asked, "--report", "page.html", "--json"))
+    with opened(browser, "page.html") as page:
+        assert page.locator("h2.decision:visible").inner_text() == (
+            f"Keep the existing site and open 3 more: {IDS[1]}, {IDS[2]} and {IDS[3]}."
+        )
+        symbols = page.evaluate("map.data.filter(k => k.marker).map(k => k.marker.symbol)")
+        assert len(set(symbols)) == 5
+        assert point_at(page, "Existing site", 0).startswith(IDS[0])
+        for k, name in enumerate(IDS):
+            label = f"c{name}Demand {10 + k}Site {name}Distance 3.6"
+            assert point_at(page, "Customer", k).startswith(label)
+        assert point_at(page, "Unserved", 0) == "lostDemand 1Unserved"
+        view = page.evaluate("map.layout.xaxis.range")
+        page.mouse.wheel(0, -300)
+        page.wait_for_function("left => map.layout.xaxis.range[0] > left", arg=view[0])
+
+        sites = page.locator("section:visible table").first
+        for expected in (IDS, IDS[::-1]):
+            sites.get_by_role("button", name="Demand").click()
+            assert sites.locator("td:first-child").all_inner_texts() == list(expected)
+
+        page.select_option("#plan", "1")
+        shown = page.evaluate("map.data.filter(k => k.text).flatMap(k => k.x).length")
+        assert shown == len(found["alternatives"][0]["open_sites"]) == 3
+        assert "alternative 1" in page.locator("section:visible").first.inner_text()
+        page.click("summary")
+        assert page.locator("img").count() == 0
+
+
+def test_a_sweep_fits_a_phone(browser):
+    in_process("sweep", *PLACES, "--open-count", "1..4", "--output", "out")
+    with opened(browser, "out/report.html", 375) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        assert page.locator("[data-name=trade-off] .point").count() == 4
+        page.select_option("#plan", label="3 sites")
+        assert page.evaluate("map.data.find(k => k.name === 'New site').x.length") == 2
+
+
+def test_only_a_basemap_asks_for_tiles_and_gives_their_credit(browser):
+    in_process(*PLACES, "--report", "page.html", "--basemap")
+    with opened(browser, "page.html", requests=(requests := [])) as page:
+        page.wait_for_selector("#map image[href], #map image[*|href]", state="attached")
+        assert "© OpenStreetMap contributors" in page.inner_text("body")
+    zoom = int(requests[0].split("/")[-3])
+    row = (1 - math.asinh(math.tan(math.radians(52.1))) / math.pi) / 2 * 2**zoom
+    assert f"{TILES}/{zoom}/{int(184.2 / 360 * 2**zoom)}/{int(row)}.png" in requests
