@@ -3,4 +3,5 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 launch/install.sh mpich,report,geo,highs,test
+.venv/bin/python -m parallel_splp compile >/dev/null
 exec .venv/bin/python -m pytest -n 2 "$@"

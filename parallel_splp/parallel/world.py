@@ -1,6 +1,7 @@
 """The collective operations that a run needs, in their one-rank form."""
 
 import contextlib
+import os
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -10,6 +11,12 @@ from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import to_stderr
 
 T = TypeVar("T")
+
+
+def usable_cores() -> set[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
 
 
 class World:

@@ -1,0 +1,74 @@
+"""Every set of kernels that a run may need, each loaded on a tiny problem."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from parallel_splp.engine.list_lengths import Crew, ascent
+from parallel_splp.genetic.regional import new_island
+from parallel_splp.local_search.recentre import Recentring
+from parallel_splp.model.generators import generate
+from parallel_splp.model.instance import Instance, definition_of
+from parallel_splp.model.parameters import Parameters, settings_from
+from parallel_splp.model.reduction import Decoder, Reduced, index, reduce
+from parallel_splp.parallel.world import World
+from parallel_splp.proof.bound import Bound
+from parallel_splp.proof.map_bound import MapBound
+from parallel_splp.proof.root import first_multipliers
+from parallel_splp.proof.tree import Tree
+
+
+def _tiny(wide: bool, matrices: bool = False) -> Reduced:
+    given = definition_of(
+        Instance([2.0, 3.0], np.array([[1.0, 2.5], [2.0, 1.0]]) * (1 + 1e-7 * wide))
+    )
+    reduced = reduce(given, given.costs.rows(), np.inf, True)[0]
+    return replace(reduced, lists=index(reduced.lists, matrices), slots=2)
+
+
+def _local_search(wide: bool) -> None:
+    """Both kinds in one process, since they have most of their parts in common."""
+    reduced = _tiny(wide)
+    for slots in (2, 0):
+        new_island(replace(reduced, slots=slots), Parameters(), 0, 0, 1).load_kernels(True)
+
+
+def _paper_and_bound(wide: bool) -> None:
+    reduced = _tiny(wide, True)
+    new_island(reduced, settings_from({"preset": "paper"})[0], 0, 0, 1).load_kernels(True)
+    bound = Bound(reduced, Decoder(*np.zeros((4, 2))))
+    bound.improve(0.0, math.inf, 0)
+    bound.load_for_tree()
+    ascent(reduced.lists, Crew())
+    _tree(reduced, True, False)
+
+
+def _tree(reduced: Reduced, tight: bool, narrow: bool) -> None:
+    lists = reduced.lists
+    tree = Tree(lists, np.ones(2, np.int64), first_multipliers(lists, np.ones(2, bool)))
+    tree.start_branching(tight, narrow)
+    tree.load_kernels()
+
+
+def _wide_gaps() -> None:
+    for narrow in (False, True):
+        _tree(_tiny(False), False, narrow)
+
+
+def _maps() -> None:
+    share = definition_of(generate("euclidean", 0, 2, 2))
+    MapBound(share, World().total).load_kernels()
+    Recentring(share, World().total).load_kernels()
+
+
+ALL: dict[str, Callable[[], None]] = {  # The longest first.
+    "local search, 16 bits": partial(_local_search, False),
+    "local search, 64 bits": partial(_local_search, True),
+    "paper and bound, 16 bits": partial(_paper_and_bound, False),
+    "paper and bound, 64 bits": partial(_paper_and_bound, True),
+    "tree": _wide_gaps,
+    "maps": _maps,
+}

@@ -1,0 +1,105 @@
+"""Where compiled kernels are kept. A cache that is damaged or full only costs time."""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import re
+import shutil
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import caching, serialize
+from numba.core.compiler import CompileResult
+
+from parallel_splp.support.files import atomic_write
+
+UNUSED_DAYS = 30  # After which the folder of another version is removed.
+_WITH_KERNELS = "genetic/*", "local_search/*", "model/*", "proof/*", "support/*", "readers/scan"
+
+
+def _folders() -> list[Path]:
+    """The places to look in, each named after the source that kernels are made from."""
+    package = Path(__file__).parents[1]
+    paths = sorted(path for pattern in _WITH_KERNELS for path in package.glob(f"{pattern}.py"))
+    name = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    scratch = Path(os.environ.get("TMPDIR") or "/tmp", f"parallel_splp-{user}")
+    folders: list[Path] = []
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), Path(home, "parallel_splp"), scratch):
+        with contextlib.suppress(OSError):
+            if root and not (folders and _is_writable(folders[-1])):
+                Path(root).mkdir(mode=0o700, parents=True, exist_ok=True)
+                # Cached code is executed: never take it from another user's scratch folder.
+                folders += [Path(root, name)] * (
+                    root is not scratch or scratch.lstat().st_uid == user
+                )
+    return folders
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def _remove_unused(current: Path) -> None:
+    os.utime(current)
+    for other in current.parent.iterdir():
+        if re.fullmatch("[0-9a-f]{16}", other.name) and other.is_dir():
+            used = max(path.stat().st_mtime for path in (other, *other.glob("lock")))
+            if time.time() - used > UNUSED_DAYS * 86400:
+                shutil.rmtree(other, ignore_errors=True)
+
+
+FOLDERS = _folders()  # All but the last are read-only, as in an image.
+FOLDER = FOLDERS[-1] if FOLDERS and _is_writable(FOLDERS[-1]) else None
+if FOLDER:
+    with contextlib.suppress(OSError):
+        _remove_unused(FOLDER)
+troubles: list[str] = []  # For the user, from whoever is loading kernels.
+
+
+class KernelCache(caching.NullCache):  # type: ignore[misc]
+    """One file a variant, with a checksum and no index, so that any number may write at once."""
+
+    def __init__(self, function: Any) -> None:
+        self._name = f"{function.__module__.partition('.')[2]}.{function.__qualname__}"
+
+    def _file(self, signature: Any, context: Any) -> str:
+        versions = numba.__version__, np.__version__, sys.version
+        key = repr(([str(k) for k in signature], context.codegen().magic_tuple(), versions))
+        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for path in (folder / self._file(signature, context) for folder in FOLDERS):
+            with contextlib.suppress(OSError):
+                content = path.read_bytes()
+                if hashlib.sha256(content[32:]).digest() == content[:32]:
+                    context.refresh()
+                    return CompileResult._rebuild(context, *pickle.loads(content[32:]))  # noqa: SLF001
+                troubles.append(f"The kernel cache in {path.parent} was damaged, and is rebuilt")
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        content = serialize.dumps(compiled._reduce())  # noqa: SLF001
+        try:
+            if not FOLDER:
+                raise OSError(0, "no folder can be written")
+            with atomic_write(FOLDER / self._file(signature, compiled.target_context)) as stream:
+                stream.write(hashlib.sha256(content).digest() + content)
+        except OSError as error:
+            cause = error.strerror or str(error).rpartition(": ")[2]
+            troubles.append(
+                f"The kernel cache {FOLDER or ''} cannot keep what is compiled ({cause}); "
+                "NUMBA_CACHE_DIR names another"
+            )
