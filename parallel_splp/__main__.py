@@ -1,15 +1,30 @@
 """The entry point. Signals are caught before anything heavy is imported."""
 
 import gc
+import io
 import os
 import sys
+from typing import Any
 
 from parallel_splp.cli.signals import Interrupt
+
+
+class _Output(io.FileIO):
+    """A reader that has had enough, such as `head`, is no error."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
 
 
 def main() -> int:
     interrupt = Interrupt()
     interrupt.install()
+    if sys.stdout and not sys.stdout.isatty():
+        stream = io.BufferedWriter(_Output(sys.stdout.fileno(), "w", closefd=False))
+        sys.stdout = io.TextIOWrapper(stream, sys.stdout.encoding, line_buffering=True)
     # A rank has one core. Idle BLAS threads would only add start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)  # Numba's imports make a million objects and no garbage.

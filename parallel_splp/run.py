@@ -84,10 +84,15 @@ class Run:
         self._decoder: Decoder | None = None
         self._problem: Problem | None = None
         self._coarse: Coarse | None = None
+        self._held = contextlib.ExitStack()
         self._owns_output = request.overwrite
 
     def execute(self) -> Result | None:
         """The result on rank 0, None on the others."""
+        with self._held:
+            return self._execute()
+
+    def _execute(self) -> Result | None:
         world, parameters, limits = self._world, self._request.parameters, self._request.limits
         seed, large = world.broadcast(world.on_root(self._open))
         if large:
@@ -175,6 +180,7 @@ class Run:
         seed = secrets.randbelow(2**31) if request.seed is None else int(request.seed)
         if request.output:
             files.check_writable(request.output, request.overwrite or request.resume)
+            self._held.enter_context(files.reserved(request.output))
         if request.output and request.resume and request.output.exists():
             self._earlier = Checkpoint(*run_file.load_with_state(request.output))
             earlier = self._earlier.result

@@ -67,15 +67,16 @@ def run(arguments: list[str], interrupt: Interrupt) -> int:
 
     interrupt.give_up = give_up
     try:
-        world = join()
-        interrupt.reach_blocked_calls()
+        if name in ON_ALL_RANKS and not {"-h", "--help", "--version"} & set(arguments):
+            world = join()
+            interrupt.reach_blocked_calls()
+        elif not first:
+            return 0  # One process is enough, and it never starts MPI.
         first = first and world.rank == 0
         command = import_module(f"parallel_splp.cli.{name}")
         options = _parse(name, command, arguments, first)
         context = Context(world, to_stderr if first and not options.quiet else silent, interrupt)
-        if name in ON_ALL_RANKS:
-            return int(command.run(options, context))
-        return int(world.broadcast(world.on_root(lambda: command.run(options, context))))
+        return int(command.run(options, context))
     except InputError as error:
         if first:
             to_stderr(f"error: {error}")

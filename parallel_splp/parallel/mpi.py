@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import socket
 import time
 from collections.abc import Iterator
@@ -10,18 +11,22 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from mpi4py import MPI
 
-from parallel_splp.parallel.world import World
+from parallel_splp.parallel.world import World, usable_cores
 from parallel_splp.support.arrays import Array
+from parallel_splp.support.notify import to_stderr
 
 T = TypeVar("T")
 MIGRANTS_TAG, NODES_TAG = 1, 2
+SHARED_MEMORY = "/dev/shm"
 CHUNK_BYTES = 2**28  # Counts are 32-bit in most MPI libraries.
 
 
-def _usable_cores() -> set[int]:
-    if hasattr(os, "sched_getaffinity"):
-        return os.sched_getaffinity(0)
-    return set(range(os.cpu_count() or 1))
+def _fits_in_shared_memory(size: int) -> bool:
+    """MPI would map more than there is room for, and the first write would end in SIGBUS."""
+    try:
+        return 1.05 * size + 2**24 < shutil.disk_usage(SHARED_MEMORY).free or size < 2**20
+    except OSError:
+        return True
 
 
 class MpiWorld(World):
@@ -34,7 +39,7 @@ class MpiWorld(World):
         # By host, not by MPI's node: several of those may share one machine's cores.
         hosts = self._comm.allgather(socket.gethostname())
         host = self._comm.Split(hosts.index(hosts[self.rank]), self.rank)
-        self._crowded = host.size > len(set().union(*host.allgather(_usable_cores())))
+        self._crowded = host.size > len(set().union(*host.allgather(usable_cores())))
         host.Free()
 
     def close(self) -> None:
@@ -110,6 +115,9 @@ class MpiWorld(World):
         layout = self.broadcast([(array.shape, array.dtype) for array in arrays])
         sizes = [int(np.prod(shape)) * dtype.itemsize for shape, dtype in layout]
         offsets = np.cumsum([0] + [-(-size // 64) * 64 for size in sizes]).tolist()
+        if self.maximum(np.array([float(not _fits_in_shared_memory(offsets[-1]))]))[0]:
+            yield self._copies(arrays, layout)
+            return
         window = MPI.Win.Allocate_shared(offsets[-1] * self.leads_node, 1, comm=self._node)
         buffer: Any = window.Shared_query(0)[0]
         memory = np.frombuffer(buffer, np.uint8, offsets[-1])
@@ -131,6 +139,15 @@ class MpiWorld(World):
         yield views
         self.rest()  # Not reached after an error: freeing is collective and would hang.
         window.Free()
+
+    def _copies(self, arrays: list[Array], layout: list[tuple[Any, Any]]) -> list[Array]:
+        if self.rank == 0:
+            to_stderr(f"warning: the lists do not fit in {SHARED_MEMORY}, so each rank has a copy")
+        copies = arrays or [np.empty(shape, dtype) for shape, dtype in layout]
+        for memory in (array.reshape(-1).view(np.uint8) for array in copies):
+            for begin in range(0, len(memory), CHUNK_BYTES):
+                self._comm.Bcast(memory[begin : begin + CHUNK_BYTES])
+        return copies
 
     def abort(self, status: int) -> None:
         time.sleep(0.1)  # Lets the launcher forward what has been printed.

@@ -31,8 +31,7 @@ def reading(path: Path, kind: str, newest: int) -> Iterator[Any]:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     try:
-        # Files are replaced, never changed, and locks fail on some network file systems.
-        with h5py.File(path, "r", locking=False) as file:
+        with _opened(path) as file:
             if file.attrs.get("format") != f"parallel_splp {kind}":
                 raise InputError(f"{path}: is HDF5, but not a parallel_splp {kind} file")
             if (version := int(file.attrs["format_version"])) > newest:
@@ -45,6 +44,16 @@ def reading(path: Path, kind: str, newest: int) -> Iterator[Any]:
         raise
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
         raise InputError(f"{path}: the {kind} file is damaged: {error}") from None
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    with contextlib.ExitStack() as stack:
+        try:  # Files are replaced, never changed, and locks fail on some network file systems.
+            file = h5py.File(path, "r", locking=False)
+        except OSError:  # HDF5 refuses that if this process has the file open with other flags.
+            file = h5py.File(stack.enter_context(open(path, "rb")), "r")
+        yield stack.enter_context(file)
 
 
 def put(group: Any, arrays: Mapping[str, Array], compress: bool = True) -> None:
@@ -72,6 +81,7 @@ def put_places(group: Any, places: Places) -> None:
     for name, value in vars(places).items():
         if isinstance(value, tuple):
             value = np.array([text.encode(errors="replace") for text in value])
+            value = value.view(h5py.string_dtype("utf-8", value.itemsize))
         if isinstance(value, np.ndarray):
             put(group, {name: value})
 

@@ -4,6 +4,7 @@ import contextlib
 import glob
 import os
 import secrets
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -55,6 +56,34 @@ def atomic_write(path: Path, overwrite: bool = True) -> Iterator[BinaryIO]:
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+@contextlib.contextmanager
+def reserved(path: Path) -> Iterator[None]:
+    """Keep other jobs off `path`. The lock dies with its process, so a kill leaves none behind."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    real = path.resolve()
+    lock = real.with_name(f".{real.name[:200]}.lock")
+    with contextlib.ExitStack() as stack:
+        try:
+            while True:  # Its last holder may have removed the file that was opened.
+                stream = stack.enter_context(open(lock, "a+"))
+                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if lock.exists() and os.path.samestat(lock.stat(), os.fstat(stream.fileno())):
+                    break
+            stack.callback(lock.unlink, missing_ok=True)
+        except BlockingIOError:
+            raise InputError(
+                f"{path}: a job that is still running writes this file; stop it first, or give "
+                "another --output"
+            ) from None
+        except OSError:  # Some network file systems have no locks.
+            pass
+        yield
 
 
 def _claim(partial: Path, path: Path) -> None:

@@ -9,6 +9,7 @@ from parallel_splp.support.errors import InputError
 MOST_SITES = 1_000_000
 MOST_CUSTOMERS = 50_000_000
 MOST_PAIRS = 2**32 - 2
+OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def machine_memory() -> float:
@@ -17,10 +18,15 @@ def machine_memory() -> float:
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with contextlib.suppress(OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2].lstrip("/"))
-        for level in (group, *group.parents):
-            with contextlib.suppress(ValueError, OSError):
-                limits.append(int(Path("/sys/fs/cgroup", level, "memory.max").read_text()))
+        for line in OWN_GROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            group = Path(path.lstrip("/"))
+            name = "memory.limit_in_bytes" if controllers else "memory.max"  # Version 1, or 2.
+            for level in (group, *group.parents):
+                with contextlib.suppress(ValueError, OSError):
+                    limits.append(int((GROUPS / controllers / level / name).read_text()))
     return min(limits)
 
 

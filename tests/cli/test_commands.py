@@ -12,7 +12,7 @@ from support import ROOT, answer, cli, execute, in_process
 
 import parallel_splp
 from parallel_splp import load, read
-from parallel_splp.support.jit import CACHE_FOLDER
+from parallel_splp.support.kernel_cache import FOLDER
 
 KEYS = (
     "cost open_sites lower_bound gap status stop_reason generations generation_of_best "
@@ -123,7 +123,7 @@ def test_the_public_names_are_deliberate():
 
 
 def test_it_runs_with_no_mpi_library_and_no_writable_home(hard, tmp_path):
-    shutil.copytree(CACHE_FOLDER, tmp_path / f"parallel_splp-{os.getuid()}" / CACHE_FOLDER.name)
+    shutil.copytree(FOLDER, tmp_path / f"parallel_splp-{os.getuid()}" / FOLDER.name)
     env = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
     env |= {"HOME": os.devnull, "TMPDIR": str(tmp_path), "MPI4PY_LIBMPI": "missing.so"}
     done = cli(hard, "--generations", 3, "--json", env=env)

@@ -170,13 +170,17 @@ if world.rank == 0:
 
 
 def test_ranks_compile_once_for_the_machine_and_say_so(hard, tmp_path):
-    from parallel_splp.support.jit import CACHE_FOLDER
+    from parallel_splp.support.kernel_cache import FOLDER
 
-    missing = shutil.ignore_patterns("replacement.emigrate*")
-    shutil.copytree(CACHE_FOLDER, tmp_path / CACHE_FOLDER.name, ignore=missing)
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+    missing = shutil.ignore_patterns("*.emigrate-*")
+    shutil.copytree(FOLDER, tmp_path / FOLDER.name, ignore=missing)
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = cli(hard, "--generations", 2, ranks=3, env=env)
-    assert done.stderr.count("Compiling") == done.stdout.count("data saved") == 1
+    assert (
+        done.stderr.count("Compiling kernels for")
+        == len(list(tmp_path.glob("*/*.emigrate-*")))
+        == 1
+    )
 
 
 def test_a_launcher_without_an_mpi_library_is_explained(hard):

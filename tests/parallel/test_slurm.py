@@ -1,15 +1,20 @@
 """The batch scripts, on the real SLURM that .ci/with-slurm starts."""
 
 import contextlib
+import json
 import os
+import pty
 import re
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from support import ROOT, assert_same_run, cli, command, execute, in_process, wait_for
 
-from parallel_splp import load
+from parallel_splp import load, solve
+from parallel_splp.model.generators import generate
+from parallel_splp.writers.instances import write_instance
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("SPLP_TEST_SLURM"), reason="needs the SLURM of .ci/with-slurm"
@@ -129,3 +134,44 @@ def test_the_parts_of_a_benchmark_array_merge(hard):
     log = finish(job.stdout.strip())
     assert len(list(Path("bench").glob("runs-*"))) == 2, log
     assert "5/5" in in_process("benchmark", "--merge", "--output", "bench").stdout
+
+
+def test_a_proof_is_carried_across_a_requeue():
+    instance = generate("kg-b", 1, 250)
+    write_instance(Path("kg.txt"), instance, False)
+    job = submit(
+        "long", "kg.txt", "--prove", "--checkpoint-every", 0.1, sbatch=["--ntasks-per-node=1"]
+    )
+    path = Path(f"results/job-{job}.h5")
+    wait_for(lambda: path.exists() and load(path).nodes > 0)
+    execute(["scancel", "--signal=USR1", job])
+    wait_for(lambda: load(path).status == "optimal")
+    log = finish(job)
+    assert "Restarts=1" in shown(job) and "Resuming" in log, log
+    assert load(path).cost == solve(instance, seed=1, prove=True).cost
+
+
+def in_a_shell(tasks, line):
+    """What is printed when `line` runs in the shell of an interactive step."""
+    ours, theirs = pty.openpty()
+    words = ["srun", "--mpi=pmi2", "--nodes=1", "-n", str(tasks), "--pty", "bash", "-c"]
+    script = f'[ "$SLURM_PROCID" != 0 ] || {line} >out 2>err; true'
+    subprocess.run([*words, script], stdin=theirs, stdout=theirs, timeout=200, check=True)
+    os.close(ours), os.close(theirs)
+    assert Path("out").read_text(), Path("err").read_text()
+    return json.loads(Path("out").read_text()), Path("err").read_text()
+
+
+def test_a_plain_solve_runs_in_the_shell_of_a_step(hard):
+    found, said = in_a_shell(4, " ".join(command(hard, "--generations", 2, "--json")))
+    assert found["islands"] == 1 and "for more, type `srun" in said
+    nested = "srun --overlap --mpi=pmi2 -n 4 " + " ".join(
+        command(hard, "--generations", 2, "--json")
+    )
+    assert in_a_shell(4, nested)[0]["islands"] == 4
+
+
+def test_open_mpi_outranks_the_step_around_it(hard):
+    mpirun = "mpirun.openmpi --allow-run-as-root --oversubscribe --mca btl self,vader -n 3"
+    solver = " ".join(command(hard, "--generations", 2, "--json"))
+    assert in_a_shell(1, f"MPI4PY_LIBMPI=libmpi.so.40 {mpirun} {solver}")[0]["islands"] == 3

@@ -1,0 +1,134 @@
+"""The first run, the kernel cache, and odd surroundings."""
+
+import os
+import pty
+import re
+import shutil
+import subprocess
+import termios
+import time
+from pathlib import Path
+
+import h5py
+import pytest
+from support import cli, command, in_process, script, started, wait_for
+
+from parallel_splp import Instance, load, solve
+from parallel_splp.support import memory
+from parallel_splp.support.kernel_cache import FOLDER
+
+IN_A_STEP = os.environ | {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
+
+
+def test_after_compile_no_kind_of_run_compiles():
+    assert cli("compile").stdout == f"{FOLDER}\n"
+    code = """
+import numpy as np
+from parallel_splp import Instance, solve
+from parallel_splp.model.costs import Points
+from parallel_splp.model.generators import generate
+points = np.random.default_rng(1).uniform(0, 999, (4000, 2))
+whole = Instance(0, Points(points[:1100], points[:1100], np.ones(1100), False, "down"))
+ways = {}, {"preset": "paper"}, {"prove": True}
+for instance, options in [
+    *((generate(k, 1, 80), o) for k in ("kg-b", "MO") for o in ways),
+    (generate("euclidean", 1, 1200), {"prove": True}),
+    (generate("euclidean", 1, 30), {"max_open": 4, "max_distance": 600, "alternatives": 2}),
+    (whole, {"open_count": 200}),
+    (Instance(0, Points(points, points, np.ones(4000), False)), {"open_count": 3}),
+]:
+    solve(instance, seed=1, time_limit=1, progress=True, **options)
+"""
+    assert "Compiling" not in script(code, ranks=1).stderr
+
+
+def test_a_damaged_or_full_cache_costs_only_time_and_old_ones_go(hard, tmp_path):
+    own = shutil.copytree(FOLDER, tmp_path / "cache" / FOLDER.name)
+    damaged, blocked = (next(own.glob(f"*.{name}-*")) for name in ("survey_rows", "emigrate"))
+    whole = damaged.read_bytes()
+    damaged.write_bytes(whole[:-999] + bytes([whole[-999] ^ 1]) + whole[-998:])
+    for name, age in (("0" * 16, 40), ("1" * 16, 2), ("mine", 40)):
+        (own.parent / name).mkdir()
+        os.utime(own.parent / name, (time.time() - 86400 * age,) * 2)
+    options, env = (hard, "--generations", 2), os.environ | {"NUMBA_CACHE_DIR": str(own.parent)}
+    assert "was damaged" in cli(*options, env=env).stderr
+    assert "Compiling" not in cli(*options, env=env).stderr
+    assert {k.name for k in own.parent.iterdir()} == {own.name, "1" * 16, "mine"}
+    blocked.unlink()
+    blocked.mkdir()  # Writing it fails, as on a full disk.
+    assert "cannot keep" in cli(*options, env=env, ranks=2).stderr
+
+
+def test_in_a_steps_shell_only_a_solve_minds_the_launcher(hard):
+    assert "parallel_splp" in cli("--version", env=IN_A_STEP).stdout
+    cli("generate", "MO", "--output", "mo.txt", env=IN_A_STEP)
+    assert "env -u SLURM_STEP_NUM_TASKS" in cli(hard, env=IN_A_STEP, status=2).stderr
+
+
+def test_a_reader_that_leaves_early_is_no_error(hard):
+    reading, writing = os.pipe()
+    os.close(reading)
+    words = command(hard, "--generations", 2, "--quiet", "--solution", "plan.opt")
+    done = subprocess.run(words, stdout=writing, stderr=subprocess.PIPE, timeout=200)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"") and Path("plan.opt").exists()
+
+
+def test_a_terminal_gets_a_live_bar(hard):
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 100))
+    subprocess.run(
+        command(hard, "--time-limit", 2), stdout=subprocess.DEVNULL, stderr=theirs, timeout=200
+    )
+    shown = os.read(ours, 2**16).decode()
+    os.close(ours), os.close(theirs)
+    assert re.search(r"\r.* best \d+, gap ", shown) and "lower bound" not in shown
+
+
+def test_a_file_that_a_live_job_writes_is_not_resumed(hard):
+    options = hard, "--output", "run.h5", "--resume", "--checkpoint-every", 0.1
+    with started(command(*options, "--time-limit", 200)) as process:
+        wait_for(Path("run.h5").exists)
+        assert "still running" in in_process(*options, "--time-limit", 1, status=2).stderr
+        process.kill()
+        process.wait()
+    in_process(*options, "--time-limit", 0)
+    assert os.listdir() == ["run.h5"]
+
+
+def test_h5py_reads_ids_as_text_beside_load():
+    solve(Instance([1], [[1]], site_ids=["Zürich"]), output="run.h5")
+    with h5py.File("run.h5") as file:
+        assert file["instance/site_ids"].asstr()[0] == load("run.h5").open_site_ids[0] == "Zürich"
+
+
+@pytest.mark.parametrize(
+    "groups, file",
+    [
+        ("0::/job/step\n", "job/memory.max"),
+        ("9:cpu:/\n4:memory:/job/step\n0::/\n", "memory/job/memory.limit_in_bytes"),
+    ],
+)
+def test_a_jobs_memory_limit_is_seen(monkeypatch, groups, file):
+    Path("own").write_text(groups)
+    Path(file).parent.mkdir(parents=True)
+    Path(file).write_text("123456\n")
+    monkeypatch.setattr(memory, "OWN_GROUPS", Path("own"))
+    monkeypatch.setattr(memory, "GROUPS", Path())
+    assert memory.machine_memory() == 123456
+
+
+def test_lists_beyond_shared_memory_are_copied():
+    code = """
+import sys
+from mpi4py import MPI
+from parallel_splp import solve
+from parallel_splp.model.generators import generate
+from parallel_splp.parallel import mpi
+results = []
+for fits in (True, False):
+    mpi._fits_in_shared_memory = lambda size: fits
+    results.append(solve(generate("kg-a", 1, 100), seed=1, generations=40, comm=MPI.COMM_WORLD))
+assert (results[0].history["best_cost"] == results[1].history["best_cost"]).all()
+"""
+    assert script(code, ranks=2).stderr.count("each rank has a copy") == 1
