@@ -100,4 +100,6 @@ class BoundWorker(Worker):
         for name, array in self._arrays().items():
             array[...] = saved[name]
         self._of_sites = self._shared.world.broadcast(saved.get("advice"))
-        self._steer_island(self._island.counts.samples_due)
+        self._steer_island(0)
+        if self._shared.world.broadcast("islands/estimate" not in saved):  # As in format 1.
+            self._island.estimate[:] = self._of_sites[1]

@@ -68,6 +68,7 @@ class IslandWorker(Worker):
     def _arrays(self) -> State:
         arrays = {k: as_array(v) for k, v in self._island.population._asdict().items()}
         arrays["cache"] = as_array(self._island.cache.counts)[1:]  # Its entries are not kept.
+        arrays["estimate"] = self._island.estimate
         if len(self._island.pending):
             arrays["pending"] = self._island.pending
         return {f"islands/{name}": array for name, array in arrays.items()}

@@ -152,8 +152,6 @@ class RefiningWorker(Worker):
             array[...] = self._shared.world.broadcast(saved.get(f"whole/{name}"))
         for name, array in own.items():
             array[...] = self._my_part(saved.get(f"whole/{name}"))
-        if self._bound.steps.count >= STEERING:
-            self._island.sample_from(self._bound.estimate[self._sites], 0)
 
     def findings(self, whole: Definition, saved: State) -> Findings:
         """On rank 0. Until a plan has been refined, the island's own stands in."""

@@ -48,7 +48,7 @@ class Island:
             cheapest=np.empty(customers, lists.cost.dtype),
         )
         self._packet = np.empty((parameters.migrants, words + 1), np.uint64)
-        self._estimate = np.zeros(sites)
+        self.estimate = np.zeros(sites)
         shared_seed = SeedSequence(seed).generate_state(1, np.uint64)[0]
         self._tabu = new_tabu(sites, parameters.tabu_patience, parameters.tabu_tenure, shared_seed)
         slots = reduced.slots * self._memetic
@@ -65,7 +65,7 @@ class Island:
     def evolve(self, until: int, target: int) -> None:
         state = self._lists, self._rules, self.population, self.cache, self._scratch
         if self._memetic:
-            memetic.evolve(*state, self._estimate, self._tabu, self._tables, until, target)
+            memetic.evolve(*state, self.estimate, self._tabu, self._tables, until, target)
         else:
             paper.evolve(*state, until, target)
 
@@ -105,7 +105,7 @@ class Island:
 
     def sample_from(self, estimate: Array, children: int) -> None:
         """Draw the next few children from each site's chance of being open."""
-        self._estimate[:], self.counts.samples_due = estimate, children
+        self.estimate[:], self.counts.samples_due = estimate, children
 
     def statistics(self) -> dict[str, float]:
         """Diversity is the mean number of sites in which two individuals differ."""

@@ -73,8 +73,8 @@ class RegionalIsland(Island):
         members = self._windows.place(int(rng.choice(self._region)), plan, self._tabu.banned, rng)
         start, middle = plan[members], members[: int(len(members) * rng.uniform(0.2, 1))]
         chances = np.full(len(middle), start[: len(middle)].mean())
-        if self._estimate.any() and rng.random() < 0.75:
-            chances = self._estimate[middle]
+        if self.estimate.any() and rng.random() < 0.75:
+            chances = self.estimate[middle]
         start[: len(middle)] = rng.random(len(middle)) < chances
         return self._improve(plan, start)
 
@@ -95,9 +95,9 @@ class RegionalIsland(Island):
 
     def _sample(self, best: Array, rng: np.random.Generator) -> Array:
         """A plan from the bound's primal estimate, improved where it differs from the best."""
-        count = np.clip(round(float(self._estimate.sum())), *self._lists.limits)
+        count = np.clip(round(float(self.estimate.sum())), *self._lists.limits)
         plan = np.zeros_like(best)
-        plan[np.argsort(-self._estimate * rng.uniform(0.6, 1, len(plan)))[:count]] = True
+        plan[np.argsort(-self.estimate * rng.uniform(0.6, 1, len(plan)))[:count]] = True
         self._sweep(plan, plan != best, len(plan), rng)
         return plan
 

@@ -30,7 +30,9 @@ def write_solution(path: Path, result: Result) -> None:
 def check_assignments(path: Path, places: Places) -> None:
     suffix = path.suffix.lower()
     if suffix not in FORMATS:
-        raise InputError(f"{path}: assignments are written as {', '.join(FORMATS)}")
+        raise InputError(
+            f"{path}: assignments are written as {', '.join(FORMATS[:-1])} or {FORMATS[-1]}"
+        )
     if suffix == ".xlsx" and len(places.customer_ids) > XLSX_ROWS:
         raise InputError(f"{path}: a sheet holds {XLSX_ROWS:,} customers at most; use .csv")
     if suffix == ".geojson" and (places.site_points is None or not places.geographic):

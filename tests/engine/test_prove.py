@@ -21,7 +21,7 @@ from support import (
 
 from parallel_splp import InputError, Instance, load, solve
 from parallel_splp.benchmark.highs import solve_exactly
-from parallel_splp.engine import list_lengths, preparation
+from parallel_splp.engine import list_lengths
 from parallel_splp.model.costs import Pairs
 from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import definition_of
@@ -59,7 +59,7 @@ def test_every_form_of_costs_with_forced_sites(form, monkeypatch):
         values = np.where(np.random.default_rng(1).random((70, 40)) < 0.6, np.inf, costs.values)
         costs = Pairs.collect(*np.indices((70, 40)).reshape(2, -1), values.ravel(), (70, 40))
     monkeypatch.setattr(list_lengths, "FULL_PAIRS", 0 if form == "grown lists" else 10**6)
-    monkeypatch.setattr(preparation, "FIRST_LENGTH", 2)
+    monkeypatch.setattr(list_lengths, "FIRST_LENGTH", 2)
     instance = Instance(given.fixed_costs, costs, open_sites=[3], closed_sites=[4, 5])
     result = solve(instance, seed=1, prove=True)
     assert result.status == "optimal"

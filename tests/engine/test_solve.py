@@ -91,7 +91,7 @@ def test_growing_lists_and_windows_find_the_optimum_of_the_whole_problem(monkeyp
     whole = solve(instance, seed=1, generations=400, bound_share=1)
     assert whole.gap < 0.001
     monkeypatch.setattr(list_lengths, "FULL_PAIRS", 0)
-    monkeypatch.setattr(preparation, "FIRST_LENGTH", 2)
+    monkeypatch.setattr(list_lengths, "FIRST_LENGTH", 2)
     monkeypatch.setattr(preparation, "TABLE_CELLS", 600)
     prepared, _ = preparation.prepare(definition_of(instance), Parameters())
     assert prepared.slots == 0

@@ -6,6 +6,8 @@ from support import CASES, degenerate_case
 
 from parallel_splp import Instance, solve
 from parallel_splp.model.claims import judge
+from parallel_splp.model.question import Question
+from parallel_splp.storage.run_file import load_as_stated
 from parallel_splp.verify import verify
 
 
@@ -19,7 +21,7 @@ from parallel_splp.verify import verify
         ((1e12 + 3, 1e12, False), "optimal"),
         ((1e12 + 3, 1e12, False, 1e12), "feasible"),
         ((0, 0, False), "optimal"),
-        ((np.inf, 0, False), "feasible"),
+        ((np.inf, 0, False), "unsettled"),
     ],
 )
 def test_the_status_follows_from_cost_and_bound(arguments, status):
@@ -47,5 +49,5 @@ def test_degenerate_instances_get_no_false_claim(preset, tmp_path):
         if result.status == "optimal":
             proved += 1
             assert result.cost <= optimum + 1e-6 * abs(optimum), seed
-        assert not (output and verify(instance, output)[1]), seed
+        assert not (output and verify(instance, load_as_stated(output), Question())[1]), seed
     assert proved > 0.9 * CASES / 2

@@ -156,7 +156,7 @@ def in_a_shell(tasks, line):
     ours, theirs = pty.openpty()
     words = ["srun", "--mpi=pmi2", "--nodes=1", "-n", str(tasks), "--pty", "bash", "-c"]
     script = f'[ "$SLURM_PROCID" != 0 ] || {line} >out 2>err; true'
-    subprocess.run([*words, script], stdin=theirs, stdout=theirs, timeout=200, check=True)
+    subprocess.run([*words, script], stdin=theirs, stdout=theirs, timeout=90, check=True)
     os.close(ours), os.close(theirs)
     assert Path("out").read_text(), Path("err").read_text()
     return json.loads(Path("out").read_text()), Path("err").read_text()
@@ -172,6 +172,7 @@ def test_a_plain_solve_runs_in_the_shell_of_a_step(hard):
 
 
 def test_open_mpi_outranks_the_step_around_it(hard):
-    mpirun = "mpirun.openmpi --allow-run-as-root --oversubscribe --mca btl self,vader -n 3"
+    mpirun = "mpirun.openmpi --allow-run-as-root --oversubscribe --bind-to none -n 3"
+    mpirun += " --mca btl self,vader --mca oob_tcp_if_include lo --mca ras ^slurm"
     solver = " ".join(command(hard, "--generations", 2, "--json"))
     assert in_a_shell(1, f"MPI4PY_LIBMPI=libmpi.so.40 {mpirun} {solver}")[0]["islands"] == 3

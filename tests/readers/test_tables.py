@@ -252,12 +252,14 @@ def test_the_run_says_what_it_read_and_what_it_saves():
     for remark in ("customers are rows", "1 of 6 pairs", "'capacity' is ignored", "3 customers"):
         assert remark in done.stderr
     assert "1798 (58.980%) against 3048.5 for the existing sites alone" in done.stdout
-    assert ["=A1", "2", "4", "30", "18"] in [line.split() for line in done.stdout.splitlines()]
+    assert ["=A1", "2", "4", "30", "18", "4.5", "5"] in [
+        line.split() for line in done.stdout.splitlines()
+    ]
     assert Path("plan.csv").read_text("utf-8-sig").splitlines() == [
-        "customer,site,demand,cost",
-        "007,Nörd,2.0,2.0",
-        "0.10,'=A1,1.0,3.0",
-        "c,'=A1,3.0,15.0",
+        "customer,site,demand,cost,distance",
+        "007,Nörd,2.0,2.0,1.0",
+        "0.10,'=A1,1.0,3.0,3.0",
+        "c,'=A1,3.0,15.0,5.0",
     ]
 
 
@@ -266,4 +268,4 @@ def test_ids_stay_text_in_a_workbook():
     assert answer(in_process(*ALL, "--assignments", "plan.xlsx", "--json"))["cost"] == 1250.5
     sheet = openpyxl.load_workbook("plan.xlsx").active
     cells = [(cell.value, cell.data_type) for cell in sheet[3]]
-    assert cells == [("0.10", "s"), ("=A1", "s"), (1, "n"), (3, "n")]
+    assert cells == [("0.10", "s"), ("=A1", "s"), (1, "n"), (3, "n"), (3, "n")]
