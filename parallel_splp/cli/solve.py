@@ -1,6 +1,7 @@
 """Find the cheapest sites to open. With no instance, solve a bundled example."""
 
 import argparse
+import contextlib
 import json
 import os
 import secrets
@@ -12,7 +13,8 @@ from pathlib import Path
 from parallel_splp.cli import flags, inputs, report
 from parallel_splp.cli.context import Context
 from parallel_splp.cli.signals import EXIT_SIGNAL
-from parallel_splp.model.instance import Instance
+from parallel_splp.engine.variants import tree_compiled_meanwhile
+from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.model.result import Result
 from parallel_splp.readers.config import checked_options, read_toml
@@ -56,9 +58,17 @@ def run(options: argparse.Namespace, context: Context) -> int:
     search = Run(
         instance, world.broadcast(request), world, context.notify, context.interrupt.listen
     )
-    result = search.execute()
+    with contextlib.ExitStack() as stack:
+        if instance and request and _needs_tree(instance, request):
+            stack.enter_context(tree_compiled_meanwhile(instance))
+        result = search.execute()
     context.interrupt.listen()  # From here on, finishing is the quickest way to stop.
     return world.broadcast(_deliver(result, search.write_error, options) if result else None)
+
+
+def _needs_tree(instance: Instance, request: Request) -> bool:
+    asked = request.limits.prove or not request.parameters.is_plain
+    return asked or definition_of(instance).restricted
 
 
 def _prepare(options: argparse.Namespace, notify: Notify) -> tuple[Instance, Request]:

@@ -1,9 +1,13 @@
 """Every set of kernels that a run may need, each loaded on a tiny problem."""
 
+import contextlib
 import math
-from collections.abc import Callable
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +18,13 @@ from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.model.parameters import Parameters, settings_from
 from parallel_splp.model.reduction import Decoder, Reduced, index, reduce
-from parallel_splp.parallel.world import World
+from parallel_splp.parallel.world import World, usable_cores
 from parallel_splp.proof.bound import Bound
+from parallel_splp.proof.branch import explore
 from parallel_splp.proof.map_bound import MapBound
 from parallel_splp.proof.root import first_multipliers
 from parallel_splp.proof.tree import Tree
+from parallel_splp.support import kernel_cache
 
 
 def _tiny(wide: bool, matrices: bool = False) -> Reduced:
@@ -62,6 +68,30 @@ def _maps() -> None:
     share = definition_of(generate("euclidean", 0, 2, 2))
     MapBound(share, World().total).load_kernels()
     Recentring(share, World().total).load_kernels()
+
+
+def for_a_tree(wide: bool) -> None:
+    """What a run on an empty cache will need after its islands' kernels, likeliest first."""
+    _tree(reduced := _tiny(wide), False, False)
+    Bound(reduced, Decoder(*np.zeros((4, 2)))).load_for_tree()
+    _tree(reduced, True, False)
+    _wide_gaps()
+
+
+@contextlib.contextmanager
+def tree_compiled_meanwhile(instance: Instance) -> Iterator[None]:
+    """If the tree has never been compiled, have another core do that."""
+    if kernel_cache.may_hold(explore) or len(usable_cores()) < 2:
+        yield
+        return
+    wide = not definition_of(instance).whole
+    code = f"from {__name__} import for_a_tree; for_a_tree({wide})"
+    quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with subprocess.Popen([sys.executable, "-c", code], **quiet) as process:
+        try:
+            yield
+        finally:
+            process.kill()
 
 
 ALL: dict[str, Callable[[], None]] = {  # The longest first.

@@ -69,11 +69,20 @@ if FOLDER:
 troubles: list[str] = []  # For the user, from whoever is loading kernels.
 
 
+def _name(function: Any) -> str:
+    return f"{function.__module__.partition('.')[2]}.{function.__qualname__}"
+
+
+def may_hold(function: Any) -> bool:
+    """Whether some variant of a kernel is there, or none could be put there."""
+    return not FOLDER or any(any(folder.glob(f"{_name(function)}-*")) for folder in FOLDERS)
+
+
 class KernelCache(caching.NullCache):  # type: ignore[misc]
     """One file a variant, with a checksum and no index, so that any number may write at once."""
 
     def __init__(self, function: Any) -> None:
-        self._name = f"{function.__module__.partition('.')[2]}.{function.__qualname__}"
+        self._name = _name(function)
 
     def _file(self, signature: Any, context: Any) -> str:
         versions = numba.__version__, np.__version__, sys.version
