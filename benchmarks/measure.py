@@ -22,10 +22,6 @@ class Measured(NamedTuple):
     peak_mb: float  # Of all processes together; shared pages count once.
     private_mb: float  # The peak that the last rank holds alone.
 
-    @property
-    def seconds_a_generation(self) -> float:
-        return float(self.result.history["compute_seconds"][-1, -1]) / self.result.generations
-
 
 def splp(*arguments: object) -> None:
     command = [sys.executable, "-m", "parallel_splp", *map(str, arguments), "--quiet"]

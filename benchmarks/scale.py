@@ -1,65 +1,96 @@
-"""Time and peak memory of large instances on 2 ranks. Needs about 1 GB of temporary files."""
+"""Time and peak memory of large instances. Needs about 1 GB of temporary files.
+
+    python benchmarks/scale.py few | million | ten-million | reading
+
+`few` compares with k-means, and needs scikit-learn.
+"""
 
 import os
+import sys
 import tempfile
 import time
 
 import numpy as np
-from measure import Measured, measure, splp
-from scipy.spatial import KDTree
+import pyarrow
+from measure import Measured, measure
+from pyarrow import csv, parquet
 
-from parallel_splp import read, read_tables
+from parallel_splp import Instance, read_tables
+from parallel_splp.model.generators import generate
 
 
 def show(name: str, run: Measured) -> None:
-    result = run.result
+    result, history = run.result, run.result.history
     print(
-        f"{name}: {len(result.open_sites)} open, cost {result.cost:.3f}, gap {result.gap:.3%}, "
-        f"search {result.search_seconds:.1f} s, whole run {run.wall_seconds:.1f} s, "
-        f"{run.seconds_a_generation:.3f} s a generation, peak {run.peak_mb:.0f} MB",
+        f"{name}: {len(result.open_sites)} open, cost {result.cost:.0f}, gap {result.gap:.3%}, "
+        f"search {history['seconds'][-1]:.1f} s, whole run {run.wall_seconds:.1f} s, "
+        f"peak {run.peak_mb:.0f} MB",
         flush=True,
     )
 
 
-def lists(customers: int) -> list[str]:
-    size = "--sites", 10_000, "--customers", customers
-    splp("generate", "euclidean", *size, "--seed", 1, "--output", f"{customers}.csv")
-    return ["--sites", f"{customers}-sites.csv", "--customers", f"{customers}-customers.csv"]
+def lists(kind: str, sites: int, customers: int) -> tuple[Instance, list[str]]:
+    instance = generate(kind, 1, sites, customers)
+    places = instance.places
+    for name, points, column, values in (
+        ("sites", places.site_points, "fixed_cost", instance.fixed_costs),
+        ("customers", places.customer_points, "demand", places.demand),
+    ):
+        columns = {"x": points[:, 0], "y": points[:, 1], column: values}
+        parquet.write_table(pyarrow.table(columns), f"{name}.parquet")
+    return instance, ["--sites", "sites.parquet", "--customers", "customers.parquet", "--seed", "1"]
 
 
-def write_long_table(sites: str, customers: str) -> None:
-    places = read_tables(sites=sites, customers=customers).places
-    distances, nearest = KDTree(places.site_points).query(places.customer_points, 50)
-    customer = np.repeat(np.arange(len(nearest)), 50)
-    rows = np.column_stack([nearest.ravel() + 1, customer + 1, distances.ravel()])
-    np.savetxt("long.csv", rows, "%d,%d,%.3f", header="site,customer,distance", comments="")
+def k_means(instance: Instance, fixed: float, counts: range) -> float:
+    """The best of these counts, with each centre moved to its nearest site."""
+    from scipy.spatial import KDTree
+    from sklearn.cluster import KMeans
+
+    places, costs = instance.places, []
+    for count in counts:
+        fitted = KMeans(count, random_state=1).fit(places.customer_points, None, places.demand)
+        sites = np.unique(KDTree(places.site_points).query(fitted.cluster_centers_)[1])
+        costs.append(instance.cost(sites) + (fixed - instance.fixed_costs[sites]).sum())
+    return min(costs)
+
+
+def few() -> None:
+    for sites, customers, fixed in ((5000, 50_000, 2_500_000), (20_000, 20_000, 360_000)):
+        instance, options = lists("euclidean", sites, customers)
+        for count in (0, 5, 50, 500):
+            asked = ["--fixed-cost", 0, "--open-count", count] if count else ["--fixed-cost", fixed]
+            counts = range(count, count + 1) if count else range(3, 14)
+            name = f"{sites} x {customers} {asked}"
+            print(f"{name}: k-means {k_means(instance, 0 if count else fixed, counts):.0f}")
+            show("  10 s", measure(1, *options, *asked, "--time-limit", 10))
+            show("  to 1%", measure(1, *options, *asked, "--time-limit", 60, "--gap", 0.01))
+
+
+def million() -> None:
+    options = lists("clustered", 50_000, 1_000_000)[1]
+    for ranks in (1, 2):
+        show(f"{ranks} ranks", measure(ranks, *options, "--gap", 0.002, "--time-limit", 120))
+
+
+def ten_million() -> None:
+    options = lists("clustered", 200_000, 10_000_000)[1]
+    limits = "--gap", 0.001, "--time-limit", 520, "--checkpoint-every", 600
+    show("2 ranks", measure(2, *options, *limits))
+
+
+def reading() -> None:
+    for customers in (5000, 50_000):
+        customer, site = np.divmod(np.arange(100 * customers), 100)
+        far = np.random.default_rng(1).uniform(0, 999, len(site)).round(3)
+        names = {"site": np.char.add("s", site.astype(str)), "customer": customer, "distance": far}
+        csv.write_csv(pyarrow.table(names), "long.csv")
+        for read_file in (csv.read_csv, lambda path: read_tables(costs=path, fixed_cost=1)) * 2:
+            began = time.perf_counter()
+            read_file("long.csv")
+            print(f"{len(site)} pairs, {read_file.__name__}: {time.perf_counter() - began:.2f} s")
+        show("  solved", measure(1, "--costs", "long.csv", "--fixed-cost", 1, "--generations", 1))
 
 
 with tempfile.TemporaryDirectory() as folder:
     os.chdir(folder)
-    for kind in ("MS", "MT"):
-        splp("generate", kind, "--seed", 1, "--output", f"{kind}.h5")
-        show(kind, measure(2, f"{kind}.h5", "--seed", 0, "--time-limit", 2))
-        runs = [
-            measure(2, f"{kind}.h5", "--seed", seed, "--time-limit", 2, watch=False).result
-            for seed in range(1, 11)
-        ]
-        slowest = max(run.seconds_to_best for run in runs)
-        print(f"  10 seeds: costs { {run.cost for run in runs} }, the slowest in {slowest:.2f} s")
-
-    splp("generate", "kg-b", "--sites", 10_000, "--seed", 1, "--output", "full.txt")
-    for _ in range(3):
-        began = time.perf_counter()
-        read("full.txt")
-        print(
-            f"read at {os.path.getsize('full.txt') / 1e6 / (time.perf_counter() - began):.0f} MB/s"
-        )
-    splp("convert", "full.txt", "--output", "full.h5")
-    for name in ("full.txt", "full.h5"):
-        show(name, measure(2, name, "--seed", 1, "--time-limit", 10))
-
-    small, large = lists(10_000), lists(100_000)
-    write_long_table(large[1], large[3])
-    show("10,000 customers", measure(2, *small, "--seed", 1, "--gap", 0.005))
-    show("100,000 customers", measure(2, *large, "--seed", 1, "--gap", 0.005))
-    show("long table", measure(2, *large, "--costs", "long.csv", "--seed", 1, "--gap", 0.005))
+    {"few": few, "million": million, "ten-million": ten_million, "reading": reading}[sys.argv[1]]()
