@@ -267,3 +267,13 @@ def test_a_frame_keeps_its_numbered_rows_and_its_first_column():
     frame = pd.DataFrame({"Oak": [2, 7], "Elm": [8, 3]}, index=[101, 102])
     places = read_tables(costs=frame, fixed_cost=1, rows="customers").places
     assert (places.site_ids, places.customer_ids) == (("Oak", "Elm"), ("101", "102"))
+
+
+def test_two_spellings_of_an_accent_are_one_site():
+    costs = "site,customer,km|Zoe\u0308,Mill,2|Zo\u00eb,Quay,7|Elm,Mill,8|Elm,Quay,9"
+    assert answer(run("--fixed-cost 1", costs=costs))["open_sites"] == ["Zo\u00eb"]
+
+
+def test_a_quantity_in_the_first_column_is_no_id():
+    places = "population,x,y,town|42,0,0,Ash|13,5,0,Elm"
+    assert answer(run("--open-count 1", places=places))["open_sites"] == ["Ash"]

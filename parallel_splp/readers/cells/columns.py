@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -49,7 +50,8 @@ class Column:
     def coded(self) -> tuple[Array, list[str]]:
         """Each row's number among the distinct texts, and those, in order of appearance."""
         seen: dict[str, int] = {}
-        return np.array([seen.setdefault(k, len(seen)) for k in self._cells], np.int32), list(seen)
+        cells = (k if k.isascii() else normalize("NFC", k) for k in self._cells)
+        return np.array([seen.setdefault(k, len(seen)) for k in cells], np.int32), list(seen)
 
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.coded[0] == code))
@@ -116,7 +118,7 @@ class ArrowText(Column):
 
         codes, distinct = _encode(self._texts)
         cleaned = pc.utf8_trim(pc.replace_substring(distinct, "\u00a0", " "), BLANKS)
-        if cleaned.equals(distinct):
+        if cleaned.equals(distinct) and pc.all(pc.string_is_ascii(distinct)).as_py():
             return codes, distinct.to_pylist()
         merged, texts = Column(cleaned.to_pylist()).coded
         return merged[codes], texts

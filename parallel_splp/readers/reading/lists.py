@@ -20,6 +20,7 @@ from parallel_splp.readers.reading.vocabulary import (
     STATUSES,
     YES,
     end_of,
+    fit,
     simplify,
     words,
 )
@@ -149,6 +150,8 @@ def _id_column(table: Table, kind: str, used: set[int], joined: Ids | None) -> i
             best
         ] > 0.5:
             return best
+    amounts = [k for k in spare if any(fit(table.header[k], q) for q in ("demand", "fixed_cost"))]
+    spare = [k for k in spare if k not in amounts or table.is_text(k)]
     first = next(iter(spare), None)
     if first is None or rank(first)[0] < 2:
         return first
