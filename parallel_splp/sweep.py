@@ -61,6 +61,9 @@ def work_through(
             options = options | {"open_count": int(value)}
         else:
             given = replace(given, fixed_costs=np.full(given.sites, float(value)))
+            parameters = settings_from(options)[0]
+            if parameters.is_plain and parameters.memetic and not given.restricted:
+                options = options | {"min_open": 1}  # No limit, but a question has a tree.
         if interrupted():
             return
         if sweep_folder.is_impossible(path):

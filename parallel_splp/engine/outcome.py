@@ -73,6 +73,9 @@ class Problem:
 
     def result(self, found: Findings, course: Course) -> Result:
         posed, plan, standing = self.posed, found.plan, course.standing
+        for other in (plan, *found.others):
+            if not posed.fewest <= len(other.open_sites) <= (posed.most or posed.sites):
+                raise RuntimeError(f"a plan has {len(other.open_sites)} sites, against the count")
         root_bound = min(found.root_bound, plan.cost)
         bound = min(max(root_bound, found.tree_bound), plan.cost)
         status = judge(plan.cost, bound, self._whole, found.unavoidable).status

@@ -133,7 +133,8 @@ class RegionalIsland(Island):
         """Return whether the child is better than the island's plan."""
         lists, counts, own = self._lists, self.counts, self.population.best_genome
         cost = compare(lists, genome, genome, self._parts)
-        first, second = (genome, own) if cost < counts.best_cost else (own, genome)
+        allowed = lists.limits[0] <= np.bitwise_count(genome).sum() <= lists.limits[1]
+        first, second = (genome, own) if allowed and cost < counts.best_cost else (own, genome)
         if counts.best_cost < WORST:
             genome, cost, _ = recombine(lists, first, second, self._parts)
         counts.work += 100 * len(lists.fallback)

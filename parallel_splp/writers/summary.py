@@ -133,7 +133,10 @@ def facts(result: Result) -> list[tuple[str, str]]:
         done = result.history["share_done"][-1]
         share = "" if done == 1 else f", about {done:.1%} of the tree"
         lines.append(
-            ("Tree", f"{result.nodes:,} nodes{share}; root bound {amount(result.root_bound)}")
+            (
+                "Tree",
+                f"{result.nodes:,} node{'s' * (result.nodes > 1)}{share}; root bound {amount(result.root_bound)}",
+            )
         )
     if result.status == "feasible" and not result.parameters.get("prove"):
         lines.append(

@@ -10,13 +10,16 @@ import numpy as np
 import pytest
 from support import assert_same_run, cli, command, in_process, reduced_case, started
 
-from parallel_splp import load, read, solve
+from parallel_splp import Instance, load, read, solve
+from parallel_splp.engine.preparation import prepare
+from parallel_splp.genetic.regional import RegionalIsland, new_island
 from parallel_splp.local_search import partition
 from parallel_splp.model import pooling
 from parallel_splp.model.costs import Points
 from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import definition_of, instance_from
-from parallel_splp.model.question import Question
+from parallel_splp.model.parameters import Parameters
+from parallel_splp.model.question import Question, pose
 from parallel_splp.proof import cloud
 from parallel_splp.report.page import make_page
 from parallel_splp.storage.run_file import load_with_state
@@ -148,3 +151,24 @@ def test_a_signal_while_lists_are_prepared_gives_a_plan():
         == load("run.h5").cost
         == pytest.approx(read("map.h5").cost(load("run.h5").open_sites))
     )
+
+
+@pytest.mark.parametrize(
+    "asked", [{"open_count": 70}, {"open_count": 600}, {"max_open": 500}], ids=str
+)
+def test_regional_islands_keep_the_count_and_come_near_the_bound(asked):
+    points = (
+        np.random.default_rng(1).integers(0, 40, (1400, 2)) ** 2.0
+    )  # Many ties, uneven density.
+    given = definition_of(Instance(0, Points(points, points, np.ones(1400), False, "down")))
+    parameters = Parameters(**asked)
+    reduced, _ = prepare(pose(given, parameters), parameters)
+    island = new_island(reduced, parameters, 1, 0, 1)
+    assert isinstance(island, RegionalIsland)
+    for generation in range(1, 100):
+        island.evolve(generation, -1)
+        assert reduced.lists.limits[0] <= island.best_sites().sum() <= reduced.lists.limits[1]
+    assert reduced.scale.cost(island.counts.best_cost) == given.cost(island.best_sites())
+    result = solve(instance_from(given), seed=1, generations=100, **asked)
+    assert verify(instance_from(given), result, parameters)[1] == [] and result.gap < 0.02
+    assert result.lower_bound <= given.cost(island.best_sites()) < 1.03 * result.cost
