@@ -80,8 +80,11 @@ class TreeWorker(Worker):
     def exchange(self, agreed: Vote) -> None:
         shared, standing = self._shared, self._shared.standing
         if standing.tree_due:
+            at_root = not standing.proof.branching
             self._take_stock()
-            standing.tree_due = not (standing.proof.finished or self._islands_pay())
+            # On a map, the root's estimate is worth more to the islands than the first nodes are.
+            hand_over = at_root and standing.proof.branching and not shared.reduced.slots
+            standing.tree_due = not (standing.proof.finished or hand_over or self._islands_pay())
             if not standing.tree_due and shared.parameters.memetic and self._tree:
                 self._island.sample_from(self._tree.estimate(), 2)
         elif shared.rules.branching and shared.at_milestone and not standing.proof.finished:

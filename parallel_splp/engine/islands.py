@@ -70,7 +70,7 @@ class IslandWorker(Worker):
         arrays["cache"] = as_array(self._island.cache.counts)[1:]  # Its entries are not kept.
         arrays["estimate"] = self._island.estimate
         if len(self._island.pending):
-            arrays |= {"pending": self._island.pending, "price": self._island.price}
+            arrays["pending"] = self._island.pending
         return {f"islands/{name}": array for name, array in arrays.items()}
 
     def save(self) -> State:

@@ -53,7 +53,6 @@ class Island:
         self._tabu = new_tabu(sites, parameters.tabu_patience, parameters.tabu_tenure, shared_seed)
         slots = reduced.slots * self._memetic
         self._tables = new_tables(sites, customers, slots, lists.cost.dtype == np.uint16)
-        self.price = np.zeros(1)  # Of an open site, under a count.
         self.pending = np.zeros(0, bool)  # Sites that a first plan has still to be improved around.
 
     def load_kernels(self, migrating: bool) -> None:

@@ -23,7 +23,6 @@ from parallel_splp.support.bits import pack
 
 FIRST_WINDOWS = 128  # A generation, until the first plan has been improved everywhere.
 GENERATIONS_A_SWEEP = 32
-TRADE_EVERY, TRADE_WINDOWS, SPREAD = 8, 8, 0.05
 
 
 class RegionalIsland(Island):
@@ -64,9 +63,6 @@ class RegionalIsland(Island):
                 counts.samples_due -= 1
                 self._cross_with(pack(self._sample(plan, rng)))
                 continue
-            elif counts.evaluations % TRADE_EVERY == 0 and plan.sum() == self._lists.limits[1] > 0:
-                self._cross_with(pack(self._traded(plan, rng)))
-                continue
             elif len(self._region):
                 saving = sum(self._breed(plan, rng) for _ in range(self._children))
             counts.work += OVERHEAD
@@ -81,21 +77,6 @@ class RegionalIsland(Island):
             chances = self.estimate[middle]
         start[: len(middle)] = rng.random(len(middle)) < chances
         return self._improve(plan, start)
-
-    def _traded(self, plan: Array, rng: np.random.Generator) -> Array:
-        """A window cannot change the count. Here some open or close sites at a price instead, and
-        the crossover then pairs those that gain most with those that lose least."""
-        lists, before, price = self._lists, plan.sum(), self.price
-        if not price[0]:  # On a plane, the cost falls with the root of the count.
-            price[0] = (self.counts.best_cost - lists.fixed[plan].sum()) / (2 * before) + 1
-        for turn in range(max(TRADE_WINDOWS * self._children, 6)):
-            members = self._windows.place(
-                int(rng.integers(len(plan))), plan, self._tabu.banned, rng
-            )
-            self._windows.set_price(int(price[0] * (1 + SPREAD * (-1) ** turn)))
-            self._improve(plan, plan[members])
-        price *= 1 + 0.015 * np.sign(plan.sum() - before)
-        return plan
 
     def _improve(self, plan: Array, start: Array) -> int:
         saving, work = self._windows.improve(plan, start)
@@ -133,8 +114,7 @@ class RegionalIsland(Island):
         """Return whether the child is better than the island's plan."""
         lists, counts, own = self._lists, self.counts, self.population.best_genome
         cost = compare(lists, genome, genome, self._parts)
-        allowed = lists.limits[0] <= np.bitwise_count(genome).sum() <= lists.limits[1]
-        first, second = (genome, own) if allowed and cost < counts.best_cost else (own, genome)
+        first, second = (genome, own) if cost < counts.best_cost else (own, genome)
         if counts.best_cost < WORST:
             genome, cost, _ = recombine(lists, first, second, self._parts)
         counts.work += 100 * len(lists.fallback)

@@ -79,11 +79,6 @@ class Windows:
         self._small.limits[:] = np.clip(self._lists.limits - outside, 0, size)
         return self._members
 
-    def set_price(self, price: int) -> None:
-        """In this window, let any number of sites open, each at this much more."""
-        self._small.fixed[: len(self._members)] += price
-        self._small.limits[:] = 0, len(self._members)
-
     def improve(self, is_open: Array, start: Array) -> tuple[int, int]:
         """Search from the members in `start`, and change `is_open` in the parts where that pays.
 

@@ -132,12 +132,8 @@ def facts(result: Result) -> list[tuple[str, str]]:
     if result.nodes:
         done = result.history["share_done"][-1]
         share = "" if done == 1 else f", about {done:.1%} of the tree"
-        lines.append(
-            (
-                "Tree",
-                f"{result.nodes:,} node{'s' * (result.nodes > 1)}{share}; root bound {amount(result.root_bound)}",
-            )
-        )
+        nodes = f"{result.nodes:,} node{'s' * (result.nodes > 1)}"
+        lines.append(("Tree", f"{nodes}{share}; root bound {amount(result.root_bound)}"))
     if result.status == "feasible" and not result.parameters.get("prove"):
         lines.append(
             ("Note", "the plan may well be the best; --prove searches until that is certain")
