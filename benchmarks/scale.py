@@ -69,7 +69,7 @@ def few() -> None:
 def million() -> None:
     options = lists("clustered", 50_000, 1_000_000)[1]
     for ranks in (1, 2):
-        show(f"{ranks} ranks", measure(ranks, *options, "--gap", 0.002, "--time-limit", 120))
+        show(f"{ranks} ranks", measure(ranks, *options, "--gap", 0.002, "--time-limit", 70))
 
 
 def ten_million() -> None:

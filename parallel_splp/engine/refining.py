@@ -105,12 +105,11 @@ class RefiningWorker(Worker):
 
     def _take_best(self) -> None:
         standing, world = self._shared.standing, self._shared.world
-        if standing.best < standing.whole.refined:
-            holds = self._island.counts.best_cost == standing.best
-            finder = -world.maximum(np.array([-world.rank if holds else -math.inf], float))[0]
+        costs = world.exchange_all(np.array([self._island.counts.best_cost]))[:, 0]
+        if costs[finder := costs.argmin()] < standing.whole.refined:
             bits = world.maximum(self._island.best_sites() * float(world.rank == finder)) > 0
             self._trial[:] = self._sites_of(bits)
-            standing.whole.refined, standing.whole.trial_cost = standing.best, math.inf
+            standing.whole.refined, standing.whole.trial_cost = float(costs[finder]), math.inf
             standing.whole.refining = standing.bound_due = True
 
     def extend(self, reason: str) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_same_run, cli, command, in_process, reduced_case, started
+from support import assert_same_run, cli, command, in_process, reduced_case, script, started
 
 from parallel_splp import Instance, load, read, solve
 from parallel_splp.engine.preparation import prepare
@@ -172,3 +172,17 @@ def test_regional_islands_keep_the_count_and_come_near_the_bound(asked):
     result = solve(instance_from(given), seed=1, generations=100, **asked)
     assert verify(instance_from(given), result, parameters)[1] == [] and result.gap < 0.02
     assert result.lower_bound <= given.cost(island.best_sites()) < 1.03 * result.cost
+
+
+def test_the_plan_that_migration_has_just_made_is_the_one_refined():
+    code = """
+from mpi4py import MPI
+from parallel_splp import solve
+from parallel_splp.model import pooling
+from parallel_splp.model.generators import generate
+pooling.MOST_PAIRS_IF_SHORT = pooling.AMPLE_PAIRS = 0
+pooling.POOLS_A_SITE = 20
+result = solve(generate("clustered", 1, 4000, 30000), seed=1, generations=16, comm=MPI.COMM_WORLD)
+assert result.history["migrants_accepted"][-1].all() and result.generation_of_best == 16
+"""
+    script(code, ranks=2)
