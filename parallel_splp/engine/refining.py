@@ -19,11 +19,16 @@ from parallel_splp.model.definition import Definition, Places
 from parallel_splp.model.plan import plan_of
 from parallel_splp.proof.map_bound import MapBound
 from parallel_splp.support.arrays import Array
+from parallel_splp.support.bits import unpack
 from parallel_splp.support.records import as_array
 
 CHUNK = 1024  # Neighbouring customers who stay on one rank.
 STEERING = 50  # Steps from which the bound's estimate is good enough to steer the islands.
-BOUND_SHARES = 8.0, 1.0  # Its work for each unit of the islands', before and after that.
+BOUND_SHARES = (
+    8.0,
+    1.0,
+)  # Its work for each unit of the islands', and once regional islands are steered.
+CLOSE = 1.02
 ROUND_WORK = 700  # Of refining, for each customer.
 
 
@@ -49,6 +54,7 @@ class RefiningWorker(Worker):
         self._bound = MapBound(self._share, shared.world.total)
         self._moves = Recentring(self._share, shared.world.total)
         self._customers = int(shared.world.total(np.array([len(self._mine)]))[0])
+        self._refined = np.full(200, np.inf)  # The lowest coarse costs that have been taken up.
         self.plan, self._trial = np.zeros((2, self._share.sites), bool)
 
     def load_kernels(self) -> None:
@@ -61,7 +67,8 @@ class RefiningWorker(Worker):
             self._refine()
             whole.refining_work += ROUND_WORK * self._customers / size
         elif self._shared.standing.bound_due:
-            share = BOUND_SHARES[bool(self._bound.steps.count >= STEERING)]
+            steering = self._bound.steps.count >= STEERING and not self._shared.reduced.slots
+            share = BOUND_SHARES[bool(steering)]
             whole.bound_work += self._bound.step() / size / share
         whole.bound = float(self._bound.steps.value)
 
@@ -73,7 +80,7 @@ class RefiningWorker(Worker):
             self.plan[:], whole.cost = self._trial, cost
             whole.generation, whole.seconds = standing.generation, standing.seconds
         if self._bound.steps.value == -math.inf:
-            self._bound.start(self._moves.multipliers(self._trial))
+            self._bound.start(self._moves.multipliers(self._trial), self._trial)
         large = self._customers > 200_000
         worth = large * 1e-2 * min(cost - self._bound.steps.value, 1e-3 * abs(cost))
         moved = self._moves.moved(self._trial) if cost < whole.trial_cost - worth else self._trial
@@ -86,7 +93,14 @@ class RefiningWorker(Worker):
         if agreed.first_sweep or not (had_turn or shared.at_milestone):
             return
         if not whole.refining and whole.refining_work <= 0.5 * standing.work:
-            self._take_best()
+            self._take_best(bool(shared.reduced.slots) and self._refined[-1] == np.inf)
+        if (
+            not whole.refining
+            and shared.reduced.slots
+            and standing.generation >= 4
+            and whole.counts_tried < 2
+        ):
+            self._take_other_count()
         standing.bound_converged = self._bound.converged
         owed = whole.finishing or whole.bound_work < standing.work * bool(
             shared.parameters.bound_share
@@ -103,28 +117,58 @@ class RefiningWorker(Worker):
             is_open[np.flatnonzero(~self._share.closed)[0]] = True
         return is_open
 
-    def _take_best(self) -> None:
-        standing, world = self._shared.standing, self._shared.world
-        costs = world.exchange_all(np.array([self._island.counts.best_cost]))[:, 0]
-        if costs[finder := costs.argmin()] < standing.whole.refined:
-            bits = world.maximum(self._island.best_sites() * float(world.rank == finder)) > 0
-            self._trial[:] = self._sites_of(bits)
-            standing.whole.refined, standing.whole.trial_cost = float(costs[finder]), math.inf
-            standing.whole.refining = standing.bound_due = True
+    def _take_best(self, rivals: bool) -> None:
+        """The islands' best if it is new. Else, with `rivals`, another plan that comes close:
+        the coarse map may well have them in the wrong order."""
+        standing, world, population = (
+            self._shared.standing,
+            self._shared.world,
+            self._island.population,
+        )
+        costs = np.append(population.counts.best_cost, population.costs if rivals else ())
+        fresh = ~np.isin(costs, self._refined) & (costs <= CLOSE * standing.best)
+        own = int(np.where(fresh, costs, np.inf).argmin())
+        offers = world.exchange_all(np.array([costs[own] if fresh[own] else np.inf]))[:, 0]
+        if offers[finder := offers.argmin()] < (np.inf if rivals else self._refined.min()):
+            genome = population.genomes[own - 1] if own else population.best_genome
+            bits = unpack(genome, len(self._sites) or 1) * float(world.rank == finder)
+            self._begin(world.maximum(bits) > 0)
+            self._refined[:] = np.sort(np.append(self._refined, offers[finder]))[:-1]
+
+    def _take_other_count(self) -> None:
+        """One site fewer, and one more: tabu search leaves those for the coarse map's favourite."""
+        shared, whole, lists = self._shared, self._shared.standing.whole, self._shared.reduced.lists
+        count = np.count_nonzero(self.plan[self._sites]) + (-1, 1)[whole.counts_tried]
+        whole.counts_tried += 1
+        if max(lists.limits[0], 1) <= count <= min(lists.limits[1], shared.reduced.slots):
+            exact = replace(shared.reduced, lists=lists._replace(limits=np.array([count, count])))
+            island = Island(exact, shared.parameters, 0, 0)
+            island.evolve(2, -1)
+            self._begin(island.best_sites())
+
+    def _begin(self, bits: Array) -> None:
+        standing, self._trial[:] = self._shared.standing, self._sites_of(bits)
+        standing.whole.trial_cost = math.inf
+        standing.whole.refining = standing.bound_due = True
 
     def extend(self, reason: str) -> bool:
         """Unless the clock ends it, a run refines its last plan, and may finish its bound."""
         standing, rules = self._shared.standing, self._shared.rules
         if reason not in ("stall", "generations", "work"):
             return False
-        self._take_best()
+        self._take_best(False)
         if rules.own_limits and self._shared.parameters.bound_share and not self._bound.converged:
             standing.whole.finishing = standing.bound_due = True
         return standing.bound_due
 
     def _arrays(self) -> tuple[State, State]:
         bound = self._bound
-        common = {"plan": self.plan, "trial": self._trial, "memory": bound.memory}
+        common = {
+            "plan": self.plan,
+            "trial": self._trial,
+            "memory": bound.memory,
+            "refined": self._refined,
+        }
         own = {
             "multipliers": bound.multipliers,
             "latest": bound.latest,
@@ -164,5 +208,5 @@ class RefiningWorker(Worker):
     def adopt(self, plan: Array, multipliers: Array | None) -> None:
         """Start from a result of the whole map. Only rank 0 is given its multipliers."""
         whole, self.plan[:] = self._shared.standing.whole, plan
-        self._bound.start(self._my_part(multipliers))
+        self._bound.start(self._my_part(multipliers), plan)
         whole.cost, whole.bound = self._moves.cost(plan), float(self._bound.steps.value)

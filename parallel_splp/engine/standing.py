@@ -58,7 +58,7 @@ class Whole:
     bound: float = -math.inf
     generation: int = 0  # When the plan was found.
     seconds: float = 0.0
-    refined: float = math.inf  # The islands' latest best that has been taken up.
+    counts_tried: int = 0
     refining: bool = False
     trial_cost: float = math.inf
     refining_work: float = 0.0

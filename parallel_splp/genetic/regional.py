@@ -11,6 +11,7 @@ import numpy as np
 
 from parallel_splp.genetic.island import Island
 from parallel_splp.genetic.memetic import brood_is_due
+from parallel_splp.genetic.rounding import round_locally
 from parallel_splp.local_search.partition import compare, new_parts, recombine
 from parallel_splp.local_search.windows import OVERHEAD, Windows
 from parallel_splp.model.evaluate import WORST, serve
@@ -97,7 +98,7 @@ class RegionalIsland(Island):
         """A plan from the bound's primal estimate, improved where it differs from the best."""
         count = np.clip(round(float(self.estimate.sum())), *self._lists.limits)
         plan = np.zeros_like(best)
-        plan[np.argsort(-self.estimate * rng.uniform(0.6, 1, len(plan)))[:count]] = True
+        plan[np.argsort(-round_locally(self._lists, self.estimate, rng))[:count]] = True
         self._sweep(plan, plan != best, len(plan), rng)
         return plan
 

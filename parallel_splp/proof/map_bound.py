@@ -21,12 +21,13 @@ from parallel_splp.support.records import new_record
 
 FIRST_TEMPERATURE, HALF_LIFE, STEPS = 0.06, 80, 500  # The first is a share of a site's cost.
 STRIDE, MOMENTUM, MEMORY = 0.3, 0.7, 0.1
-LOG_SHARES = -6.0, 1.1  # The range that is remembered.
+HIGHEST_LOG, BELOW_MEAN = 1.1, 4.0  # Of a share. One far below the mean counts as none.
 
 
 class Steps:
     value: float
     count: float
+    lowest_log: float
     price: float  # Of an open site, under a count.
 
 
@@ -53,14 +54,15 @@ class MapBound:
     @property
     def estimate(self) -> Array:
         """Each site's chance of being open."""
-        return np.where(self.memory > LOG_SHARES[0], np.exp(np.minimum(self.memory, 0)), 0)
+        return np.where(self.memory > self.steps.lowest_log, np.exp(np.minimum(self.memory, 0)), 0)
 
     def load_kernels(self) -> None:
         nothing = self._cloud._replace(blocks=self._cloud.blocks[:0])
         sweep(nothing, self._usable, *[self._cap] * 4)
         _move(self._cap[:0], self._cap, self._cap, self._cap, 0.0)
 
-    def start(self, multipliers: Array) -> None:
+    def start(self, multipliers: Array, plan: Array) -> None:
+        self.steps.lowest_log = math.log(max(plan.sum(), 1) / len(plan)) - BELOW_MEAN
         self.latest[: len(multipliers)] = np.clip(multipliers, 0, self._cap[: len(multipliers)])
         self._evaluate()
 
@@ -86,7 +88,7 @@ class MapBound:
         share = self._share
 
         def at(price: float) -> Array:
-            logs = np.clip(self.memory - (reduced + price) / temperature, -50, LOG_SHARES[1])
+            logs = np.clip(self.memory - (reduced + price) / temperature, -50, HIGHEST_LOG)
             return np.where(share.always_open, 0, np.where(share.closed, -50, logs))
 
         def excess(price: float) -> float:
@@ -107,9 +109,11 @@ class MapBound:
         least = 0.02 * summed / max(self.estimate.sum(), 1) + 1e-200
         temperature = heat * np.maximum(self._share.fixed_costs + steps.price, least)
         logs = self._log_shares(reduced, temperature)
-        self.memory[:] = np.maximum(self.memory + MEMORY * (logs - self.memory), LOG_SHARES[0])
+        self.memory[:] = np.maximum(
+            self.memory + MEMORY * (logs - self.memory), self.steps.lowest_log
+        )
         served = np.zeros(len(self.latest))
-        if len(likely := self._order[logs[self._order] > LOG_SHARES[0]]):
+        if len(likely := self._order[logs[self._order] > self.steps.lowest_log]):
             sweep(
                 self._cloud, boxed(self._points, likely), self.latest, np.exp(logs), reduced, served
             )

@@ -14,6 +14,7 @@ from parallel_splp.support.arrays import Array
 
 MOST_ROUNDS, PROBE_ROUNDS = 40, 8
 PROBES = 4  # Sites whose two sides are bounded on trial, for one branching.
+LONG_OVERRUN = 500_000_000  # Of a turn, after which a signal must get its chance.
 UNKNOWN = 0.3  # Of the gap: the promise of a site that has never been probed.
 
 
@@ -27,10 +28,10 @@ class TightSearch:
     def bound(self, nodes: Nodes, top: int, goal: Goal, rounds: int) -> tuple[int, float]:
         state = self._lists, self._layout, self._fixed, nodes, top, self._space, self._sheet
         outcome, likely, work = bound_tightly(*state, goal, rounds)
-        self._tally.work += work
+        self._tally.work += 3 * work  # Scalar, where the other kind of node works in vectors.
         return outcome, likely
 
-    def step(self, nodes: Nodes, goal: Goal) -> Array | None:
+    def step(self, nodes: Nodes, goal: Goal, until: int) -> Array | None:
         """Take up the top node. Returns the open sites of a plan that is worth costing."""
         tally = self._tally
         top = tally.depth - 1
@@ -43,7 +44,7 @@ class TightSearch:
             return None
         shares = np.where(free, nodes.estimate[top], status == OPEN)
         spread = shares * (1 - shares)
-        site = self._choose(nodes, top, goal, spread, likely) if spread.max() > 0.05 else -1
+        site = self._choose(nodes, top, goal, spread, likely, until) if spread.max() > 0.05 else -1
         if spread.max() <= 0.05:
             site = int(np.where(free, spread + 1e-3 * shares, -1).argmax())
         if site >= 0:
@@ -52,8 +53,10 @@ class TightSearch:
         allowed = goal.fewest <= np.count_nonzero(rounded) <= goal.most
         return rounded if allowed and spread.max() < 0.2 else None
 
-    def _choose(self, nodes: Nodes, top: int, goal: Goal, spread: Array, likely: float) -> int:
-        """The fractional site whose two sides promise most, or -1 if a probe has fixed one."""
+    def _choose(
+        self, nodes: Nodes, top: int, goal: Goal, spread: Array, likely: float, until: int
+    ) -> int:
+        """The fractional site whose two sides promise most, or -1 to bound the node again."""
         promise, gap = nodes.promise[top], max(goal.limit + 1 - likely, 1)
         for _ in range(PROBES):
             hope = np.where(promise > 0, promise, UNKNOWN * gap) * spread * (spread > 0.05)
@@ -68,6 +71,8 @@ class TightSearch:
                     return -1
                 product *= max(value - likely, gap / 1000)
             promise[site] = math.sqrt(product) / spread[site]
+            if self._tally.work > until + LONG_OVERRUN:
+                return -1
         return int((promise * spread).argmax())
 
     def _split(self, nodes: Nodes, top: int, site: int) -> None:

@@ -120,7 +120,7 @@ class Tree:
         self._make_room(tally.depth + 1)
         goal = Goal(math.floor((cutoff - 1) * layout.scale), *self._lists.limits.tolist())
         if self._tight:
-            return self._tight.step(self._nodes, goal) if tally.depth else None
+            return self._tight.step(self._nodes, goal, until) if tally.depth else None
         explore(
             layout.blocks, layout.offsets, self._nodes, tally, self._space, self.effort, goal, until
         )
