@@ -97,7 +97,7 @@ class RefiningWorker(Worker):
         if (
             not whole.refining
             and shared.reduced.slots
-            and standing.generation >= 4
+            and standing.generation >= 2
             and whole.counts_tried < 2
         ):
             self._take_other_count()
@@ -138,7 +138,7 @@ class RefiningWorker(Worker):
     def _take_other_count(self) -> None:
         """One site fewer, and one more: tabu search leaves those for the coarse map's favourite."""
         shared, whole, lists = self._shared, self._shared.standing.whole, self._shared.reduced.lists
-        count = np.count_nonzero(self.plan[self._sites]) + (-1, 1)[whole.counts_tried]
+        count = np.count_nonzero(self.plan & ~self._share.always_open) + (-1, 1)[whole.counts_tried]
         whole.counts_tried += 1
         if max(lists.limits[0], 1) <= count <= min(lists.limits[1], shared.reduced.slots):
             exact = replace(shared.reduced, lists=lists._replace(limits=np.array([count, count])))
