@@ -74,7 +74,7 @@ def million() -> None:
 
 def ten_million() -> None:
     options = lists("clustered", 200_000, 10_000_000)[1]
-    limits = "--gap", 0.001, "--time-limit", 520, "--checkpoint-every", 600
+    limits = "--gap", 0.001, "--time-limit", 480, "--checkpoint-every", 600
     show("2 ranks", measure(2, *options, *limits))
 
 

@@ -84,7 +84,7 @@ class Problem:
             cost=plan.cost,
             lower_bound=bound,
             root_bound=root_bound,
-            nodes=standing.proof.nodes,
+            nodes=max(standing.proof.nodes, int(bound > root_bound)),  # The root, if unfinished.
             warnings=posed.warnings,
             status=status,
             stop_reason="precision" if course.reason == "optimal" != status else course.reason,
