@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -28,21 +27,30 @@ def spread(
 
 
 def likely_open(instance: Definition) -> int:
-    """On a map, a site pays for itself once it serves a disc whose customers would together
-    give its fixed cost for not being sent to the rim. This counts such discs around a few."""
-    costs, usable, rng = instance.costs, ~instance.closed, np.random.default_rng(0)
+    """How many sites of a map a good plan opens."""
+    usable, size = np.count_nonzero(~instance.closed), SAMPLE
+    guess = 0.0 if instance.fewest == instance.most else _discs(instance, size)
+    while size < instance.customers and 20 * guess > size:  # Too few in a disc to count well.
+        guess = _discs(instance, size := 10 * size)
+    guess += np.count_nonzero(instance.always_open)
+    return int(min(max(guess, instance.fewest, 1), instance.most or np.inf, usable))
+
+
+def _discs(instance: Definition, size: int) -> float:
+    """A site pays for itself once it serves a disc whose customers would together give its fixed
+    cost for not being sent to the rim. This counts such discs around a few of a sample."""
+    costs, size = instance.costs, min(size, instance.customers)
     assert isinstance(costs, Points)
-    sample = rng.choice(instance.customers, min(instance.customers, SAMPLE), replace=False)
+    sample = np.random.default_rng(0).choice(instance.customers, size, replace=False)
     points = costs.customer_points[sample]
-    near = replace(costs, site_points=points, customer_points=points[:PROBES])
-    apart = replace(near, weight=np.ones(near.shape[0])).rows().cost.reshape(near.shape)
-    order = apart.argsort(axis=1)
-    apart = np.take_along_axis(apart, order, axis=1)
-    weight = costs.weight[sample][order] * instance.customers / len(sample)
+    probes = Points(points, points[:PROBES], np.ones(min(size, PROBES)), costs.geographic)
+    ((_, near, apart),) = probes.nearest(
+        np.arange(probes.shape[0]), np.arange(size), min(size, SAMPLE)
+    )
+    weight = costs.weight[sample][near] * instance.customers / size
     given = apart * weight.cumsum(axis=1) - (apart * weight).cumsum(axis=1)
-    inside = np.maximum((given <= np.quantile(instance.fixed_costs[usable], 0.25)).sum(axis=1), 1)
-    guess = len(sample) * np.mean(1 / inside) + np.count_nonzero(instance.always_open)
-    return int(min(max(guess, instance.fewest, 1), instance.most or np.inf, usable.sum()))
+    inside = (given <= np.quantile(instance.fixed_costs[~instance.closed], 0.25)).sum(axis=1)
+    return float(size * np.mean(1 / np.maximum(inside, 1)))
 
 
 def first_plan(instance: Definition, count: int) -> Array:
