@@ -20,7 +20,7 @@ ORLIB = "2 3\ncapacity 7500.\ncapacity 10.5\n4 1 2\n5 3\n4.25\n6 5 6e3\n"
 SIMPLE = "FILE: tiny\n2 3 0\n1 7500 1 3 5\n2 10.5 2 4.25 6000\n"
 SAVED = {
     "plain": str.encode,
-    "gzip": lambda k: gzip.compress(k.encode()),
+    "gzip": lambda k: gzip.compress(k.encode(), mtime=0),
     "bom": lambda k: k.encode("utf-8-sig"),
     "utf-16": lambda k: k.encode("utf-16"),
     "utf-16 unmarked": lambda k: k.encode("utf-16-be"),
@@ -74,7 +74,7 @@ def test_files_as_people_save_them(content, form, route):
         ("900000 900000\n1 2\n", "line 1: .* the limit is"),
         ("1 1\n5 1,250\n1 2\n", "line 2: '1,250' is ambiguous"),
         ("site,cost\na,1\n", "Tables go to --costs"),
-        (gzip.compress(ORLIB.encode())[:-9], "gzip data is truncated"),
+        (gzip.compress(ORLIB.encode(), mtime=0)[:-9], "gzip data is truncated"),
     ],
 )
 def test_bad_files_are_named_with_line_and_cause(content, message, route):
