@@ -44,9 +44,9 @@ for instance, options in [
 
 def test_a_damaged_or_full_cache_costs_only_time_and_old_ones_go(hard, tmp_path):
     own = shutil.copytree(FOLDER, tmp_path / "cache" / FOLDER.name)
-    damaged, blocked = (next(own.glob(f"*.{name}-*")) for name in ("survey_rows", "emigrate"))
-    whole = damaged.read_bytes()
-    damaged.write_bytes(whole[:-999] + bytes([whole[-999] ^ 1]) + whole[-998:])
+    for path in own.glob("*.survey_rows-*"):
+        whole = path.read_bytes()
+        path.write_bytes(whole[:-999] + bytes([whole[-999] ^ 1]) + whole[-998:])
     for name, age in (("0" * 16, 40), ("1" * 16, 2), ("mine", 40)):
         (own.parent / name).mkdir()
         os.utime(own.parent / name, (time.time() - 86400 * age,) * 2)
@@ -54,8 +54,9 @@ def test_a_damaged_or_full_cache_costs_only_time_and_old_ones_go(hard, tmp_path)
     assert "was damaged" in cli(*options, env=env).stderr
     assert "Compiling" not in cli(*options, env=env).stderr
     assert {k.name for k in own.parent.iterdir()} == {own.name, "1" * 16, "mine"}
-    blocked.unlink()
-    blocked.mkdir()  # Writing it fails, as on a full disk.
+    for path in list(own.glob("*.emigrate-*")):
+        path.unlink()
+        path.mkdir()  # Writing it fails, as on a full disk.
     assert "cannot keep" in cli(*options, env=env, ranks=2).stderr
 
 
