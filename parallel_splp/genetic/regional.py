@@ -72,7 +72,7 @@ class RegionalIsland(Island):
     def _breed(self, plan: Array, rng: np.random.Generator) -> int:
         """Draw the middle of a window afresh, improve it, and keep the parts that are better."""
         members = self._windows.place(int(rng.choice(self._region)), plan, self._tabu.banned, rng)
-        start, middle = plan[members], members[: int(len(members) * rng.uniform(0.2, 1))]
+        start, middle = plan[members], members[: int(len(members) * rng.uniform(0.2, 1)) or 1]
         chances = np.full(len(middle), start[: len(middle)].mean())
         if self.estimate.any() and rng.random() < 0.75:
             chances = self.estimate[middle]

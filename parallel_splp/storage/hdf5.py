@@ -71,14 +71,9 @@ def get(group: Any, name: str, kind: Any = None) -> Array:
 
 
 def get_all(group: Any) -> dict[str, Array]:
-    """Not by `visit`, in which some versions of HDF5 crash on a damaged file."""
-    arrays = {}
-    for name in group:
-        if isinstance(item := group[name], h5py.Group):
-            arrays |= {f"{name}/{inner}": array for inner, array in get_all(item).items()}
-        else:
-            arrays[name] = get(group, name)
-    return arrays
+    names: list[str] = []
+    group.visit(names.append)
+    return {name: get(group, name) for name in names if isinstance(group[name], h5py.Dataset)}
 
 
 def put_places(group: Any, places: Places) -> None:
