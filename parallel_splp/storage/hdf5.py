@@ -1,6 +1,7 @@
 """What run files and instance files have in common."""
 
 import contextlib
+import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -70,9 +71,16 @@ def get(group: Any, name: str, kind: Any = None) -> Array:
     return np.asarray((dataset.astype(kind) if kind else dataset)[()])
 
 
+def put_all(group: Any, arrays: Mapping[str, Array]) -> None:
+    """With a list of the names: HDF5 1.14 can crash when it walks a damaged group."""
+    group.attrs["names"] = json.dumps(list(arrays))
+    put(group, arrays)
+
+
 def get_all(group: Any) -> dict[str, Array]:
-    names: list[str] = []
-    group.visit(names.append)
+    names: list[str] = json.loads(group.attrs.get("names", "[]"))
+    if not names:  # Run files of format 1 have no such list.
+        group.visit(names.append)
     return {name: get(group, name) for name in names if isinstance(group[name], h5py.Dataset)}
 
 

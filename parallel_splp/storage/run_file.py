@@ -59,11 +59,11 @@ def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -
         for number, plan in enumerate(result.alternatives):
             group = file.create_group(f"alternatives/{number}")
             group.attrs.update(cost=plan.cost, proved=plan.proved)
-            hdf5.put(group, {k: v for k, v in vars(plan).items() if isinstance(v, np.ndarray)})
+            hdf5.put_all(group, {k: v for k, v in vars(plan).items() if isinstance(v, np.ndarray)})
         hdf5.put(file["bound"], {"multipliers": result.multipliers})
         hdf5.put_places(file["instance"], result.places)
-        hdf5.put(file.create_group("history"), result.history)
-        hdf5.put(file.create_group("state"), state)
+        hdf5.put_all(file.create_group("history"), result.history)
+        hdf5.put_all(file.create_group("state"), state)
     with atomic_write(path, overwrite) as stream:
         stream.write(image.getbuffer())
 
