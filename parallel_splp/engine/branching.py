@@ -192,6 +192,7 @@ class TreeWorker(Worker):
         if world.size > 1:  # A rank that runs out of nodes waits for the end of the turn.
             whole = proof.work * world.size / max(proof.share_done, 1e-100)
             soon = np.sort(shares)[world.size // 8] * whole / 4
+            soon = max(soon, proof.work / 50)  # A turn also costs half a millisecond of its own.
             proof.turn = int(max(min(proof.turn, soon), SHORTEST_TURN))
 
     def save(self) -> State:
