@@ -16,7 +16,7 @@ from parallel_splp import read_tables, solve
 from parallel_splp.benchmark.cases import read_known
 from parallel_splp.model.instance import definition_of
 
-FOLDER, LONGEST_PROOF = Path(sys.argv[1]), 30
+FOLDER, LONGEST_PROOF = Path(sys.argv[1]), 20
 
 
 def cases(*names):

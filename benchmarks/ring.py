@@ -1,7 +1,7 @@
 """What the ring is worth on large maps. Run with 8 ranks, and then with 2 on two free cores.
 
-    mpirun -n 8 python benchmarks/ring.py FOLDER SEEDS GENERATIONS > ring.json
-    mpirun -n 2 python benchmarks/ring.py FOLDER SEEDS ring.json
+    mpirun -n 8 python benchmarks/ring.py FOLDER SEEDS GENERATIONS [MAP ...] > ring.json
+    mpirun -n 2 python benchmarks/ring.py FOLDER SEEDS ring.json [MAP ...]
 
 The hard target of a map is the median cost that a ring of 8 has after those generations.
 """
@@ -18,10 +18,10 @@ from parallel_splp.benchmark.statistics import mean_and_margin
 from parallel_splp.model.generators import generate
 
 WORLD, FOLDER, SEEDS = MPI.COMM_WORLD, Path(sys.argv[1], "tsplib"), range(1, int(sys.argv[2]) + 1)
-PATIENCE = 12  # One island gives up after this many times the generations.
+PATIENCE = 10  # One island gives up after this many times the generations.
 
 
-def maps():
+def all_maps():
     """With the published optimum, where there is one."""
     for name, fixed, count, optimum in (
         ("usa13509", 15_000, 1000, 29268216),
@@ -31,6 +31,10 @@ def maps():
         yield f"{name}, fixed cost", read(path, fixed_cost=fixed, rounding="down"), {}, np.inf
         yield f"{name}, {count} open", read(path, rounding="down"), {"open_count": count}, optimum
     yield "clustered", generate("clustered", 1, 10_000, 20_000), {}, np.inf
+
+
+def maps():
+    return [case for case in all_maps() if case[0].startswith(tuple(sys.argv[4:]) or "")]
 
 
 def alone(instance, **options):
