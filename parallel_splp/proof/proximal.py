@@ -1,9 +1,6 @@
 """Bounding a node almost to its LP value, by the proximal method of multipliers.
 
-Each site has a share y that it is open. It follows the site's reduced cost r smoothly, as
-y = max(0, earlier y - r / stiffness). One customer after another then gets the multiplier at which
-the shares of the sites below it add up to 1. On short lists this settles within a hundred sweeps,
-where the volume algorithm would jitter. As there, the bound itself is summed in whole numbers.
+As with the volume algorithm, the bound itself is summed in whole numbers.
 """
 
 import math
@@ -25,53 +22,43 @@ from parallel_splp.proof.node import (
     fix,
 )
 from parallel_splp.proof.passes import Workspace
+from parallel_splp.proof.sweeps import SWEEPS, Sheet, follow, sweep
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy
 from parallel_splp.support.jit import helper, inline, kernel
 
 STIFFNESS = 0.15
-SWEEPS = 6  # In a round, between two exact bounds.
 SETTLED = 0.2  # Of the gap: the distance from the bound to the LP value at which a node is left.
 MISSED_SITES = 0.02  # By which the shares may then still miss the count.
 
 
-class Sheet(NamedTuple):
-    """The pairs that are left in the node in hand, a row a customer, and the sweeps' numbers."""
-
-    start: Array
-    site: Array
-    cost: Array
-    cap: Array
-    multipliers: Array
-    lane: Array
-    pull: Array  # Of each site: stiffness * earlier y - r.
-    softness: Array  # 1 / stiffness.
+class Room(NamedTuple):
+    sheet: Sheet  # The pairs that are left in the node in hand.
+    lane: Array  # Of each row.
     reduced: Array
-    active: Array  # Room for one row.
 
 
-def new_sheet(lists: Lists) -> Sheet:
+def new_room(lists: Lists) -> Room:
     pairs, sites, customers = len(lists.site), len(lists.fixed), len(lists.fallback)
-    return Sheet(
+    sheet = Sheet(
         np.zeros(customers + 1, np.uint32),
         np.empty(pairs, np.uint32),
         np.empty(pairs),
         np.empty(customers),
         np.empty(customers),
-        np.empty(customers, np.uint32),
         np.empty(sites),
         np.empty(sites),
-        np.empty(sites, np.int64),
         np.empty((sites, 3)),
     )
+    return Room(sheet, np.empty(customers, np.uint32), np.empty(sites, np.int64))
 
 
 @inline
 def _fill(
-    lists: Lists, layout: tuple[Array, Array, int, int], status: Array, start: Array, sheet: Sheet
+    lists: Lists, layout: tuple[Array, Array, int, int], status: Array, start: Array, room: Room
 ) -> tuple[int, int, int]:
     """Return the rows, what the customers without a choice pay, and the work."""
-    order, ceiling, up, down = layout
+    (order, ceiling, up, down), sheet = layout, room.sheet
     rows = pairs = paid = work = 0
     for lane in range(len(order)):
         cap, customer = np.int64(ceiling[lane]), order[lane]
@@ -87,80 +74,15 @@ def _fill(
             paid += int(cap)
             continue
         sheet.cap[rows], sheet.multipliers[rows] = cap, min(start[lane], cap)
-        sheet.lane[rows], sheet.start[rows + 1] = lane, pairs
+        room.lane[rows], sheet.start[rows + 1] = lane, pairs
         rows += 1
     return rows, paid, work
 
 
 @helper
-def _sweep(sheet: Sheet, rows: int) -> int:
-    """Give each customer its best multiplier, with the others held still; return the work."""
-    pull, active, work = sheet.pull, sheet.active, 0
-    for row in range(rows):
-        old, new, count = sheet.multipliers[row], sheet.cap[row], 0
-        for k in range(sheet.start[row], sheet.start[row + 1]):
-            cost, softness = sheet.cost[k], sheet.softness[sheet.site[k]]
-            if cost >= new:
-                break
-            without = pull[sheet.site[k]] - max(old - cost, 0.0)
-            begins = cost - min(without, 0.0)
-            if (
-                begins < new
-            ):  # From there on, its share is softness * (multiplier + without - cost).
-                new = min(new, cost + max(1 / softness - without, 0.0))
-                active[count, 0], active[count, 1] = begins, softness
-                active[count, 2] = softness * (without - cost)
-                count += 1
-            work += 1
-        while True:
-            slope = constant = latest = 0.0
-            for q in range(count):
-                if active[q, 0] < new:
-                    slope, constant = slope + active[q, 1], constant + active[q, 2]
-                    latest = max(latest, active[q, 0])
-            work += 4 + count
-            if slope * new + constant <= 1.0:
-                break
-            new = max((1.0 - constant) / slope, latest)
-            if new > latest:
-                break
-        sheet.multipliers[row] = new
-        for k in range(sheet.start[row], sheet.start[row + 1] if new != old else 0):
-            cost = sheet.cost[k]
-            if cost >= max(old, new):
-                break
-            pull[sheet.site[k]] += max(new, cost) - max(old, cost)
-    return 4 * work
-
-
-@inline
-def _follow(
-    sheet: Sheet, free: Array, shares: Array, price: float, fewest: int, most: int
-) -> tuple[float, float]:
-    """Move the price of the count, by a step of Newton's method, and then the shares.
-
-    Returns the price, and by how many sites the shares had missed the count.
-    """
-    total, slope = 0.0, 1e-300
-    for site in free:
-        if sheet.pull[site] > 0:
-            total += sheet.pull[site] * sheet.softness[site]
-            slope += sheet.softness[site]
-    slope = max(slope, sheet.softness[free[0]])
-    new = min(max(price + (total - most) / slope, 0.0), price + (total - fewest) / slope)
-    new = max(new, 0.0) if fewest <= 0 else new
-    for site in free:
-        pull = sheet.pull[site] + price - new
-        share = np.float32(max(pull, 0.0) * sheet.softness[site])
-        sheet.pull[site] = pull + (share - shares[site]) / sheet.softness[site]
-        shares[site] = share
-    return new, abs(new - price) * slope
-
-
-@helper
-def _reduce(sheet: Sheet, rows: int, fixed: Array) -> int:
+def _reduce(sheet: Sheet, rows: int, fixed: Array, reduced: Array) -> int:
     """The exact reduced costs at the multipliers, cut off to whole numbers; returns their sum."""
-    copy(fixed, sheet.reduced)
+    copy(fixed, reduced)
     total = 0
     for row in range(rows):
         whole = int(sheet.multipliers[row])
@@ -168,7 +90,7 @@ def _reduce(sheet: Sheet, rows: int, fixed: Array) -> int:
         for k in range(sheet.start[row], sheet.start[row + 1]):
             if sheet.cost[k] >= whole:
                 break
-            sheet.reduced[sheet.site[k]] -= whole - int(sheet.cost[k])
+            reduced[sheet.site[k]] -= whole - int(sheet.cost[k])
     return total
 
 
@@ -197,13 +119,13 @@ def bound_tightly(
     nodes: Nodes,
     top: int,
     space: Workspace,
-    sheet: Sheet,
+    room: Room,
     goal: Goal,
     most_rounds: int,
 ) -> tuple[int, float, int]:
     """Raise the bound of node `top`; return the outcome, an estimate of its LP value, and work."""
-    status, shares = nodes.status[top], nodes.estimate[top]
-    rows, paid, work = _fill(lists, layout, status, nodes.multipliers[top], sheet)
+    status, shares, sheet = nodes.status[top], nodes.estimate[top], room.sheet
+    rows, paid, work = _fill(lists, layout, status, nodes.multipliers[top], room)
     count, fewest, most, work = 0, goal.fewest, goal.most, 3 * work + 20 * len(status) + 50_000
     for site in range(len(status)):
         space.free[count] = site
@@ -220,10 +142,10 @@ def bound_tightly(
     price, at_first, outcome, likely = nodes.step_size[top], count, UNDECIDED, 0.0
     missed = 0.0
     for turn in range(most_rounds):
-        value = paid + _reduce(sheet, rows, fixed)
+        value = paid + _reduce(sheet, rows, fixed, room.reduced)
         likely = float(value)
         for k in range(count):
-            space.reduced[k] = sheet.reduced[space.free[k]]
+            space.reduced[k] = room.reduced[space.free[k]]
             likely += shares[space.free[k]] * (space.reduced[k] + price)
         taken, pushed_out, pulled_in = choose(space, count, fewest, most)
         likely -= price * (most if price > 0 else fewest)
@@ -231,8 +153,8 @@ def bound_tightly(
             value += space.reduced[space.chosen[k]]
         if value > goal.limit:
             return PRUNED, 0.0, work
-        nodes.bound[top], room = max(nodes.bound[top], value), goal.limit - value
-        count, _ = fix(space, count, status, pushed_out + room, pulled_in - room)
+        nodes.bound[top], spare = max(nodes.bound[top], value), goal.limit - value
+        count, _ = fix(space, count, status, pushed_out + spare, pulled_in - spare)
         settled = abs(likely - value) < SETTLED * (goal.limit - likely)
         if turn > 1 and settled and missed < MISSED_SITES:
             break
@@ -240,14 +162,14 @@ def bound_tightly(
             outcome = UNFINISHED  # It is quicker to go on with shorter rows.
             break
         if math.isnan(price):  # The first node after the root.
-            price = -0.5 * (float(pushed_out) + float(min(pulled_in, pushed_out + room)))
+            price = -0.5 * (float(pushed_out) + float(min(pulled_in, pushed_out + spare)))
         sheet.pull[:] = -1e300
         for site in space.free[:count]:
-            sheet.pull[site] = shares[site] / sheet.softness[site] - sheet.reduced[site] - price
+            sheet.pull[site] = shares[site] / sheet.softness[site] - room.reduced[site] - price
         for _ in range(SWEEPS):
-            work += _sweep(sheet, rows) + 10 * count
-            price, missed = _follow(sheet, space.free[:count], shares, price, fewest, most)
+            work += sweep(sheet, rows) + 10 * count
+            price, missed = follow(sheet, space.free[:count], shares, price, fewest, most)
     nodes.step_size[top] = price
     for row in range(rows):
-        nodes.multipliers[top, sheet.lane[row]] = sheet.multipliers[row]
+        nodes.multipliers[top, room.lane[row]] = sheet.multipliers[row]
     return outcome, likely, work

@@ -9,7 +9,7 @@ from parallel_splp.proof.blocks import Layout
 from parallel_splp.proof.branch import Tally
 from parallel_splp.proof.node import CLOSED, FREE, LEAF, OPEN, PRUNED, UNDECIDED, Goal, Nodes
 from parallel_splp.proof.passes import Workspace
-from parallel_splp.proof.proximal import bound_tightly, new_sheet
+from parallel_splp.proof.proximal import bound_tightly, new_room
 from parallel_splp.support.arrays import Array
 
 MOST_ROUNDS, PROBE_ROUNDS = 40, 8
@@ -21,12 +21,12 @@ UNKNOWN = 0.3  # Of the gap: the promise of a site that has never been probed.
 class TightSearch:
     def __init__(self, lists: Lists, layout: Layout, space: Workspace, tally: Tally) -> None:
         self._lists, self._space, self._tally = lists, space, tally
-        self._fixed, self._sheet = layout.blocks.fixed, new_sheet(lists)
+        self._fixed, self._room = layout.blocks.fixed, new_room(lists)
         up, down = layout.scale.numerator, layout.scale.denominator.bit_length() - 1
         self._layout = layout.order, layout.blocks.ceiling, up, down
 
     def bound(self, nodes: Nodes, top: int, goal: Goal, rounds: int) -> tuple[int, float]:
-        state = self._lists, self._layout, self._fixed, nodes, top, self._space, self._sheet
+        state = self._lists, self._layout, self._fixed, nodes, top, self._space, self._room
         outcome, likely, work = bound_tightly(*state, goal, rounds)
         self._tally.work += 3 * work  # Scalar, where the other kind of node works in vectors.
         return outcome, likely
