@@ -11,7 +11,7 @@ import numpy as np
 from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import is_open, pack, unpack
-from parallel_splp.support.jit import helper, kernel
+from parallel_splp.support.jit import helper, inline, kernel
 
 MOST_IMBALANCE = 200  # Sites by which a partial choice of parts may miss a count.
 
@@ -36,6 +36,9 @@ def recombine(lists: Lists, first: Array, second: Array, parts: Parts) -> tuple[
     if not room[0] <= parts.extra_sites[taken].sum() <= room[1]:
         uneven = np.flatnonzero(parts.extra_sites)
         taken[uneven] = _balance(parts.extra_cost[uneven], parts.extra_sites[uneven], *room)
+        all_fit = room[0] <= parts.extra_sites.sum() <= room[1]
+        if all_fit and parts.extra_cost.sum() < parts.extra_cost[taken].sum():
+            taken[:] = True  # The knapsack cannot follow a large imbalance.
     child = pack(np.where(taken[parts.leader], unpack(second, sites), is_open))
     unchanged = np.array_equal(child, first)
     return child, before if unchanged else compare(lists, child, child, parts), before
@@ -65,9 +68,9 @@ def _lead(leader: Array, site: int) -> int:
     return site
 
 
-@helper
-def _nearest(lists: Lists, customer: int, genome: Array) -> tuple[int, int]:
-    for k in range(lists.start[customer], lists.start[customer + 1]):
+@inline
+def _nearest(lists: Lists, customer: int, begin: np.uint64, genome: Array) -> tuple[int, int]:
+    for k in range(begin, np.uint64(lists.start[customer + 1])):
         if is_open(genome, lists.site[k]):
             return int(np.int64(lists.site[k])), int(np.int64(lists.cost[k]))
     return -1, lists.fallback[customer]
@@ -83,8 +86,13 @@ def compare(lists: Lists, first: Array, second: Array, parts: Parts) -> int:
         extra_cost[site] = extra_sites[site] * lists.fixed[site]
         total += is_open(first, site) * lists.fixed[site]
     for customer in range(len(lists.fallback)):
-        old, paid = _nearest(lists, customer, first)
-        new, other = _nearest(lists, customer, second)
+        begin, end = np.uint64(lists.start[customer]), lists.start[customer + 1]
+        while begin < end and not (
+            is_open(first, lists.site[begin]) | is_open(second, lists.site[begin])
+        ):
+            begin += np.uint64(1)
+        old, paid = _nearest(lists, customer, begin, first)
+        new, other = _nearest(lists, customer, begin, second)
         goes, comes = old >= 0 and extra_sites[old] != 0, new >= 0 and extra_sites[new] != 0
         total += paid
         if goes or comes:
