@@ -1,0 +1,66 @@
+"""A rank's region of the lists, as the relaxation reads it."""
+
+import numpy as np
+
+from parallel_splp.model.lists import Lists
+from parallel_splp.proof.sweeps import Sheet
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.jit import kernel
+
+BEYOND = 2  # Sites that a row holds above its multiplier.
+
+
+class ListedRegion:
+    offset, neighbourly = 0.0, False
+
+    def __init__(self, lists: Lists, customers: Array) -> None:
+        self._lists, self.customers = lists, customers
+        self.fixed, self.highest = lists.fixed.astype(float), lists.horizon[customers]
+        self.limits = int(lists.limits[0]), int(lists.limits[1])
+
+    def surplus(self, multipliers: Array) -> tuple[Array, int]:
+        surplus = np.zeros(len(self.fixed))
+        return surplus, _add_surplus(self._lists, self.customers, multipliers, surplus)
+
+    def caps(self, multipliers: Array) -> Array:
+        """A horizon may be a penalty, and far too high for one round."""
+        mean = multipliers.sum() / max(len(multipliers), 1)
+        caps: Array = np.minimum(self.highest, 2 * multipliers + (mean or np.inf))
+        return caps
+
+    def fill(self, sites: Array, caps: Array, first: int, sheet: Sheet) -> int:
+        place = np.full(len(self.fixed), -1, np.int32)
+        place[sites] = np.arange(len(sites))
+        return _fill(self._lists, self.customers[first:], place, sheet)
+
+
+@kernel
+def _add_surplus(lists: Lists, customers: Array, multipliers: Array, surplus: Array) -> int:
+    work = 0
+    for row in range(len(multipliers)):
+        multiplier, work = multipliers[row], work + 30
+        for k in range(lists.start[customers[row]], lists.start[customers[row] + 1]):
+            if lists.cost[k] >= multiplier:
+                break
+            surplus[lists.site[k]] += multiplier - lists.cost[k]
+            work += 4
+    return work
+
+
+@kernel
+def _fill(lists: Lists, customers: Array, place: Array, sheet: Sheet) -> int:
+    pairs = 0
+    for row in range(len(sheet.multipliers)):
+        beyond = 0
+        for k in range(lists.start[customers[row]], lists.start[customers[row] + 1]):
+            cost, site = lists.cost[k], place[lists.site[k]]
+            beyond += site >= 0 and cost > sheet.multipliers[row]
+            if cost >= sheet.cap[row] or beyond > BEYOND:
+                sheet.cap[row] = min(sheet.cap[row], cost)
+                break
+            if pairs == len(sheet.site):
+                return row
+            sheet.site[pairs], sheet.cost[pairs] = site, cost
+            pairs += site >= 0
+        sheet.start[row + 1] = pairs
+    return len(sheet.multipliers)

@@ -1,0 +1,198 @@
+"""The LP relaxation of a large map, solved by all ranks together.
+
+Each rank holds the multipliers of its own region's customers. A round prices all sites, which gives
+the bound, and then sweeps over the few that are open or nearly worth opening.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+import numpy as np
+
+from parallel_splp.proof.sweeps import SWEEPS, Sheet, follow, sweep
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.jit import kernel
+from parallel_splp.support.records import new_record
+
+FIRST_STIFFNESS, EASING, LEAST_STIFFNESS = 0.3, 0.85, 0.04  # Of the multipliers that reach a site.
+ROOM = 24, 8_000_000  # Pairs held at a time: for each customer, or in all if that is more.
+NEARLY_WORTH = 0.2  # Of its fixed cost: the reduced cost below which a site takes part.
+NEWCOMERS = 4  # For each open site: how many others may, where neighbours are known.
+RECENT = 4  # Rounds over which the gain is measured.
+
+
+class Region(Protocol):
+    """One rank's customers, and the sites that are free to choose."""
+
+    customers: Array  # Their numbers.
+    highest: Array  # What each one's multiplier may be.
+    fixed: Array
+    limits: tuple[int, int]  # The fewest and the most open sites.
+    offset: float  # What every plan pays for the other sites.
+    neighbourly: bool  # Sites with close numbers are alike.
+
+    def surplus(self, multipliers: Array) -> tuple[Array, int]:
+        """Each site's sum of max(0, v - c), and the work."""
+
+    def caps(self, multipliers: Array) -> Array:
+        """How high they may go in one round."""
+
+    def fill(self, sites: Array, caps: Array, first: int, sheet: Sheet) -> int:
+        """Write rows among `sites`, by place, from customer `first` on; return how many fit."""
+
+
+class Course:
+    value: float  # The best bound.
+    rounds: float
+    price: float  # Of an open site, under a count.
+    doubt: float  # How far the bound may still be below the LP value.
+
+
+class Relaxation:
+    def __init__(self, region: Region, add_up: Callable[[Array], Array]) -> None:
+        """`add_up` sums over the ranks. Every rank has the same numbers for the sites."""
+        self.region, self._add_up = region, add_up
+        self.multipliers, self.latest = np.zeros((2, len(region.highest)))
+        self.shares, self.reduced = np.zeros((2, len(region.fixed)))
+        self.recent, self.course = np.full(RECENT, -math.inf), new_record(Course)
+        self.course.value, self.course.doubt = -math.inf, math.inf
+        rows = len(region.highest)
+        pairs = max(ROOM[0] * rows, ROOM[1], 32 * len(region.fixed))  # Touched only if used.
+        self._rows = np.zeros(rows + 1, np.uint32), np.empty(pairs, np.uint32), np.empty(pairs)
+
+    @property
+    def started(self) -> bool:
+        return bool(self.course.value > -math.inf)
+
+    @property
+    def margins(self) -> Array:
+        """What each site lacks to be worth opening, as a share of its cost."""
+        costs = np.maximum(self.region.fixed + self.course.price, 0)
+        lacking: Array = np.maximum(self.reduced + self.course.price, 0) / (costs + 1e-200)
+        return np.where(self.shares > 0, 0, lacking)
+
+    def load_kernels(self) -> None:
+        nothing, one = np.zeros(0), np.ones(1)
+        self.region.surplus(nothing)
+        sheet = Sheet(*self._rows, nothing, nothing, one, one.copy(), np.empty((1, 3)))
+        self.region.fill(np.zeros(0, np.int64), nothing, 0, sheet)
+        _weigh(sheet, one)
+        _sweep(sheet)
+        _follow(sheet, np.zeros(1, np.int64), one.copy(), 0.0, 0, 1)
+
+    def start(self, multipliers: Array, plan: Array) -> None:
+        self._evaluate()  # Multipliers of 0 prove more than a poor guess does.
+        self.latest[:], self.shares[:] = np.clip(multipliers, 0, self.region.highest), plan
+        self._evaluate()
+        if 0 < np.count_nonzero(plan) == self.region.limits[1]:
+            self.course.price = max(-np.median(self.reduced[plan]), 0)
+
+    def step(self) -> float:
+        """One round. Returns the work of all ranks."""
+        sites, self.recent[:] = self._in_play(), (*self.recent[1:], self.course.value)
+        best = self.course.value
+        work = self._evaluate(self._settle(sites))
+        self.course.rounds += 1
+        if self.course.value == best and self.course.rounds > 2:
+            self.latest[:] = (self.latest + self.multipliers) / 2  # It has swung too far.
+            work += self._evaluate()
+        return work
+
+    def _in_play(self) -> Array:
+        """Thousands of neighbouring sites may be nearly alike. The best of each run will do."""
+        margins, count = self.margins, len(self.shares)
+        run = int(count / (NEWCOMERS * max(self.shares.sum(), self.region.limits[0], 1)))
+        if self.region.neighbourly and run > 1:
+            shift = int(self.course.rounds * 0.618 % 1 * run)
+            waiting = np.where(self.shares > 0, np.inf, self.reduced)
+            runs = np.pad(waiting, (shift, -(count + shift) % run), constant_values=np.inf)
+            best = runs.reshape(-1, run).argmin(axis=1) + np.arange(0, len(runs), run) - shift
+            margins[(self.shares == 0) & ~np.isin(np.arange(count), best)] = np.inf
+        return np.flatnonzero(margins < NEARLY_WORTH)
+
+    def _sheets(self, sites: Array, caps: Array, of_sites: tuple[Array, ...]) -> Iterator[Sheet]:
+        """As many rows at a time as there is room for."""
+        first = 0
+        while first < len(caps):
+            sheet = Sheet(*self._rows, caps[first:], self.latest[first:], *of_sites)
+            rows = self.region.fill(sites, caps, first, sheet)
+            yield sheet._replace(multipliers=sheet.multipliers[:rows])
+            first += rows
+
+    def _settle(self, sites: Array) -> int:
+        """Sweep over the pairs of these `sites`.
+
+        A site that several ranks reach is moved by all at once. Each rank therefore acts as if the
+        others did the same as it does, or together they would overshoot.
+        """
+        caps, (reaching, own_pull, own_softness) = (
+            self.region.caps(self.latest),
+            np.zeros((3, len(sites))),
+        )
+        of_sites, held = (own_pull, own_softness, np.empty((len(sites), 3))), []
+        for sheet in self._sheets(sites, caps, of_sites):
+            _weigh(sheet, reaching)
+            held.append(sheet)
+        own = np.concatenate([reaching, reaching > 0, [self.latest.sum(), len(self.latest)]])
+        sums = self._add_up(own)
+        (reaching, ranks), mean = sums[:-2].reshape(2, -1), sums[-2] / sums[-1]
+        stiffness = max(FIRST_STIFFNESS * EASING**self.course.rounds, LEAST_STIFFNESS)
+        softness = 1 / (stiffness * (reaching + mean) + 1e-100)
+        shares, price, places = self.shares[sites], float(self.course.price), np.arange(len(sites))
+        pull, ranks, work = shares / softness - self.reduced[sites] - price, np.maximum(ranks, 1), 0
+        common = Sheet(*self._rows, caps, caps, pull, softness, of_sites[2])
+        own_softness[:] = softness * ranks
+        for _ in range(SWEEPS):
+            own_pull[:] = before = pull / ranks
+            work += sum(map(_sweep, held if len(held) < 2 else self._sheets(sites, caps, of_sites)))
+            pull += self._add_up(own_pull - before)
+            if len(sites):
+                price = _follow(common, places, shares, price, *self.region.limits)
+        self.shares[sites], self.course.price = shares, price
+        return 2 * work
+
+    def _evaluate(self, work: int = 0) -> float:
+        """Keep `latest` if it proves more. Returns the work of all ranks."""
+        region, course, (fewest, most) = self.region, self.course, self.region.limits
+        surplus, pricing = region.surplus(self.latest)
+        sums = self._add_up(np.append(surplus, [self.latest.sum(), work + pricing]))
+        reduced = np.subtract(region.fixed, sums[:-2], out=self.reduced)
+        count = min(max(int(np.count_nonzero(reduced < 0)), fewest), most)
+        chosen = np.argpartition(reduced, max(count - 1, 0))[:count]
+        noise = 1e-12 * (sums[-2] + sums[chosen].sum() + abs(region.offset))
+        value = region.offset + sums[-2] + reduced[chosen].sum() - noise
+        if value > course.value:
+            course.value, self.multipliers[:] = value, self.latest
+        if count == fewest > 0 and reduced[marginal := chosen[-1]] > 0:
+            # Sites must be paid to open. Idle ones do so all at once, and Newton would miss that.
+            leeway = NEARLY_WORTH / 2 * sums[marginal]
+            course.price = (
+                np.clip(course.price + reduced[marginal], -leeway, leeway) - reduced[marginal]
+            )
+        priced = reduced + course.price
+        unsettled = (self.shares * priced - np.minimum(priced, 0)).sum()  # 0 at the solution.
+        course.doubt = max(course.value - self.recent[0], unsettled)
+        return float(sums[-1])
+
+
+@kernel
+def _weigh(sheet: Sheet, reaching: Array) -> None:
+    """Add up the multipliers that reach each site."""
+    for row in range(len(sheet.multipliers)):
+        for k in range(sheet.start[row], sheet.start[row + 1]):
+            if sheet.cost[k] > sheet.multipliers[row]:
+                break
+            reaching[sheet.site[k]] += sheet.multipliers[row]
+
+
+@kernel
+def _sweep(sheet: Sheet) -> int:
+    return sweep(sheet, len(sheet.multipliers))
+
+
+@kernel
+def _follow(
+    sheet: Sheet, sites: Array, shares: Array, price: float, fewest: int, most: int
+) -> float:
+    return follow(sheet, sites, shares, price, fewest, most)[0]
