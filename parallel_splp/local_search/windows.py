@@ -18,9 +18,9 @@ from parallel_splp.support.bits import pack, unpack
 from parallel_splp.support.jit import inline, kernel
 from parallel_splp.support.random import below
 
-SMALLEST, LARGEST = 256, 1024  # Sites in a window.
-OVERHEAD = 200_000  # The work of setting a window up.
-OPEN_SITES = 20  # That a window should hold.
+SMALLEST, LARGEST = 128, 1024  # Sites in a window.
+OVERHEAD = 250_000  # The work of setting a window up.
+OPEN_SITES = 10  # That a window should hold.
 
 
 class Room(NamedTuple):
@@ -60,23 +60,33 @@ class Windows:
         )
         self._tabu = new_tabu(size, patience, tenure, np.uint64(0))
         self._tables = new_tables(size, reached, size, lists.cost.dtype == np.uint16)
-        self._small, self._members = small, np.empty(0, np.uint32)
+        self._small, self._members, self._work = small, np.empty(0, np.uint32), 0
 
     def load_kernels(self) -> None:
         nothing = np.zeros(len(self._lists.fixed), bool)
         self.place(0, nothing, nothing, np.random.default_rng(0))
         self.improve(nothing, nothing[self._members])
 
-    def place(self, site: int, is_open: Array, banned: Array, rng: np.random.Generator) -> Array:
-        """Lay the window around `site`, and return its members from the middle outward."""
+    def place(
+        self, site: int, is_open: Array, banned: Array, rng: np.random.Generator, price: int = 0
+    ) -> Array:
+        """Lay the window around `site`, and return its members from the middle outward.
+
+        With a `price` on every open site, it may open any number.
+        """
         self._tabu.rng[:] = rng.bit_generator.random_raw(4)
         room = self._room
-        size, customers = _cut_out(self._lists, room, site, is_open, banned, self._tabu.rng)
+        size, customers, self._work = _cut_out(
+            self._lists, room, site, is_open, banned, self._tabu.rng
+        )
         self._small = room.lists._replace(fallback=room.lists.fallback[:customers])
         self._members = room.members[:size].copy()
         self._tabu.banned[:] = np.arange(self.size) >= size
         outside = np.count_nonzero(is_open) - np.count_nonzero(is_open[self._members])
-        self._small.limits[:] = np.clip(self._lists.limits - outside, 0, size)
+        self._small.limits[:] = (
+            (0, size) if price else np.clip(self._lists.limits - outside, 0, size)
+        )
+        self._small.fixed[:size] += price
         return self._members
 
     def improve(self, is_open: Array, start: Array) -> tuple[int, int]:
@@ -84,10 +94,11 @@ class Windows:
 
         Returns the saving and the work.
         """
-        small, padding = self._small, (0, self.size - len(start))
-        before, found = pack(np.pad(is_open[self._members], padding)), pack(np.pad(start, padding))
+        small, plans = self._small, np.zeros((2, self.size), bool)
+        plans[:, : len(start)] = is_open[self._members], start
+        before, found = pack(plans[0]), pack(plans[1])
         cost, work = _search(small, self._tabu, self._tables, found)
-        work += OVERHEAD + 12 * int(small.start[len(small.fallback)])
+        work += OVERHEAD + self._work
         if cost == WORST:
             return 0, work
         child, cost, earlier = recombine(small, before, found, self._parts)
@@ -123,10 +134,10 @@ def _grow(lists: Lists, room: Room, seed: int, is_open: Array, banned: Array, rn
 @kernel
 def _cut_out(
     lists: Lists, room: Room, seed: int, is_open: Array, banned: Array, rng: Array
-) -> tuple[int, int]:
-    """Write the problem around `seed` to `room.lists`; return its sites and customers."""
+) -> tuple[int, int, int]:
+    """Write the problem around `seed` to `room.lists`; return its sites, customers and the work."""
     size = _grow(lists, room, seed, is_open, banned, rng)
-    small, seen, customers, pairs = room.lists, 0, 0, 0
+    small, seen, customers, pairs, read = room.lists, 0, 0, 0, 0
     for member in range(size):
         site = room.members[member]
         small.fixed[member] = lists.fixed[site]
@@ -138,7 +149,7 @@ def _cut_out(
             seen += 1
             fallback, before = lists.fallback[customer], pairs
             for k in range(lists.start[customer], lists.start[customer + 1]):
-                place = room.place[lists.site[k]]
+                place, read = room.place[lists.site[k]], read + 1
                 if place >= 0:
                     small.site[pairs], small.cost[pairs] = place, lists.cost[k]
                     pairs += 1
@@ -154,4 +165,4 @@ def _cut_out(
     for site in room.members[:size]:
         room.place[site] = -1
     fill_columns(Lists(small.fixed, small.fallback[:customers], *small[2:]))
-    return size, customers
+    return size, customers, 100 * seen + 3 * read + 12 * pairs
