@@ -22,7 +22,7 @@ class BoundWorker(Worker):
         self._share = shared.parameters.bound_share
         if shared.rules.branching:
             self._share = 0  # The tree's root does this work, and hands its multipliers over.
-        if self._share and (not shared.reduced.slots or shared.limits.gap not in (0.0, "off")):
+        if self._share and shared.limits.gap not in (0.0, "off"):
             self._share = max(self._share, 1.0)  # Here the proof is the slow part.
 
     def load_kernels(self) -> None:
@@ -52,8 +52,7 @@ class BoundWorker(Worker):
             found = self._bound.of_sites() if self._bound else np.zeros_like(self._of_sites)
             self._of_sites = shared.world.maximum(found)  # Never negative.
         self._steer_island(SAMPLES_A_STAGE if renew else 0)
-        waiting = standing.bound_converged or agreed.first_sweep
-        if shared.at_milestone and self._share and not waiting:
+        if shared.at_milestone and self._share and not standing.bound_converged:
             self._add_budget(self._share * max(standing.work - standing.budgeted_work, 0))
             standing.budgeted_work = standing.work
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from parallel_splp.engine.relaxing import RelaxationWorker
 from parallel_splp.engine.standing import Proof, Vote
 from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.engine.worker import Shared, State, Worker
@@ -24,9 +25,11 @@ REPORT = np.dtype(
 
 
 class TreeWorker(Worker):
-    def __init__(self, shared: Shared, island: Island, bound: Bound | None) -> None:
-        """Rank 0, which has `bound`, does the root alone."""
-        self._shared, self._island, self._bound = shared, island, bound
+    def __init__(
+        self, shared: Shared, island: Island, bound: Bound | None, relaxing: RelaxationWorker | None
+    ) -> None:
+        """Rank 0 does the root alone, for its `bound` or from where `relaxing` has converged."""
+        self._shared, self._island, self._bound, self._relaxing = shared, island, bound, relaxing
         self._tree: Tree | None = None
         self._floor = math.inf
         self._ranked_around = WORST
@@ -85,26 +88,36 @@ class TreeWorker(Worker):
             # On a map, the root's estimate is worth more to the islands than the first nodes are.
             hand_over = at_root and standing.proof.branching and not shared.reduced.slots
             standing.tree_due = not (standing.proof.finished or hand_over or self._islands_pay())
-            if not standing.tree_due and shared.parameters.memetic and self._tree:
+            steers = shared.parameters.memetic and not self._relaxing
+            if not standing.tree_due and steers and self._tree:
                 self._island.sample_from(self._tree.estimate(), 2)
         elif shared.rules.branching and shared.at_milestone and not standing.proof.finished:
             ready = standing.work >= HEAD_START[0] or standing.generation >= HEAD_START[1]
-            ready = ready and not agreed.first_sweep
-            if ready and not standing.proof.turn:
-                self._plant()
+            ready &= not agreed.first_sweep
+            if self._relaxing and not standing.proof.turn:
+                ready &= standing.bound_converged
             standing.tree_due = ready and not self._islands_pay()
+            if standing.tree_due and not standing.proof.turn:
+                self._plant()
 
     def _islands_pay(self) -> bool:
-        """They get as much time as the tree until they have long found nothing; then a little."""
-        standing, least = self._shared.standing, 0.01 if self._shared.limits.prove else 0.25
-        spent = standing.proof.work / WORK_RATE
-        return standing.work < min(spent, 4 * standing.settled_work + 5e7) + least * spent
+        """They get as much time as the tree until they have long found nothing; then a little.
+
+        On a large map, where a tree seldom ends, they get all of it unless a proof is asked for.
+        """
+        standing, prove = self._shared.standing, self._shared.limits.prove
+        spent, patience = standing.proof.work / WORK_RATE, 4 * standing.settled_work + 5e7
+        if prove or not self._relaxing:
+            patience = min(patience, spent)
+        return standing.work < patience + (0.01 if prove else 0.25) * spent
 
     def _plant(self) -> None:
         lists, self._shared.standing.proof.turn = self._shared.reduced.lists, SHORTEST_TURN
-        if self._bound:
+        relaxing = self._relaxing
+        known = relaxing.gather(relaxing.relaxation.multipliers) if relaxing else None
+        if self._shared.world.rank == 0:
             incumbent = self._island.best_sites()
-            multipliers = first_multipliers(lists, incumbent)
+            multipliers = first_multipliers(lists, incumbent) if known is None else known
             weights = 0.2 + 0.8 * multipliers / (multipliers.mean() or 1)
             penalty = self._shared.reduced.infeasible_from
             self._tree = Tree(

@@ -42,6 +42,7 @@ class IslandWorker(Worker):
     def exchange(self, agreed: Vote) -> None:
         shared, standing, counts = self._shared, self._shared.standing, self._island.counts
         shared.at_milestone = agreed.generation == shared.rules.next_milestone(standing.generation)
+        shared.may_decide = shared.at_milestone or not agreed.seconds_a_generation
         standing.generation = max(standing.generation, int(agreed.generation))
         standing.work = agreed.work
         if agreed.seconds_a_generation:
@@ -59,8 +60,8 @@ class IslandWorker(Worker):
 
     def _end_epoch(self, work_a_child: int) -> None:
         world, parameters = self._shared.world, self._shared.parameters
-        if self._migrating:
-            self._island.receive(world.pass_on(self._island.emigrants()))
+        for hop in self._island.hops(world.size) if self._migrating else ():
+            self._island.receive(world.pass_on(self._island.emigrants(), hop))
         if world.size > 1 and parameters.memetic and self._shared.reduced.slots:
             # Tabu searches differ in length. Equal work keeps islands from waiting.
             self._island.keep_pace(work_a_child * parameters.offspring)

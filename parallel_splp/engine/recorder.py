@@ -30,7 +30,7 @@ class Recorder(Worker):
         """Every island's statistics as they are now; complete on rank 0."""
         shared, standing = self._shared, self._shared.standing
         row = np.array([*self._island.statistics().values(), *self._timers()], float)
-        proof, units = standing.proof, self._bound.progress.value if self._bound else 0
+        proof, units = standing.proof, self._bound.progress.value if self._bound else standing.bound
         bound = shared.rules.cost_and_bound(replace(standing, bound=units))[1]
         run = standing.generation, standing.seconds, bound, proof.nodes, proof.share_done
         return run, shared.world.gather(row)

@@ -1,7 +1,6 @@
 """The worker that holds the whole map while the islands search a coarse one.
 
-It fits their best plan to the real customers, and raises the real bound. Every rank does both for
-its own share of the customers.
+It fits their best plan to the real customers. Every rank does so for its own share of them.
 """
 
 import math
@@ -10,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from parallel_splp.engine.outcome import Findings, at_once
+from parallel_splp.engine.relaxing import WholeRelaxationWorker
 from parallel_splp.engine.standing import Vote
 from parallel_splp.engine.worker import Shared, State, Worker
 from parallel_splp.genetic.island import Island
@@ -17,17 +17,9 @@ from parallel_splp.local_search.recentre import Recentring
 from parallel_splp.model.costs import Points
 from parallel_splp.model.definition import Definition, Places
 from parallel_splp.model.plan import plan_of
-from parallel_splp.proof.map_bound import MapBound
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import unpack
-from parallel_splp.support.records import as_array
 
-CHUNK = 1024  # Neighbouring customers who stay on one rank.
-STEERING = 50  # Steps from which the bound's estimate is good enough to steer the islands.
-BOUND_SHARES = (
-    8.0,
-    1.0,
-)  # Its work for each unit of the islands', and once regional islands are steered.
 CLOSE = 1.02
 ROUND_WORK = 700  # Of refining, for each customer.
 
@@ -35,9 +27,8 @@ ROUND_WORK = 700  # Of refining, for each customer.
 def shares_of(whole: Definition, order: Array, ranks: int) -> list[tuple[Array, Definition]]:
     """For each rank, its customers and the instance with those alone."""
     assert isinstance(costs := whole.costs, Points)
-    chunk = max(min(CHUNK, len(order) // ranks), 1)
-    owner, shares = np.arange(len(order)) // chunk % ranks, []
-    for mine in (order[owner == rank] for rank in range(ranks)):
+    shares = []
+    for mine in np.array_split(order, ranks):
         unserved = None if whole.unserved is None else whole.unserved[mine]
         share = replace(whole, costs=costs.of_customers(mine), unserved=unserved, distances=None)
         shares.append((mine, replace(share, places=Places((), (), np.empty(0)))))
@@ -50,15 +41,13 @@ class RefiningWorker(Worker):
     ) -> None:
         """`sites` are those that the bits of a genome stand for."""
         self._shared, self._island, self._sites = shared, island, sites
-        self._mine, self._share = share
-        self._bound = MapBound(self._share, shared.world.total)
+        self._share, self.relaxing = share[1], WholeRelaxationWorker(shared, island, share, sites)
         self._moves = Recentring(self._share, shared.world.total)
-        self._customers = int(shared.world.total(np.array([len(self._mine)]))[0])
+        self._customers = int(shared.world.total(np.array([self._share.customers]))[0])
         self._refined = np.full(200, np.inf)  # The lowest coarse costs that have been taken up.
         self.plan, self._trial = np.zeros((2, self._share.sites), bool)
 
     def load_kernels(self) -> None:
-        self._bound.load_kernels()
         self._moves.load_kernels()
 
     def work(self, vote: Vote) -> None:
@@ -66,11 +55,6 @@ class RefiningWorker(Worker):
         if whole.refining:
             self._refine()
             whole.refining_work += ROUND_WORK * self._customers / size
-        elif self._shared.standing.bound_due:
-            steering = self._bound.steps.count >= STEERING and not self._shared.reduced.slots
-            share = BOUND_SHARES[bool(steering)]
-            whole.bound_work += self._bound.step() / size / share
-        whole.bound = float(self._bound.steps.value)
 
     def _refine(self) -> None:
         """One round. Rounds go on while they gain a good part of what the gap is worth."""
@@ -79,18 +63,19 @@ class RefiningWorker(Worker):
         if cost < whole.cost:
             self.plan[:], whole.cost = self._trial, cost
             whole.generation, whole.seconds = standing.generation, standing.seconds
-        if self._bound.steps.value == -math.inf:
-            self._bound.start(self._moves.multipliers(self._trial), self._trial)
-        large = self._customers > 200_000
-        worth = large * 1e-2 * min(cost - self._bound.steps.value, 1e-3 * abs(cost))
+        if not self.relaxing.relaxation.started:
+            self.relaxing.start(self._moves.multipliers(self._trial), self._trial)
+            if self._shared.relaxing:
+                whole.refining = False  # The relaxation will soon give a better plan.
+                return
+        worth = (self._customers > 200_000) * 1e-2 * min(cost - whole.bound, 1e-3 * abs(cost))
         moved = self._moves.moved(self._trial) if cost < whole.trial_cost - worth else self._trial
         whole.refining, whole.trial_cost = not np.array_equal(moved, self._trial), cost
         self._trial[:] = moved
 
     def exchange(self, agreed: Vote) -> None:
         shared, standing, whole = self._shared, self._shared.standing, self._shared.standing.whole
-        had_turn = standing.bound_due
-        if agreed.first_sweep or not (had_turn or shared.at_milestone):
+        if agreed.first_sweep or not shared.may_decide:
             return
         if not whole.refining and whole.refining_work <= 0.5 * standing.work:
             self._take_best(bool(shared.reduced.slots) and self._refined[-1] == np.inf)
@@ -101,13 +86,6 @@ class RefiningWorker(Worker):
             and whole.counts_tried < 2
         ):
             self._take_other_count()
-        standing.bound_converged = self._bound.converged
-        owed = whole.finishing or whole.bound_work < standing.work * bool(
-            shared.parameters.bound_share
-        )
-        standing.bound_due = whole.refining or (owed and not standing.bound_converged)
-        if had_turn and not standing.bound_due and self._bound.steps.count >= STEERING:
-            self._island.sample_from(self._bound.estimate[self._sites], 0)
 
     def _sites_of(self, bits: Array) -> Array:
         is_open = self._share.always_open
@@ -149,64 +127,31 @@ class RefiningWorker(Worker):
     def _begin(self, bits: Array) -> None:
         standing, self._trial[:] = self._shared.standing, self._sites_of(bits)
         standing.whole.trial_cost = math.inf
-        standing.whole.refining = standing.bound_due = True
+        standing.whole.refining = True
 
     def extend(self, reason: str) -> bool:
-        """Unless the clock ends it, a run refines its last plan, and may finish its bound."""
-        standing, rules = self._shared.standing, self._shared.rules
-        if reason not in ("stall", "generations", "work"):
-            return False
-        self._take_best(False)
-        if rules.own_limits and self._shared.parameters.bound_share and not self._bound.converged:
-            standing.whole.finishing = standing.bound_due = True
-        return standing.bound_due
-
-    def _arrays(self) -> tuple[State, State]:
-        bound = self._bound
-        common = {
-            "plan": self.plan,
-            "trial": self._trial,
-            "memory": bound.memory,
-            "refined": self._refined,
-        }
-        own = {
-            "multipliers": bound.multipliers,
-            "latest": bound.latest,
-            "velocity": bound.velocity,
-        }
-        own = {name: array[: len(self._mine)] for name, array in own.items()}
-        return common | {"steps": as_array(bound.steps)}, own
+        """Unless the clock ends it, a run refines its last plan."""
+        if reason in ("stall", "generations", "work"):
+            self._take_best(False)
+            return self._shared.standing.whole.refining
+        return False
 
     def save(self) -> State:
-        saved, own = self._arrays()
-        for mine, arrays in self._shared.world.collect((self._mine, own)):
-            for name, array in arrays.items():
-                saved.setdefault(name, np.empty(self._customers))[mine] = array
-        return {f"whole/{name}": array for name, array in saved.items()}
-
-    def _my_part(self, array: Array | None) -> Array:
-        world = self._shared.world
-        parts = world.collect(self._mine)
-        return world.scatter(None if array is None else [array[mine] for mine in parts])
+        return {"whole/plan": self.plan, "whole/trial": self._trial, "whole/refined": self._refined}
 
     def restore(self, saved: State) -> None:
-        common, own = self._arrays()
-        for name, array in common.items():
-            array[...] = self._shared.world.broadcast(saved.get(f"whole/{name}"))
-        for name, array in own.items():
-            array[...] = self._my_part(saved.get(f"whole/{name}"))
+        for name, array in self.save().items():
+            array[...] = self._shared.world.broadcast(saved.get(name))
 
     def findings(self, whole: Definition, saved: State) -> Findings:
         """On rank 0. Until a plan has been refined, the island's own stands in."""
         refined = self._shared.standing.whole.cost < math.inf
         is_open = self.plan if refined else self._sites_of(self._island.best_sites())
         plan = plan_of(whole, is_open, *whole.assign(is_open))
-        if (bound := self._bound.steps.value) == -math.inf:
+        if not self.relaxing.relaxation.started:
             return at_once(whole, plan)
-        return Findings(plan, saved["whole/multipliers"], float(bound))
+        return Findings(plan, saved["relaxation/multipliers"], self._shared.standing.whole.bound)
 
-    def adopt(self, plan: Array, multipliers: Array | None) -> None:
-        """Start from a result of the whole map. Only rank 0 is given its multipliers."""
-        whole, self.plan[:] = self._shared.standing.whole, plan
-        self._bound.start(self._my_part(multipliers), plan)
-        whole.cost, whole.bound = self._moves.cost(plan), float(self._bound.steps.value)
+    def adopt(self, plan: Array) -> None:
+        """Start from a result of the whole map."""
+        self.plan[:], self._shared.standing.whole.cost = plan, self._moves.cost(plan)

@@ -11,6 +11,7 @@ from parallel_splp.engine.islands import IslandWorker, best_genome
 from parallel_splp.engine.outcome import Course, Findings, Problem
 from parallel_splp.engine.recorder import Recorder
 from parallel_splp.engine.refining import RefiningWorker, shares_of
+from parallel_splp.engine.relaxing import RelaxationWorker
 from parallel_splp.engine.standing import Standing
 from parallel_splp.engine.stopping import CoarseStopRules
 from parallel_splp.engine.worker import Shared, State, Worker
@@ -20,8 +21,11 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.evaluate import WORST, serve
 from parallel_splp.model.pooling import Coarse
 from parallel_splp.model.reduction import Decoder
+from parallel_splp.model.regions import region_of
 from parallel_splp.model.result import Result
 from parallel_splp.proof.bound import Bound
+from parallel_splp.proof.listed import ListedRegion
+from parallel_splp.proof.relaxation import Relaxation
 from parallel_splp.support.bits import unpack
 
 
@@ -37,14 +41,13 @@ class Search:
         coarse: Coarse | None,
     ) -> None:
         self.shared, self._seed, self._problem, self._decoder = shared, seed, problem, decoder
-        world = shared.world
+        world, lists = shared.world, shared.reduced.lists
         island = self._island = new_island(
             shared.reduced, shared.parameters, seed, world.rank, world.size
         )
-        self._bound = Bound(shared.reduced, decoder) if decoder and not coarse else None
-        self._recorder = Recorder(shared, island, self._bound)
-        self._tree, self._refiner = TreeWorker(shared, island, self._bound), None
-        self.workers: list[Worker] = [IslandWorker(shared, island)]
+        self._bound: Bound | None = None
+        self._refiner: RefiningWorker | None = None
+        self._relaxing: RelaxationWorker | None = None
         if isinstance(shared.rules, CoarseStopRules):
             shares = sites = None
             if problem and decoder and coarse:
@@ -53,7 +56,17 @@ class Search:
             self._refiner = RefiningWorker(
                 shared, island, world.scatter(shares), world.broadcast(sites)
             )
-            self.workers += [self._refiner, self._recorder]
+            self._relaxing = self._refiner.relaxing
+        elif shared.relaxing:
+            region = ListedRegion(lists, region_of(lists, world.rank, world.size))
+            self._relaxing = RelaxationWorker(shared, island, Relaxation(region, world.total))
+        elif world.rank == 0:
+            self._bound = Bound(lists)
+        self._recorder = Recorder(shared, island, self._bound)
+        self._tree = TreeWorker(shared, island, self._bound, self._relaxing)
+        self.workers: list[Worker] = [IslandWorker(shared, island)]
+        if self._relaxing:
+            self.workers += [self._refiner or self._tree, self._relaxing, self._recorder]
         else:
             self.workers += [self._tree, self._recorder, BoundWorker(shared, island, self._bound)]
 
@@ -65,6 +78,7 @@ class Search:
         """Take up where rank 0's `earlier` left off."""
         saved, world = earlier.state if earlier else {}, self.shared.world
         fits = "islands/counts" in saved and ("whole/plan" in saved) == bool(self._refiner)
+        fits &= ("relaxation/course" in saved) == bool(self._relaxing)
         self.shared.standing = world.broadcast(Standing.from_arrays(saved))
         if world.broadcast(fits):
             for worker in self.workers:
@@ -76,25 +90,28 @@ class Search:
 
     def _adopt(self, result: Result | None) -> None:
         """The checkpoint is of other lists, or of none: carry its plan and its bound over."""
-        shared, then, plan = self.shared, self.shared.standing, None
+        shared, then = self.shared, self.shared.standing
         shared.standing = Standing(
             generation=then.generation,
             best_generation=then.generation,
             seconds=then.seconds,
             last_alternative=WORST * bool(shared.parameters.alternatives),
         )
-        self._island.counts.generation = then.generation
+        self._island.counts.generation, plan, multipliers = then.generation, None, None
         if result:
             plan = np.isin(np.arange(len(result.places.site_ids)), result.open_sites)
-        if self._refiner:
-            self._refiner.adopt(
-                shared.world.broadcast(plan), result.multipliers if result else None
-            )
-        elif result and self._decoder and self._bound and plan is not None:
-            lists = shared.reduced.lists
-            bits = np.resize(np.append(plan[self._decoder.sites], False), len(lists.fixed))
-            self._island.admit(bits, int(lists.fixed[bits].sum() + serve(lists, bits)[1].sum()))
-            self._bound.adopt(result.multipliers)
+            multipliers = result.multipliers
+            if self._decoder and not self._refiner:
+                lists = shared.reduced.lists
+                plan = np.resize(np.append(plan[self._decoder.sites], False), len(lists.fixed))
+                self._island.admit(plan, int(lists.fixed[plan].sum() + serve(lists, plan)[1].sum()))
+                multipliers = self._decoder.units(multipliers, shared.reduced)
+            if self._bound:
+                self._bound.consider(multipliers, self._bound.dual.estimate)
+        if self._relaxing:
+            self._relaxing.adopt(plan := shared.world.broadcast(plan), multipliers)
+            if self._refiner:
+                self._refiner.adopt(plan)
 
     def checkpoint(self, reason: str) -> Checkpoint | None:
         """The run as it stands, on rank 0."""
@@ -117,13 +134,17 @@ class Search:
         return Checkpoint(self._problem.result(found, course), state)
 
     def _findings(self, posed: Definition, state: State) -> Findings:
-        assert self._decoder and self._bound
+        assert self._decoder
         scale, ranking = self.shared.reduced.scale, self._tree.ranking
         bits = unpack(best_genome(state), len(self.shared.reduced.lists.fixed))
+        if self._bound:
+            multipliers, value = self._bound.dual.multipliers, self._bound.progress.value
+        else:
+            multipliers, value = state["relaxation/multipliers"], self.shared.standing.bound
         return Findings(
             plan=self._decoder.plan(posed, bits),
-            multipliers=self._bound.multipliers(),
-            root_bound=scale.lower_bound(self._bound.progress.value),
+            multipliers=self._decoder.multipliers(multipliers, scale),
+            root_bound=scale.lower_bound(value),
             tree_bound=scale.lower_bound(self.shared.standing.proof.bound, False),
             unavoidable=scale.offset,
             others=[self._decoder.plan(posed, k) for k in (ranking.plans() if ranking else ())],

@@ -1,7 +1,7 @@
 """What the ranks tell each other at every pause, and what they have agreed on so far."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -62,8 +62,6 @@ class Whole:
     refining: bool = False
     trial_cost: float = math.inf
     refining_work: float = 0.0
-    bound_work: float = 0.0  # The islands' work for which the bound has had its share.
-    finishing: bool = False  # The islands are done, and the bound is not.
 
 
 @dataclass
@@ -92,7 +90,11 @@ class Standing:
 
     @property
     def islands_due(self) -> bool:
-        return not (self.bound_due or self.tree_due)
+        return not (self.catching_up or self.tree_due)
+
+    @property
+    def catching_up(self) -> bool:
+        return self.bound_due or self.whole.refining
 
     @property
     def to_beat(self) -> float:
@@ -106,11 +108,9 @@ class Standing:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array]) -> "Standing":
-        def under(group: str) -> dict[str, Any]:
-            return {
-                k.removeprefix(group): v.item() for k, v in arrays.items() if k.startswith(group)
-            }
+        def under(group: str, kind: type) -> dict[str, Any]:
+            names = (f"{group}/{known.name}" for known in fields(kind))
+            return {k.partition("/")[2]: arrays[k].item() for k in names if k in arrays}
 
-        return cls(
-            **under("standing/"), proof=Proof(**under("proof/")), whole=Whole(**under("map/"))
-        )
+        proof, whole = Proof(**under("proof", Proof)), Whole(**under("map", Whole))
+        return cls(**under("standing", cls), proof=proof, whole=whole)

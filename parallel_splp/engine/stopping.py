@@ -124,7 +124,7 @@ class StopRules:
 
     def _limit(self, standing: Standing, at_milestone: bool) -> str | None:
         stalled = standing.generation - standing.best_generation
-        if not standing.bound_due:
+        if not standing.catching_up:
             if standing.generation >= self._generations:
                 return "generations"
             if stalled >= self._stall:

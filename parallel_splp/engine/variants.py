@@ -17,11 +17,13 @@ from parallel_splp.local_search.recentre import Recentring
 from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.model.parameters import Parameters, settings_from
-from parallel_splp.model.reduction import Decoder, Reduced, index, reduce
+from parallel_splp.model.reduction import Reduced, index, reduce
 from parallel_splp.parallel.world import World, usable_cores
 from parallel_splp.proof.bound import Bound
 from parallel_splp.proof.branch import explore
-from parallel_splp.proof.map_bound import MapBound
+from parallel_splp.proof.cloud import CloudRegion
+from parallel_splp.proof.listed import ListedRegion
+from parallel_splp.proof.relaxation import Region, Relaxation
 from parallel_splp.proof.root import first_multipliers
 from parallel_splp.proof.tree import Tree
 from parallel_splp.support import kernel_cache
@@ -45,7 +47,7 @@ def _local_search(wide: bool) -> None:
 def _paper_and_bound(wide: bool) -> None:
     reduced = _tiny(wide, True)
     new_island(reduced, settings_from({"preset": "paper"})[0], 0, 0, 1).load_kernels(True)
-    bound = Bound(reduced, Decoder(*np.zeros((4, 2))))
+    bound = Bound(reduced.lists)
     bound.improve(0.0, math.inf, 0)
     bound.load_for_tree()
     ascent(reduced.lists, Crew())
@@ -66,14 +68,18 @@ def _wide_gaps() -> None:
 
 def _maps() -> None:
     share = definition_of(generate("euclidean", 0, 2, 2))
-    MapBound(share, World().total).load_kernels()
+    regions: list[Region] = [
+        ListedRegion(_tiny(wide).lists, np.arange(2)) for wide in (False, True)
+    ]
+    for region in (CloudRegion(share, np.arange(2)), *regions):
+        Relaxation(region, World().total).load_kernels()
     Recentring(share, World().total).load_kernels()
 
 
 def for_a_tree(wide: bool) -> None:
     """What a run on an empty cache will need after its islands' kernels, likeliest first."""
     _tree(reduced := _tiny(wide), False, False)
-    Bound(reduced, Decoder(*np.zeros((4, 2)))).load_for_tree()
+    Bound(reduced.lists).load_for_tree()
     _tree(reduced, True, False)
     _wide_gaps()
 

@@ -23,8 +23,14 @@ class Shared:
     rules: StopRules
     standing: Standing = field(default_factory=Standing)
     at_milestone: bool = False  # The islands reached one in this step.
+    may_decide: bool = False  # That, or they rested: the clock had no say in where they stand.
     compute_seconds: float = 0.0
     loading_seconds: float = 0.0  # Spent on kernels; not part of the search's time.
+
+    @property
+    def relaxing(self) -> bool:
+        """Whether regional islands are steered by the relaxation, which all ranks share."""
+        return not self.reduced.slots and bool(self.parameters.bound_share)
 
     def load_kernels(self, load: Callable[[], object]) -> None:
         """One rank of each node goes first, so that the others find its compiled code."""

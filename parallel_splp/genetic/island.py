@@ -53,6 +53,7 @@ class Island:
         self._tabu = new_tabu(sites, parameters.tabu_patience, parameters.tabu_tenure, shared_seed)
         slots = reduced.slots * self._memetic
         self._tables = new_tables(sites, customers, slots, lists.cost.dtype == np.uint16)
+        self.price = 0  # Of an open site, where the relaxation has put one on a count.
         self.pending = np.zeros(0, bool)  # Sites that a first plan has still to be improved around.
 
     def load_kernels(self, migrating: bool) -> None:
@@ -79,6 +80,10 @@ class Island:
         """Work that this rank has done elsewhere counts towards its pace."""
         if self.counts.pace:
             self.counts.work_due -= int(work)
+
+    def hops(self, islands: int) -> list[int]:
+        """How far round the ring migrants go after an epoch, one exchange after another."""
+        return [1]
 
     def emigrants(self) -> Array:
         emigrate(self.population, self._scratch.order, self._packet)

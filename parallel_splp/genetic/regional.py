@@ -3,8 +3,13 @@
 Partition crossover gives a child that is no worse than either parent, so an island needs to keep
 only its best plan. A child differs from that plan inside one window, and is improved only there.
 Islands on a ring lay their windows in different regions, and cross every migrant with their plan.
+
+A count would tie all parts together. Once the relaxation has put a price on it, windows work on a
+draft that pays this price and opens as many sites as it likes. Crossover then takes those of its
+parts into the best plan that keep the count.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,18 +17,22 @@ import numpy as np
 from parallel_splp.genetic.island import Island
 from parallel_splp.genetic.memetic import brood_is_due
 from parallel_splp.genetic.rounding import round_locally
-from parallel_splp.local_search.partition import compare, new_parts, recombine
-from parallel_splp.local_search.windows import OVERHEAD, Windows
+from parallel_splp.local_search.partition import new_parts, recombine
+from parallel_splp.local_search.windows import Windows
 from parallel_splp.model.evaluate import WORST, serve
-from parallel_splp.model.lists import Lists
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.reduction import Reduced
+from parallel_splp.model.regions import along_the_map
 from parallel_splp.model.seeding import spread
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.bits import pack
+from parallel_splp.support.bits import pack, unpack
 
-FIRST_WINDOWS = 128  # A generation, until the first plan has been improved everywhere.
-GENERATIONS_A_SWEEP = 32
+CROSSING_WORK = 100  # For each customer.
+PACE = 3 * CROSSING_WORK, 2_000_000  # A generation's work: for each customer, and at least.
+SURE = 0.05  # An estimate this near to the plan.
+ANYWHERE = 0.1  # The share of windows that lie anywhere, and of those that may use any site.
+# A window's price varies by chance, and rises as the draft opens too many.
+PRICE_NOISE, PRICE_FEEDBACK = 0.02, 0.05
 
 
 class RegionalIsland(Island):
@@ -36,13 +45,16 @@ class RegionalIsland(Island):
         self._windows = Windows(
             lists, reduced.typical_open, parameters.tabu_patience, parameters.tabu_tenure
         )
-        self._parts = new_parts(sites)
-        self._children = parameters.offspring * max(
-            sites // (self._windows.size * GENERATIONS_A_SWEEP), 1
-        )
-        self._region = np.flatnonzero(np.diff(lists.column_start))
-        if islands > 1 and parameters.migrating and len(self._region) > islands:
-            self._region = np.array_split(_along_the_map(lists, self._region), islands)[index]
+        self._parts, self._nothing = new_parts(sites), np.zeros(sites, bool)
+        self._pace = parameters.offspring * max(PACE[0] * len(lists.fallback), PACE[1])
+        self._epoch = parameters.migration_interval
+        self._sites = np.flatnonzero(np.diff(lists.column_start))
+        self._index, self._islands = 0, 1
+        if islands > 1 and parameters.migrating:
+            order, self._index, self._islands = along_the_map(lists), index, islands
+            self._sites = order[np.isin(order, self._sites)]
+        self._waits = bool(parameters.bound_share)  # For an estimate, before its first sweep.
+        self._draft = self.population.genomes[1]
         self.pending = np.zeros(sites, bool)
 
     def load_kernels(self, migrating: bool) -> None:
@@ -50,56 +62,83 @@ class RegionalIsland(Island):
         serve(self._lists, self.pending)
 
     def evolve(self, until: int, target: int) -> None:
-        counts = self.counts
+        counts, (region, chances) = self.counts, self._region()
+        self.keep_pace(self._pace)
         while counts.best_cost > target and brood_is_due.py_func(counts, until):  # type: ignore[attr-defined]
             rng = np.random.default_rng([*self.population.rng, counts.evaluations])
             counts.evaluations += 1
             if counts.best_cost == WORST:
-                self._cross_with(pack(self._first_plan(rng)))
-                self.pending[:] = np.diff(self._lists.column_start) > 0
-            plan, saving = self.best_sites(), 0
-            if self.pending.any():
-                saving = self._sweep(plan, self.pending, FIRST_WINDOWS, rng)
-            elif counts.samples_due:
-                counts.samples_due -= 1
-                self._cross_with(pack(self._sample(plan, rng)))
-                continue
-            elif len(self._region):
-                saving = sum(self._breed(plan, rng) for _ in range(self._children))
-            counts.work += OVERHEAD
-            self._keep(pack(plan), counts.best_cost - saving)
+                plan = self._first_plan(rng)
+                self._keep(
+                    pack(plan), self._lists.fixed[plan].sum() + serve(self._lists, plan)[1].sum()
+                )
+                self._draft[:], self.pending[region] = pack(plan), not self._waits
+                counts.work = counts.work_due
+            elif counts.samples_due and not counts.born:
+                counts.born, self._draft[:] = 1, pack(self._rounded(rng))
+                self._cross_with(self._draft)
+                self.pending[region] = np.abs(self.estimate - self._plan_in_hand())[region] > SURE
+            elif len(left := np.flatnonzero(self.pending)):
+                self._improve(int(rng.choice(left)), False, rng)
+            elif len(region):
+                self._improve(
+                    region[np.searchsorted(chances, rng.random() * chances[-1])], True, rng
+                )
+            else:
+                counts.work = counts.work_due
+        if self.price and (
+            until % self._epoch == 0 or (until < self._epoch and until.bit_count() == 1)
+        ):
+            self._cross_with(self._draft)
 
-    def _breed(self, plan: Array, rng: np.random.Generator) -> int:
-        """Draw the middle of a window afresh, improve it, and keep the parts that are better."""
-        members = self._windows.place(int(rng.choice(self._region)), plan, self._tabu.banned, rng)
-        start, middle = plan[members], members[: int(len(members) * rng.uniform(0.2, 1)) or 1]
-        chances = np.full(len(middle), start[: len(middle)].mean())
-        if self.estimate.any() and rng.random() < 0.75:
-            chances = self.estimate[middle]
-        start[: len(middle)] = rng.random(len(middle)) < chances
-        return self._improve(plan, start)
+    def _region(self) -> tuple[Array, Array]:
+        """This island's sites, and the running sum of their chances to be the middle of a window.
 
-    def _improve(self, plan: Array, start: Array) -> int:
+        Chances follow how unsure the estimate is, and all islands get as much of them.
+        """
+        unsure = np.minimum(self.estimate, 1 - self.estimate)[self._sites]
+        even = (ANYWHERE * unsure.sum() + 1) / max(len(unsure), 1)
+        chances = np.append(0, np.cumsum(unsure + even))
+        ends = chances[-1] * ((self._index + np.arange(2)) / self._islands)
+        first, end = np.searchsorted(chances[1:], ends, "right")
+        return self._sites[first:end], chances[first + 1 : end + 1] - chances[first]
+
+    def _plan_in_hand(self) -> Array:
+        return unpack(self._draft, len(self.pending)) if self.price else self.best_sites()
+
+    def _improve(self, site: int, afresh: bool, rng: np.random.Generator) -> None:
+        """Search a window from the plan, or with its middle drawn `afresh`; keep what is better."""
+        plan, price = self._plan_in_hand(), 0
+        if self.price:
+            count = np.count_nonzero(plan)
+            over = (count - self._lists.limits[int(self.price > 0)]) / math.sqrt(count + 1)
+            price = round(
+                self.price + abs(self.price) * rng.normal(PRICE_FEEDBACK * over, PRICE_NOISE)
+            )
+        banned = self._nothing if afresh and rng.random() < ANYWHERE else self._tabu.banned
+        members = self._windows.place(site, plan, banned, rng, price)
+        start = plan[members]
+        if afresh:
+            middle = members[: int(len(members) * rng.uniform(0.2, 1)) or 1]
+            steered = self.counts.born and rng.random() < 0.75
+            chances = self.estimate[middle] if steered else plan[middle].mean()
+            start[: len(middle)] = rng.random(len(middle)) < chances
+        else:
+            full = len(members) == self._windows.size
+            self.pending[members[: 3 * len(members) // 4 if full else None]] = (
+                False  # The rim waits.
+            )
         saving, work = self._windows.improve(plan, start)
         self.counts.work += work
-        return saving
+        if self.price:
+            self._draft[:] = pack(plan)
+        else:
+            self._keep(pack(plan), self.counts.best_cost - saving)
 
-    def _sweep(self, plan: Array, pending: Array, most: int, rng: np.random.Generator) -> int:
-        """Improve `plan` in windows that cover the `pending` sites; return the saving."""
-        saving = 0
-        while most and len(left := np.flatnonzero(pending)):
-            members = self._windows.place(int(rng.choice(left)), plan, self._tabu.banned, rng)
-            full = len(members) == self._windows.size
-            pending[members[: 3 * len(members) // 4 if full else None]] = False  # The rim waits.
-            saving, most = saving + self._improve(plan, plan[members]), most - 1
-        return saving
-
-    def _sample(self, best: Array, rng: np.random.Generator) -> Array:
-        """A plan from the bound's primal estimate, improved where it differs from the best."""
+    def _rounded(self, rng: np.random.Generator) -> Array:
         count = np.clip(round(float(self.estimate.sum())), *self._lists.limits)
-        plan = np.zeros_like(best)
+        plan = np.zeros_like(self.pending)
         plan[np.argsort(-round_locally(self._lists, self.estimate, rng))[:count]] = True
-        self._sweep(plan, plan != best, len(plan), rng)
         return plan
 
     def _first_plan(self, rng: np.random.Generator) -> Array:
@@ -113,13 +152,11 @@ class RegionalIsland(Island):
 
     def _cross_with(self, genome: Array) -> bool:
         """Return whether the child is better than the island's plan."""
-        lists, counts, own = self._lists, self.counts, self.population.best_genome
-        cost = compare(lists, genome, genome, self._parts)
-        first, second = (genome, own) if cost < counts.best_cost else (own, genome)
-        if counts.best_cost < WORST:
-            genome, cost, _ = recombine(lists, first, second, self._parts)
-        counts.work += 100 * len(lists.fallback)
-        return self._keep(genome, cost)
+        own = self.population.best_genome
+        if np.array_equal(genome, own):
+            return False
+        self.counts.work += CROSSING_WORK * len(self._lists.fallback)
+        return self._keep(*recombine(self._lists, own, genome, self._parts)[:2])
 
     def _keep(self, genome: Array, cost: int) -> bool:
         population, counts = self.population, self.counts
@@ -130,15 +167,27 @@ class RegionalIsland(Island):
         return better
 
     def admit(self, is_open: Array, cost: int) -> None:
+        if self.counts.best_cost == WORST:
+            self._keep(pack(is_open), cost)
         self._cross_with(pack(is_open))
+
+    def hops(self, islands: int) -> list[int]:
+        """1, 2, 4, ...: then every island has been crossed with every region."""
+        return [1 << k for k in range((islands - 1).bit_length())]
 
     def emigrants(self) -> Array:
         self.counts.sent += 1
-        return np.append(self.population.best_genome, np.uint64(self.counts.best_cost))
+        return np.stack([self.population.best_genome, self._draft])
 
     def receive(self, packet: Array) -> None:
-        if packet[-1] < WORST and not self.pending.any():
-            self.counts.accepted += self._cross_with(packet[:-1].copy())
+        better, lists = self._cross_with(packet[0]), self._lists
+        if self.price:
+            free = lists._replace(
+                fixed=lists.fixed + self.price, limits=np.array([0, len(lists.fixed)])
+            )
+            self._draft[:] = recombine(free, self._draft, packet[1], self._parts)[0]
+            better |= self._cross_with(self._draft)
+        self.counts.accepted += better
 
 
 def new_island(
@@ -147,16 +196,3 @@ def new_island(
     if reduced.slots:
         return Island(reduced, parameters, seed, index)
     return RegionalIsland(reduced, parameters, seed, index, islands)
-
-
-def _along_the_map(lists: Lists, sites: Array) -> Array:
-    """`sites` in an order that keeps neighbours together."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    begin, length = lists.column_start[sites], np.diff(lists.column_start)[sites]
-    customers = lists.column_customer[begin + np.arange(8)[:, None] * length // 8]
-    edges = np.tile(sites, 8), lists.site[lists.start[customers.ravel()]]
-    graph = coo_array((np.ones(len(edges[0])), edges), (len(lists.fixed),) * 2).tocsr()
-    order: Array = reverse_cuthill_mckee(graph)
-    return order[np.isin(order, sites)]

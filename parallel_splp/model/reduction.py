@@ -85,6 +85,19 @@ class Decoder:
             assignment, paid = instance.assign(is_open)
         return plan_of(instance, is_open, assignment, paid)
 
+    def multipliers(self, units: Array, scale: Scale) -> Array:
+        """In the instance's own terms, rounded down so that none passes its horizon."""
+        above = units[: len(self.lowest)] / scale.per_cost
+        total = self.lowest + above
+        rounded: Array = np.where(total - self.lowest > above, np.nextafter(total, -np.inf), total)
+        return rounded
+
+    def units(self, multipliers: Array, reduced: Reduced) -> Array:
+        """The way back."""
+        above, horizon = (multipliers - self.lowest) * reduced.scale.per_cost, reduced.lists.horizon
+        units: Array = np.clip(np.pad(above, (0, len(horizon) - len(above))), 0, horizon)
+        return units
+
 
 class Shifted(NamedTuple):
     """A problem that is ready to be scaled. `fallback` and `horizon` lie above `lowest`."""

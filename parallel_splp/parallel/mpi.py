@@ -91,11 +91,11 @@ class MpiWorld(World):
             time.sleep(0.00005)
         return self._comm.recv(source=rank, tag=NODES_TAG)
 
-    def pass_on(self, packet: Array) -> Array:
+    def pass_on(self, packet: Array, hop: int = 1) -> Array:
         arrived = np.empty_like(packet)
         self._wait(
-            self._comm.Irecv(arrived, (self.rank - 1) % self.size, MIGRANTS_TAG),
-            self._comm.Isend(packet, (self.rank + 1) % self.size, MIGRANTS_TAG),
+            self._comm.Irecv(arrived, (self.rank - hop) % self.size, MIGRANTS_TAG),
+            self._comm.Isend(packet, (self.rank + hop) % self.size, MIGRANTS_TAG),
         )
         return arrived
 

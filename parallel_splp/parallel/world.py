@@ -53,8 +53,8 @@ class World:
     def receive(self, rank: int) -> Any:
         raise ValueError(f"there is no rank {rank}")
 
-    def pass_on(self, packet: Array) -> Array:
-        """Send `packet` to the next rank of the ring and return the previous rank's."""
+    def pass_on(self, packet: Array, hop: int = 1) -> Array:
+        """Send `packet` `hop` ranks on round the ring, and return the one that arrives."""
         return packet
 
     def broadcast(self, value: T | None) -> T:

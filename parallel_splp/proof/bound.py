@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from parallel_splp.model.lists import one_pair
-from parallel_splp.model.reduction import Decoder, Reduced
+from parallel_splp.model.lists import Lists, one_pair
 from parallel_splp.proof import dual
 from parallel_splp.support.arrays import Array
 
 
 class Bound:
-    def __init__(self, reduced: Reduced, decoder: Decoder) -> None:
-        self._reduced, self._decoder = reduced, decoder
-        self.dual, self._trial = dual.new_dual(reduced.lists)
+    def __init__(self, lists: Lists) -> None:
+        self._lists = lists
+        self.dual, self._trial = dual.new_dual(lists)
         self.progress = self.dual.numbers
 
     @property
@@ -25,11 +24,11 @@ class Bound:
 
     def improve(self, best: float, enough: float, most: int) -> int:
         """Spend the budget, or about `most` of it; return how much work was done."""
-        return dual.improve_bound(self._reduced.lists, self.dual, self._trial, best, enough, most)
+        return dual.improve_bound(self._lists, self.dual, self._trial, best, enough, most)
 
     def consider(self, multipliers: Array, estimate: Array) -> None:
         """Take over multipliers that were found elsewhere, if they prove more."""
-        value, _ = dual.lagrangian(self._reduced.lists, multipliers, self._trial)
+        value, _ = dual.lagrangian(self._lists, multipliers, self._trial)
         value += self._price_the_count(self._trial.slack)
         if value > self.progress.value:
             self.progress.value, self.progress.steps = value, self.progress.steps + 64
@@ -38,16 +37,9 @@ class Bound:
             if self.progress.phase == dual.ASCENT:  # Which holds only while no slack is negative.
                 dual.next_phase(self.dual)
 
-    def adopt(self, multipliers: Array) -> None:
-        """The same for multipliers in the instance's own terms."""
-        horizon = self._reduced.lists.horizon
-        above = (multipliers - self._decoder.lowest) * self._reduced.scale.per_cost
-        units = np.clip(np.pad(above, (0, len(horizon) - len(above))), 0, horizon)
-        self.consider(units, self.dual.estimate)
-
     def _price_the_count(self, slack: Array) -> float:
         """Shift `slack` by the price at which an allowed number of sites open; return the gain."""
-        fewest, most = self._reduced.lists.limits.tolist()
+        fewest, most = self._lists.limits.tolist()
         count = int(np.count_nonzero(slack < 0))
         if (wanted := min(max(count, fewest), most)) == count:
             return 0.0
@@ -56,7 +48,7 @@ class Bound:
         return float(lowest.sum() - before)
 
     def load_for_tree(self) -> None:
-        lists = one_pair(self._reduced.lists)
+        lists = one_pair(self._lists)
         small, trial = dual.new_dual(lists)
         dual.lagrangian(lists, small.multipliers, trial)
         dual.next_phase(small)
@@ -64,11 +56,3 @@ class Bound:
     def of_sites(self) -> Array:
         """Two rows: a bound on every plan that opens each site, and the primal estimate."""
         return np.stack([self.progress.value + np.maximum(self.dual.slack, 0), self.dual.estimate])
-
-    def multipliers(self) -> Array:
-        """In the instance's own terms, rounded down so that none passes its horizon."""
-        lowest = self._decoder.lowest
-        above = self.dual.multipliers[: len(lowest)] / self._reduced.scale.per_cost
-        total = lowest + above
-        rounded: Array = np.where(total - lowest > above, np.nextafter(total, -np.inf), total)
-        return rounded

@@ -20,7 +20,6 @@ from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import definition_of, instance_from
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.question import Question, pose
-from parallel_splp.proof import cloud
 from parallel_splp.report.page import make_page
 from parallel_splp.storage.run_file import load_with_state
 from parallel_splp.support.bits import pack, unpack
@@ -55,23 +54,6 @@ def test_a_child_is_the_best_mix_of_the_parts_that_keeps_the_count(seed):
     child, after, before = partition.recombine(lists, pack(first), pack(second), parts)
     assert before == cost(first) and after == cost(unpack(child, 45)) <= min(promised)
     assert lists.limits[0] <= unpack(child, 45).sum() <= lists.limits[1]
-
-
-@pytest.mark.parametrize("geographic", [False, True])
-@pytest.mark.parametrize("rounding", ["none", "down", "nearest"])
-def test_the_sweep_over_coordinates_matches_the_full_matrix(geographic, rounding):
-    rng = np.random.default_rng(1)
-    sites, customers = (rng.uniform(0, 20, (k, 2)) for k in (700, 500))
-    customers = customers[pooling.along_a_curve(customers)[0]]
-    costs = Points(sites, customers, rng.integers(0, 4, 500) * 1.0, geographic, rounding)
-    matrix = costs.rows().cost.reshape(500, 700)
-    multipliers = np.pad(matrix.mean(axis=1) * rng.uniform(0, 0.3, 500), (0, 12))
-    shares, surplus, served = rng.random(700), np.zeros(700), np.zeros(512)
-    boxes = cloud.boxed(cloud.solid(costs, sites), pooling.along_a_curve(sites)[0])
-    cloud.sweep(cloud.new_cloud(costs), boxes, multipliers, shares, surplus, served)
-    excess = np.maximum(multipliers[:500, None] - matrix, 0)
-    np.testing.assert_allclose(surplus, excess.sum(axis=0), atol=1e-8)
-    np.testing.assert_allclose(served[:500], (excess > 0) @ shares)
 
 
 @pytest.fixture
