@@ -49,6 +49,14 @@ def _blocks(customers: Array, width: int) -> Iterator[Array]:
         yield customers[begin : begin + step]
 
 
+def _blocks_by_count(
+    customers: Array, counts: Array | int, width: int
+) -> Iterator[tuple[Array, int]]:
+    for count in np.unique(counts).tolist():
+        alike = customers[counts == count] if np.ndim(counts) else customers
+        yield from ((block, count) for block in _blocks(alike, width or count))
+
+
 @dataclass(frozen=True)
 class Matrix:
     values: Array  # Customers by sites.
@@ -61,9 +69,14 @@ class Matrix:
     def whole(self) -> bool:
         return is_whole(self.values.ravel())
 
-    def nearest(self, customers: Array, among: Array, count: int) -> Iterator[tuple[Array, ...]]:
-        """Blocks of (customers, their `count` cheapest sites of `among`, those costs)."""
-        for block in _blocks(customers, len(among)):
+    def nearest(
+        self, customers: Array, among: Array, counts: Array | int
+    ) -> Iterator[tuple[Array, ...]]:
+        """Blocks of (customers, their cheapest sites of `among`, those costs).
+
+        `counts` says how many, for all customers or for each.
+        """
+        for block, count in _blocks_by_count(customers, counts, len(among)):
             whole = len(among) == self.shape[1]
             costs = self.values[block] if whole else self.values[np.ix_(block, among)]
             if count == 1:
@@ -222,11 +235,13 @@ class Points:
         near = distance <= most
         return found["i"][near], found["j"][near], distance[near]
 
-    def nearest(self, customers: Array, among: Array, count: int) -> Iterator[tuple[Array, ...]]:
+    def nearest(
+        self, customers: Array, among: Array, counts: Array | int
+    ) -> Iterator[tuple[Array, ...]]:
         from scipy.spatial import KDTree
 
         tree: Any = KDTree(self.in_space(self.site_points[among]))
-        for block in _blocks(customers, count):
+        for block, count in _blocks_by_count(customers, counts, 0):
             line, places = tree.query(self.in_space(self.customer_points[block]), count)
             costs = self._cost(line.reshape(-1, count), self.weight[block, None])
             yield block, among[places.reshape(-1, count)], costs
