@@ -22,7 +22,9 @@ def spread(
         weight = np.where(is_open[own], 0, np.clip(paid(), 0, 1e100))
         if not weight.any():
             return
-        drawn = rng.choice(len(own), min(opened // 3 + 1, missing), p=weight / weight.sum())
+        drawn = rng.choice(
+            len(own), min(max(opened // 2, count // 8, 1), missing), p=weight / weight.sum()
+        )
         is_open[own[drawn]] = True
 
 
@@ -30,7 +32,7 @@ def likely_open(instance: Definition) -> int:
     """How many sites of a map a good plan opens."""
     usable, size = np.count_nonzero(~instance.closed), SAMPLE
     guess = 0.0 if instance.fewest == instance.most else _discs(instance, size)
-    while size < instance.customers and 20 * guess > size:  # Too few in a disc to count well.
+    while size < instance.customers and 10 * guess > size:  # Too few in a disc to count well.
         guess = _discs(instance, size := 10 * size)
     guess += np.count_nonzero(instance.always_open)
     return int(min(max(guess, instance.fewest, 1), instance.most or np.inf, usable))
@@ -44,12 +46,15 @@ def _discs(instance: Definition, size: int) -> float:
     sample = np.random.default_rng(0).choice(instance.customers, size, replace=False)
     points = costs.customer_points[sample]
     probes = Points(points, points[:PROBES], np.ones(min(size, PROBES)), costs.geographic)
-    ((_, near, apart),) = probes.nearest(
-        np.arange(probes.shape[0]), np.arange(size), min(size, SAMPLE)
-    )
-    weight = costs.weight[sample][near] * instance.customers / size
-    given = apart * weight.cumsum(axis=1) - (apart * weight).cumsum(axis=1)
-    inside = (given <= np.quantile(instance.fixed_costs[~instance.closed], 0.25)).sum(axis=1)
+    fixed = np.quantile(instance.fixed_costs[~instance.closed], 0.25)
+    weights, inside = costs.weight[sample] * instance.customers / size, np.zeros(probes.shape[0])
+    growing, count = np.arange(len(inside)), 0
+    while len(growing) and count < min(size, SAMPLE):
+        count = min(16 * count or 200, size, SAMPLE)
+        ((_, near, apart),) = probes.nearest(growing, np.arange(size), count)
+        given = apart * weights[near].cumsum(axis=1) - (apart * weights[near]).cumsum(axis=1)
+        inside[growing] = (given <= fixed).sum(axis=1)
+        growing = growing[inside[growing] == count]
     return float(size * np.mean(1 / np.maximum(inside, 1)))
 
 
