@@ -60,6 +60,7 @@ class RegionalIsland(Island):
     def load_kernels(self, migrating: bool) -> None:
         self._windows.load_kernels()
         serve(self._lists, self.pending)
+        round_locally(self._lists, np.zeros(len(self.pending)), np.random.default_rng(0))
 
     def evolve(self, until: int, target: int) -> None:
         counts, (region, chances) = self.counts, self._region()

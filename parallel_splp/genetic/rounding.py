@@ -4,6 +4,8 @@ import numpy as np
 
 from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
+from parallel_splp.support.jit import kernel
+from parallel_splp.support.random import uniform
 
 
 def round_locally(lists: Lists, estimate: Array, rng: np.random.Generator) -> Array:
@@ -11,17 +13,23 @@ def round_locally(lists: Lists, estimate: Array, rng: np.random.Generator) -> Ar
     none has such a neighbour left."""
     shares = np.where(estimate > 0.01, np.minimum(estimate, 1.0), 0.0)
     undecided = (shares > 0) & (shares < 1) & (np.diff(lists.column_start) > 0)
-    waiting = rng.permutation(np.flatnonzero(undecided)).tolist()
-    for site in sorted(waiting, key=lambda k: min(shares[k], 1 - shares[k])):
-        column = slice(lists.column_start[site], lists.column_start[site + 1])
-        customer = lists.column_customer[column][lists.column_cost[column].argmin()]
-        near = lists.site[lists.start[customer] : lists.start[customer + 1]]
-        for other in near[undecided[near] & (near != site)].tolist():
-            if not undecided[site]:
-                break
-            both = shares[site] + shares[other]
-            high, low = min(both, 1.0), max(both - 1.0, 0.0)
-            wins = rng.random() * (high - low) < shares[site] - low
-            shares[[site, other]] = (high, low) if wins else (low, high)
-            undecided[[site, other]] = 0 < shares[site] < 1, 0 < shares[other] < 1
+    waiting = rng.permutation(np.flatnonzero(undecided))
+    waiting = waiting[np.argsort(np.minimum(shares, 1 - shares)[waiting], kind="stable")]
+    _draw_lots(lists, waiting, shares, rng.bit_generator.random_raw(4))
     return shares
+
+
+@kernel
+def _draw_lots(lists: Lists, waiting: Array, shares: Array, rng: Array) -> None:
+    """A site's neighbours are those in the list of its nearest customer."""
+    for site in waiting:
+        nearest = lists.column_start[site]
+        for k in range(lists.column_start[site], lists.column_start[site + 1]):
+            nearest = k if lists.column_cost[k] < lists.column_cost[nearest] else nearest
+        customer = lists.column_customer[nearest]
+        for other in lists.site[lists.start[customer] : lists.start[customer + 1]]:
+            if other != site and 0 < shares[site] < 1 and 0 < shares[other] < 1:
+                both = shares[site] + shares[other]
+                high, low = min(both, 1.0), max(both - 1.0, 0.0)
+                wins = uniform(rng) * (high - low) < shares[site] - low
+                shares[site], shares[other] = (high, low) if wins else (low, high)

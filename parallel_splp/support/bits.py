@@ -57,8 +57,10 @@ def list_open(genome: Array, sites: Array) -> int:
     return count
 
 
-def pack(is_open: Array) -> Array:
-    return np.packbits(np.pad(is_open, (0, -len(is_open) % 64)), bitorder="little").view("<u8")
+def pack(bits: Array) -> Array:
+    packed = np.zeros(-(-len(bits) // 64) * 8, np.uint8)
+    packed[: -(-len(bits) // 8)] = np.packbits(bits, bitorder="little")
+    return packed.view(np.uint64)
 
 
 def unpack(genomes: Array, sites: int) -> Array:
