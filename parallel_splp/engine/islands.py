@@ -53,7 +53,9 @@ class IslandWorker(Worker):
             first = -shared.world.maximum(np.array([-found], float))[0]
             standing.best, standing.best_generation = best, int(first)
             standing.best_seconds = standing.seconds
-        if shared.at_milestone and standing.generation % shared.parameters.migration_interval == 0:
+        epoch_ends = standing.generation % shared.parameters.migration_interval == 0
+        has_a_part = not shared.reduced.slots and standing.generation > 1  # Of the map, to pass on.
+        if shared.at_milestone and (epoch_ends or has_a_part):
             self._end_epoch(int(agreed.work_a_child))
         if shared.at_milestone and standing.best < standing.settled_best:
             standing.settled_best, standing.settled_work = standing.best, standing.work
