@@ -10,7 +10,7 @@ import numpy as np
 
 from parallel_splp.model.costs import Points, check_rounding, round_distances
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.instance import Instance, definition_of, instance_from
+from parallel_splp.model.instance import Instance, instance_from
 from parallel_splp.readers.numbers import decimal_mark
 from parallel_splp.readers.orlib import read_benchmark, words
 from parallel_splp.readers.pmed import read_pmed, stated_sizes
@@ -76,7 +76,7 @@ def _by_format(path: Path, mark: str | None, notify: Notify) -> tuple[Definition
     chunks: Iterator[str] = (chunk for _, chunk in read_chunks(path))
     head = next(chunks)
     if is_tsplib(head):
-        return definition_of(read_tsplib(path, head + "".join(chunks), mark)), False
+        return read_tsplib(path, head + "".join(chunks), mark), False
     if sizes := stated_sizes(head):
         cells = words(head := head + "".join(chunks))
         if len(cells) != 2 + 2 * sizes[0] + sizes[1] * (sizes[0] + 1):  # Else only wrapped oddly.

@@ -1,12 +1,14 @@
 """TSPLIB's coordinate files. Every point is a site and a customer of demand 1."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from parallel_splp.model.costs import Points
-from parallel_splp.model.instance import Instance
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.readers.numbers import NumberColumn
 from parallel_splp.readers.orlib import words
 from parallel_splp.support.errors import InputError
@@ -19,7 +21,7 @@ def is_tsplib(head: str) -> bool:
     return bool(_KEYWORD.search(head[:5000]))
 
 
-def read_tsplib(path: Path, text: str, decimal: str | None) -> Instance:
+def read_tsplib(path: Path, text: str, decimal: str | None) -> Definition:
     lines, stated = enumerate(text.split("\n"), 1), {}
     for number, line in lines:
         key, _, value = (part.strip() for part in line.lstrip("\ufeff").upper().partition(":"))
@@ -28,7 +30,10 @@ def read_tsplib(path: Path, text: str, decimal: str | None) -> Instance:
             break
     kind, place = stated.get("EDGE_WEIGHT_TYPE", ("EUC_2D", ""))
     if kind not in ("EUC_2D", "CEIL_2D"):
-        raise InputError(f"{place}: distances of type {kind[:40]!r} are not read, only EUC_2D")
+        raise InputError(
+            f"{place}: distances of type {kind[:40]!r} are not read, only EUC_2D and CEIL_2D"
+        )
+    warnings = (f"{place}: distances are not rounded up as CEIL_2D asks",) * (kind == "CEIL_2D")
     if "NODE_COORD_SECTION" not in stated:
         raise InputError(f"{path}, line {number}: the file ends without a NODE_COORD_SECTION")
     rows: dict[str, tuple[int, list[str]]] = {}
@@ -51,4 +56,5 @@ def read_tsplib(path: Path, text: str, decimal: str | None) -> Instance:
     if len(bad := np.flatnonzero(~(np.abs(points) < 1e50).all(axis=1))):
         raise InputError(f"{path}, line {numbers[bad[0]]}: a coordinate must be finite")
     costs = Points(points, points, np.ones(len(points)), geographic=False)
-    return Instance(0, costs, site_ids=rows, customer_ids=rows, name=str(path))
+    instance = Instance(0, costs, site_ids=rows, customer_ids=rows, name=str(path))
+    return replace(definition_of(instance), warnings=warnings)

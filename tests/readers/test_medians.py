@@ -24,6 +24,12 @@ def test_tsplib_distances_are_rounded_as_asked(rounding, cost):
     assert (found["cost"], found["open_sites"]) == (pytest.approx(cost), ["2"])
 
 
+def test_tsplib_distances_that_are_to_be_rounded_up_get_a_warning():
+    assert solved(TSP, "--open-count", 1)["warnings"] == []
+    (warning,) = solved(TSP.replace("EUC", "CEIL"), "--open-count", 1)["warnings"]
+    assert "in.txt, line 3: distances are not rounded up" in warning
+
+
 def test_a_graph_takes_its_last_edge_and_its_own_count():
     assert solved(GRAPH)["cost"] == 9 and solved(GRAPH, "--open-count", 2)["cost"] == 3
     in_process("convert", "in.txt", "--output", "in.h5")
