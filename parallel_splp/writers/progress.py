@@ -28,8 +28,8 @@ class ProgressPrinter:
         """`tree` is the nodes so far and the estimated share done, if there is a tree."""
         if seconds < self._next:
             return
-        known = math.isfinite(cost) and bound > -abs(cost)
-        best, gap = (amount(cost), percent(relative_gap(cost, bound))) if known else ("-", "-")
+        best, lowest = (amount(k) if math.isfinite(k) else "-" for k in (cost, bound))
+        gap = percent(relative_gap(cost, bound)) if math.isfinite(cost - bound) else "-"
         if self.activity.live:
             shares = [tree[1] if tree else 0, seconds / (self._time_limit or math.inf)]
             count = f"{tree[0]:,} nodes" if tree else f"generation {generation:,}"
@@ -43,5 +43,5 @@ class ProgressPrinter:
         if not self._next:
             self._notify(row.format(*_HEADER))
         self._next = seconds + min(max(1.0, seconds / 8), 300.0)
-        cells = f"{seconds:.1f}", generation, best, amount(bound) if known else "-", gap
+        cells = f"{seconds:.1f}", generation, best, lowest, gap
         self._notify(row.format(*cells, *((tree[0], f"{tree[1]:.1%}") if tree else ())))
