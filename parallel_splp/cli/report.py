@@ -46,15 +46,21 @@ def check_page(path: Path, overwrite: bool) -> None:
     check_writable(path, overwrite or (path.is_file() and _is_report(path)))
 
 
-def write_page(path: Path, source: Path | Result, basemap: bool) -> "Page":
+def _page_of(source: Path | Result) -> "Page":
     from parallel_splp.report.page import make_page
 
-    page = make_page(source)
+    return make_page(source)
+
+
+def write_page(path: Path, source: Path | Result, basemap: bool) -> None:
+    _write(path, _page_of(source), basemap)
+
+
+def _write(path: Path, page: "Page", basemap: bool) -> None:
     if basemap and not (page.views and page.views[0].result.places.geographic):
         to_stderr("warning: --basemap needs longitude and latitude, so the page has none")
     with atomic_write(path) as stream:
         stream.write(page.html(basemap).encode(errors="replace"))
-    return page
 
 
 def run(options: argparse.Namespace, context: Context) -> int:
@@ -65,8 +71,10 @@ def run(options: argparse.Namespace, context: Context) -> int:
     if output.resolve() == source.resolve():
         raise InputError(f"{output}: is the run file itself; give another --output")
     check_page(output, options.overwrite)
-    page = write_page(output, source, options.basemap)
-    print(output, *(_write_figures(page, options) if options.figures else ()), sep="\n")
+    page = _page_of(source)
+    figures = _write_figures(page, options) if options.figures else []  # They may be refused.
+    _write(output, page, options.basemap)
+    print(output, *figures, sep="\n")
     return 0
 
 

@@ -29,6 +29,7 @@ from parallel_splp.report.charts import (
     target_charts,
 )
 from parallel_splp.report.plan_map import MOST_POINTS, MapMaker, has_map, map_layout
+from parallel_splp.report.words import names_existing_sites
 from parallel_splp.storage import sweep_folder
 from parallel_splp.storage.run_file import load
 from parallel_splp.support.arrays import Array
@@ -97,7 +98,9 @@ def _sheet(title: str, columns: dict[str, Array], key: Array, most: int, which: 
 
 def _sheets(result: Result, plans: int) -> list[Sheet]:
     sites, customers = site_columns(result), customer_columns(result)
-    sites["existing"] = np.where(sites["existing"], "existing", "new")
+    sites["existing"] = np.where(
+        sites["existing"], "existing", "new" if names_existing_sites(result) else "open"
+    )
     sites = {k.replace("existing", "status"): v for k, v in sites.items()}
     customers["site"] = np.where(result.assignment < 0, "(unserved)", customers["site"])
     if objective(result) != "cost":

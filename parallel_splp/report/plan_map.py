@@ -11,7 +11,7 @@ from parallel_splp.model.definition import Places
 from parallel_splp.model.pooling import along_a_curve, cells
 from parallel_splp.model.result import Result
 from parallel_splp.model.tables import rows_of, site_columns
-from parallel_splp.report.words import counted, length, number
+from parallel_splp.report.words import counted, length, names_existing_sites, number
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.extras import require
@@ -164,7 +164,7 @@ class MapMaker:
         size, edge = (16, 1.5) if len(opened) <= 200 else (6, 0.5)
         for name, symbol, existing in (
             ("Existing site", "square", True),
-            ("New site", "star", False),
+            ("New site" if names_existing_sites(result) else "Open site", "star", False),
         ):
             rows, texts = shown[columns["existing"][shown] == existing], []
             for site, _, customers, demand, *_, mean, longest in rows_of(

@@ -45,6 +45,8 @@ def decision(result: Result) -> str:
     new = [
         result.places.site_ids[k] for k in np.setdiff1d(result.open_sites, result.existing_sites)
     ]
+    if not names_existing_sites(result):
+        return f"Have {counted(len(new), 'site')} open, existing ones included: {listed(new)}."
     if not (existing := len(result.existing_sites)):
         return f"Open {counted(len(new), 'site')}: {listed(new)}." if new else "Open no site."
     more = f"{len(new):,} more: {listed(new)}" if new else "no other"
@@ -116,3 +118,8 @@ def as_html(result: Result) -> str:
     items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
     plain = "tex2jax_ignore mathjax_ignore"  # An id with two dollar signs is no formula.
     return f'<div class="{plain}"><b>{html.escape(decision(result))}</b><ul>{items}</ul></div>'
+
+
+def names_existing_sites(result: Result) -> bool:
+    """A run file of format 1 knows that there were some, but not which."""
+    return result.existing_cost is None or bool(len(result.existing_sites))

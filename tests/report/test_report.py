@@ -2,6 +2,7 @@
 
 import html
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from support import in_process
 
 from parallel_splp import InputError, Instance, load, read_tables, solve
+from parallel_splp.model.costs import Points
 from parallel_splp.model.generators import generate
 from parallel_splp.report import words
 from parallel_splp.report.charts import distance_chart, search_charts
@@ -118,3 +120,19 @@ def test_a_benchmark_page(hard):
     page = Path("out/report.html").read_text()
     assert cells(page)[1][:3] == ["<i>", "default", "3/3"]
     assert page.count("<figure data-name") == 1 and "<i>" not in page.partition('id="data"')[0]
+
+
+def test_sites_are_not_called_new_if_the_run_file_does_not_say_which_existed():
+    costs = Points(*[np.array([[0.0, 0], [9, 0]])] * 2, np.ones(2), False)
+    result = solve(Instance([1, 1], costs, open_sites=[0]))
+    assert "New site" in make_page(result).html()
+    page = make_page(replace(result, existing_sites=np.empty(0, int))).html()
+    assert "Have 2 sites open, existing ones included" in page and "New site" not in page
+    assert [row[1] for row in cells(page)[1:3]] == ["open", "open"]
+
+
+def test_no_page_is_written_if_a_figure_is_refused():
+    solve(generate("euclidean", 1, 5, 9), output="run.h5")
+    Path("map.png").write_text("mine")
+    assert "map.png" in in_process("report", "run.h5", "--figures", ".", status=2).stderr
+    assert Path("map.png").read_text() == "mine" and not Path("run.html").exists()
