@@ -78,7 +78,7 @@ class Recentring:
         losses = self._add_up(np.bincount(self._sites[:, 0], loss, len(fixed) + 1))[:-1]
         if len(fixed) == self._share.most:  # The count is a price on every site.
             fixed += 0.5 * max(np.quantile(losses - fixed, 0.3), 0) * ~self._share.forced[plan]
-        shares = np.append(np.minimum(fixed / np.maximum(losses, 1e-300), 1), 0)
+        shares = np.append(np.minimum(fixed, losses) / np.maximum(losses, 1e-300), 0)
         multipliers: Array = self._paid[:, 0] + shares[self._sites[:, 0]] * np.maximum(loss, 0)
         return multipliers
 

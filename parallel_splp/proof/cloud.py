@@ -61,7 +61,8 @@ class CloudRegion:
         kept, order = share.always_open, along_a_curve(costs.site_points)[0]
         self.customers, self.sites = customers, order[~(kept | share.closed)[order]]
         self.fixed, self.offset = share.fixed_costs[self.sites], math.fsum(share.fixed_costs[kept])
-        self.highest = np.minimum(costs.farthest(), share.assign(kept)[1])
+        alone = costs.farthest() + self.fixed.max(initial=0)  # No site of its own costs more.
+        self.highest = np.minimum(alone, share.assign(kept)[1])
         fewest, most = (k - int(kept.sum()) for k in (share.fewest, share.most or share.sites))
         self.limits = max(fewest, 0), min(most, len(self.sites))
         self._cloud, self._points = _new_cloud(costs), _solid(costs, costs.site_points[self.sites])

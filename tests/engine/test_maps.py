@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_same_run, cli, command, in_process, reduced_case, script, started
+from support import CASES, assert_same_run, cli, command, in_process, reduced_case, script, started
 
 from parallel_splp import Instance, load, read, solve
 from parallel_splp.engine.preparation import prepare
@@ -168,3 +168,22 @@ result = solve(generate("clustered", 1, 4000, 30000), seed=1, generations=16, co
 assert result.history["migrants_accepted"][-1].all() and result.generation_of_best == 16
 """
     script(code, ranks=2)
+
+
+def test_odd_maps_are_bracketed_by_a_coarse_search(coarse):
+    for seed in range(CASES // 50):
+        rng = np.random.default_rng(seed)
+        sites, customers = (rng.integers(0, rng.choice([3, 80]), (k, 2)) * 1.0 for k in (90, 900))
+        weight = rng.choice([0, 1, 1, rng.choice([2, 1e4])], 900)
+        costs = Points(sites, customers, weight, seed % 2 == 1, rng.choice(["none", "down"]))
+        fixed = rng.uniform(rng.choice([-0.02, 0.5]), 1, 90) * costs.farthest().sum() / 30
+        marks = {"open_sites": range(rng.integers(3)), "closed_sites": range(3, rng.integers(80))}
+        instance = Instance(fixed, costs, demand=weight, **marks)
+        asked = [{}, {"open_count": 4}, {"min_open": 6}, {"max_open": 2, "unserved_cost": 9}][
+            seed % 4
+        ]
+        result = solve(instance, seed=seed, generations=64, bound_share=20, **asked)
+        best = solve(instance, seed=seed, gap=1e-3, prove=True, **asked)
+        assert verify(instance, result, Question(**asked))[1] == [], seed
+        assert result.lower_bound <= best.cost + 1e-9 * abs(best.cost), seed
+        assert result.gap < 0.05, seed

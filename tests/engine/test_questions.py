@@ -10,7 +10,7 @@ from support import CASES, HARD, answer, cli, in_process
 
 from parallel_splp import InputError, Instance, load, solve
 from parallel_splp.benchmark.highs import solve_exactly
-from parallel_splp.engine import list_lengths
+from parallel_splp.engine import list_lengths, preparation
 from parallel_splp.model.generators import generate
 from parallel_splp.model.question import Question, question_in
 from parallel_splp.verify import verify
@@ -77,8 +77,10 @@ def enumerated(instance, far, forced, closed, asked):
 
 
 @pytest.mark.parametrize("block", range(4))
-def test_every_combination_matches_enumeration(block):
+def test_every_combination_matches_enumeration(block, monkeypatch):
+    usual = preparation.TABLE_CELLS
     for seed in range(block, CASES, 4):
+        monkeypatch.setattr(preparation, "TABLE_CELLS", usual if seed % 19 else 0)  # In windows.
         instance, far, *_, asked = case = random_question(seed)
         plans, why = enumerated(*case), f"seed {seed}, {asked}"
         if not plans:
@@ -119,6 +121,7 @@ def test_a_map_matches_highs(monkeypatch, asked, whole_lists):
     if not whole_lists:
         monkeypatch.setattr(list_lengths, "FULL_PAIRS", 0)
         monkeypatch.setattr(list_lengths, "FULL_MAP_PAIRS", 0)
+        monkeypatch.setattr(preparation, "TABLE_CELLS", 0)
     exact, result = (
         solve_exactly(instance, 60, None, Question(**asked)),
         solve(instance, seed=1, **asked),

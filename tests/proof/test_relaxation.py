@@ -6,25 +6,28 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import linprog
-from support import reduced_case, script
+from support import CASES, degenerate_case, reduced_case, script
 
+from parallel_splp import solve
+from parallel_splp.engine import preparation
 from parallel_splp.engine.preparation import prepare
 from parallel_splp.model.costs import Points
 from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import definition_of
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.pooling import along_a_curve
-from parallel_splp.model.question import pose
+from parallel_splp.model.question import Question, pose
 from parallel_splp.proof import relaxation
 from parallel_splp.proof.cloud import CloudRegion
 from parallel_splp.proof.listed import ListedRegion
 from parallel_splp.proof.relaxation import Relaxation
 from parallel_splp.proof.sweeps import Sheet
+from parallel_splp.verify import verify
 
 
 def assert_reads(region, matrix, rng):
     """`matrix` is the region's customers by its sites."""
-    multipliers = region.highest * rng.uniform(0, 0.2, len(matrix))
+    multipliers = np.minimum(matrix.mean(axis=1), region.highest) * rng.uniform(0, 0.3, len(matrix))
     expected = np.maximum(multipliers[:, None] - matrix, 0).sum(axis=0)
     np.testing.assert_allclose(region.surplus(multipliers)[0], expected, atol=1e-7)
     sites, caps = np.flatnonzero(rng.random(matrix.shape[1]) < 0.5), region.caps(multipliers)
@@ -135,3 +138,13 @@ for size, asked in (((2000, 2500), {}), ((3000, 5000), {"open_count": 5})):
         assert verify(instance, shared, Question(**asked))[1] == []
 """
     script(code, ranks=3)
+
+
+def test_no_degenerate_instance_gets_a_false_bound(monkeypatch):
+    monkeypatch.setattr(preparation, "TABLE_CELLS", 0)
+    for seed in range(CASES // 10):
+        instance, _, optimum = degenerate_case(seed)
+        result = solve(instance, seed=seed, generations=8, bound_share=100)
+        assert result.lower_bound <= optimum + 1e-15 * abs(optimum), seed
+        assert result.status != "optimal" or result.cost <= optimum + 1e-6 * abs(optimum), seed
+        assert verify(instance, result, Question())[1] == [], seed
