@@ -72,8 +72,8 @@ class IslandWorker(Worker):
         arrays = {k: as_array(v) for k, v in self._island.population._asdict().items()}
         arrays["cache"] = as_array(self._island.cache.counts)[1:]  # Its entries are not kept.
         arrays["estimate"] = self._island.estimate
-        if len(self._island.pending):
-            arrays["pending"] = self._island.pending
+        marks = {"pending": self._island.pending, "core": self._island.in_core}
+        arrays |= {name: array for name, array in marks.items() if len(array)}
         return {f"islands/{name}": array for name, array in arrays.items()}
 
     def save(self) -> State:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.engine.list_lengths import Crew, ascent
+from parallel_splp.genetic import core
 from parallel_splp.genetic.regional import new_island
 from parallel_splp.local_search.recentre import Recentring
 from parallel_splp.model.generators import generate
@@ -40,6 +41,7 @@ def _tiny(wide: bool, matrices: bool = False) -> Reduced:
 def _local_search(wide: bool) -> None:
     """Both kinds in one process, since they have most of their parts in common."""
     reduced = _tiny(wide)
+    core.load_kernels(reduced.lists)
     for slots in (2, 0):
         new_island(replace(reduced, slots=slots), Parameters(), 0, 0, 1).load_kernels(True)
 

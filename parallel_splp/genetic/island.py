@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numpy.random import SFC64, SeedSequence
 
-from parallel_splp.genetic import cache, memetic, paper
+from parallel_splp.genetic import cache, core, memetic, paper
 from parallel_splp.genetic.replacement import emigrate, immigrate
 from parallel_splp.genetic.state import Counts, Population, Rules, Scratch
-from parallel_splp.local_search.moves import new_tables
 from parallel_splp.local_search.tabu import new_tabu
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Parameters
@@ -16,6 +15,9 @@ from parallel_splp.model.reduction import Reduced
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
 from parallel_splp.support.records import new_record
+
+WHOLE_EVERY = 4  # Epochs.
+FIRST_CORES = 2, 8  # Generations of the first epoch.
 
 
 class Island:
@@ -51,24 +53,48 @@ class Island:
         self.estimate = np.zeros(sites)
         shared_seed = SeedSequence(seed).generate_state(1, np.uint64)[0]
         self._tabu = new_tabu(sites, parameters.tabu_patience, parameters.tabu_tenure, shared_seed)
-        slots = reduced.slots * self._memetic
-        self._tables = new_tables(sites, customers, slots, lists.cost.dtype == np.uint16)
+        self._slots, self._epoch = reduced.slots * self._memetic, parameters.migration_interval
+        self._focuses = bool(self._slots) and core.may_pay(lists)
+        self.in_core = np.zeros(sites * self._focuses, bool)  # Nowhere true while all sites are.
+        self._whole = self._core = core.new_core(lists, np.arange(sites), self._tabu, self._slots)
         self.price = 0  # Of an open site, where the relaxation has put one on a count.
         self.pending = np.zeros(0, bool)  # Sites that a first plan has still to be improved around.
 
     def load_kernels(self, migrating: bool) -> None:
         """Call the kernels with nothing to do, so that they are compiled or loaded now."""
         self.evolve(0, WORST)
+        if self._focuses:
+            core.load_kernels(self._lists)
         if migrating:
             emigrate(self.population, self._scratch.order, self._packet[:0])
             self.receive(self._packet[:0])
 
     def evolve(self, until: int, target: int) -> None:
-        state = self._lists, self._rules, self.population, self.cache, self._scratch
-        if self._memetic:
-            memetic.evolve(*state, self.estimate, self._tabu, self._tables, until, target)
-        else:
-            paper.evolve(*state, until, target)
+        state = self._rules, self.population, self.cache, self._scratch
+        if not self._memetic:
+            paper.evolve(self._lists, *state, until, target)
+            return
+        if self._focuses and until > self.counts.generation:
+            self._focus()
+        self._core.tabu.banned[:] = self._tabu.banned[self._core.sites]
+        memetic.evolve(len(self.estimate), *state, self.estimate, self._core, until, target)
+
+    def _focus(self) -> None:
+        """Choose the core early on, and for each epoch but every fourth."""
+        epoch, within = divmod(int(self.counts.generation), self._epoch)
+        if not within or (not epoch and within in FIRST_CORES):
+            costs = self.population.costs
+            alive = np.argsort(costs, kind="stable")[: np.count_nonzero(costs < WORST)]
+            plans = unpack(self.population.genomes[alive], len(self.in_core))
+            narrows = self.counts.born > 1 and epoch % WHOLE_EVERY < WHOLE_EVERY - 1
+            self.in_core[:] = narrows and core.choose_core(self._lists, plans)
+        sites = np.flatnonzero(self.in_core) if self.in_core.any() else self._whole.sites
+        if not np.array_equal(sites, self._core.sites):
+            cache.clear(self.cache)  # Its searches had other sites.
+            whole = sites is self._whole.sites
+            self._core = (
+                self._whole if whole else core.new_core(self._lists, sites, self._tabu, self._slots)
+            )
 
     def keep_pace(self, work: int) -> None:
         """From now on, do this much `work` a generation, however many children that makes."""

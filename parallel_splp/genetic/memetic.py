@@ -1,13 +1,12 @@
 """The paper's operators on a small population, with every child improved by local search."""
 
 from parallel_splp.genetic.cache import Cache, recall, store
+from parallel_splp.genetic.core import Core, enter, leave
 from parallel_splp.genetic.replacement import admit_better, note_child, restart
 from parallel_splp.genetic.selection import select
 from parallel_splp.genetic.state import Counts, Population, Rules, Scratch
 from parallel_splp.genetic.variation import cross_parents, mutate_children, randomise, sample
-from parallel_splp.local_search.moves import Tables
-from parallel_splp.local_search.tabu import Tabu, tabu_search
-from parallel_splp.model.lists import Lists
+from parallel_splp.local_search.tabu import tabu_search
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import digest, list_open
 from parallel_splp.support.jit import inline, kernel
@@ -16,19 +15,18 @@ from parallel_splp.support.random import reseed
 
 @kernel
 def evolve(
-    lists: Lists,
+    sites: int,
     rules: Rules,
     population: Population,
     cache: Cache,
     scratch: Scratch,
     estimate: Array,
-    tabu: Tabu,
-    tables: Tables,
+    core: Core,
     until: int,
     target: int,
 ) -> None:
     """Go on to generation `until`, or until the best cost is at most `target`."""
-    counts, rng, sites = population.counts, population.rng, len(lists.fixed)
+    counts, rng, tabu = population.counts, population.rng, core.tabu
     while counts.best_cost > target and brood_is_due(counts, until):
         children = scratch.children[: 1 if counts.samples_due else rules.offspring]
         if counts.samples_due:
@@ -44,7 +42,9 @@ def evolve(
             cost, work = recall(cache, children[k], scratch.key)
             if cost < 0:
                 reseed(tabu.rng, digest(children[k]), tabu.seed)  # So the cache can stand in.
-                cost, work = tabu_search(lists, tabu, tables, children[k], target)
+                enter(core, children[k])
+                cost, work = tabu_search(core.lists, tabu, core.tables, core.genome, target)
+                leave(core, children[k])
                 if cost > target:  # Otherwise the search was cut short.
                     store(cache, scratch.key, children[k], cost, work)
             scratch.child_costs[k] = cost

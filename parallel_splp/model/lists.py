@@ -113,6 +113,18 @@ def sort_rows(lists: Lists, spare_site: Array, spare_cost: Array, counts: Array)
 
 
 @kernel
+def keep_sites(lists: Lists, place: Array, to: Lists) -> None:
+    """Copy the pairs of the sites that have a `place`. `to` needs room for one more."""
+    count = np.uint64(0)
+    for customer in range(len(lists.fallback)):
+        for k in range(lists.start[customer], lists.start[customer + 1]):
+            new = place[lists.site[k]]
+            to.site[count], to.cost[count] = new, lists.cost[k]
+            count += np.uint64(new >= 0)
+        to.start[customer + 1] = count
+
+
+@kernel
 def fill_columns(lists: Lists) -> None:
     """Transpose the rows."""
     start = lists.column_start

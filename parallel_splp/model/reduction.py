@@ -197,3 +197,22 @@ def index(lists: Lists, matrices_allowed: bool) -> Lists:
     )
     kernels.fill_columns(lists)
     return lists
+
+
+def among(lists: Lists, sites: Array) -> Lists:
+    """Indexed lists of these `sites` alone, which are numbered afresh."""
+    place, room = np.full(len(lists.fixed), -1, np.int32), len(lists.site) + 1
+    place[sites] = np.arange(len(sites))
+    nothing = np.empty((0, 0), lists.cost.dtype)
+    fewer = lists._replace(
+        fixed=lists.fixed[sites],
+        start=np.zeros_like(lists.start),
+        site=np.empty(room, np.uint32),
+        cost=np.empty(room, lists.cost.dtype),
+        by_customer=nothing,
+        by_site=nothing,
+        dense_from=np.full_like(lists.dense_from, WORST),
+    )
+    kernels.keep_sites(lists, place, fewer)
+    fewer = fewer._replace(site=fewer.site[: fewer.start[-1]], cost=fewer.cost[: fewer.start[-1]])
+    return index(fewer, bool(len(lists.by_customer)))
