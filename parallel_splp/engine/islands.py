@@ -48,15 +48,18 @@ class IslandWorker(Worker):
         if agreed.seconds_a_generation:
             fitting = SECONDS_BETWEEN_PAUSES / agreed.seconds_a_generation
             self._stride = max(1.0, min(8 * self._stride, fitting))
-        if (best := -agreed.negated_best) < standing.best:
-            found = counts.best_generation if counts.best_cost == best else math.inf
-            first = -shared.world.maximum(np.array([-found], float))[0]
-            standing.best, standing.best_generation = best, int(first)
-            standing.best_seconds = standing.seconds
+        best = -agreed.negated_best
         epoch_ends = standing.generation % shared.parameters.migration_interval == 0
         has_a_part = not shared.reduced.slots and standing.generation > 1  # Of the map, to pass on.
         if shared.at_milestone and (epoch_ends or has_a_part):
             self._end_epoch(int(agreed.work_a_child))
+            if has_a_part:  # The parts together are better than any island's plan was.
+                best = -shared.world.maximum(np.array([-counts.best_cost], float))[0]
+        if best < standing.best:
+            found = counts.best_generation if counts.best_cost == best else math.inf
+            first = -shared.world.maximum(np.array([-found], float))[0]
+            standing.best, standing.best_generation = best, int(first)
+            standing.best_seconds = standing.seconds
         if shared.at_milestone and standing.best < standing.settled_best:
             standing.settled_best, standing.settled_work = standing.best, standing.work
 
