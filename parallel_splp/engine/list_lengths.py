@@ -104,6 +104,8 @@ def _grow_lists(
     first = FIRST_LENGTH
     if isinstance(costs, Matrix):  # Every round reads whole rows, so start generously.
         first = max(first, FULL_PAIRS // customers)
+    elif first * customers > 2 * FULL_PAIRS:
+        first //= 2
     lengths, rows = np.full(customers, min(first, len(usable))), None
     while True:
         require_size(instance.sites, customers, int(lengths.sum()), instance.name, 40)

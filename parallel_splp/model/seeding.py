@@ -22,10 +22,10 @@ def spread(
         weight = np.where(is_open[own], 0, np.clip(paid(), 0, 1e100))
         if not weight.any():
             return
-        drawn = rng.choice(
-            len(own), min(max(opened // 2, count // 8, 1), missing), p=weight / weight.sum()
-        )
-        is_open[own[drawn]] = True
+        wanted = min(max(opened // 2, count // 8, 1), missing)
+        drawn = own[rng.choice(len(own), 2 * wanted, p=weight / weight.sum())]
+        firsts = np.sort(np.unique(drawn, return_index=True)[1])
+        is_open[drawn[firsts[:wanted]]] = True
 
 
 def likely_open(instance: Definition) -> int:
@@ -33,7 +33,7 @@ def likely_open(instance: Definition) -> int:
     usable, size = np.count_nonzero(~instance.closed), SAMPLE
     guess = 0.0 if instance.fewest == instance.most else _discs(instance, size)
     while size < instance.customers and 10 * guess > size:  # Too few in a disc to count well.
-        guess = _discs(instance, size := 10 * size)
+        guess = _discs(instance, size := int(15 * guess))
     guess += np.count_nonzero(instance.always_open)
     return int(min(max(guess, instance.fewest, 1), instance.most or np.inf, usable))
 
