@@ -103,13 +103,15 @@ class TreeWorker(Worker):
     def _islands_pay(self) -> bool:
         """They get as much time as the tree until they have long found nothing; then a little.
 
-        On a large map, where a tree seldom ends, they get all of it unless a proof is asked for.
+        On a large map, where a tree seldom ends, it waits for them unless it was asked for.
         """
-        standing, prove = self._shared.standing, self._shared.limits.prove
+        shared, standing = self._shared, self._shared.standing
         spent, patience = standing.proof.work / WORK_RATE, 4 * standing.settled_work + 5e7
-        if prove or not self._relaxing:
+        if self._relaxing and not (shared.limits.prove or self.ranking):
+            patience = min(patience, standing.settled_work + shared.rules.stall_work / 2)
+        else:
             patience = min(patience, spent)
-        return standing.work < patience + (0.01 if prove else 0.25) * spent
+        return standing.work < patience + (0.01 if shared.limits.prove else 0.25) * spent
 
     def _plant(self) -> None:
         lists, self._shared.standing.proof.turn = self._shared.reduced.lists, SHORTEST_TURN

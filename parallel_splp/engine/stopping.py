@@ -29,7 +29,7 @@ class StopRules:
         self._epoch = parameters.migration_interval
         self._generations: float = limits.generations or math.inf
         self._stall: float = limits.stall or math.inf
-        self._stall_work = self._most_work = math.inf
+        self.stall_work = self._most_work = math.inf
         self.own_limits = limits.time_limit is None and limits.generations is None
         self.branching = limits.prove or reduced.restricted or not parameters.is_plain
         self._infeasible = reduced.infeasible_from
@@ -42,7 +42,7 @@ class StopRules:
         elif self.own_limits and limits.stall is None:
             patience = 1 if limits.target is None else TARGET_PATIENCE
             self._stall = patience * STALL_GENERATIONS
-            self._stall_work, self._most_work = patience * STALL_WORK, patience * MOST_WORK
+            self.stall_work, self._most_work = patience * STALL_WORK, patience * MOST_WORK
         self.own_limits &= limits.stall is None
         self.target = -1
         if limits.target is not None:
@@ -130,10 +130,10 @@ class StopRules:
             if stalled >= self._stall:
                 return "stall"
             if at_milestone and stalled >= FEWEST_STALL_GENERATIONS:  # noqa: SIM102
-                if standing.work - standing.settled_work >= self._stall_work:
+                if standing.work - standing.settled_work >= self.stall_work:
                     return "stall"
             proof = standing.proof
-            if proof.work - proof.work_at_best >= WORK_RATE * self._stall_work:
+            if proof.work - proof.work_at_best >= WORK_RATE * self.stall_work:
                 return "stall"
             if at_milestone and standing.work + proof.work / WORK_RATE >= self._most_work:
                 return "work"
