@@ -6,6 +6,7 @@ import pytest
 from support import ROOT, assert_same_run, cli, in_process
 
 from parallel_splp import load, read, solve
+from parallel_splp.engine import preparation
 
 RELEASED = ROOT / "tests" / "data" / "release-1"
 
@@ -47,3 +48,15 @@ def test_a_benchmark_folder_takes_further_seeds():
 def test_a_false_claim_in_an_old_run_file_is_not_repeated():
     result = load(RELEASED / "false-optimal.h5")
     assert (result.cost, result.lower_bound, result.status) == (105, 5, "feasible")
+
+
+def test_a_run_in_windows_keeps_its_plan_and_bound(monkeypatch):
+    monkeypatch.setattr(preparation, "TABLE_CELLS", 0)  # As it was for the file.
+    old, instance = (
+        load(shutil.copy(RELEASED / "windows.h5", "run.h5")),
+        read(RELEASED / "matrix.h5"),
+    )
+    for more in (1, 40):
+        new = solve(instance, generations=old.generations + more, output="run.h5", resume=True)
+        assert old.lower_bound - 1e-6 <= new.lower_bound <= new.cost <= old.cost
+    assert new.cost == 43535 and new.lower_bound > old.lower_bound
