@@ -18,6 +18,8 @@ from pyarrow import csv, parquet
 from parallel_splp import Instance, read_tables
 from parallel_splp.model.generators import generate
 
+CHEAPER = 8, 1  # Than the generated fixed costs, at which a tenth of the sites open.
+
 
 def show(name: str, run: Measured) -> None:
     result, history = run.result, run.result.history
@@ -29,11 +31,11 @@ def show(name: str, run: Measured) -> None:
     )
 
 
-def lists(kind: str, sites: int, customers: int) -> tuple[Instance, list[str]]:
+def lists(kind: str, sites: int, customers: int, cheaper: int = 1) -> tuple[Instance, list[str]]:
     instance = generate(kind, 1, sites, customers)
     places = instance.places
     for name, points, column, values in (
-        ("sites", places.site_points, "fixed_cost", instance.fixed_costs),
+        ("sites", places.site_points, "fixed_cost", instance.fixed_costs / cheaper),
         ("customers", places.customer_points, "demand", places.demand),
     ):
         columns = {"x": points[:, 0], "y": points[:, 1], column: values}
@@ -67,15 +69,18 @@ def few() -> None:
 
 
 def million() -> None:
-    options = lists("clustered", 50_000, 1_000_000)[1]
-    for ranks in (1, 2):
-        show(f"{ranks} ranks", measure(ranks, *options, "--gap", 0.002, "--time-limit", 70))
+    for cheaper in CHEAPER:
+        options = lists("clustered", 50_000, 1_000_000, cheaper)[1]
+        for ranks in (1, 2):
+            limits = "--gap", 0.001, "--time-limit", 48 / ranks
+            show(f"fixed costs / {cheaper}, {ranks} ranks", measure(ranks, *options, *limits))
 
 
 def ten_million() -> None:
-    options = lists("clustered", 200_000, 10_000_000)[1]
-    limits = "--gap", 0.001, "--time-limit", 480, "--checkpoint-every", 600
-    show("2 ranks", measure(2, *options, *limits))
+    for cheaper in CHEAPER:
+        options = lists("clustered", 200_000, 10_000_000, cheaper)[1]
+        limits = "--gap", 0.001, "--time-limit", 480, "--checkpoint-every", 600
+        show(f"fixed costs / {cheaper}, 2 ranks", measure(2, *options, *limits))
 
 
 def reading() -> None:
