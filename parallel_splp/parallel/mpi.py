@@ -54,7 +54,9 @@ class MpiWorld(World):
             MPI.Request.Waitall(list(requests))
         while not MPI.Request.Testall(list(requests)):
             waited = time.perf_counter() - began
-            if self._crowded or waited > 0.002:
+            if self._crowded and not idle and waited < 0.02 and hasattr(os, "sched_yield"):
+                os.sched_yield()  # A sleep at each stage of a collective would add up.
+            elif self._crowded or waited > 0.002:
                 time.sleep(min(0.00005 + waited / 40, 0.01))
         self.waited += 0.0 if idle else time.perf_counter() - began
 
