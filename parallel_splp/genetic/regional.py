@@ -18,7 +18,7 @@ from parallel_splp.genetic.island import Island
 from parallel_splp.genetic.memetic import brood_is_due
 from parallel_splp.genetic.rounding import round_locally
 from parallel_splp.local_search.partition import new_parts, recombine
-from parallel_splp.local_search.windows import Windows
+from parallel_splp.local_search.windows import Windows, window_size
 from parallel_splp.model.evaluate import WORST, serve
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.reduction import Reduced
@@ -29,6 +29,7 @@ from parallel_splp.support.bits import pack, unpack
 
 CROSSING_WORK = 100  # For each customer.
 PACE = 3 * CROSSING_WORK, 2_000_000  # A generation's work: for each customer, and at least.
+LARGE_SHARE, LARGER = 0.2, 3  # This share of the windows is this many times as large.
 SURE = 0.05  # An estimate this near to the plan.
 ANYWHERE = 0.1  # The share of windows that lie anywhere, and of those that may use any site.
 # A window's price varies by chance, and rises as the draft opens too many.
@@ -42,8 +43,14 @@ class RegionalIsland(Island):
         super().__init__(reduced, replace(parameters, cache_size=0), seed, index)
         lists, sites = reduced.lists, len(reduced.lists.fixed)
         self.counts.typical_open = reduced.typical_open
-        self._windows = Windows(
-            lists, reduced.typical_open, parameters.tabu_patience, parameters.tabu_tenure
+        self._small, self._large = (
+            Windows(
+                lists,
+                window_size(sites, reduced.typical_open, k),
+                parameters.tabu_patience,
+                parameters.tabu_tenure,
+            )
+            for k in (1, LARGER)
         )
         self._parts, self._nothing = new_parts(sites), np.zeros(sites, bool)
         self._pace = parameters.offspring * max(PACE[0] * len(lists.fallback), PACE[1])
@@ -58,7 +65,7 @@ class RegionalIsland(Island):
         self.pending = np.zeros(sites, bool)
 
     def load_kernels(self, migrating: bool) -> None:
-        self._windows.load_kernels()
+        self._small.load_kernels()
         serve(self._lists, self.pending)
         round_locally(self._lists, np.zeros(len(self.pending)), np.random.default_rng(0))
 
@@ -117,7 +124,8 @@ class RegionalIsland(Island):
                 self.price + abs(self.price) * rng.normal(PRICE_FEEDBACK * over, PRICE_NOISE)
             )
         banned = self._nothing if afresh and rng.random() < ANYWHERE else self._tabu.banned
-        members = self._windows.place(site, plan, banned, rng, price)
+        windows = self._large if afresh and rng.random() < LARGE_SHARE else self._small
+        members = windows.place(site, plan, banned, rng, price)
         start = plan[members]
         if afresh:
             middle = members[: int(len(members) * rng.uniform(0.2, 1)) or 1]
@@ -125,11 +133,11 @@ class RegionalIsland(Island):
             chances = self.estimate[middle] if steered else plan[middle].mean()
             start[: len(middle)] = rng.random(len(middle)) < chances
         else:
-            full = len(members) == self._windows.size
+            full = len(members) == windows.size
             self.pending[members[: 3 * len(members) // 4 if full else None]] = (
                 False  # The rim waits.
             )
-        saving, work = self._windows.improve(plan, start)
+        saving, work = windows.improve(plan, start)
         self.counts.work += work
         if self.price:
             self._draft[:] = pack(plan)

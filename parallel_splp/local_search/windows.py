@@ -31,11 +31,15 @@ class Room(NamedTuple):
     visited: Array
 
 
+def window_size(sites: int, typical_open: int, times: int) -> int:
+    usual = max(OPEN_SITES * sites // max(typical_open, 1), SMALLEST)
+    return min(times * usual, LARGEST) // 64 * 64
+
+
 class Windows:
-    def __init__(self, lists: Lists, typical_open: int, patience: int, tenure: int) -> None:
+    def __init__(self, lists: Lists, size: int, patience: int, tenure: int) -> None:
         sites, customers = len(lists.fixed), len(lists.fallback)
-        wanted = OPEN_SITES * sites // max(typical_open, 1)
-        size = self.size = min(max(wanted, SMALLEST), LARGEST) // 64 * 64
+        self.size = size
         pairs = int(np.sort(np.diff(lists.column_start))[-size:].sum())
         reached = min(pairs, customers) + 1
         small = lists._replace(
