@@ -126,10 +126,8 @@ class Relaxation:
         A site that several ranks reach is moved by all at once. Each rank therefore acts as if the
         others did the same as it does, or together they would overshoot.
         """
-        caps, (reaching, own_pull, own_softness) = (
-            self.region.caps(self.latest),
-            np.zeros((3, len(sites))),
-        )
+        caps = self.region.caps(self.latest)
+        reaching, own_pull, own_softness = np.zeros((3, len(sites)))
         of_sites, held = (own_pull, own_softness, np.empty((len(sites), 3))), []
         for sheet in self._sheets(sites, caps, of_sites):
             _weigh(sheet, reaching)
@@ -159,17 +157,16 @@ class Relaxation:
         sums = self._add_up(np.append(surplus, [self.latest.sum(), work + pricing]))
         reduced = np.subtract(region.fixed, sums[:-2], out=self.reduced)
         count = min(max(int(np.count_nonzero(reduced < 0)), fewest), most)
-        chosen = np.argpartition(reduced, max(count - 1, 0))[:count]
-        noise = 1e-12 * (sums[-2] + sums[chosen].sum() + abs(region.offset))
-        value = region.offset + sums[-2] + reduced[chosen].sum() - noise
-        if value > course.value:
+        # Sorted, so that ranks on different processors still get the same sum.
+        lowest = np.sort(np.partition(reduced, max(count - 1, 0))[:count])
+        last = lowest[-1] if count else -math.inf
+        noise = 1e-12 * (sums[-2] + sums[:-2][reduced <= last].sum() + abs(region.offset))
+        if (value := region.offset + sums[-2] + lowest.sum() - noise) > course.value:
             course.value, self.multipliers[:] = value, self.latest
-        if count == fewest > 0 and reduced[marginal := chosen[-1]] > 0:
+        if last > 0:
             # Sites must be paid to open. Idle ones do so all at once, and Newton would miss that.
-            leeway = NEARLY_WORTH / 2 * sums[marginal]
-            course.price = (
-                np.clip(course.price + reduced[marginal], -leeway, leeway) - reduced[marginal]
-            )
+            leeway = NEARLY_WORTH / 2 * sums[np.argmax(reduced == last)]
+            course.price = np.clip(course.price, -last - leeway, -last + leeway)
         priced = reduced + course.price
         unsettled = (self.shares * priced - np.minimum(priced, 0)).sum()  # 0 at the solution.
         course.doubt = max(course.value - self.recent[0], unsettled)
