@@ -56,7 +56,7 @@ class Island:
         self._slots, self._epoch = reduced.slots * self._memetic, parameters.migration_interval
         self._focuses = bool(self._slots) and core.may_pay(lists)
         self.in_core = np.zeros(sites * self._focuses, bool)  # Nowhere true while all sites are.
-        self._whole = self._core = core.new_core(lists, np.arange(sites), self._tabu, self._slots)
+        self._core = core.new_core(lists, np.arange(sites), self._tabu, self._slots)
         self.price = 0  # Of an open site, where the relaxation has put one on a count.
         self.pending = np.zeros(0, bool)  # Sites that a first plan has still to be improved around.
 
@@ -86,15 +86,12 @@ class Island:
             costs = self.population.costs
             alive = np.argsort(costs, kind="stable")[: np.count_nonzero(costs < WORST)]
             plans = unpack(self.population.genomes[alive], len(self.in_core))
-            narrows = self.counts.born > 1 and epoch % WHOLE_EVERY < WHOLE_EVERY - 1
-            self.in_core[:] = narrows and core.choose_core(self._lists, plans)
-        sites = np.flatnonzero(self.in_core) if self.in_core.any() else self._whole.sites
+            narrows = epoch % WHOLE_EVERY < WHOLE_EVERY - 1 and self.counts.born > 1
+            self.in_core[:] = narrows and len(plans) and core.choose_core(self._lists, plans)
+        sites = np.flatnonzero(self.in_core | ~self.in_core.any())
         if not np.array_equal(sites, self._core.sites):
             cache.clear(self.cache)  # Its searches had other sites.
-            whole = sites is self._whole.sites
-            self._core = (
-                self._whole if whole else core.new_core(self._lists, sites, self._tabu, self._slots)
-            )
+            self._core = core.new_core(self._lists, sites, self._tabu, self._slots)
 
     def keep_pace(self, work: int) -> None:
         """From now on, do this much `work` a generation, however many children that makes."""
