@@ -14,7 +14,8 @@ import numpy as np
 
 from parallel_splp.engine import checkpoint
 from parallel_splp.engine.checkpoint import Checkpoint
-from parallel_splp.engine.list_lengths import FULL_PAIRS, Crew
+from parallel_splp.engine.crew import Crew
+from parallel_splp.engine.list_lengths import FULL_PAIRS
 from parallel_splp.engine.loop import Loop
 from parallel_splp.engine.outcome import Problem
 from parallel_splp.engine.preparation import prepare, prepare_coarse

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from parallel_splp.engine.list_lengths import Crew, Reducer, around_a_plan, ascent, build_lists
+from parallel_splp.engine.crew import Crew
+from parallel_splp.engine.list_lengths import Reducer, around_a_plan, ascent, build_lists
 from parallel_splp.genetic.regional import new_island
 from parallel_splp.model.costs import Rows
 from parallel_splp.model.definition import Definition

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.engine.list_lengths import Crew, ascent
+from parallel_splp.engine.crew import Crew
+from parallel_splp.engine.list_lengths import ascent
 from parallel_splp.genetic import core
 from parallel_splp.genetic.regional import new_island
 from parallel_splp.local_search.recentre import Recentring
