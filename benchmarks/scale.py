@@ -79,7 +79,7 @@ def million() -> None:
 def ten_million() -> None:
     for cheaper in CHEAPER:
         options = lists("clustered", 200_000, 10_000_000, cheaper)[1]
-        limits = "--gap", 0.001, "--time-limit", 480, "--checkpoint-every", 600
+        limits = "--gap", 0.001, "--time-limit", 300, "--checkpoint-every", 600
         show(f"fixed costs / {cheaper}, 2 ranks", measure(2, *options, *limits))
 
 
