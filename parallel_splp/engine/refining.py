@@ -65,7 +65,7 @@ class RefiningWorker(Worker):
             whole.generation, whole.seconds = standing.generation, standing.seconds
         if not self.relaxing.relaxation.started:
             self.relaxing.start(self._moves.multipliers(self._trial), self._trial)
-            if self._shared.relaxing:
+            if self._island.waits:
                 whole.refining = False  # The relaxation will soon give a better plan.
                 return
         worth = (self._customers > 200_000) * 1e-2 * min(cost - whole.bound, 1e-3 * abs(cost))

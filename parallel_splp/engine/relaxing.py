@@ -17,7 +17,7 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.records import as_array
 
 MOST_ROUNDS, CLOSE_ENOUGH = 200, 0.01  # The second is a share of the gap.
-# Regional islands wait for this many rounds, or until the bound is in doubt by this share.
+# Islands are steered after this many rounds, or once the bound is in doubt by this share.
 FIRST_ROUNDS, FIRST_DOUBT = 12, 1e-3
 CORE = 0.015  # The margin up to which a site is worth a window's attention.
 
@@ -43,13 +43,19 @@ class RelaxationWorker(Worker):
         gap, had_turn = self._publish(float(course.value)), standing.bound_due
         enough = max(CLOSE_ENOUGH * gap, 1e-10 * abs(course.value))
         standing.bound_converged = bool(course.doubt <= enough or course.rounds >= MOST_ROUNDS)
-        vague = course.rounds < FIRST_ROUNDS and course.doubt > FIRST_DOUBT * abs(course.value)
         owed = standing.budgeted_work < standing.work and not agreed.first_sweep
-        if vague and not shared.reduced.slots:
+        if self._vague and self._island.waits:
             owed, standing.budgeted_work = True, min(standing.budgeted_work, 0)
         standing.bound_due = bool(self._share and owed and not standing.bound_converged)
-        if had_turn and not (standing.bound_due or vague and shared.reduced.slots):
+        if had_turn and not standing.bound_due and not self._vague:
             self._steer(1)
+
+    @property
+    def _vague(self) -> bool:
+        """Whether it is too early to steer by."""
+        course = self.relaxation.course
+        early = course.rounds < FIRST_ROUNDS and not self._shared.standing.bound_converged
+        return bool(early and course.doubt > FIRST_DOUBT * abs(course.value))
 
     def _start(self) -> bool:
         """From rank 0's first plan. Returns whether the relaxation has started."""
@@ -116,7 +122,7 @@ class RelaxationWorker(Worker):
             array[...] = self._shared.world.broadcast(saved.get(f"relaxation/{name}"))
         for name, array in own.items():
             array[...] = self.own_part(saved.get(f"relaxation/{name}"))
-        if self.relaxation.course.rounds:
+        if not self._vague:
             counts = self._island.counts
             self._steer(counts.samples_due or int(counts.best_cost == WORST))
 

@@ -57,6 +57,7 @@ class Island:
         self._focuses = bool(self._slots) and core.may_pay(lists)
         self.in_core = np.zeros(sites * self._focuses, bool)  # Nowhere true while all sites are.
         self._core = core.new_core(lists, np.arange(sites), self._tabu, self._slots)
+        self.waits = False  # For the relaxation's estimate, before it searches at all.
         self.price = 0  # Of an open site, where the relaxation has put one on a count.
         self.pending = np.zeros(0, bool)  # Sites that a first plan has still to be improved around.
 

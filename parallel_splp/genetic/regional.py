@@ -30,6 +30,7 @@ from parallel_splp.support.bits import pack, unpack
 CROSSING_WORK = 100  # For each customer.
 PACE = 3 * CROSSING_WORK, 2_000_000  # A generation's work: for each customer, and at least.
 LARGE_SHARE, LARGER = 0.2, 3  # This share of the windows is this many times as large.
+QUICK_RELAXATION = 40  # Sites for each open one, up to which it beats a first sweep.
 SURE = 0.05  # An estimate this near to the plan.
 ANYWHERE = 0.1  # The share of windows that lie anywhere, and of those that may use any site.
 # A window's price varies by chance, and rises as the draft opens too many.
@@ -60,7 +61,9 @@ class RegionalIsland(Island):
         if islands > 1 and parameters.migrating:
             order, self._index, self._islands = along_the_map(lists), index, islands
             self._sites = order[np.isin(order, self._sites)]
-        self._waits = bool(parameters.bound_share)  # For an estimate, before its first sweep.
+        self.waits = (
+            bool(parameters.bound_share) and sites <= QUICK_RELAXATION * reduced.typical_open
+        )
         self._draft = self.population.genomes[1]
         self.pending = np.zeros(sites, bool)
 
@@ -80,7 +83,7 @@ class RegionalIsland(Island):
                 self._keep(
                     pack(plan), self._lists.fixed[plan].sum() + serve(self._lists, plan)[1].sum()
                 )
-                self._draft[:], self.pending[region] = pack(plan), not self._waits
+                self._draft[:], self.pending[region] = pack(plan), not self.waits
                 counts.work = counts.work_due
             elif counts.samples_due and not counts.born:
                 counts.born, self._draft[:] = 1, pack(self._rounded(rng))

@@ -53,7 +53,7 @@ class Sites(NamedTuple):
 
 
 class CloudRegion:
-    neighbourly = True
+    shortest_run = 2  # Since sites with close numbers are alike.
 
     def __init__(self, share: Definition, customers: Array) -> None:
         """`share` has only these `customers`, in an order that keeps neighbours together."""

@@ -11,7 +11,7 @@ BEYOND = 2  # Sites that a row holds above its multiplier.
 
 
 class ListedRegion:
-    offset, neighbourly = 0.0, False
+    offset, shortest_run = 0.0, 10
 
     def __init__(self, lists: Lists, customers: Array) -> None:
         self._lists, self.customers = lists, customers

@@ -18,7 +18,7 @@ from parallel_splp.support.records import new_record
 FIRST_STIFFNESS, EASING, LEAST_STIFFNESS = 0.3, 0.85, 0.04  # Of the multipliers that reach a site.
 ROOM = 24, 8_000_000  # Pairs held at a time: for each customer, or in all if that is more.
 NEARLY_WORTH = 0.2  # Of its fixed cost: the reduced cost below which a site takes part.
-NEWCOMERS = 4  # For each open site: how many others may, where neighbours are known.
+NEWCOMERS = 4  # For each open site: how many others may, if there are many.
 RECENT = 4  # Rounds over which the gain is measured.
 
 
@@ -30,7 +30,7 @@ class Region(Protocol):
     fixed: Array
     limits: tuple[int, int]  # The fewest and the most open sites.
     offset: float  # What every plan pays for the other sites.
-    neighbourly: bool  # Sites with close numbers are alike.
+    shortest_run: int  # Of sites, from which it pays to let only the best of each take part.
 
     def surplus(self, multipliers: Array) -> tuple[Array, int]:
         """Each site's sum of max(0, v - c), and the work."""
@@ -103,7 +103,7 @@ class Relaxation:
         """Thousands of neighbouring sites may be nearly alike. The best of each run will do."""
         margins, count = self.margins, len(self.shares)
         run = int(count / (NEWCOMERS * max(self.shares.sum(), self.region.limits[0], 1)))
-        if self.region.neighbourly and run > 1:
+        if run >= self.region.shortest_run:
             shift = int(self.course.rounds * 0.618 % 1 * run)
             waiting = np.where(self.shares > 0, np.inf, self.reduced)
             runs = np.pad(waiting, (shift, -(count + shift) % run), constant_values=np.inf)

@@ -187,3 +187,14 @@ def test_odd_maps_are_bracketed_by_a_coarse_search(coarse):
         assert verify(instance, result, Question(**asked))[1] == [], seed
         assert result.lower_bound <= best.cost + 1e-9 * abs(best.cost), seed
         assert result.gap < 0.05, seed
+
+
+def test_an_island_does_not_wait_for_a_relaxation_of_long_lists():
+    instance, parameters = generate("euclidean", 1, 2500, 1000), Parameters(open_count=50)
+    island = new_island(
+        prepare(pose(definition_of(instance), parameters), parameters)[0], parameters, 1, 0, 1
+    )
+    island.evolve(1, -1)
+    assert isinstance(island, RegionalIsland) and island.pending.any()
+    result = solve(instance, open_count=50, seed=1, generations=256, bound_share=4)
+    assert result.gap < 0.005 and verify(instance, result, parameters)[1] == []

@@ -31,7 +31,7 @@ def assert_reads(region, matrix, rng):
     expected = np.maximum(multipliers[:, None] - matrix, 0).sum(axis=0)
     np.testing.assert_allclose(region.surplus(multipliers)[0], expected, atol=1e-7)
     sites, caps = np.flatnonzero(rng.random(matrix.shape[1]) < 0.5), region.caps(multipliers)
-    first, room = 0, 32 * len(sites) if region.neighbourly else len(sites) + 1
+    first, room = 0, 32 * len(sites) if isinstance(region, CloudRegion) else len(sites) + 1
     while first < len(matrix):
         rows = np.zeros(len(matrix) + 1, np.uint32), np.empty(room, np.uint32), np.empty(room)
         sheet = Sheet(*rows, caps[first:], multipliers[first:], caps, caps, np.empty((0, 3)))
