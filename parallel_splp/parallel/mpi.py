@@ -47,15 +47,18 @@ class MpiWorld(World):
             if comm != MPI.COMM_NULL:
                 comm.Free()
 
-    def _wait(self, *requests: MPI.Request, idle: bool = False) -> None:
-        """MPI's own wait spins, which starves working ranks when there are more than cores."""
+    def _wait(self, *requests: MPI.Request, idle: bool = False, brief: bool = False) -> None:
+        """MPI's own wait spins, which starves working ranks when there are more than cores.
+
+        Where `brief` waits follow each other closely, their sleeps would add up, so those yield.
+        """
         began = time.perf_counter()
         if not (self._crowded or idle):
             MPI.Request.Waitall(list(requests))
         while not MPI.Request.Testall(list(requests)):
             waited = time.perf_counter() - began
-            if self._crowded and not idle and waited < 0.02 and hasattr(os, "sched_yield"):
-                os.sched_yield()  # A sleep at each stage of a collective would add up.
+            if self._crowded and brief and waited < 0.02 and hasattr(os, "sched_yield"):
+                os.sched_yield()
             elif self._crowded or waited > 0.002:
                 time.sleep(min(0.00005 + waited / 40, 0.01))
         self.waited += 0.0 if idle else time.perf_counter() - began
@@ -67,8 +70,9 @@ class MpiWorld(World):
 
     def total(self, values: Array) -> Array:
         summed = np.empty_like(values)
-        self._wait(self._comm.Ireduce(values, summed if self.rank == 0 else None, MPI.SUM))
-        self._wait(self._comm.Ibcast(summed))
+        target = summed if self.rank == 0 else None
+        self._wait(self._comm.Ireduce(values, target, MPI.SUM), brief=True)
+        self._wait(self._comm.Ibcast(summed), brief=True)
         return summed
 
     def gather(self, values: Array) -> Array:
