@@ -2,8 +2,9 @@
 
 import shutil
 
+import numpy as np
 import pytest
-from support import ROOT, assert_same_run, cli, in_process
+from support import ROOT, answer, assert_same_run, cli, in_process
 
 from parallel_splp import load, read, solve
 from parallel_splp.engine import preparation
@@ -60,3 +61,46 @@ def test_a_run_in_windows_keeps_its_plan_and_bound(monkeypatch):
         new = solve(instance, generations=old.generations + more, output="run.h5", resume=True)
         assert old.lower_bound - 1e-6 <= new.lower_bound <= new.cost <= old.cost
     assert new.cost == 43535 and new.lower_bound > old.lower_bound
+
+
+@pytest.fixture
+def second():
+    shutil.copytree(RELEASED.with_name("release-2"), ".", dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_an_interrupted_proof_goes_on_from_its_open_nodes(second, ranks):
+    old = load("proof.h5")
+    assert (old.stop_reason, old.islands, old.nodes) == ("signal", 2, 1047)
+    cli("proof-instance.txt.gz", "--prove", "--output", "proof.h5", "--resume", ranks=ranks)
+    new = load("proof.h5")
+    assert (new.status, new.cost) == ("optimal", 212832)
+    assert (np.diff(new.history["share_done"]) >= 0).all()  # The tree never began again.
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize(("name", "count"), [("large", 200), ("coarse", 7)])
+def test_a_map_keeps_its_islands_plan_and_bound(second, name, count, ranks):
+    old, instance = load(f"{name}.h5"), f"{name}-instance.h5"
+    options = "--open-count", count, "--generations", 20, "--gap", "off", "--resume"
+    cli(instance, *options, "--output", f"{name}.h5", ranks=ranks)
+    new = load(f"{name}.h5")
+    assert old.lower_bound - 1e-6 <= new.lower_bound <= new.cost <= old.cost + 1e-6
+    assert (np.diff(new.history["evaluations"][:, 0]) >= 0).all()
+    in_process("check", instance, f"{name}.h5")
+
+
+def test_alternatives_are_read_and_then_proved(second):
+    old = load("alternatives.h5")
+    assert [plan.cost - old.cost for plan in old.alternatives] == [83, 258, 279]
+    instance = read("proof-instance.txt.gz")
+    new = solve(instance, alternatives=3, prove=True, output="alternatives.h5", resume=True)
+    found = [(plan.cost - new.cost, plan.proved) for plan in new.alternatives]
+    assert found == [(83, True), (115, True), (139, True)]
+
+
+def test_a_sweep_of_a_binary_instance_of_version_2_goes_on(second):
+    options = "--open-count", "1..3", "--max-distance", 7.5, "--output", "sweep", "--json"
+    cases = answer(in_process("sweep", "table.h5", *options))["cases"]
+    found = [(case["status"], case["cost"], case["longest_distance"]) for case in cases]
+    assert found == [("impossible", None, None), ("optimal", 57, 3), ("optimal", 58, 3)]
