@@ -19,6 +19,7 @@ T = TypeVar("T")
 MIGRANTS_TAG, NODES_TAG = 1, 2
 SHARED_MEMORY = "/dev/shm"
 CHUNK_BYTES = 2**28  # Counts are 32-bit in most MPI libraries.
+WHOLE_BITS = 62  # That a sum in 64-bit integers may use.
 
 
 def _fits_in_shared_memory(size: int) -> bool:
@@ -69,11 +70,20 @@ class MpiWorld(World):
         return highest
 
     def total(self, values: Array) -> Array:
-        summed = np.empty_like(values)
-        target = summed if self.rank == 0 else None
-        self._wait(self._comm.Ireduce(values, target, MPI.SUM), brief=True)
-        self._wait(self._comm.Ibcast(summed), brief=True)
+        """MPI adds in an order of its own, so each place is scaled to whole numbers first."""
+        largest = self._reduce(np.fmin(np.abs(values), np.inf), MPI.MAX)  # NaN counts as infinite.
+        finite = largest < np.inf
+        shift = WHOLE_BITS - self.size.bit_length() - np.frexp(largest)[1]
+        whole = np.rint(np.ldexp(np.where(finite, values, 0), shift)).astype(np.int64)
+        summed: Array = np.ldexp(self._reduce(whole, MPI.SUM), -shift)
+        if not finite.all():
+            summed += self._reduce(np.where(np.isfinite(values), 0, values), MPI.SUM)
         return summed
+
+    def _reduce(self, values: Array, operation: MPI.Op) -> Array:
+        reduced = np.empty_like(values)
+        self._wait(self._comm.Iallreduce(values, reduced, operation), brief=True)
+        return reduced
 
     def gather(self, values: Array) -> Array:
         stacked = np.empty((self.size if self.rank == 0 else 0, *values.shape), values.dtype)

@@ -32,7 +32,7 @@ class World:
         return values
 
     def total(self, values: Array) -> Array:
-        """The elementwise sum over all ranks, the same to the last bit on each."""
+        """The elementwise sum over all ranks, to the last bit whatever the order of adding."""
         return values
 
     def gather(self, values: Array) -> Array:
