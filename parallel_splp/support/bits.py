@@ -1,12 +1,23 @@
 """Genomes, one bit a site in 64-bit words."""
 
+from typing import Any
+
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from llvmlite import ir
+from numba.extending import intrinsic
 
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import helper, inline
 
 ONE = np.uint64(1)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def trailing_zeros(typing: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    return word(word), emit
 
 
 @inline

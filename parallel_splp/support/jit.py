@@ -1,7 +1,6 @@
 """How kernels are compiled, and how long that took."""
 
 import contextlib
-import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
@@ -9,30 +8,32 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy.ma  # noqa: F401  Numba would import it at the first call, on the search's clock.
 from numba.core import event
-from numba.core.compiler import Compiler
 
-from parallel_splp.support import kernel_cache
+from parallel_splp.support import kernel_cache, numba_hooks
 from parallel_splp.support.notify import Activity, Notify, silent
-
-if sys.platform != "win32":
-    import fcntl
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-# Kernels never allocate, so they run without reference counts, which would cost two
-# atomic operations for every array of every call.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+if numba_hooks.has("options"):
+    # Kernels never allocate, so they run without reference counts, which would cost two
+    # atomic operations for every array of every call.
+    _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile `function`, which Python calls, on first use and keep the machine code on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = kernel_cache.KernelCache(function)  # noqa: SLF001
+    if numba_hooks.has("cache"):
+        compiled._cache = kernel_cache.KernelCache(function)  # noqa: SLF001
+    elif kernel_cache.FOLDER:
+        compiled = kernel_cache.with_numbas_own(
+            lambda: numba.njit(cache=True, **_OPTIONS)(function)
+        )
     return cast(Function, compiled)
 
 
-class _PartsOnly(Compiler):  # type: ignore[misc]
+class _PartsOnly(numba_hooks.find("compiler:Compiler") or object):  # type: ignore[misc]
     """Leaves a helper as LLVM's text for the kernels that call it.
 
     Numba would optimise it and make machine code of it, and do both again in every caller all the
@@ -52,6 +53,8 @@ class _PartsOnly(Compiler):  # type: ignore[misc]
 
 def helper(function: Function, merged: bool = False) -> Function:
     """Compile `function` for other kernels only."""
+    if not numba_hooks.has("helpers"):
+        return cast(Function, numba.njit(forceinline=merged, **_OPTIONS)(function))
     options = {"no_cpython_wrapper": True, "forceinline": merged, "pipeline_class": _PartsOnly}
     compiled = numba.njit(**options, **_OPTIONS)(function)
 
@@ -70,33 +73,30 @@ def inline(function: Function) -> Function:
 
 
 class Loader(event.Listener):  # type: ignore[misc]
-    """Times the loading and compiling of kernels, and lets one process do it at a time."""
+    """Times the loading and compiling of kernels, and passes on what the user should know."""
 
-    def __init__(self, notify: Notify, exclusive: bool) -> None:
+    def __init__(self, notify: Notify) -> None:
         self.seconds = 0.0
-        self._notify, self._exclusive = notify, exclusive
+        self._notify = notify
         self._depth = 0
         self._began = 0.0
         self._held = contextlib.ExitStack()
 
     def on_start(self, event: event.Event) -> None:
         self._depth += 1
-        if self._depth > 1:
-            return
-        self._began = time.perf_counter()
-        self._held.enter_context(Activity(self._notify, "Compiling kernels"))
-        if self._exclusive and kernel_cache.FOLDER and sys.platform != "win32":
-            with contextlib.suppress(OSError):  # Some network file systems have no locks.
-                lock = self._held.enter_context((kernel_cache.FOLDER / "lock").open("wb"))
-                fcntl.flock(lock, fcntl.LOCK_EX)
+        if self._depth == 1:
+            self._began = time.perf_counter()
+            self._held.enter_context(Activity(self._notify, "Compiling kernels"))
+            self._held.enter_context(kernel_cache.LOCK.if_needed())
 
     def on_end(self, event: event.Event) -> None:
         self._depth -= 1
         if self._depth == 0:
             self.seconds += time.perf_counter() - self._began
             self._held.close()
-            while kernel_cache.troubles and self._notify is not silent:
-                _say_once(self._notify, kernel_cache.troubles.pop())
+            for notices in (kernel_cache.troubles, numba_hooks.notices):
+                while notices and self._notify is not silent:
+                    _say_once(self._notify, notices.pop())
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -122,9 +122,9 @@ def _say_once(notify: Notify, message: str) -> None:
 
 
 @contextlib.contextmanager
-def loading(notify: Notify, exclusive: bool = True) -> Iterator[Loader]:
+def loading(notify: Notify) -> Iterator[Loader]:
     """Announce any compilation inside the block and account for the time it takes."""
-    loader = Loader(notify, exclusive)
+    loader = Loader(notify)
     with (
         event.install_listener("numba:compiler_lock", loader),
         event.install_listener("numba:compile", _Announcer(notify)),

@@ -9,16 +9,21 @@ import shutil
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, TypeVar
 
 import numba
 import numpy as np
-from numba.core import caching, serialize
-from numba.core.compiler import CompileResult
 
 from parallel_splp.support.files import atomic_write
+from parallel_splp.support.numba_hooks import find, give_up, has
 
+if sys.platform != "win32":
+    import fcntl
+
+T = TypeVar("T")
+MARK = "made-by-parallel_splp"  # Only a folder with this file is ever removed.
 UNUSED_DAYS = 30  # After which the folder of another version is removed.
 _WITH_KERNELS = "genetic/*", "local_search/*", "model/*", "proof/*", "support/*", "readers/scan"
 
@@ -35,7 +40,9 @@ def _folders() -> list[Path]:
     for root in (os.environ.get("NUMBA_CACHE_DIR"), Path(home, "parallel_splp"), scratch):
         with contextlib.suppress(OSError):
             if root and not (folders and _is_writable(folders[-1])):
-                Path(root).mkdir(mode=0o700, parents=True, exist_ok=True)
+                Path(root).mkdir(
+                    mode=0o700 if root is scratch else 0o777, parents=True, exist_ok=True
+                )
                 # Cached code is executed: never take it from another user's scratch folder.
                 folders += [Path(root, name)] * (
                     root is not scratch or scratch.lstat().st_uid == user
@@ -53,12 +60,11 @@ def _is_writable(folder: Path) -> bool:
 
 
 def _remove_unused(current: Path) -> None:
-    os.utime(current)
+    (current / MARK).touch()
     for other in current.parent.iterdir():
-        if re.fullmatch("[0-9a-f]{16}", other.name) and other.is_dir():
-            used = max(path.stat().st_mtime for path in (other, *other.glob("lock")))
-            if time.time() - used > UNUSED_DAYS * 86400:
-                shutil.rmtree(other, ignore_errors=True)
+        ours = re.fullmatch("[0-9a-f]{16}", other.name) and (other / MARK).is_file()
+        if ours and time.time() - (other / MARK).stat().st_mtime > UNUSED_DAYS * 86400:
+            shutil.rmtree(other, ignore_errors=True)
 
 
 FOLDERS = _folders()  # All but the last are read-only, as in an image.
@@ -78,7 +84,44 @@ def may_hold(function: Any) -> bool:
     return not FOLDER or any(any(folder.glob(f"{_name(function)}-*")) for folder in FOLDERS)
 
 
-class KernelCache(caching.NullCache):  # type: ignore[misc]
+def with_numbas_own(make_kernel: Callable[[], T]) -> T:
+    """Numba's cache sees only a kernel's own file change, so it goes into this version's folder."""
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(FOLDER)
+    try:
+        return make_kernel()
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+class CompileLock:
+    """Lets one process at a time compile. Loading a kernel that is there takes no lock."""
+
+    def __init__(self) -> None:
+        self._allowed = False
+        self._stream: BinaryIO | None = None
+
+    @contextlib.contextmanager
+    def if_needed(self) -> Iterator[None]:
+        """Inside, the first kernel that is missing takes the lock."""
+        self._allowed = True
+        try:
+            yield
+        finally:
+            if self._stream:
+                self._stream.close()
+            self._allowed, self._stream = False, None
+
+    def take(self) -> None:
+        if self._allowed and not self._stream and FOLDER and sys.platform != "win32":
+            with contextlib.suppress(OSError):  # Some network file systems have no locks.
+                self._stream = (FOLDER / "lock").open("wb")
+                fcntl.flock(self._stream, fcntl.LOCK_EX)
+
+
+LOCK = CompileLock()
+
+
+class KernelCache(find("caching:NullCache") or object):  # type: ignore[misc]
     """One file a variant, with a checksum and no index, so that any number may write at once."""
 
     def __init__(self, function: Any) -> None:
@@ -90,22 +133,36 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            if has("cache") and (found := self._load(signature, context)):
+                return found
+            LOCK.take()  # Whoever held it may have compiled this very kernel.
+            return has("cache") and self._load(signature, context) or None
+        except (AttributeError, TypeError):  # A private part works in another way now.
+            give_up("cache")
+            return None
+
+    def _load(self, signature: Any, context: Any) -> Any:
         for path in (folder / self._file(signature, context) for folder in FOLDERS):
             with contextlib.suppress(OSError):
                 content = path.read_bytes()
                 if hashlib.sha256(content[32:]).digest() == content[:32]:
                     context.refresh()
-                    return CompileResult._rebuild(context, *pickle.loads(content[32:]))  # noqa: SLF001
+                    return find("compiler:CompileResult._rebuild")(
+                        context, *pickle.loads(content[32:])
+                    )
                 troubles.append(f"The kernel cache in {path.parent} was damaged, and is rebuilt")
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        content = serialize.dumps(compiled._reduce())  # noqa: SLF001
         try:
+            content = find("serialize:dumps")(compiled._reduce())  # noqa: SLF001
             if not FOLDER:
                 raise OSError(0, "no folder can be written")
             with atomic_write(FOLDER / self._file(signature, compiled.target_context)) as stream:
                 stream.write(hashlib.sha256(content).digest() + content)
+        except (AttributeError, TypeError):
+            give_up("cache")
         except OSError as error:
             cause = error.strerror or str(error).rpartition(": ")[2]
             troubles.append(

@@ -1,7 +1,7 @@
 """Vectors of 16 numbers for kernels, as plain LLVM vector types that compile on any processor.
 
 The loop vectoriser would widen 16-bit sums early and add set-up code to every short row.
-`+`, `-` and `*` work lane by lane. Whole numbers wrap, and arrays must be contiguous.
+`+`, `-`, `*` and `/` work lane by lane. Whole numbers wrap, and arrays must be contiguous.
 """
 
 import operator
@@ -11,6 +11,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from parallel_splp.support import numba_hooks
 
 LANES = 16
 
@@ -47,6 +49,11 @@ def _lanes(builder: Any, vector: Any, places: Any) -> Any:
 def _halves(builder: Any, vector: Any) -> tuple[Any, Any]:
     half = vector.type.count // 2
     return _lanes(builder, vector, range(half)), _lanes(builder, vector, range(half, 2 * half))
+
+
+def _features(context: Any) -> str:
+    """Of the processor that is compiled for; none if Numba no longer tells them."""
+    return str(context.codegen().magic_tuple()[2]) if numba_hooks.has("cache") else ""
 
 
 def _is_float(kind: Vector) -> bool:
@@ -115,6 +122,12 @@ minimum = _lanewise(lambda ir_, real, a, b: ir_.select(_less(ir_, real, a, b), a
 maximum = _lanewise(lambda ir_, real, a, b: ir_.select(_less(ir_, real, b, a), a, b))
 # -1 where the first whole number is less than the second, else 0.
 below = _lanewise(lambda ir_, real, a, b: ir_.sext(_less(ir_, real, a, b), a.type))
+# Infinity where the first float is above the second, else 0.
+infinite_above = _lanewise(
+    lambda ir_, real, a, b: ir_.select(
+        _less(ir_, real, b, a), a.type([float("inf")] * LANES), a.type([0.0] * LANES)
+    )
+)
 # max(first - second, 0), for whole numbers that are not negative.
 excess = _lanewise(
     lambda ir_, _, a, b: _call(ir_, f"llvm.usub.sat.v{LANES}{a.type.element}", a.type, a, b)
@@ -135,18 +148,20 @@ def _of_doubles(name: str) -> Any:
 sqrt, floor = _of_doubles("sqrt"), _of_doubles("floor")
 
 
-def _define(name: str) -> None:
+def _define(name: str, symbol: Any) -> None:
     operation = _lanewise(lambda ir_, real, a, b: getattr(ir_, "f" * real + name)(a, b))
 
-    @overload(getattr(operator, name), jit_options={"forceinline": True})
+    @overload(symbol, jit_options={"forceinline": True})
     def on_vectors(first, second):  # type: ignore[no-untyped-def]
         return (
             (lambda first, second: operation(first, second)) if isinstance(first, Vector) else None
         )
 
 
-for _name in ("add", "sub", "mul"):
-    _define(_name)
+_define("add", operator.add)
+_define("sub", operator.sub)
+_define("mul", operator.mul)
+_define("div", operator.truediv)  # For floats alone.
 
 
 @intrinsic
@@ -160,7 +175,7 @@ def widen(typing: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         narrow, wide = values[0], context.get_value_type(kind)
-        if bits == 16 and "+avx2" in context.codegen().magic_tuple()[2]:
+        if bits == 16 and "+avx2" in _features(context):
             return _call(builder, "llvm.x86.avx2.pmadd.wd", wide, narrow, narrow.type([1] * LANES))
         pairs = builder.bitcast(
             narrow if bits == 16 else builder.add(*_halves(builder, narrow)), wide

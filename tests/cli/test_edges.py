@@ -1,21 +1,23 @@
 """The first run, the kernel cache, and odd surroundings."""
 
+import fcntl
 import os
 import pty
 import re
 import shutil
 import subprocess
+import sys
 import termios
 import time
 from pathlib import Path
 
 import h5py
 import pytest
-from support import cli, command, in_process, script, started, wait_for
+from support import cli, command, execute, in_process, script, started, wait_for
 
 from parallel_splp import Instance, load, solve
 from parallel_splp.support import memory
-from parallel_splp.support.kernel_cache import FOLDER
+from parallel_splp.support.kernel_cache import FOLDER, MARK
 
 IN_A_STEP = os.environ | {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
 
@@ -47,13 +49,15 @@ def test_a_damaged_or_full_cache_costs_only_time_and_old_ones_go(hard, tmp_path)
     for path in own.glob("*.survey_rows-*"):
         whole = path.read_bytes()
         path.write_bytes(whole[:-999] + bytes([whole[-999] ^ 1]) + whole[-998:])
-    for name, age in (("0" * 16, 40), ("1" * 16, 2), ("mine", 40)):
+    for name, age, mark in (("0" * 16, 40, MARK), ("1" * 16, 2, MARK), ("2" * 16, 40, "theirs")):
         (own.parent / name).mkdir()
-        os.utime(own.parent / name, (time.time() - 86400 * age,) * 2)
+        (own.parent / name / mark).touch()
+        for path in (own.parent / name / mark, own.parent / name):
+            os.utime(path, (time.time() - 86400 * age,) * 2)
     options, env = (hard, "--generations", 2), os.environ | {"NUMBA_CACHE_DIR": str(own.parent)}
     assert "was damaged" in cli(*options, env=env).stderr
     assert "Compiling" not in cli(*options, env=env).stderr
-    assert {k.name for k in own.parent.iterdir()} == {own.name, "1" * 16, "mine"}
+    assert {k.name for k in own.parent.iterdir()} == {own.name, "1" * 16, "2" * 16}
     for path in list(own.glob("*.emigrate-*")):
         path.unlink()
         path.mkdir()  # Writing it fails, as on a full disk.
@@ -133,3 +137,44 @@ for fits in (True, False):
 assert (results[0].history["best_cost"] == results[1].history["best_cost"]).all()
 """
     assert script(code, ranks=2).stderr.count("each rank has a copy") == 1
+
+
+def test_a_warm_start_waits_for_no_lock_and_others_can_read_the_cache(hard, tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "site" / "cache")}
+    execute([sys.executable, "-c", "import parallel_splp.support.jit"], env=env, umask=0o022)
+    own = tmp_path / "site" / "cache" / FOLDER.name
+    assert all(k.stat().st_mode & 0o055 == 0o055 for k in (own, *own.parents[:2]))
+    shutil.copytree(FOLDER, own, dirs_exist_ok=True)
+    with open(own / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        assert "Cost" in cli(hard, "--generations", 2, env=env).stdout
+
+
+@pytest.mark.parametrize("use", ["options", "helpers", "cache"])
+def test_without_a_private_part_of_numba_kernels_still_run(use, tmp_path):
+    code = f"""
+import numba.core.cpu, numba.core.codegen, numba.core.serialize, numba.core.registry
+numba.njit(lambda: 0)()
+owner, name = dict(
+    options=(numba.core.cpu.CPUTargetOptions.__base__, "_nrt"),
+    helpers=(numba.core.codegen.CPUCodeLibrary, "_optimize_functions"),
+    cache=(numba.core.serialize, "dumps"),
+)["{use}"]
+kept = vars(owner)[name]
+delattr(owner, name)  # Hidden from us, though Numba itself still needs it.
+import parallel_splp.support.numba_hooks
+setattr(owner, name, kept)
+
+from parallel_splp import Instance
+from parallel_splp.engine.preparation import prepare
+from parallel_splp.local_search.partition import new_parts, recombine
+from parallel_splp.model.instance import definition_of
+from parallel_splp.model.parameters import Parameters
+from parallel_splp.support.bits import pack
+from parallel_splp.support.jit import loading
+with loading(print):
+    lists = prepare(definition_of(Instance([4, 3], [[1, 6], [5, 1]])), Parameters())[0].lists
+    print(recombine(lists, pack([1, 0]), pack([1, 1]), new_parts(2))[1:])
+"""
+    said = script(code, ranks=1, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}).stdout
+    assert said.count("lacks a private part") == 1 and said.endswith("(7, 7)\n")
