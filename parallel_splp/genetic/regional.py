@@ -19,10 +19,10 @@ from parallel_splp.genetic.memetic import brood_is_due
 from parallel_splp.genetic.rounding import round_locally
 from parallel_splp.local_search.partition import new_parts, recombine
 from parallel_splp.local_search.windows import Windows, window_size
-from parallel_splp.model.evaluate import WORST, serve
+from parallel_splp.model.evaluate import WORST, cost_of, serve
 from parallel_splp.model.parameters import Parameters
+from parallel_splp.model.plan import fill_up
 from parallel_splp.model.reduction import Reduced
-from parallel_splp.model.regions import along_the_map
 from parallel_splp.model.seeding import spread
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
@@ -59,7 +59,7 @@ class RegionalIsland(Island):
         self._sites = np.flatnonzero(np.diff(lists.column_start))
         self._index, self._islands = 0, 1
         if islands > 1 and parameters.migrating:
-            order, self._index, self._islands = along_the_map(lists), index, islands
+            order, self._index, self._islands = reduced.site_order, index, islands
             self._sites = order[np.isin(order, self._sites)]
         self.waits = (
             bool(parameters.bound_share) and sites <= QUICK_RELAXATION * reduced.typical_open
@@ -80,9 +80,7 @@ class RegionalIsland(Island):
             counts.evaluations += 1
             if counts.best_cost == WORST:
                 plan = self._first_plan(rng)
-                self._keep(
-                    pack(plan), self._lists.fixed[plan].sum() + serve(self._lists, plan)[1].sum()
-                )
+                self._keep(pack(plan), cost_of(self._lists, plan))
                 self._draft[:], self.pending[region] = pack(plan), not self.waits
                 counts.work = counts.work_due
             elif counts.samples_due and not counts.born:
@@ -149,8 +147,8 @@ class RegionalIsland(Island):
 
     def _rounded(self, rng: np.random.Generator) -> Array:
         count = np.clip(round(float(self.estimate.sum())), *self._lists.limits)
-        plan = np.zeros_like(self.pending)
-        plan[np.argsort(-round_locally(self._lists, self.estimate, rng))[:count]] = True
+        plan, shares = np.zeros_like(self.pending), round_locally(self._lists, self.estimate, rng)
+        plan[np.argsort(-shares, kind="stable")[:count]] = True
         return plan
 
     def _first_plan(self, rng: np.random.Generator) -> Array:
@@ -159,7 +157,7 @@ class RegionalIsland(Island):
         own = np.append(lists.site, 0)[lists.start[:-1]]
         wanted = int(self.counts.typical_open)
         spread(plan, wanted, own, lambda: serve(lists, plan)[1][:, 0] * listed, rng)
-        plan[np.flatnonzero(~plan)[: max(lists.limits[0] - plan.sum(), 0)]] = True
+        fill_up(plan, lists.limits[0], lists.fixed)
         return plan
 
     def _cross_with(self, genome: Array) -> bool:

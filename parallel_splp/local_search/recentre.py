@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parallel_splp.model.costs import EARTH_RADIUS_KM, Points
+from parallel_splp.model.costs import Points
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.sphere import ARCSINE, EARTH_RADIUS_KM
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import kernel
 
@@ -28,7 +29,10 @@ def _price_moves(
                     squared += (customers[customer, axis] - points[near[site, k], axis]) ** 2
                 distance = math.sqrt(squared)
                 if geographic:
-                    distance = 2 * EARTH_RADIUS_KM * math.asin(min(distance / 2, 1.0))
+                    series = 0.0  # Short of the arc on the far side of the globe: only a guide.
+                    for term in ARCSINE:
+                        series = series * squared / 4 + term
+                    distance *= EARTH_RADIUS_KM * series
                 change[site, k] += min(weight[customer] * distance, other) - paid[customer, 0]
 
 

@@ -4,20 +4,25 @@ Each form answers the same questions exactly, in float64, from the data as it wa
 A forbidden pair costs infinity.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from parallel_splp.support.arrays import Array
+from parallel_splp.model.curve import along_a_curve
+from parallel_splp.model.sphere import EARTH_RADIUS_KM, arc_km, on_unit_sphere
+from parallel_splp.support.arrays import Array, lowest_places
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
 
-EARTH_RADIUS_KM = 6371.0088
+LARGEST_COST = 1e100  # A service cost above this counts as forbidden.
 ROUNDINGS = {"none": None, "nearest": 0.5, "down": 0.0}  # What is added before cutting off.
 BLOCK = 2_000_000  # Pairs handled at a time, to keep temporary arrays small.
+NEIGHBOURS = 256  # Customers whose sites in reach are looked for together.
+SITE_BITS = 20  # Enough for `memory.MOST_SITES`.
 
 
 class Rows(NamedTuple):
@@ -79,11 +84,7 @@ class Matrix:
         for block, count in _blocks_by_count(customers, counts, len(among)):
             whole = len(among) == self.shape[1]
             costs = self.values[block] if whole else self.values[np.ix_(block, among)]
-            if count == 1:
-                places = costs.argmin(axis=1)[:, None]
-            else:
-                places = np.argpartition(costs, count - 1, axis=1)[:, :count]
-                places.sort(axis=1)
+            places = costs.argmin(axis=1)[:, None] if count == 1 else lowest_places(costs, count)
             yield block, among[places], np.take_along_axis(costs, places, axis=1)
 
     def times(self, weight: Array) -> "Matrix":
@@ -174,6 +175,7 @@ class Points:
     weight: Array
     geographic: bool
     rounding: str = "none"  # Of the distance.
+    reach: float = math.inf  # A pair that is farther apart is forbidden.
 
     def __post_init__(self) -> None:
         import_module("scipy.spatial")  # Slow, and better not on the search's clock.
@@ -184,23 +186,23 @@ class Points:
 
     @property
     def whole(self) -> bool:
-        return self.rounding != "none" and is_whole(self.weight)
+        return (self.rounding != "none" and is_whole(self.weight)) or not self.weight.any()
+
+    @property
+    def has_reach(self) -> bool:
+        return self.reach < math.inf
 
     def times(self, weight: Array) -> "Points":
         return replace(self, weight=self.weight * weight)
 
     def in_space(self, points: Array) -> Array:
         """Coordinates in which the straight line orders distances rightly."""
-        if not self.geographic:
-            return points
-        lon, lat = np.radians(points).T
-        return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+        return on_unit_sphere(points) if self.geographic else points
 
     def _cost(self, line: Array, weight: Array) -> Array:
-        if self.geographic:
-            line = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(line / 2, 1))
-        cost: Array = rounded(line, self.rounding) * weight
-        return cost
+        distance = rounded(arc_km(line) if self.geographic else line, self.rounding)
+        cost: Array = distance * weight
+        return np.where(distance <= self.reach, cost, np.inf) if self.has_reach else cost
 
     def of_customers(self, customers: Array) -> "Points":
         points = self.customer_points[customers]
@@ -212,6 +214,12 @@ class Points:
         corner = np.maximum(customers - sites.min(axis=0), sites.max(axis=0) - customers)
         return self._cost(np.linalg.norm(corner, axis=1), self.weight)
 
+    def unavoidable(self) -> Array:
+        """For each customer, a cost that no site undercuts: that of the sites' bounding box."""
+        sites, customers = self.in_space(self.site_points), self.in_space(self.customer_points)
+        outside = customers - np.clip(customers, sites.min(axis=0), sites.max(axis=0))
+        return self._cost(np.linalg.norm(outside, axis=1), self.weight)
+
     def count_nearer(self, among: Array, landmarks: Array, rank: int) -> Array:
         """How many sites of `among` each customer has up to its `rank`-th nearest landmark."""
         from scipy.spatial import KDTree
@@ -221,19 +229,50 @@ class Points:
         counts: Array = KDTree(sites[among]).query_ball_point(customers, radius, return_length=True)
         return counts
 
-    def pairs_within(self, most: float, what: str) -> tuple[Array, Array, Array]:
-        """Customer, site and distance of the pairs that are no farther apart."""
-        from scipy.spatial import KDTree
+    def rows_in_reach(self, what: str, pause: Callable[[], None] = lambda: None) -> Rows:
+        """The pairs that `reach` allows, nearest first. `pause` is called every few moments."""
+        pieces, lengths, pairs = [], np.zeros(self.shape[0], np.int64), 0
+        for customers, counts, site, cost in self._in_reach():
+            pause()
+            lengths[customers] = counts
+            pairs += len(site)
+            require_size(self.shape[1], self.shape[0], pairs, what, 40)
+            pieces.append((customers, site, cost))
+        start = np.append(0, lengths.cumsum())
+        rows = Rows(start.astype(np.uint32), np.empty(pairs, np.uint32), np.empty(pairs))
+        while pieces:
+            pause()
+            customers, site, cost = pieces.pop()
+            counts = lengths[customers]
+            shift = np.repeat(start[customers] - (counts.cumsum() - counts), counts)
+            places = shift + np.arange(len(site))
+            rows.site[places], rows.cost[places] = site, cost
+        return rows
 
-        trees = [KDTree(self.in_space(k)) for k in (self.customer_points, self.site_points)]
-        line = (most + (self.rounding != "none")) * (1 + 1e-9)
-        line /= EARTH_RADIUS_KM if self.geographic else 1  # No chord is longer than its arc.
-        count = int(trees[0].count_neighbors(trees[1], line))
-        require_size(self.shape[1], self.shape[0], count, what, 80)
-        found = trees[0].sparse_distance_matrix(trees[1], line, output_type="ndarray")
-        distance = self._cost(found["v"], np.ones(1))
-        near = distance <= most
-        return found["i"][near], found["j"][near], distance[near]
+    def _in_reach(self) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """Blocks of (neighbouring customers, their numbers of pairs, the sites, the costs)."""
+        from scipy.spatial import KDTree
+        from scipy.spatial.distance import cdist
+
+        sites = self.in_space(self.site_points)
+        tree, order = KDTree(sites), along_a_curve(self.customer_points)[0]
+        longest = (self.reach + (self.rounding != "none")) * (1 + 1e-9)
+        longest /= EARTH_RADIUS_KM if self.geographic else 1  # No chord is longer than its arc.
+        for neighbours in np.array_split(order, len(order) // NEIGHBOURS + 1):
+            points = self.in_space(self.customer_points[neighbours])
+            middle = points.mean(axis=0)
+            radius = longest + np.linalg.norm(points - middle, axis=1).max() * (1 + 1e-9)
+            near = np.array(tree.query_ball_point(middle, radius, return_sorted=True), np.uint32)
+            for block in _blocks(np.arange(len(points)), len(near) or 1):
+                line = cdist(points[block], sites[near])
+                # With the column in its last bits no key repeats, so the quickest sort will do.
+                keys = line.view(np.int64) >> SITE_BITS << SITE_BITS | np.arange(len(near))
+                widest = np.count_nonzero(line <= longest, axis=1).max()
+                columns = np.sort(keys, axis=1)[:, :widest] % 2**SITE_BITS
+                weight = self.weight[neighbours[block], None]
+                cost = self._cost(np.take_along_axis(line, columns, axis=1), weight)
+                allowed = cost < np.inf
+                yield neighbours[block], allowed.sum(axis=1), near[columns[allowed]], cost[allowed]
 
     def nearest(
         self, customers: Array, among: Array, counts: Array | int
@@ -247,23 +286,20 @@ class Points:
             yield block, among[places.reshape(-1, count)], costs
 
     def rows(self) -> Rows:
+        return self.rows_in_reach("the instance") if self.has_reach else self._matrix().rows()
+
+    def _matrix(self) -> Matrix:
         from scipy.spatial.distance import cdist
 
         line = cdist(self.in_space(self.customer_points), self.in_space(self.site_points))
-        return Matrix(self._cost(line, self.weight[:, None])).rows()
+        return Matrix(self._cost(line, self.weight[:, None]))
 
     def surplus(self, multipliers: Array) -> Array:
-        sites = self.shape[1]
-        total, pending, count = np.zeros(sites), np.arange(len(multipliers)), 16
-        while len(pending):
-            count, unfinished = min(2 * count, sites), []
-            for block, site, cost in self.nearest(pending, np.arange(sites), count):
-                above = np.maximum(multipliers[block, None] - cost, 0)
-                done = (above[:, -1] == 0) | (count == sites)
-                total += np.bincount(site[done].ravel(), above[done].ravel(), sites)
-                unfinished.append(block[~done])
-            pending = np.concatenate(unfinished)
-        return total
+        if math.prod(self.shape) <= BLOCK:  # Not worth loading a kernel for.
+            return self._matrix().surplus(multipliers)
+        from parallel_splp.model.spatial import surplus_of
+
+        return surplus_of(self, multipliers)
 
     def of(self, assignment: Array) -> Array:
         apart = self.in_space(self.customer_points) - self.in_space(self.site_points)[assignment]
@@ -284,6 +320,19 @@ def round_distances(distances: Costs, rounding: str) -> Costs:
     if isinstance(distances, Pairs):
         return replace(distances, cost=rounded(distances.cost, rounding))
     return Matrix(rounded(distances.values, rounding))
+
+
+def without_huge(costs: Costs) -> Costs:
+    """With infinity for every cost above `LARGEST_COST`."""
+    if isinstance(costs, Points):
+        return costs
+    values = costs.values if isinstance(costs, Matrix) else costs.cost
+    if values.max(initial=0) <= LARGEST_COST:
+        return costs
+    if not (huge := (values > LARGEST_COST) & (values < np.inf)).any():
+        return costs
+    values = np.where(huge, np.inf, values)
+    return Matrix(values) if isinstance(costs, Matrix) else replace(costs, cost=values)
 
 
 def assign(costs: Costs, is_open: Array) -> tuple[Array, Array]:

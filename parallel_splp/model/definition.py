@@ -4,13 +4,12 @@ import hashlib
 import math
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.costs import Costs, Points, assign, is_whole
+from parallel_splp.model.costs import LARGEST_COST, Costs, Matrix, Pairs, Points, assign, is_whole
 from parallel_splp.support.arrays import Array
-
-LARGEST_COST = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +22,14 @@ class Places:
     site_points: Array | None = None
     customer_points: Array | None = None
     geographic: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Capacities:
+    """As the input gives them, whether or not they are used."""
+
+    values: Array  # Infinite where a site has no limit, or where its cell cannot be read.
+    fault: str = ""  # Why some cannot be read. That is an error only if they are used.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +46,7 @@ class Definition:
     most: int | None = None
     allows_unserved: bool = False  # There may be customers whom no site can serve.
     unserved: Array | None = None  # What leaving each customer unserved costs, if it is allowed.
+    capacities: Capacities | None = None
 
     @property
     def sites(self) -> int:
@@ -53,6 +61,11 @@ class Definition:
         """Sites that are forced open, or that pay for being open and crowd no other out."""
         mask: Array = self.forced | ((self.fixed_costs < 0) & ~self.closed & (self.most is None))
         return mask
+
+    @property
+    def opening_costs(self) -> Array:
+        """The fixed costs, with infinity for the sites that are ruled out."""
+        return np.where(self.closed, np.inf, self.fixed_costs)
 
     @property
     def restricted(self) -> bool:
@@ -79,15 +92,48 @@ class Definition:
     @property
     def checksum(self) -> str:
         digest = hashlib.sha256(f"{self.sites} {self.customers}".encode())
-        parts = [k for k in vars(self.costs).values() if not (isinstance(k, str) and k == "none")]
+        parts = _parts(self.costs)
         count = [self.fewest, self.most] if self.most else []
         for part in (self.fixed_costs, self.forced, self.closed, *parts, *count):
             digest.update(np.ascontiguousarray(part).data)
         return digest.hexdigest()
 
+    def digest(self, checksum: str) -> str:
+        """SHA-256 of all that can change an answer: the `checksum`, demand and distances."""
+        digest = hashlib.sha256(checksum.encode())
+        own = self.distances and not isinstance(self.distances, Points)  # Else in the checksum.
+        for part in (self.places.demand, *(_parts(self.distances) if own else ())):  # type: ignore[arg-type]
+            digest.update(np.ascontiguousarray(part).data)
+        return digest.hexdigest()
+
+    @property
+    def indifferent(self) -> Array:
+        """The customers who pay nothing wherever they go, so that a search can leave them out.
+
+        If all are like that, the first is not marked: some site must still open.
+        """
+        costs, marked = self.costs, np.zeros(self.customers, bool)
+        if isinstance(costs, Points) and not costs.has_reach:
+            marked = costs.weight == 0
+        elif isinstance(costs, Matrix):
+            candidates = np.flatnonzero(costs.values[:, 0] == 0)
+            marked[candidates] = ~costs.values[candidates].any(axis=1)
+        elif isinstance(costs, Pairs):
+            for customer in np.flatnonzero(np.diff(costs.start) == self.sites).tolist():
+                marked[customer] = not costs.cost[
+                    slice(*costs.start[customer : customer + 2])
+                ].any()
+        marked[0] &= not marked.all()
+        return marked
+
     def assign(self, is_open: Array) -> tuple[Array, Array]:
         """Each customer's site, or -1 if it goes unserved, and what it pays."""
         sites, paid = assign(self.costs, is_open)
+        paid = np.where(paid > LARGEST_COST, np.inf, paid)
+        if self.distances and not isinstance(self.costs, Points) and not self.places.demand.all():
+            # Without demand all sites cost the same, and the nearest is the one to name.
+            nearest = assign(self.distances, is_open)[0]
+            sites = np.where(self.costs.of(nearest) <= paid, nearest, sites)
         if self.unserved is None:
             return np.where(paid < np.inf, sites.astype(np.int64), -1), paid
         served = paid <= self.unserved
@@ -116,7 +162,7 @@ class Definition:
         return self.lagrangian(multipliers, self.fixed_costs - self.costs.surplus(multipliers))
 
     def lagrangian(self, multipliers: Array, reduced: Array) -> float:
-        return math.fsum(multipliers) + math.fsum(reduced[self.choose(reduced)])
+        return math.fsum(multipliers.tolist()) + math.fsum(reduced[self.choose(reduced)])
 
     def choose(self, reduced: Array) -> Array:
         """The allowed set of sites whose `reduced` costs have the least sum."""
@@ -125,5 +171,13 @@ class Definition:
         if (wanted := min(max(count, self.fewest), self.most or count + self.fewest)) != count:
             rank = np.where(self.forced, -np.inf, np.where(self.closed, np.inf, reduced))
             chosen[:] = False
-            chosen[np.argpartition(rank, wanted - 1)[:wanted]] = True
+            chosen[np.argsort(rank, kind="stable")[:wanted]] = True
         return chosen
+
+
+def _parts(costs: Costs) -> list[Any]:
+    """What a checksum covers, in the order of the first release."""
+    if isinstance(costs, Points):
+        rounding = [] if costs.rounding == "none" else [costs.rounding]
+        return [costs.site_points, costs.customer_points, costs.weight, costs.geographic, *rounding]
+    return list(vars(costs).values())

@@ -78,3 +78,8 @@ def serve(lists: Lists, opened: Array, count: int = 1) -> tuple[Array, Array]:
     )
     nearest_open(lists, opened, site, costs)
     return site, costs
+
+
+def cost_of(lists: Lists, opened: Array) -> int:
+    """The cost of the plan with these `opened` sites, in the lists' units."""
+    return int(lists.fixed[opened].sum() + serve(lists, opened)[1].sum())

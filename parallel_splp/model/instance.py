@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_splp.model.costs import Costs, Matrix, Pairs, Points, assign
-from parallel_splp.model.definition import LARGEST_COST, Definition, Places
+from parallel_splp.model.costs import LARGEST_COST, Costs, Matrix, Pairs, Points, assign
+from parallel_splp.model.definition import Capacities, Definition, Places
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
@@ -43,6 +43,7 @@ class Instance:
         self._distances: Costs | None = None
         self._count: tuple[int, int | None] = 0, None  # As a file may state it.
         self._allows_unserved = allow_unserved
+        self._capacities: Capacities | None = None
         frame: Any = service_costs
         if hasattr(frame, "columns") and hasattr(frame, "index"):
             site_ids = frame.columns if site_ids is None else site_ids
@@ -164,6 +165,7 @@ def definition_of(instance: Instance) -> Definition:
         instance.warnings,
         *instance._count,
         instance._allows_unserved,
+        capacities=instance._capacities,
     )
 
 
@@ -182,6 +184,7 @@ def instance_from(definition: Definition) -> Instance:
     )
     instance.places, instance.warnings = definition.places, definition.warnings
     instance._distances = definition.distances
+    instance._capacities = definition.capacities
     instance._count = definition.fewest, definition.most
     return instance
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parallel_splp.model.costs import Points
+from parallel_splp.model.curve import along_a_curve, cells
 from parallel_splp.model.definition import Definition, Places
+from parallel_splp.model.plan import fill_up
 from parallel_splp.model.seeding import likely_open
 from parallel_splp.support.arrays import Array
 
@@ -24,33 +26,6 @@ class Coarse:
     likely_open: int
 
 
-def along_a_curve(points: Array) -> tuple[Array, Array]:
-    """Morton's order of `points`, and their codes in that order."""
-    low, codes = points.min(axis=0), np.zeros(len(points), np.int64)
-    per_unit = (2**26 - 1) / (float((points.max(axis=0) - low).max()) or 1)
-    spread = np.array([int(f"{k:b}", 4) for k in range(2**13)])  # A zero between any two bits.
-    for axis in (0, 1):
-        steps = ((points[:, axis] - low[axis]) * per_unit).astype(np.int64)
-        codes |= (spread[steps >> 13] << 26 | spread[steps & (2**13 - 1)]) << axis
-    order = np.argsort(codes, kind="stable")
-    return order, codes[order]
-
-
-def cells(codes: Array, weight: Array, count: int) -> Array:
-    """Where about `count` cells begin. Those of most weight times width are halved first."""
-    starts, below = np.zeros(1, np.int64), np.append(0, weight.cumsum())
-    while len(starts) < count:
-        ends = np.append(starts[1:], len(codes))
-        bit = np.frexp(codes[starts] ^ codes[ends - 1])[1] - 1  # The highest in which they differ.
-        error = np.where(bit < 0, 0, (below[ends] - below[starts]) * 2 ** (bit / 2))
-        chosen = np.argsort(-error)[: min(len(starts) // 3 + 1, count - len(starts))]
-        if not len(chosen := chosen[error[chosen] > 0]):
-            break
-        middle = codes[ends[chosen] - 1] >> bit[chosen] << bit[chosen]
-        starts = np.sort(np.append(starts, np.searchsorted(codes, middle)))
-    return starts
-
-
 def _pooled(costs: Points, order: Array, starts: Array) -> Points:
     weight = costs.weight[order]
     pull = weight + 1e-9 * (weight.mean() or 1)  # A cell without demand needs a middle too.
@@ -66,15 +41,14 @@ def _candidates(instance: Definition, middles: Points) -> Array:
     for _, sites, _ in middles.nearest(np.arange(middles.shape[0]), usable, around):
         chosen[sites[:, 0]] = True
         chosen[sites[np.arange(len(sites)), instance.fixed_costs[sites].argmin(axis=1)]] = True
-    missing = max(instance.fewest - int(chosen.sum()), 0)
-    chosen[np.flatnonzero(~chosen & ~instance.closed)[:missing]] = True
+    fill_up(chosen, instance.fewest, instance.opening_costs)
     return np.flatnonzero(chosen)
 
 
 def coarsen(instance: Definition) -> Coarse | None:
     """None where the instance is better searched as it is."""
     costs, sites, customers = instance.costs, instance.sites, instance.customers
-    if not isinstance(costs, Points) or sites * customers <= MOST_CELLS:
+    if not isinstance(costs, Points) or costs.has_reach or sites * customers <= MOST_CELLS:
         return None
     count = likely_open(instance)
     length = min(max(4 * sites // count, 32), sites)

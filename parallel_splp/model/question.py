@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.costs import Pairs, Points, assign
+from parallel_splp.model.costs import Costs, Pairs, Points, assign, without_huge
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.options import Checked, option
 from parallel_splp.support.errors import Impossible, InputError
@@ -67,6 +67,7 @@ def question_in(options: Mapping[str, Any]) -> Question:
 
 def pose(given: Definition, question: Question) -> Definition:
     """The instance whose cheapest plan answers `question`. A count replaces a file's own."""
+    given = replace(given, costs=without_huge(given.costs))
     posed, demand = given, given.places.demand
     if question.has_count:
         fewest = question.open_count or question.min_open or 0
@@ -74,7 +75,7 @@ def pose(given: Definition, question: Question) -> Definition:
     if question.max_distance is not None:
         costs, distances = _within(given, question.max_distance)
         if question.objective != "cost":
-            costs = replace(costs, cost=np.zeros_like(costs.cost))
+            costs = costs.times(np.zeros(given.customers))
         posed = replace(posed, costs=costs, distances=distances)
     if question.objective == "coverage":
         if posed.most is None:
@@ -92,19 +93,16 @@ def pose(given: Definition, question: Question) -> Definition:
     return posed
 
 
-def _within(given: Definition, most: float) -> tuple[Pairs, Pairs]:
+def _within(given: Definition, most: float) -> tuple[Costs, Costs | None]:
     """Costs and distances of the pairs in reach, nearest first: a tie goes to the nearer site."""
     distances, costs = given.measured, given.costs
     most *= 1 + 1e-12  # A distance that was derived from a cost has been rounded twice.
-    if isinstance(distances, Points):
-        assert isinstance(costs, Points)
-        customer, site, distance = distances.pairs_within(most, f"{given.name}, --max-distance")
-        cost = distance * costs.weight[customer]
-    else:
-        start, site, distance = distances.rows()
-        near = np.flatnonzero(distance <= most)
-        customer = np.searchsorted(start, near, "right") - 1
-        site, distance, cost = site[near], distance[near], costs.rows().cost[near]
+    if isinstance(costs, Points):
+        return replace(costs, reach=most), given.distances
+    start, site, distance = distances.rows()
+    near = np.flatnonzero(distance <= most)
+    customer = np.searchsorted(start, near, "right") - 1
+    site, distance, cost = site[near], distance[near], costs.rows().cost[near]
     order = np.lexsort((site, distance, customer))
     start = np.searchsorted(customer[order], np.arange(given.customers + 1)).astype(np.uint32)
     pairs = Pairs(start, site[order].astype(np.uint32), cost[order], given.sites)

@@ -7,7 +7,7 @@ import numpy as np
 
 from parallel_splp.model.costs import Points, assign
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.plan import Plan, plan_of
+from parallel_splp.model.plan import Plan, fill_up, plan_of
 from parallel_splp.support.arrays import Array
 
 PROBES, SAMPLE = 100, 10_000  # Customers.
@@ -67,8 +67,7 @@ def first_plan(instance: Definition, count: int) -> Array:
     few = costs.of_customers(sample)
     own = assign(few, ~instance.closed)[0]
     spread(is_open, count, own, lambda: assign(few, is_open)[1], rng)
-    missing = max(instance.fewest, 1) - np.count_nonzero(is_open)
-    is_open[np.flatnonzero(~is_open & ~instance.closed)[: max(missing, 0)]] = True
+    fill_up(is_open, max(instance.fewest, 1), instance.opening_costs)
     return is_open
 
 
@@ -82,9 +81,9 @@ def quick_plan(instance: Definition) -> Plan:
             max(math.isqrt(instance.sites), instance.fewest), instance.most or instance.sites
         )
         spread(is_open, count, own, lambda: instance.assign(is_open)[1], np.random.default_rng(0))
-        if instance.most is None:
-            is_open[own[instance.assign(is_open)[1] == np.inf]] = True
         is_open[own[0]] |= not is_open.any()
+    if instance.most is None and (stranded := instance.assign(is_open)[1] == np.inf).any():
+        is_open[instance.assign(~instance.closed)[0][stranded]] = True
     return plan_of(
         instance, is_open & ~instance.closed, *instance.assign(is_open & ~instance.closed)
     )

@@ -20,7 +20,7 @@ from parallel_splp.support.records import new_record
 ASCENT, VOLUME, POLISH, CONVERGED = range(4)
 BLEND = 0.1  # The largest share of a new subgradient in the direction.
 VOLUME_STEPS = 3000
-POLISH_DECAY = 0.5 ** (1 / 250)
+POLISH_DECAY = 0.9972312513520695  # Halves the step in 250 steps.
 SMALLEST_STEP = 5e-4
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from parallel_splp.model.lists import Lists
 from parallel_splp.proof.sweeps import Sheet
-from parallel_splp.support.arrays import Array
+from parallel_splp.support.arrays import Array, without_outliers
 from parallel_splp.support.jit import kernel
 
 BEYOND = 2  # Sites that a row holds above its multiplier.
@@ -24,7 +24,7 @@ class ListedRegion:
 
     def caps(self, multipliers: Array) -> Array:
         """A horizon may be a penalty, and far too high for one round."""
-        mean = multipliers.sum() / max(len(multipliers), 1)
+        mean = without_outliers(multipliers).sum() / max(len(multipliers), 1)
         caps: Array = np.minimum(self.highest, 2 * multipliers + (mean or np.inf))
         return caps
 

@@ -10,8 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
+from parallel_splp.model.claims import ROUNDING
 from parallel_splp.proof.sweeps import SWEEPS, Sheet, follow, sweep
-from parallel_splp.support.arrays import Array
+from parallel_splp.support.arrays import Array, without_outliers
 from parallel_splp.support.jit import kernel
 from parallel_splp.support.records import new_record
 
@@ -132,10 +133,12 @@ class Relaxation:
         for sheet in self._sheets(sites, caps, of_sites):
             _weigh(sheet, reaching)
             held.append(sheet)
-        own = np.concatenate([reaching, reaching > 0, [self.latest.sum(), len(self.latest)]])
+        usual = without_outliers(self.latest)
+        own = np.concatenate([reaching, reaching > 0, [usual.sum(), len(usual)]])
         sums = self._add_up(own)
         (reaching, ranks), mean = sums[:-2].reshape(2, -1), sums[-2] / sums[-1]
-        stiffness = max(FIRST_STIFFNESS * EASING**self.course.rounds, LEAST_STIFFNESS)
+        easing = math.prod([EASING] * int(self.course.rounds))  # `pow` differs by processor.
+        stiffness = max(FIRST_STIFFNESS * easing, LEAST_STIFFNESS)
         softness = 1 / (stiffness * (reaching + mean) + 1e-100)
         shares, price, places = self.shares[sites], float(self.course.price), np.arange(len(sites))
         pull, ranks, work = shares / softness - self.reduced[sites] - price, np.maximum(ranks, 1), 0
@@ -160,7 +163,9 @@ class Relaxation:
         # Sorted, so that ranks on different processors still get the same sum.
         lowest = np.sort(np.partition(reduced, max(count - 1, 0))[:count])
         last = lowest[-1] if count else -math.inf
-        noise = 1e-12 * (sums[-2] + sums[:-2][reduced <= last].sum() + abs(region.offset))
+        noise = 1e-12 * (sums[-2] + sums[:-2][reduced <= last].sum()) + ROUNDING * abs(
+            region.offset
+        )
         if (value := region.offset + sums[-2] + lowest.sum() - noise) > course.value:
             course.value, self.multipliers[:] = value, self.latest
         if last > 0:

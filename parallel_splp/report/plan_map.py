@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_splp.model.curve import along_a_curve, cells
 from parallel_splp.model.definition import Places
-from parallel_splp.model.pooling import along_a_curve, cells
 from parallel_splp.model.result import Result
 from parallel_splp.model.tables import rows_of, site_columns
 from parallel_splp.report.words import counted, length, names_existing_sites, number

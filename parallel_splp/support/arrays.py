@@ -1,7 +1,34 @@
-"""The one array annotation: kernels take several element types."""
+"""The one array annotation, since kernels take several element types, and helpers for arrays."""
 
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+
+OUTLIER_FACTOR = 100  # Times the upper quartile. Towns and countryside differ by less than this.
+SAMPLE = 10_000  # Values that suffice for a quartile.
+
+
+def without_outliers(values: Array) -> Array:
+    """`values`, which are not negative, with the rare huge ones cut down so that a mean holds."""
+    sample = values[:: len(values) // SAMPLE + 1]
+    sample = np.sort(sample[sample > 0])
+    if not len(sample):
+        return values
+    cut: Array = np.minimum(values, OUTLIER_FACTOR * sample[3 * len(sample) // 4])
+    return cut
+
+
+def lowest_places(values: Array, count: int) -> Array:
+    """The places of the `count` lowest values of each row, ascending. Of equals, the first count.
+
+    `np.argpartition` would break ties in another way on each kind of processor.
+    """
+    last = np.partition(values, count - 1, axis=1)[:, count - 1, None]
+    below, equal = values < last, values == last
+    missing = count - np.count_nonzero(below, axis=1, keepdims=True)
+    tied = np.count_nonzero(equal, axis=1) > missing[:, 0]
+    equal[tied] &= equal[tied].cumsum(axis=1) <= missing[tied]
+    return np.nonzero(below | equal)[1].reshape(-1, count)
