@@ -113,6 +113,30 @@ def sort_rows(lists: Lists, spare_site: Array, spare_cost: Array, counts: Array)
 
 
 @kernel
+def order_ties(
+    start: Array, site: Array, cost: Array, lowest: Array, fallback: Array, to: Lists, exact: Array
+) -> int:
+    """Order the pairs that rounding made equal by their real cost, for which `exact` is workspace.
+
+    Returns how many pairs cost less than the real `fallback`, but are not in the lists.
+    """
+    lost = 0
+    for customer in range(len(lowest)):
+        begin, end = np.int64(to.start[customer]), np.int64(to.start[customer + 1])
+        for k in range(start[customer], start[customer + 1]):
+            exact[site[k]] = cost[k]
+            lost += cost[k] - lowest[customer] < fallback[customer]
+        lost -= int(end - begin)
+        for k in range(begin + 1, end):
+            moving, place = to.site[k], k
+            while place > begin and exact[to.site[place - 1]] > exact[moving]:
+                to.site[place] = to.site[place - 1]
+                place -= 1
+            to.site[place] = moving
+    return lost
+
+
+@kernel
 def keep_sites(lists: Lists, place: Array, to: Lists) -> None:
     """Copy the pairs of the sites that have a `place`. `to` needs room for one more."""
     count = np.uint64(0)

@@ -8,7 +8,7 @@ running sums are exact and a cost of 1e20 swallows nothing.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from parallel_splp.model import lists as kernels
 from parallel_splp.model.claims import TOLERANCE
 from parallel_splp.model.costs import Rows
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.evaluate import WORST
+from parallel_splp.model.evaluate import WORST, serve
 from parallel_splp.model.lists import Lists
 from parallel_splp.model.plan import Plan, plan_of
 from parallel_splp.support.arrays import Array
@@ -63,6 +63,8 @@ class Reduced:
     restricted: bool = False
     infeasible_from: int = WORST  # A plan of this cost leaves out someone who must be served.
     typical_open: int = 0  # A guess, where there are windows.
+    site_order: Array = field(default_factory=lambda: np.empty(0))  # Along the map, for windows.
+    cut_off_from: float = math.inf  # A plan of this cost may hold a term that was cut down.
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,18 @@ class Decoder:
     fallback: Array
     fallback_site: Array  # To be opened if a customer would pay more than its fallback, or -1.
     sites: Array  # The site that each bit of a genome stands for.
+    customer_order: Array = field(default_factory=lambda: np.empty(0))  # As `Reduced.site_order`.
+    keeps_all_pairs: bool = True  # None that could serve someone was lost to rounding or a cap.
+
+    def alternative(self, instance: Definition, lists: Lists, bits: Array) -> Plan:
+        """With ties settled as on the lists, where each of the plan's sites serves someone."""
+        is_open = instance.always_open
+        is_open[self.sites[bits[: len(self.sites)]]] = True
+        place = serve(lists, bits)[0][: instance.customers]
+        assignment = np.append(self.sites, -1)[place]
+        if (place < 0).any():
+            assignment = np.where(place < 0, instance.assign(is_open)[0], assignment)
+        return plan_of(instance, is_open, assignment, instance.paid(assignment))
 
     def plan(self, instance: Definition, bits: Array) -> Plan:
         """Recomputed from the instance. A site that serves nobody is closed, if it may be."""
@@ -125,6 +139,8 @@ def reduce(
     kept = instance.always_open
     fixed = np.where(instance.closed, np.inf, np.where(kept, 0.0, instance.fixed_costs))
     lowest, highest, alone, fallback_site = survey(rows, fixed)
+    indifferent = instance.indifferent
+    alone[indifferent] = 0
     # Dearer than a plan of fallbacks alone: never worth paying, even if that plan is free.
     ceiling = 2 * alone.sum() or float(fixed[fixed > 0].min(initial=1.0))
     fallback = alone
@@ -133,8 +149,10 @@ def reduce(
     horizon, offset = np.minimum(alone, complete_below - lowest), instance.total(kept, lowest)
     fixed = np.minimum(fixed, ceiling)
     shifted = Shifted(fixed, rows, ~instance.closed, lowest, fallback, horizon, offset)
+    fallback_site[indifferent] = -1
     decoder = Decoder(lowest, fallback, fallback_site.astype(np.int64), np.arange(instance.sites))
-    return scaled(shifted, instance.whole), decoder
+    reduced = scaled(shifted, instance.whole)
+    return replace(reduced, cut_off_from=math.floor(ceiling * reduced.scale.per_cost)), decoder
 
 
 def scaled(shifted: Shifted, whole: bool) -> Reduced:

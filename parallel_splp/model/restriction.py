@@ -14,6 +14,7 @@ import numpy as np
 from parallel_splp.model.costs import Points, Rows
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.evaluate import WORST
+from parallel_splp.model.lists import order_ties
 from parallel_splp.model.reduction import Decoder, Reduced, Shifted, scaled, survey
 from parallel_splp.support.arrays import Array
 
@@ -36,15 +37,17 @@ def reduce_restricted(
     fallback = outside - lowest
     if fewest:  # Some site is open. The margin keeps even the dearest pair in the list.
         spread = np.maximum(highest - lowest, 0)
-        margin = 2.0 ** math.ceil(math.log2(spread.max() or 1)) if every_plan else 0
+        margin = _power_of_two(spread.max()) if every_plan else 0
         fallback = np.where(complete, np.minimum(fallback, spread + margin), fallback)
     fallback_site = np.full(customers, -1)
     if instance.most is None and not every_plan and len(free):
         fallback_site = np.where(alone < fallback, free[chosen.astype(np.int64)], -1)
         fallback = np.minimum(fallback, alone)
+    indifferent = instance.indifferent
+    fallback[indifferent], fallback_site[indifferent] = 0, -1
     dearest = np.where(np.isfinite(fallback), fallback, np.maximum(highest - lowest, 0))
     above_all = float(dearest.sum() + np.abs(fixed).sum())
-    penalty = 2.0 ** math.ceil(math.log2(2 * above_all or 1))
+    penalty = _power_of_two(2 * above_all)
     stranded = np.isinf(fallback).any() and penalty <= cap
     decoder = Decoder(lowest, fallback, fallback_site, free)
     fallback = np.minimum(fallback, min(penalty, cap))
@@ -62,7 +65,19 @@ def reduce_restricted(
     reduced = scaled(_without_rewards(shifted, cap), instance.whole)
     reduced.lists.limits[:] = fewest, most
     limit = math.ceil(0.75 * penalty * reduced.scale.per_cost) if stranded else WORST
-    return replace(reduced, restricted=True, infeasible_from=limit), decoder
+    if every_plan:
+        lost = order_ties(*rows, lowest, decoder.fallback, reduced.lists, np.empty(len(fixed)))
+        decoder = replace(decoder, keeps_all_pairs=not lost)
+    cut_off_from = min(np.floor(cap * reduced.scale.per_cost), limit)
+    return replace(
+        reduced, restricted=True, infeasible_from=limit, cut_off_from=cut_off_from
+    ), decoder
+
+
+def _power_of_two(least: float) -> float:
+    """The smallest that is at least `least`, or 1 for 0."""
+    mantissa, exponent = math.frexp(least)
+    return math.ldexp(1, exponent - (mantissa == 0.5))
 
 
 def _among(rows: Rows, free: Array, sites: int) -> Rows:

@@ -16,6 +16,7 @@ from parallel_splp.proof.node import (
     bound_node,
 )
 from parallel_splp.proof.passes import Workspace
+from parallel_splp.proof.screening import WOULD_SERVE, Screen, screen_node
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy
 from parallel_splp.support.jit import inline, kernel
@@ -39,13 +40,13 @@ def _make_child(nodes: Nodes, top: int, site: int, status: int, step_size: float
 
 
 @inline
-def _likeliest(blocks: Blocks, estimate: Array, free: Array) -> int:
+def _likeliest(blocks: Blocks, estimate: Array, free: Array, use: Array) -> int:
     """A dear site that the primal estimate opens about 70%."""
     site, best = free[0], -1.0
     for other in free:
         share = estimate[other]
         score = share * (1.4 - share) * math.sqrt(1.0 + blocks.fixed[other]) * (share < 0.98)
-        if score > best:
+        if score > best and use[other] == WOULD_SERVE:
             site, best = other, score
     return int(site)
 
@@ -69,6 +70,7 @@ def explore(
     space: Workspace,
     effort: Effort,
     goal: Goal,
+    screen: Screen,
     until: int,
 ) -> None:
     """Work until `tally.work` reaches `until`, the stack is empty or full, or a leaf is met.
@@ -78,7 +80,11 @@ def explore(
     tally.outcome = UNFINISHED
     while tally.work < until and 0 < tally.depth < len(nodes.bound) and tally.outcome != LEAF:
         top, budget = tally.depth - 1, until - tally.work
-        outcome, work, count = bound_node(blocks, offsets, nodes, top, space, effort, goal, budget)
+        own = goal
+        if len(screen.start) and effort.branching:
+            own, work = screen_node(screen, nodes.status[top], goal)
+            tally.work += work
+        outcome, work, count = bound_node(blocks, offsets, nodes, top, space, effort, own, budget)
         tally.outcome, tally.work = outcome, tally.work + work
         if outcome in (PRUNED, LEAF):
             tally.depth, tally.nodes = top, tally.nodes + 1
@@ -86,5 +92,6 @@ def explore(
             continue
         if not effort.branching:
             return
-        _split(nodes, top, _likeliest(blocks, nodes.estimate[top], space.free[:count]), effort)
+        site = _likeliest(blocks, nodes.estimate[top], space.free[:count], screen.use)
+        _split(nodes, top, site, effort)
         tally.depth, tally.nodes = top + 2, tally.nodes + 1

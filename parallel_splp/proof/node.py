@@ -21,6 +21,7 @@ from parallel_splp.support.jit import helper, inline
 FREE, OPEN, CLOSED = range(3)
 PRUNED, LEAF, UNFINISHED, UNDECIDED = range(4)  # What bounding a node can come to.
 FAR = 2**61
+OVERRUN = 500_000_000  # Work past the budget, about 0.2 s, after which a limit must get its chance.
 
 
 class Nodes(NamedTuple):
@@ -202,8 +203,9 @@ def bound_node(
         steps += 1
         gap = goal.limit + 1 - best
         length = 1.2 * size * gap / (norm + 1e-9)
-        if count == 0 or steps % effort.round == 0:
-            stalled = (best - before) * effort.patience < gap
+        if count == 0 or steps % effort.round == 0 or (work > budget + OVERRUN and steps > 1):
+            part = (steps % effort.round or effort.round) / effort.round
+            stalled = (best - before) * effort.patience < part * gap
             if stalled or count == 0 or work >= budget or vote > 1e20:
                 break
         if steps == 1 or steps % effort.round == 0:

@@ -10,6 +10,9 @@ from parallel_splp.model.lists import Lists
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
 
+MOVES_A_PLACE = 3  # Neighbours tried for each place in the list; some have an idle site.
+MOST_COSTING = 10_000_000  # Customers, over all neighbours: about 0.2 s in which no limit is heard.
+
 
 class Ranking:
     def __init__(self, lists: Lists, length: int) -> None:
@@ -30,7 +33,9 @@ class Ranking:
             self.merge(np.append(np.uint64(cost), pack(plan))[None])
 
     def merge(self, rows: Array) -> None:
-        distinct = np.unique(np.concatenate([self.rows, rows]), axis=0)[: len(self.rows)]
+        new = rows[rows[:, 0] <= min(self.to_beat, WORST - 1)]
+        by_bytes = {row.astype(">u8").tobytes(): row for row in (*self.rows, *new)}
+        distinct = np.array([by_bytes[key] for key in sorted(by_bytes)[: len(self.rows)]])
         self.rows[: len(distinct)] = distinct
 
     def neighbours(self, plan: Array) -> Iterator[Array]:
@@ -61,7 +66,8 @@ class Ranking:
             moves.append(((lists.fixed - gain)[gain > 0], *[np.flatnonzero(gain)] * 2))
         extra, one, other = map(np.concatenate, zip(*moves, strict=True))
         yield plan
-        for move in np.argsort(extra, kind="stable")[: 3 * len(self.rows)]:
+        count = min(MOVES_A_PLACE * len(self.rows), MOST_COSTING // len(nearest) + MOVES_A_PLACE)
+        for move in np.argsort(extra, kind="stable")[:count]:
             changed = plan.copy()
             changed[[one[move], other[move]]] = ~plan[[one[move], other[move]]]
             yield changed

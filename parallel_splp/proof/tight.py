@@ -7,14 +7,24 @@ import numpy as np
 from parallel_splp.model.lists import Lists
 from parallel_splp.proof.blocks import Layout
 from parallel_splp.proof.branch import Tally
-from parallel_splp.proof.node import CLOSED, FREE, LEAF, OPEN, PRUNED, UNDECIDED, Goal, Nodes
+from parallel_splp.proof.node import (
+    CLOSED,
+    FREE,
+    LEAF,
+    OPEN,
+    OVERRUN,
+    PRUNED,
+    UNDECIDED,
+    Goal,
+    Nodes,
+)
 from parallel_splp.proof.passes import Workspace
 from parallel_splp.proof.proximal import bound_tightly, new_room
+from parallel_splp.proof.screening import WOULD_SERVE, Screen, screen_from_python
 from parallel_splp.support.arrays import Array
 
 MOST_ROUNDS, PROBE_ROUNDS = 40, 8
 PROBES = 4  # Sites whose two sides are bounded on trial, for one branching.
-LONG_OVERRUN = 500_000_000  # Of a turn, after which a signal must get its chance.
 UNKNOWN = 0.3  # Of the gap: the promise of a site that has never been probed.
 
 
@@ -31,12 +41,15 @@ class TightSearch:
         self._tally.work += 3 * work  # Scalar, where the other kind of node works in vectors.
         return outcome, likely
 
-    def step(self, nodes: Nodes, goal: Goal, until: int) -> Array | None:
+    def step(self, nodes: Nodes, goal: Goal, screen: Screen, until: int) -> Array | None:
         """Take up the top node. Returns the open sites of a plan that is worth costing."""
         tally = self._tally
         top = tally.depth - 1
-        outcome, likely = self.bound(nodes, top, goal, MOST_ROUNDS)
         status = nodes.status[top]
+        if len(screen.start):
+            goal, work = screen_from_python(screen, status, goal)
+            tally.work += work
+        outcome, likely = self.bound(nodes, top, goal, MOST_ROUNDS)
         if outcome in (PRUNED, LEAF):
             tally.depth, tally.nodes = top, tally.nodes + 1
             return status == OPEN if outcome == LEAF else None
@@ -46,7 +59,8 @@ class TightSearch:
         spread = shares * (1 - shares)
         site = self._choose(nodes, top, goal, spread, likely, until) if spread.max() > 0.05 else -1
         if spread.max() <= 0.05:
-            site = int(np.where(free, spread + 1e-3 * shares, -1).argmax())
+            score = spread + 1e-3 * shares + (screen.use == WOULD_SERVE)
+            site = int(np.where(free, score, -1).argmax())
         if site >= 0:
             self._split(nodes, top, site)
         rounded = shares > 0.5
@@ -71,7 +85,7 @@ class TightSearch:
                     return -1
                 product *= max(value - likely, gap / 1000)
             promise[site] = math.sqrt(product) / spread[site]
-            if self._tally.work > until + LONG_OVERRUN:
+            if self._tally.work > until + OVERRUN:
                 return -1
         return int((promise * spread).argmax())
 

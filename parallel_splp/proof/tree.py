@@ -9,6 +9,7 @@ from parallel_splp.proof.blocks import NARROW_BITS, lay_out, narrowed
 from parallel_splp.proof.branch import Tally, explore
 from parallel_splp.proof.node import CLOSED, LEAF, OPEN, UNDECIDED, Effort, Goal, Nodes
 from parallel_splp.proof.passes import Workspace
+from parallel_splp.proof.screening import WOULD_SERVE, Screen, screen_from_python
 from parallel_splp.proof.tight import TightSearch
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.records import new_record
@@ -52,6 +53,13 @@ class Tree:
         )
         self._space = self._new_workspace()
         self._tight: TightSearch | None = None
+        use = np.full(sites, WOULD_SERVE, np.int8)
+        self._screen = Screen(lists.start, lists.site, lists.horizon < lists.fallback, use, 0)
+
+    @property
+    def scale(self) -> float:
+        """The nodes' units for one of the lists'."""
+        return float(self._layout.scale)
 
     def _new_workspace(self) -> Workspace:
         blocks, order = self._layout.blocks, self._layout.order
@@ -111,24 +119,38 @@ class Tree:
             self._nodes.bound[0] >>= NARROW_BITS
         self._space = self._new_workspace()
 
-    def explore(self, cutoff: int, until: int) -> Array | None:
+    def explore(self, cutoff: int, until: int, best_cutoff: int | None = None) -> Array | None:
         """Search for plans below `cutoff` until the tally of work reaches `until`.
 
-        Returns early with the open sites of a plan that may be one.
+        Returns early with the open sites of a plan that may be one. For alternatives,
+        `best_cutoff` is the cutoff of the best plan, which alone may have idle sites.
         """
         layout, tally = self._layout, self.tally
         self._make_room(tally.depth + 1)
         goal = Goal(math.floor((cutoff - 1) * layout.scale), *self._lists.limits.tolist())
+        screen = self._screen._replace(start=self._screen.start[:0])
+        if best_cutoff is not None:
+            screen = self._screen._replace(best_limit=math.floor((best_cutoff - 1) * layout.scale))
         if self._tight:
-            return self._tight.step(self._nodes, goal, until) if tally.depth else None
+            return self._tight.step(self._nodes, goal, screen, until) if tally.depth else None
         explore(
-            layout.blocks, layout.offsets, self._nodes, tally, self._space, self.effort, goal, until
+            layout.blocks,
+            layout.offsets,
+            self._nodes,
+            tally,
+            self._space,
+            self.effort,
+            goal,
+            screen,
+            until,
         )
         return self._nodes.status[tally.depth] == OPEN if tally.outcome == LEAF else None
 
     def load_kernels(self) -> None:
         if self._tight:  # Below a limit of -1 there is nothing to do.
             self._tight.bound(Nodes(*(k[:1].copy() for k in self._nodes)), 0, Goal(-1, 0, -1), 0)
+            screen_from_python(self._screen, self._nodes.status[0].copy(), Goal(-1, 0, -1))
+            self._screen.use[:] = WOULD_SERVE
         else:
             self.explore(0, 0)
 
