@@ -9,7 +9,7 @@ from unicodedata import normalize
 import numpy as np
 
 from parallel_splp.model.costs import Costs, Matrix, Pairs, Points, check_rounding, round_distances
-from parallel_splp.model.definition import Definition, Places
+from parallel_splp.model.definition import Capacities, Definition, Places
 from parallel_splp.model.instance import Instance, instance_from
 from parallel_splp.readers.cells.sources import open_grid
 from parallel_splp.readers.coordinates import common_points
@@ -163,6 +163,7 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         closed=statuses == "closed",
         distances=distances,
         warnings=tuple(remarks.warnings),
+        capacities=sites.capacities or _capacities(costs, sites.ids),
     )
 
 
@@ -229,6 +230,15 @@ def _completed(given: PlaceList | None, ids: Ids, quantity: Array | None, kind: 
         return given
     ids.positions_in(given.ids, kind)
     return replace(given, quantity=quantity[given.ids.positions_in(ids, kind)])
+
+
+def _capacities(costs: CostTable | None, sites: Ids) -> Capacities | None:
+    """Those of the cost table, in the order of the list."""
+    if costs is None or costs.capacities is None:
+        return None
+    values = np.full(len(sites.names), np.inf)
+    values[costs.sites.positions_in(sites, "site")] = costs.capacities.values
+    return replace(costs.capacities, values=values)
 
 
 def _in_order(table: CostTable, sites: Ids, customers: Ids, remarks: Remarks) -> Matrix | Pairs:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.model.costs import Costs, Matrix, Pairs, Points
-from parallel_splp.model.definition import Definition
+from parallel_splp.model.definition import Capacities, Definition
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 
@@ -30,11 +30,15 @@ def save_instance(path: Path, instance: Definition) -> None:
     if (distances := instance.distances) and not isinstance(distances, Points):
         plain = distances.values if isinstance(distances, Matrix) else distances.cost
         arrays["distances"] = np.empty(0) if distances is costs else plain
+    if instance.capacities:
+        arrays["capacities"] = instance.capacities.values
     with atomic_write(path) as stream, hdf5.writing(stream, "instance", FORMAT_VERSION) as file:
         hdf5.put(file, arrays, compress=False)
         file.attrs["warnings"] = json.dumps(instance.warnings)
         file.attrs["rounding"] = costs.rounding if isinstance(costs, Points) else "none"
         file.attrs["count"] = instance.fewest, instance.most or 0
+        if instance.capacities:
+            file.attrs["capacity_fault"] = instance.capacities.fault
         hdf5.put_places(file, instance.places)
 
 
@@ -68,4 +72,7 @@ def load_instance(path: Path) -> Definition:
                 distances = Matrix(plain.reshape(costs.shape))
         warnings = tuple(json.loads(file.attrs.get("warnings", "[]")))
         given = Definition(str(path), places, fixed, costs, forced, closed, distances, warnings)
+        if "capacities" in file:
+            values = hdf5.get(file, "capacities", np.float64).reshape(len(fixed))
+            given = replace(given, capacities=Capacities(values, file.attrs["capacity_fault"]))
         return replace(given, fewest=int(fewest), most=int(most) or None)

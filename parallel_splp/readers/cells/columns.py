@@ -9,7 +9,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from parallel_splp.model.definition import LARGEST_COST
+from parallel_splp.model.costs import LARGEST_COST
 from parallel_splp.readers.numbers import Typed, decimal_evidence, parse_cells
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError

@@ -14,6 +14,7 @@ from parallel_splp.readers.cells.workbooks import read_workbook
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.readers.text import open_bytes, read_bytes, to_utf8
 from parallel_splp.support.errors import InputError
+from parallel_splp.support.files import file_and_part
 
 _PARQUET, _ZIP, _OLD_WORKBOOK = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LAYERS = (b"SQLite format 3\0", b"\0\0\x27\x0a")  # GeoPackage, shapefile.
@@ -29,10 +30,7 @@ def open_grid(source: Any, label: str, encoding: str | None, remarks: Remarks) -
         raise InputError(
             f"{label} must be a file name or a data frame, not {type(source).__name__}"
         )
-    path, part = Path(source), None
-    if "#" in path.name and not path.exists():
-        name, _, part = path.name.rpartition("#")
-        path = path.with_name(name or path.name)
+    path, part = file_and_part(source)
     start = b""
     if not path.is_fifo():
         with open_bytes(path) as stream:

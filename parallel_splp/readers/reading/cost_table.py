@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.definition import LARGEST_COST
+from parallel_splp.model.costs import LARGEST_COST
+from parallel_splp.model.definition import Capacities
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import parse_number
 from parallel_splp.readers.reading.table import Table
@@ -25,6 +26,7 @@ class CostTable:
     pairs: tuple[Array, Array] | None = None  # Customer and site.
     demand: Array | None = None
     fixed_costs: Array | None = None
+    capacities: Capacities | None = None
 
 
 class Hints(NamedTuple):

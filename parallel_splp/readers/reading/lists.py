@@ -9,8 +9,10 @@ from unicodedata import normalize
 
 import numpy as np
 
+from parallel_splp.model.definition import Capacities
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import is_number
+from parallel_splp.readers.reading.capacities import capacity_column
 from parallel_splp.readers.reading.roles import flag
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
@@ -39,6 +41,7 @@ class PlaceList:
     points: dict[bool, Array] = field(default_factory=dict)  # (lon, lat) under True, else (x, y).
     system: Any = None  # Of (x, y), if the source names one.
     statuses: list[str] = field(default_factory=list)
+    capacities: Capacities | None = None
 
 
 def match(table: Table | None, ids: Collection[str]) -> float:
@@ -97,10 +100,17 @@ def read_list(
             else _told_apart(table, at, [*points.values()][0], remarks)
         )
         ids = Ids.checked(texts, table.where, table.name)
+    capacities = None
+    if kind == "site" and (
+        limits := capacity_column(table, {at, *numbers.values(), *marks.values()})
+    ):
+        marks["capacity"], capacities = limits
     table.describe(
         f"{len(table):,} {kind}s", ({} if at is None else {kind: at}) | numbers | marks, remarks
     )
-    return PlaceList(ids, values.get(quantity), points, geometry and geometry.system, statuses)
+    return PlaceList(
+        ids, values.get(quantity), points, geometry and geometry.system, statuses, capacities
+    )
 
 
 def _quantity(table: Table, role: str, numeric: list[int], remarks: Remarks) -> int | None:

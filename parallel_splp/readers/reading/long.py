@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.model.definition import Capacities
 from parallel_splp.readers.cells.columns import Column
 from parallel_splp.readers.numbers import is_number
+from parallel_splp.readers.reading.capacities import capacity_column
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
 from parallel_splp.readers.reading.lists import match
 from parallel_splp.readers.reading.roles import flag, question
@@ -215,6 +217,9 @@ def _read(table: Table, reading: Reading, extras: dict[str, int], hints: Hints) 
             f"and customer {customers.names[customer[row]]!r}"
         )
     counts = f"{len(keys):,} pairs of {len(sites.names):,} sites and {len(customers.names):,}"
+    capacities = None
+    if limits := capacity_column(table, {*reading, *extras.values()}):
+        extras, capacities = extras | {"capacity": limits[0]}, _of_each_site(table, site, *limits)
     table.describe(f"a long table, {counts} customers", reading._asdict() | extras, hints.remarks)
     demand = per_id("demand", customer, len(customers.names))
     return CostTable(
@@ -224,4 +229,16 @@ def _read(table: Table, reading: Reading, extras: dict[str, int], hints: Hints) 
         (customer, site),
         demand,
         per_id("fixed_cost", site, len(sites.names)),
+        capacities,
     )
+
+
+def _of_each_site(table: Table, site: Array, column: int, of_rows: Capacities) -> Capacities:
+    """A site's capacity may stand in all its rows, or in one alone."""
+    least, fault = np.full(site.max() + 1, np.inf), of_rows.fault
+    np.minimum.at(least, site, of_rows.values)
+    odd = np.flatnonzero((of_rows.values != least[site]) & (of_rows.values < np.inf))
+    if len(odd):  # It may be a limit on each route, which says nothing about the sites.
+        fault = f"{table.where(int(odd[0]), column)}: another row gives this site another capacity"
+        least[:] = np.inf
+    return Capacities(least, fault)

@@ -9,6 +9,7 @@ import numpy as np
 
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import is_number, parse_number
+from parallel_splp.readers.reading.capacities import checked_capacities
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
 from parallel_splp.readers.reading.lists import match
 from parallel_splp.readers.reading.roles import question
@@ -73,16 +74,17 @@ def read_matrix(table: Table, hints: Hints) -> CostTable:
         lambda k: f"{table.top}, column {columns[k] + 1}",
         table.name,
     )
-    chosen = (
-        table.roles.named("demand", table.header, table.name),
-        table.roles.named("fixed_cost", table.header, table.name),
-    )
     named = {
         table.header[k]: role
-        for k, role in zip(chosen, ("demand", "fixed_cost"), strict=True)
-        if k is not None
+        for role in ("demand", "fixed_cost", "capacity")
+        if (k := table.roles.named(role, table.header, table.name)) is not None
     }
-    row_roles, column_roles = _line_roles(down, {}, hints), _line_roles(across, named, hints)
+    limit = table.roles.named("capacity", down.names, f"the rows of {table.name}")
+    named_rows = {} if limit is None else {down.names[limit]: "capacity"}
+    row_roles, column_roles = (
+        _line_roles(down, named_rows, hints),
+        _line_roles(across, named, hints),
+    )
     _find_summaries(values, down, row_roles, column_roles, hints)
     _find_summaries(values.T, across, column_roles, row_roles, hints)
 
@@ -100,13 +102,21 @@ def read_matrix(table: Table, hints: Hints) -> CostTable:
                 f"{ids.where(k)}: {ids.names[k]!r} runs the wrong way, if "
                 f"{'sites' if turned else 'customers'} are rows; see --rows"
             )
+    lines = [k for k, role in row_roles.items() if role == "capacity"]
+    capacities = None
+    if lines:
+        fault = f"{down.where(lines[-1])}: a second line of capacities; delete one" * (
+            len(lines) > 1
+        )
+        line = values[lines[0], _kept(across, column_roles)]
+        capacities = checked_capacities(line, heads.where, fault)
     first, second = ("sites", "customers") if turned else ("customers", "sites")
     hints.remarks.notice(
         f"{table.name}: a matrix of {len(heads.names):,} sites and {len(rows.names):,} customers; "
         f"{first} are rows, {second} are columns"
         + (f"; header in row {table.header_row}" if table.titles else "")
     )
-    return CostTable(heads, rows, np.ascontiguousarray(inner), None, demand, fixed)
+    return CostTable(heads, rows, np.ascontiguousarray(inner), None, demand, fixed, capacities)
 
 
 def _names_ids(header: str) -> bool:
@@ -282,7 +292,12 @@ def _line_roles(ids: Ids, named: dict[str, str], hints: Hints) -> dict[int, str]
                     "one"
                 )
             roles = dict.fromkeys(found, "unused") | roles | dict.fromkeys(best, role)
-    roles |= {k: "capacity" for k, name in enumerate(ids.names) if simplify(name) in CAPACITY}
+    limits = [
+        k
+        for k, name in enumerate(ids.names)
+        if simplify(name) in CAPACITY or fit(name, "capacity") == 3
+    ]
+    roles = dict.fromkeys(limits, "unused" if "capacity" in named.values() else "capacity") | roles
     return roles
 
 
@@ -338,7 +353,6 @@ def _kept(ids: Ids, roles: dict[int, str]) -> list[int]:
 
 def _places(ids: Ids, roles: dict[int, str], hints: Hints) -> Ids:
     remarks = {
-        "capacity": "is ignored: sites have no capacity limit",
         "summary": "sums up the others, and is not used",
         "unused": "is not used",
     }
@@ -392,7 +406,7 @@ def _sites_are_rows(
     )
     beside = [table.sample(k)[0] for k in table.all[: at or 0] if len(set(table.sample(k))) == 1]
     above = [cell for cells in table.titles[-1:] for cell in cells[1:] if end_of(cell) is not None]
-    sides = {"demand": -2, "fixed_cost": 2}
+    sides = {"demand": -2, "fixed_cost": 2, "capacity": 2}
     says = [  # Positive if sites are rows.
         leaning(corner[0]) - sum(map(leaning, corner[1:])),
         sum(map(leaning, beside)) - sum(map(leaning, above)),

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from parallel_splp.model.definition import LARGEST_COST
+from parallel_splp.model.costs import LARGEST_COST
 from parallel_splp.readers.cells.grid import HEAD_ROWS, Grid, Row
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import is_number
 from parallel_splp.readers.reading.roles import Roles
-from parallel_splp.readers.reading.vocabulary import CAPACITY, NO_ROUTE, simplify
+from parallel_splp.readers.reading.vocabulary import NO_ROUTE
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -183,8 +183,3 @@ class Table:
         remarks.notice(
             f"{self.name}: {what}{used}{title}" + (f"; not used: {some(rest)}" if rest else "")
         )
-        for name in rest:
-            if simplify(name) in CAPACITY or "capacity" in simplify(name):
-                remarks.notice(
-                    f"{self.name}: the column {name!r} is ignored: sites have no capacity limit"
-                )

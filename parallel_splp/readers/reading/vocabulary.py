@@ -43,6 +43,11 @@ ROLES = {
         "fixed",
         "fixedcost fixedcosts openingcost setupcost buildcost",
     ),
+    "capacity": Names(
+        "capacity capacities maxcapacity maximumcapacity kapazität kapazitaet capacité capacidad",
+        "cap supply maxsupply maxload maxthroughput throughput maxvolume maxunits maxoutput limit",
+        "capacity capacities",
+    ),
     "lat": Names("lat latitude", contains="lat latitude"),
     "lon": Names("lon longitude long lng", contains="lon longitude lng"),
     "x": Names("x easting xcoord xcoordinate", "pointx coordx eastings"),
@@ -57,7 +62,20 @@ ROLES = {
 LIST_IDS = ("id", "name", "code", "label")
 ROW_NUMBERS = ("", "objectid", "oid", "fid", "index", "row", "no", "nr", "unnamed0")
 REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "description")
-CAPACITY = ("capacity", "cap", "maxcapacity", "supply")
+CAPACITY = ("capacity", "cap", "maxcapacity", "supply")  # Of a matrix's line, which may be a place.
+NO_LIMIT = (
+    "unlimited",
+    "no limit",
+    "nolimit",
+    "infinite",
+    "∞",
+    "-",
+    "nan",
+    "na",
+    "n/a",
+    "null",
+    "none",
+)
 NO_ROUTE = ("nan", "na", "n/a", "#n/a", "<na>", "null", "none")
 YES, NO = (
     ("y", "yes", "true", "t", "1", "x", "ja", "oui"),
