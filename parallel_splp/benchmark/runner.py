@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from parallel_splp.benchmark.cases import Case
 from parallel_splp.benchmark.highs import solve_exactly
 from parallel_splp.benchmark.ledger import HIGHS, Ledger, Outcome
-from parallel_splp.engine.stopping import TARGET_TOLERANCE
+from parallel_splp.model.claims import TARGET_TOLERANCE
 from parallel_splp.model.instance import Instance
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.model.question import question_in
@@ -66,7 +66,7 @@ def work_through(job: Job, tasks: list[Task], world: World, notify: Notify) -> N
 def _solve(
     instance: Instance | None, options: dict[str, Any], seed: int, world: World, notify: Notify
 ) -> Result | None:
-    with loading(notify, exclusive=False):  # Only to announce a compilation.
+    with loading(notify):  # Only to announce a compilation.
         return Run(instance, Request(*settings_from(options), seed), world).execute()
 
 

@@ -19,6 +19,7 @@ from parallel_splp.model.parameters import OPTIONS, settings_from
 from parallel_splp.model.question import question_in
 from parallel_splp.parallel.world import World
 from parallel_splp.support.errors import InputError
+from parallel_splp.support.files import check_distinct
 from parallel_splp.writers.plan import write_csv
 from parallel_splp.writers.summary import aligned
 
@@ -91,6 +92,9 @@ def _plan(options: argparse.Namespace, context: Context) -> Job:
     if options.target is not None:
         raise InputError("a benchmark takes its targets from --known, not from --target")
     cases = _cases(options, experiment)
+    sources = [options.known, options.experiment, *(case.source for case in cases)]
+    written = options.output / "summary.csv", options.output / ledger.PLAN
+    check_distinct(written, [source for source in sources if isinstance(source, str | Path)])
     configurations = {k: v | flags.given(options) for k, v in experiment.configurations.items()}
     options.no_target |= any(chosen.get("prove", False) for chosen in configurations.values())
     how = {"islands": context.world.size if options.islands else 1, "no_target": options.no_target}

@@ -15,6 +15,7 @@ from parallel_splp.readers.planner import CHOICES, Tables, join, with_statuses
 from parallel_splp.readers.reading.vocabulary import ROLES
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.errors import InputError
+from parallel_splp.support.files import check_distinct
 from parallel_splp.support.notify import Activity, Notify, silent, to_stderr
 
 _TABLES = ("costs", "sites", "customers", "places")
@@ -61,11 +62,7 @@ def stem(options: argparse.Namespace) -> str:
 
 def check_not_input(options: argparse.Namespace, outputs: list[Path]) -> None:
     sources = (getattr(options, name, None) for name in ("instance", "config", *_TABLES))
-    taken = {Path(source).resolve() for source in sources if source}
-    for path in outputs:
-        if path.resolve() in taken:
-            raise InputError(f"{path}: is named twice; each output needs a file of its own")
-        taken.add(path.resolve())
+    check_distinct(outputs, filter(None, sources))
 
 
 def read_instance(options: argparse.Namespace, notify: Notify, question: Question) -> Instance:

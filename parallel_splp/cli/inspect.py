@@ -10,7 +10,7 @@ from parallel_splp.cli.context import Context
 from parallel_splp.model.costs import Pairs
 from parallel_splp.model.instance import definition_of
 from parallel_splp.model.question import Question
-from parallel_splp.support.notify import some
+from parallel_splp.support.notify import printable, some
 from parallel_splp.writers.summary import aligned, amount
 
 SAMPLES = 3  # Of sites, of customers, and of each one's pairs.
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, context: Context) -> int:
     lenient = Question(min_open=1, unserved_cost=0)  # It needs no fixed costs, nor a site for all.
-    given = definition_of(inputs.read_instance(options, print, lenient))
+    given = definition_of(inputs.read_instance(options, lambda k: print(printable(k)), lenient))
     places, fixed = given.places, given.fixed_costs
 
     def named(mask: np.ndarray) -> str:

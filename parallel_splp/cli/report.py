@@ -9,7 +9,7 @@ from parallel_splp.cli.context import Context
 from parallel_splp.model.result import Result
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.extras import require
-from parallel_splp.support.files import atomic_write, check_writable
+from parallel_splp.support.files import atomic_write, check_distinct, check_writable
 from parallel_splp.support.notify import to_stderr
 
 if TYPE_CHECKING:
@@ -68,8 +68,8 @@ def run(options: argparse.Namespace, context: Context) -> int:
     output = options.output or (
         source / "report.html" if source.is_dir() else source.with_suffix(".html")
     )
-    if output.resolve() == source.resolve():
-        raise InputError(f"{output}: is the run file itself; give another --output")
+    held = [k for k in source.glob("*") if k.suffix in (".h5", ".json", ".csv", ".txt")]
+    check_distinct([output], [source, *held])
     check_page(output, options.overwrite)
     page = _page_of(source)
     figures = _write_figures(page, options) if options.figures else []  # They may be refused.
@@ -92,6 +92,7 @@ def _write_figures(page: "Page", options: argparse.Namespace) -> list[Path]:
     drawn = {
         options.figures / f"{k}.{options.format}": v for k, v in pictures(result, charts).items()
     }
+    check_distinct(drawn, [options.source])
     for path in drawn:
         check_writable(path, options.overwrite)
     for path, figure in drawn.items():

@@ -63,6 +63,9 @@ def run(options: argparse.Namespace, context: Context) -> int:
             stack.enter_context(tree_compiled_meanwhile(instance))
         result = search.execute()
     context.interrupt.listen()  # From here on, finishing is the quickest way to stop.
+    if result and instance:
+        for warning in result.warnings[len(instance.warnings) :]:
+            to_stderr(f"warning: {warning}")
     return world.broadcast(_deliver(result, search.write_error, options) if result else None)
 
 

@@ -20,7 +20,7 @@ from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Notify
 from parallel_splp.sweep import Sweep, start, work_through
 from parallel_splp.writers.plan import write_csv
-from parallel_splp.writers.sweep_table import sweep_rows, sweep_text
+from parallel_splp.writers.sweep_table import sweep_rows, sweep_text, sweep_warnings
 
 MOST_CASES = 1000
 
@@ -81,9 +81,10 @@ def _plan(options: argparse.Namespace, notify: Notify) -> Sweep:
     asked = json.dumps([given.checksum, varied, asdict(settings_from(chosen)[0]), options.seed])
     name = f"{inputs.stem(options)}-sweep-{hashlib.sha256(asked.encode()).hexdigest()[:8]}"
     folder = options.output or Path("results", name)
-    if options.report:
-        inputs.check_not_input(options, [options.report])
-        report.check_page(options.report, options.overwrite)
+    written = sweep_folder.files_in(folder, lists[varied[0]])
+    inputs.check_not_input(options, [*written, options.report or folder / "report.html"])
+    if options.report or (report.is_installed() and (folder / "report.html").exists()):
+        report.check_page(options.report or folder / "report.html", options.overwrite)
     return start(Sweep(given, varied[0], lists[varied[0]], chosen, options.seed, folder))
 
 
@@ -91,16 +92,17 @@ def _deliver(sweep: Sweep, options: argparse.Namespace, stopped: bool) -> None:
     cases = sweep_folder.read_cases(sweep.folder)
     rows = sweep_rows(sweep.option, cases)
     cells = ([" ".join(k) if isinstance(k, list) else k for k in row.values()] for row in rows)
-    write_csv(sweep.folder / "sweep.csv", list(rows[0]), cells)
+    write_csv(sweep.folder / sweep_folder.TABLE, list(rows[0]), cells)
     page = None
     if report.is_installed() and not stopped and any(case.result for case in cases):
         page = options.report or sweep.folder / "report.html"
         report.write_page(page, sweep.folder, options.basemap)
+    warnings = sweep_warnings(sweep.option, cases, sweep.given.warnings)
     if options.json:
         files = {"output": str(sweep.folder), "report": page and str(page)}
-        print(json.dumps({"cases": rows, "warnings": sweep.given.warnings} | files))
+        print(json.dumps({"cases": rows, "warnings": warnings} | files))
         return
-    print(sweep_text(sweep.option, cases))
+    print(sweep_text(sweep.option, cases, warnings))
     print(f"\nRun files and sweep.csv are in {sweep.folder}" + f"\nReport: {page}" * bool(page))
     if stopped:
         print("Stopped by a signal; the same command carries on")

@@ -5,7 +5,7 @@ import glob
 import os
 import secrets
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -29,6 +29,38 @@ def check_writable(path: Path, overwrite: bool) -> None:
         probe.unlink()
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def file_and_part(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
+    """`book.xlsx#Sheet` names a part of a file, unless a file has that very name."""
+    path = Path(source)
+    if "#" not in path.name or os.path.exists(path):
+        return path, None
+    name, _, part = path.name.rpartition("#")
+    return path.with_name(name or path.name), part
+
+
+def check_distinct(outputs: Iterable[Path], sources: Iterable[str | os.PathLike[str]]) -> None:
+    """Refuse an output that is an input, or another output, under whatever name."""
+    inputs = [file_and_part(source)[0] for source in sources]
+    for layer in [path for path in inputs if path.suffix.lower() == ".shp"]:
+        inputs += layer.parent.glob(f"{glob.escape(layer.stem)}.[dspcDSPC][bhrpBHRP][fxjgFXJG]")
+    earlier: list[Path] = []
+    for path in outputs:
+        for source in (k for k in inputs if os.path.exists(k) and _is_same(path, k)):
+            raise InputError(
+                f"{path}: is named twice: it is the input {source}; give the output another name"
+            )
+        if any(_is_same(path, other) for other in earlier):
+            raise InputError(f"{path}: is named twice; each output needs a file of its own")
+        earlier.append(path)
+
+
+def _is_same(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)  # Sees through links, and a file system that ignores case.
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)
 
 
 def remove_partials(path: Path) -> None:

@@ -1,6 +1,7 @@
 """Where remarks for the user go."""
 
 import contextlib
+import re
 import sys
 import threading
 import time
@@ -8,17 +9,26 @@ from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias
 
 Notify: TypeAlias = Callable[[str], None]
+# Control characters, line separators, and those that turn the direction of writing.
+_STEERING = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def silent(message: str) -> None:
     """Drop the remark."""
 
 
+def printable(text: str) -> str:
+    """With the characters that would steer a terminal, or end the line, spelled as Python does."""
+    return _STEERING.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
 def to_stderr(message: str) -> None:
     with Activity.lock, contextlib.suppress(OSError):  # A full disk must not end the search.
         if Activity.bar is not None:
             Activity.bar.clear()
-        print(message, file=sys.stderr, flush=True)
+        # Only the indented answers to a question begin new lines.
+        lines = map(printable, message.split("\n  --"))
+        print(*lines, sep="\n  --", file=sys.stderr, flush=True)
 
 
 class Activity:

@@ -16,7 +16,10 @@ from parallel_splp.support.files import atomic_write
 
 def write_geojson(path: Path, result: Result) -> None:
     with atomic_write(path) as stream:
-        stream.write(b'{"type": "FeatureCollection", "features": [')
+        warnings = json.dumps(result.warnings)
+        stream.write(
+            f'{{"type": "FeatureCollection", "warnings": {warnings}, "features": ['.encode()
+        )
         for number, (geometry, properties) in enumerate(_features(result)):
             feature = {"type": "Feature", "geometry": geometry, "properties": properties}
             text = json.dumps(feature, ensure_ascii=False, allow_nan=False)

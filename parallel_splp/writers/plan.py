@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import json
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -19,6 +20,7 @@ from parallel_splp.writers.summary import as_values
 
 FORMATS = (".csv", ".tsv", ".xlsx", ".parquet", ".geojson")
 XLSX_ROWS = 2**20 - 1
+COLUMN_WIDTH = 19  # Characters; the longest header fits.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)[=+\-@\t\r]")
 
 
@@ -47,7 +49,7 @@ def write_assignments(path: Path, result: Result) -> None:
     if suffix == ".geojson":
         write_geojson(path, result)
     elif suffix == ".parquet":
-        _write_parquet(path, columns)
+        _write_parquet(path, columns, result.warnings)
     elif suffix == ".xlsx":
         _write_xlsx(path, result)
     else:
@@ -66,26 +68,20 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
         stream.write(content.encode("utf-8" if content.isascii() else "utf-8-sig"))
 
 
-def _write_parquet(path: Path, columns: dict[str, Array]) -> None:
+def _write_parquet(path: Path, columns: dict[str, Array], warnings: Sequence[str]) -> None:
     import pyarrow
     from pyarrow import parquet
 
     kinds = {k: pyarrow.string() if v.dtype == object else None for k, v in columns.items()}
     table = {k: pyarrow.array(v, kinds[k], from_pandas=True) for k, v in columns.items()}
     with atomic_write(path) as stream:
-        parquet.write_table(pyarrow.table(table), stream)
+        parquet.write_table(
+            pyarrow.table(table, metadata={"warnings": json.dumps(warnings)}), stream
+        )
 
 
 def _write_xlsx(path: Path, result: Result) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
-
-    def cell(sheet: Any, value: object) -> object:
-        if not isinstance(value, str):
-            return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-        text.data_type, text.number_format = "s", "@"
-        return text
+    from xlsxwriter import Workbook
 
     customers, sites = customer_columns(result), site_columns(result)
     figures = [k for k in as_values(result).items() if not isinstance(k[1], list | tuple | None)]
@@ -95,15 +91,26 @@ def _write_xlsx(path: Path, result: Result) -> None:
         "summary": [("figure", "value"), *figures, *(("warning", k) for k in result.warnings)],
         "sites": [list(sites), *rows_of(sites)],
     }
-    with atomic_write(path) as stream:
-        book = Workbook(write_only=True)
+    image = io.BytesIO()
+    with Workbook(image, {"in_memory": True, "nan_inf_to_errors": True}) as book:
+        as_text = book.add_format({"num_format": "@"})
         for name, rows in sheets.items():
-            sheet = book.create_sheet(name)
-            sheet.freeze_panes = "A2"
-            for letter in "ABCDEFGH":
-                sheet.column_dimensions[letter].width = 19
-            for row in rows:
-                sheet.append([cell(sheet, value) for value in row])
-        image = io.BytesIO()
-        book.save(image)
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 0)
+            sheet.set_column("A:L", COLUMN_WIDTH)
+            for row, cells in enumerate(rows):
+                for column, value in enumerate(cells):
+                    if isinstance(value, str):
+                        _write_text(sheet, row, column, value, as_text)
+                    else:
+                        sheet.write(row, column, value)
+    with atomic_write(path) as stream:
         stream.write(image.getbuffer())
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, as_text: Any) -> None:
+    text = text.encode(errors="replace").decode()
+    if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for markup.
+        sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], as_text)
+    else:
+        sheet.write_string(row, column, text, as_text)

@@ -8,10 +8,12 @@ import numpy as np
 
 from parallel_splp.model.result import Result
 from parallel_splp.model.tables import differences, objective, site_columns
+from parallel_splp.support.notify import printable
 
 STOP_REASONS = {
     "optimal": "the lower bound proves that no plan is cheaper",
     "precision": "the search is complete, but rounding leaves a gap",
+    "disagreement": "the recheck on the input disagrees with the search; see the warning",
     "gap": "the chosen gap was reached",
     "target": "the target was reached",
     "stall": "the search had stopped finding better plans",
@@ -43,6 +45,7 @@ def percent(fraction: float) -> str:
 
 def aligned(rows: Sequence[Sequence[str]], texts: int = 1) -> str:
     """Rows as columns: the first `texts` flush left, the rest flush right."""
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join(
@@ -54,7 +57,8 @@ def aligned(rows: Sequence[Sequence[str]], texts: int = 1) -> str:
 
 
 def few(ids: list[str], most: int = MOST_IDS) -> str:
-    return " ".join(ids[:most]) + (f" and {len(ids) - most:,} more" if len(ids) > most else "")
+    rest = f" and {len(ids) - most:,} more" if len(ids) > most else ""
+    return printable(" ".join(ids[:most])) + rest
 
 
 def _site_table(result: Result) -> str:

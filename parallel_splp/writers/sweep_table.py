@@ -5,6 +5,7 @@ from typing import Any
 
 from parallel_splp.model.tables import objective
 from parallel_splp.storage.sweep_folder import SweptCase
+from parallel_splp.support.notify import printable
 from parallel_splp.writers.summary import aligned, amount, as_values, distance, few
 
 
@@ -14,6 +15,7 @@ def sweep_rows(option: str, cases: list[SweptCase]) -> list[dict[str, Any]]:
     rows = []
     for value, result, status, note in cases:
         found = as_values(result) if result else {}
+        note = "; ".join(result.warnings) if result else note
         row = {option: value, "status": status, "sites": len(result.open_sites) if result else None}
         rows.append(
             row | {k: found.get(k) for k in (*keys, "open_sites", "output")} | {"note": note}
@@ -21,7 +23,18 @@ def sweep_rows(option: str, cases: list[SweptCase]) -> list[dict[str, Any]]:
     return rows
 
 
-def sweep_text(option: str, cases: list[SweptCase]) -> str:
+def sweep_warnings(option: str, cases: list[SweptCase], of_input: tuple[str, ...]) -> list[str]:
+    """Those about the input, then those about the plans."""
+    of_plans = [
+        f"{option.replace('_', ' ')} {amount(case.value)}: {warning}"
+        for case in cases
+        for warning in (case.result.warnings if case.result else ())
+        if warning not in of_input
+    ]
+    return [*of_input, *of_plans]
+
+
+def sweep_text(option: str, cases: list[SweptCase], warnings: list[str]) -> str:
     results = [case.result for case in cases if case.result]
     covering = any(objective(k) == "coverage" for k in results)
     shown = [option, "sites", *(["cost", "service_cost"] * (not covering))]
@@ -39,4 +52,5 @@ def sweep_text(option: str, cases: list[SweptCase]) -> str:
         f"{line}  {ids}".rstrip()
         for line, ids in zip(aligned(table).split("\n"), sites, strict=True)
     ]
-    return "\n".join([*lines, *[f"\n{case.note}" for case in cases if case.note][-1:]])
+    notes = [f"\n{printable(case.note)}" for case in cases if case.note][-1:]
+    return "\n".join([*lines, *notes, *(f"Warning: {printable(k)}" for k in warnings)])
