@@ -19,12 +19,12 @@ from parallel_splp.engine.list_lengths import FULL_PAIRS
 from parallel_splp.engine.loop import Loop
 from parallel_splp.engine.outcome import Problem
 from parallel_splp.engine.preparation import prepare, prepare_coarse
-from parallel_splp.engine.refusal import refusal
+from parallel_splp.engine.refusal import fewest_sites, refusal
 from parallel_splp.engine.search import Search
 from parallel_splp.engine.stopping import CoarseStopRules, StopRules
-from parallel_splp.engine.worker import Shared
+from parallel_splp.engine.worker import Shared, State
 from parallel_splp.model.costs import Pairs
-from parallel_splp.model.instance import Instance
+from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.model.lists import Lists
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.pooling import Coarse, coarsen
@@ -39,6 +39,8 @@ from parallel_splp.support.jit import loading
 from parallel_splp.support.memory import require_memory
 from parallel_splp.support.notify import Activity, Notify, silent
 from parallel_splp.writers.progress import ProgressPrinter
+
+ADVICE_SECONDS = 0.25  # Beyond the time limit, to see how many sites it takes if none were enough.
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Run:
         seed, large = world.broadcast(world.on_root(self._open))
         if large:
             self._interrupted()  # From now on, a signal is answered with a plan.
-        with loading(self._notify, world.leads_node) as loader, contextlib.ExitStack() as stack:
+        with loading(self._notify) as loader, contextlib.ExitStack() as stack:
             began, world.waited = time.perf_counter(), 0.0
 
             def clock() -> float:
@@ -107,7 +109,7 @@ class Run:
             arrays: list[Array] = []
             ready = world.broadcast(world.on_root(lambda: self._prepare(arrays, clock, large)))
             if isinstance(ready, str):
-                return self._answer(self._stop_early(clock(), seed, ready))
+                return self._stop_early(clock(), seed, ready)
             reduced = replace(ready[0], lists=Lists(*stack.enter_context(world.shared(arrays))))
             rules = (CoarseStopRules if ready[1] else StopRules)(reduced, parameters, limits)
             shared = Shared(world, reduced, parameters, limits, rules)
@@ -119,29 +121,45 @@ class Run:
                 search.restore(self._earlier)
             reason = self._search(search, seconds)
             with Activity(self._notify, "Saving"):
-                result = self._save(search.checkpoint(reason))
-        return self._answer(result)
+                saved = search.checkpoint(reason)
+                result = self._save(saved)
+            return self._answer(result, saved.state if saved else {}, clock())
 
-    def _answer(self, result: Result | None) -> Result | None:
+    def _answer(self, result: Result | None, state: State, seconds: float) -> Result | None:
+        """Raise on all ranks if rank 0's `result` has no feasible plan, and none can be found."""
+        if result and result.cost == math.inf:
+            return self._world.on_root(lambda: self._without_a_plan(result, state, seconds))
+        return self._world.on_root(lambda: result)
+
+    def _without_a_plan(self, result: Result, state: State, seconds: float) -> Result | None:
+        """Search for the fewest sites that reach everyone: either they do, or they are advice."""
+        assert self._problem
+        posed, limit = self._problem.posed, self._request.limits.time_limit
+        if result.stop_reason == "signal":
+            raise refusal(posed, result, None)
+        if limit is not None:
+            limit = max(limit - seconds, ADVICE_SECONDS)
+
         def solve(instance: Instance, asked: Parameters) -> Result:
-            seconds = self._request.limits.time_limit
-            request = Request(asked, Limits(time_limit=seconds and min(seconds, 10)), 1)
+            request = Request(asked, Limits(time_limit=limit), 1)
             return cast(
                 Result, Run(instance, request, World(), silent, self._interrupted).execute()
             )
 
-        def refuse_if_infeasible() -> None:
-            if result and self._problem and result.cost == math.inf:
-                raise refusal(self._problem.posed, result, solve)
-
-        self._world.on_root(refuse_if_infeasible)
-        return result
+        given = definition_of(self._problem.instance)
+        fewest = fewest_sites(given, self._request.parameters.max_distance, solve)
+        if len(fewest.open_sites) > (posed.most or posed.sites):
+            raise refusal(posed, result, fewest)
+        is_open = np.isin(np.arange(posed.sites), fewest.open_sites)
+        return self._save(Checkpoint(self._problem.with_plan(result, is_open), state))
 
     def _stop_early(self, seconds: float, seed: int, reason: str) -> Result | None:
-        if self._earlier:  # Its file stays as it is.
-            return replace(self._earlier.result, stop_reason=reason)
         size, problem = self._world.size, self._problem
-        return self._save(problem.result_at_once(seconds, size, seed, reason) if problem else None)
+        if self._earlier and problem and problem.build_on(self._earlier.result):
+            result = replace(self._earlier.result, stop_reason=reason)  # Its file stays as it is.
+            return self._answer(result, self._earlier.state, seconds)
+        saved = problem.result_at_once(seconds, size, seed, reason) if problem else None
+        return self._answer(self._save(saved), saved.state if saved else {}, seconds)
 
     def _search(self, search: Search, seconds: float) -> str:
         """Step until a rule says stop, with progress and checkpoints on the way; return which."""
@@ -180,6 +198,7 @@ class Run:
         require_memory(genomes * (instance.sites / 8 + 32), "an island's population and cache")
         seed = secrets.randbelow(2**31) if request.seed is None else int(request.seed)
         if request.output:
+            files.check_distinct([request.output], [instance.name])
             files.check_writable(request.output, request.overwrite or request.resume)
             self._held.enter_context(files.reserved(request.output))
         if request.output and request.resume and request.output.exists():

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from parallel_splp.engine.checkpoint import check_same_input
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.instance import instance_from
 from parallel_splp.model.parameters import settings_from
@@ -35,16 +36,43 @@ def start(sweep: Sweep) -> Sweep:
     parameters, _ = settings_from(sweep.options)
     seed = secrets.randbelow(2**31) if sweep.seed is None else sweep.seed
     then = sweep_folder.read_plan(sweep.folder) if sweep_folder.is_sweep(sweep.folder) else {}
-    plan = {"checksum": sweep.given.checksum, "option": sweep.option, **asdict(parameters)}
+    checksum = sweep.given.checksum
+    plan: dict[str, Any] = {"checksum": checksum, "digest": sweep.given.digest(checksum)}
+    plan |= {"option": sweep.option, **asdict(parameters)}
     plan |= {} if then and sweep.seed is None else {"seed": seed}
     if changed := [key for key in plan if then.get(key, plan[key]) != plan[key]]:
-        what = "instance" if changed[0] == "checksum" else changed[0].replace("_", "-")
+        what = "instance" if changed[0] in ("checksum", "digest") else changed[0].replace("_", "-")
         raise InputError(
             f"{sweep.folder}: holds a sweep with another {what}; give another --output"
         )
+    if then and "digest" not in then:
+        _check_cases(sweep)
     plan = then | plan | {"name": sweep.given.name, "values": sweep.values}
     sweep_folder.write_plan(sweep.folder, plan)
     return replace(sweep, seed=plan["seed"])
+
+
+def _check_cases(sweep: Sweep) -> None:
+    """A folder from before the digest is compared through its run files.
+
+    A note that a case is impossible holds nothing to compare, so such a case is solved again.
+    """
+    for case in sweep_folder.read_cases(sweep.folder):
+        if case.result:
+            given = _case(sweep, case.value)[0]
+            check_same_input(case.result, given, given.checksum)
+    sweep_folder.forget_impossible(sweep.folder)
+
+
+def _case(sweep: Sweep, value: float) -> tuple[Definition, dict[str, Any]]:
+    """The instance and the options of one case."""
+    given, options = sweep.given, sweep.options
+    if sweep.option == "open_count":
+        return given, options | {"open_count": int(value)}
+    parameters = settings_from(options)[0]
+    if parameters.is_plain and parameters.memetic and not given.restricted:
+        options = options | {"min_open": 1}  # No limit, but a question has a tree.
+    return replace(given, fixed_costs=np.full(given.sites, float(value))), options
 
 
 def work_through(
@@ -52,25 +80,15 @@ def work_through(
 ) -> None:
     """A case that has a run file goes on from it, which for a finished one is no work."""
     for value in values:
-        path, given, options = (
-            sweep_folder.run_path(sweep.folder, value),
-            sweep.given,
-            sweep.options,
-        )
-        if sweep.option == "open_count":
-            options = options | {"open_count": int(value)}
-        else:
-            given = replace(given, fixed_costs=np.full(given.sites, float(value)))
-            parameters = settings_from(options)[0]
-            if parameters.is_plain and parameters.memetic and not given.restricted:
-                options = options | {"min_open": 1}  # No limit, but a question has a tree.
+        path = sweep_folder.run_path(sweep.folder, value)
+        given, options = _case(sweep, value)
         if interrupted():
             return
         if sweep_folder.is_impossible(path):
             continue
         request = Request(*settings_from(options), sweep.seed, path, resume=True)
         try:
-            with loading(notify, exclusive=False):  # Only to announce a compilation.
+            with loading(notify):  # Only to announce a compilation.
                 run = Run(instance_from(given), request, World(), silent, interrupted)
                 result = run.execute()
         except Impossible as error:

@@ -8,8 +8,9 @@ import numpy as np
 from parallel_splp.model.claims import judge, relative_gap
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.instance import Instance, definition_of
-from parallel_splp.model.plan import plan_of
+from parallel_splp.model.plan import sites_in_use
 from parallel_splp.model.question import Question, pose
+from parallel_splp.model.recheck import bound_fault, proven_bound, rounding_noise, stated_root_bound
 from parallel_splp.model.result import Result
 from parallel_splp.readers.solution import read_solution
 from parallel_splp.support.arrays import Array
@@ -28,7 +29,7 @@ def verify(given: Instance, solution: Result | Path, question: Question) -> Verd
         reward = instance.fixed_costs.copy()
         reward[assignment[assignment >= 0]] = -np.inf
         is_open = instance.choose(reward)
-        opened = plan_of(instance, is_open, assignment, instance.paid(assignment)).open_sites
+        opened = np.flatnonzero(sites_in_use(instance, is_open, assignment))
         rounded = float(f"{stated:.6g}") == stated  # As some published files are.
         return _recost(instance, opened, assignment, stated, rounded)
     result = solution
@@ -40,7 +41,7 @@ def verify(given: Instance, solution: Result | Path, question: Question) -> Verd
     for number, plan in enumerate(result.alternatives, 1):
         wrong = _recost(instance, plan.open_sites, plan.assignment, plan.cost, False)[1]
         faults += [f"in alternative {number}, {fault}" for fault in wrong]
-    bound = instance.lower_bound(result.multipliers)
+    bound = proven_bound(instance, result.multipliers)
     found |= {"lower_bound": bound, "gap": relative_gap(found["cost"], bound)}
     if result.nodes:  # Only another search could confirm what the tree has added.
         found["unverified_bound"] = result.lower_bound
@@ -62,7 +63,7 @@ def _recost(
     if instance.closed[opened].any() or instance.forced[opened].sum() < instance.forced.sum():
         faults.append("it opens a site that is ruled out, or closes one that must stay open")
     agrees = math.isclose(cost, stated, rel_tol=1e-9, abs_tol=1e-12)
-    if rounded and not agrees:
+    if rounded and math.isfinite(stated) and not agrees:
         agrees = abs(cost - stated) <= 0.5001 * 10 ** (math.floor(math.log10(abs(stated) or 1)) - 5)
     if not agrees and not len(unserved):
         faults.append(f"it states a cost of {amount(stated)}, but costs {amount(cost)}")
@@ -70,13 +71,9 @@ def _recost(
 
 
 def _bound_faults(instance: Definition, result: Result, cost: float, bound: float) -> list[str]:
-    noise = 1e-9 * max(abs(cost), 1e-3 * float(np.abs(result.multipliers).sum()))
-    stated = result.root_bound if result.nodes else max(result.root_bound, result.lower_bound)
-    if result.lower_bound > cost + noise:
-        return [f"it states a bound of {amount(result.lower_bound)}, above its own cost"]
-    if stated > bound + noise:
-        claimed = amount(stated)
-        return [f"it states a bound of {claimed}, but its multipliers prove {amount(bound)}"]
+    noise = rounding_noise(cost, result.multipliers)
+    if fault := bound_fault(stated_root_bound(result), result.lower_bound, cost, bound, noise):
+        return [f"it states {fault}"]
     status, gap = judge(cost, result.lower_bound, instance.whole)
     if result.status == "optimal" != status:
         return [f"it says optimal, but a gap of {percent(gap)} is left"]

@@ -18,6 +18,8 @@ from parallel_splp.proof.tree import Tree, is_tight
 from parallel_splp.support.arrays import Array
 
 SHORTEST_TURN, LONGEST_TURN = 1_000_000, 50_000_000  # In the tree's units: about 20 ms at most.
+# What costing a plan takes in the tree's units: 0.1 ms in Python, and 20 ns for each customer.
+COSTING_WORK, CUSTOMER_WORK = 250_000, 50
 HEAD_START = 2e6, 8  # The islands' work or generations before the tree begins.
 REPORT = np.dtype(
     [(name, float) for name in ("depth", "nodes", "work", "bound", "share", "oldest", "floor")]
@@ -59,9 +61,14 @@ class TreeWorker(Worker):
             for neighbour in self.ranking.neighbours(self._island.best_sites()):
                 self._cost(neighbour)
         while tally.depth and tally.work < standing.proof.turn:
-            to_beat = self.ranking.to_beat if self.ranking else min(standing.best, counts.best_cost)
-            if (plan := tree.explore(rules.cutoff(to_beat), standing.proof.turn)) is not None:
+            best = min(standing.best, counts.best_cost)
+            to_beat = self.ranking.to_beat if self.ranking else best
+            ranked_from = rules.cutoff(best) if self.ranking else None
+            if (
+                plan := tree.explore(rules.cutoff(to_beat), standing.proof.turn, ranked_from)
+            ) is not None:
                 self._cost(plan)
+                tally.work += COSTING_WORK + CUSTOMER_WORK * len(tree.ceilings)
             if not standing.proof.branching and tree.root_is_done:
                 break
         if self._bound and not standing.proof.branching:
@@ -174,7 +181,7 @@ class TreeWorker(Worker):
         ):
             traits = (tree.has_short_rows(), tree.fits_16_bits(cutoff)) if tree else None
             short, proof.narrow = shared.world.broadcast(traits)
-            proof.root = proof.bound if short else 0
+            proof.root = min(ranks["bound"][0], proof.bound) if short else 0
             proof.tight = is_tight(cutoff, proof.root)
             if tree and proof.tight:
                 tree.lean_to(self._island.best_sites())
@@ -219,6 +226,7 @@ class TreeWorker(Worker):
         saved = {f"nodes/{k}": np.concatenate([stack[k] for stack in stacks]) for k in stacks[0]}
         saved |= {"depths": np.array([len(stack["bound"]) for stack in stacks])}
         saved |= {"ceilings": self._tree.ceilings, "weights": self._tree.weights}
+        saved |= {"scale": np.array(self._tree.scale)}
         saved |= {"ranking": self.ranking.rows} if self.ranking else {}
         return {f"tree/{name}": array for name, array in saved.items()}
 
@@ -230,14 +238,17 @@ class TreeWorker(Worker):
             standing.to_beat
         ):
             # It was pruned for a wider gap than is asked now.
-            standing.proof, standing.tree_due = Proof(nodes=standing.proof.nodes), False
+            kept = Proof(nodes=standing.proof.nodes, bound=standing.proof.bound)
+            standing.proof, standing.tree_due = kept, False
         if self.ranking and (rows := world.broadcast(saved.get("tree/ranking"))) is not None:
             self.ranking.merge(rows)
         if not standing.proof.turn:
             return
         stacks = None
         if saved:
-            self._tree = Tree(shared.reduced.lists, saved["tree/ceilings"], saved["tree/weights"])
+            lists = shared.reduced.lists
+            ceilings = np.minimum(saved["tree/ceilings"], lists.horizon.astype(np.int64))
+            self._tree = Tree(lists, ceilings, saved["tree/weights"])
             nodes = {
                 k.removeprefix("tree/nodes/"): v
                 for k, v in saved.items()
@@ -250,5 +261,8 @@ class TreeWorker(Worker):
         if standing.proof.branching:
             self._spread()
         stack = world.scatter(stacks)
+        scale = world.broadcast(saved.get("tree/scale"))
         if self._tree:
+            if scale != self._tree.scale:  # The nodes' bounds may be in other units.
+                stack["bound"] = np.zeros_like(stack["bound"])
             self._tree.take(stack)

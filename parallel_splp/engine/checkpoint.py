@@ -3,10 +3,13 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from parallel_splp.engine.worker import State
-from parallel_splp.model.instance import Instance
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.model.result import Result
+from parallel_splp.model.result import Result, digest_of
 from parallel_splp.support.errors import InputError
 
 
@@ -16,15 +19,39 @@ class Checkpoint:
     state: State
 
 
-def check_resumable(
-    earlier: Result, instance: Instance, parameters: Parameters, seed: int | None
-) -> None:
-    if earlier.checksum != instance.checksum:
+def check_same_input(earlier: Result, given: Definition, checksum: str) -> None:
+    """`checksum` is that of `given`, which takes a while to compute."""
+    if earlier.checksum != checksum:
         raise InputError(
             f"{earlier.output}: cannot resume on another instance: it was written for "
             f"{earlier.instance_name} (checksum {earlier.checksum[:12]}), "
-            f"not {instance.name} ({instance.checksum[:12]})"
+            f"not {given.name} ({checksum[:12]})"
         )
+    if not np.array_equal(earlier.places.demand, given.places.demand):
+        changed = "demand"
+    elif not _same_distances(earlier, given, checksum):
+        changed = "distances"
+    else:
+        return
+    raise InputError(
+        f"{earlier.output}: cannot resume on another instance: the {changed} in {given.name} "
+        "changed after it was written. Give another --output"
+    )
+
+
+def _same_distances(earlier: Result, given: Definition, checksum: str) -> bool:
+    if digest := digest_of(earlier):
+        return digest == given.digest(checksum)
+    # A file from before the digest holds only the distances that its plan uses, if any.
+    known = ~np.isnan(earlier.distances)
+    now = given.measured.of(np.maximum(earlier.assignment, 0))
+    return bool(np.allclose(earlier.distances[known], now[known], rtol=1e-9, atol=1e-9))
+
+
+def check_resumable(
+    earlier: Result, instance: Instance, parameters: Parameters, seed: int | None
+) -> None:
+    check_same_input(earlier, definition_of(instance), instance.checksum)
     then: dict[str, Any] = asdict(Parameters()) | earlier.parameters | {"seed": earlier.seed}
     now = asdict(parameters) | {"seed": earlier.seed if seed is None else seed}
     del now["cache_size"]  # It changes the speed alone.

@@ -18,12 +18,16 @@ FULL_PAIRS = 8_000_000  # Above this, lists hold only the nearest sites that mat
 FULL_MAP_PAIRS = 1_000_000  # The same on a map with a count, where that is quickly known.
 FIRST_LENGTH = 32
 LANDMARKS = 5  # Sites of a first plan that a list reaches under a count.
+# Three lengths to a doubling, so that the nearest sites can be found for many customers at once.
+LENGTHS = np.ceil(np.outer(2 ** np.arange(21), [1, 1.259921, 1.587401])).astype(np.int64).ravel()
 
 Reducer = Callable[[Rows, Array | float], tuple[Reduced, Decoder]]
 
 
 def build_lists(instance: Definition, reducer: Reducer, crew: Crew) -> tuple[Reduced, Decoder]:
     costs, pairs = instance.costs, instance.sites * instance.customers
+    if isinstance(costs, Points) and costs.has_reach:
+        return reducer(costs.rows_in_reach(f"{instance.name}, --max-distance", crew.pause), np.inf)
     if isinstance(costs, Points) and instance.most and pairs > FULL_MAP_PAIRS:
         return around_a_plan(instance, likely_open(instance), LANDMARKS, reducer, crew)
     if isinstance(costs, Pairs) or pairs <= FULL_PAIRS:
@@ -51,8 +55,8 @@ def around_a_plan(
         np.flatnonzero(first_plan(instance, count)),
     )
     lengths = np.maximum(crew.count_nearer(costs, usable, landmarks, reach), 6 * reach)
-    lengths = np.ceil(2 ** (np.ceil(3 * np.log2(lengths)) / 3))  # Few distinct ones.
-    lengths = np.minimum(lengths, len(usable)).astype(np.int64)
+    lengths = np.minimum(LENGTHS[np.searchsorted(LENGTHS, lengths)], len(usable))
+    lengths[instance.indifferent] = 1
     require_size(instance.sites, instance.customers, int(lengths.sum()), instance.name, 40)
     return reducer(*crew.nearest_rows(costs, usable, lengths))
 
@@ -68,6 +72,7 @@ def _grow_lists(
     elif first * customers > 2 * FULL_PAIRS:
         first //= 2
     lengths, rows = np.full(customers, min(first, len(usable))), None
+    lengths[instance.indifferent] = 1
     while True:
         require_size(instance.sites, customers, int(lengths.sum()), instance.name, 40)
         rows, complete_below = crew.nearest_rows(costs, usable, lengths, rows)

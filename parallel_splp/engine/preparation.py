@@ -13,8 +13,10 @@ from parallel_splp.model.costs import Rows
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.lists import Lists
 from parallel_splp.model.parameters import Parameters
+from parallel_splp.model.plan import fill_up
 from parallel_splp.model.pooling import Coarse
 from parallel_splp.model.reduction import Decoder, Reduced, index, reduce
+from parallel_splp.model.regions import map_orders
 from parallel_splp.model.restriction import reduce_restricted
 from parallel_splp.support.arrays import Array
 
@@ -29,7 +31,7 @@ def prepare(
     reduced, decoder = _prepared(instance, parameters, math.inf, crew)
     if instance.restricted and reduced.scale.error and _spans_many_orders(reduced.lists):
         # A cost such as 1e20 would swallow the others. Any fair plan shows that it can be cut off.
-        cap, quick = math.inf, Parameters()
+        cap, quick = math.inf, Parameters(bound_share=0)
         while (
             reduced.scale.error and (lower := _cap(instance, reduced, decoder, quick)) < cap / 100
         ):
@@ -45,23 +47,31 @@ def prepare_coarse(coarse: Coarse, parameters: Parameters, crew: Crew) -> tuple[
     reduced, decoder = around_a_plan(coarse.definition, coarse.likely_open, reach, reducer, crew)
     fewest, most = reduced.lists.limits.tolist()
     typical = min(max(coarse.likely_open, fewest), most)
-    return _indexed(reduced, parameters, lambda: typical), decoder
+    return _with_regions(coarse.definition, _indexed(reduced, parameters, lambda: typical), decoder)
 
 
 def _spans_many_orders(lists: Lists) -> bool:
     costs = np.append(lists.cost[:: len(lists.cost) // 10_000 + 1], lists.fixed)
-    return bool(np.quantile(costs, 0.02) < 2**24)
+    return bool(np.quantile(costs, 0.02, method="lower") < 2**24)
 
 
 def _cap(instance: Definition, reduced: Reduced, decoder: Decoder, quick: Parameters) -> float:
+    """A cost far above what a fair plan pays beyond the unavoidable."""
     island = new_island(reduced, quick, 0, 0, 1)
     island.evolve(4, -1)
     plan = decoder.plan(instance, island.best_sites())
-    above = math.fsum(plan.service_costs - decoder.lowest)
-    chosen = np.isin(decoder.sites, plan.open_sites)
+    is_open = np.isin(np.arange(instance.sites), plan.open_sites)
     fixed = instance.fixed_costs[decoder.sites]
-    above += math.fsum(np.where(chosen, np.maximum(fixed, 0), np.maximum(-fixed, 0)))
-    return 1000 * above or math.inf
+
+    def excess(paid: Array) -> float:
+        sites = np.where(is_open[decoder.sites], np.maximum(fixed, 0), np.maximum(-fixed, 0))
+        return math.fsum(paid - decoder.lowest) + math.fsum(sites)
+
+    found = excess(plan.service_costs)
+    # Where a huge cost has swallowed the others, the search may have kept that site by chance.
+    is_open &= (instance.fixed_costs < found / len(is_open)) | instance.forced
+    fill_up(is_open, len(plan.open_sites), instance.opening_costs)
+    return 1000 * min(found, excess(instance.assign(is_open)[1])) or math.inf
 
 
 def _reducer(instance: Definition, parameters: Parameters, cap: float) -> Reducer:
@@ -79,7 +89,18 @@ def _prepared(
 ) -> tuple[Reduced, Decoder]:
     reduced, decoder = build_lists(instance, _reducer(instance, parameters, cap), crew)
     crew.pause()
-    return _indexed(reduced, parameters, lambda: _typical_open(reduced.lists, crew)), decoder
+    reduced = _indexed(reduced, parameters, lambda: _typical_open(reduced.lists, crew))
+    crew.pause()
+    return _with_regions(instance, reduced, decoder)
+
+
+def _with_regions(
+    instance: Definition, reduced: Reduced, decoder: Decoder
+) -> tuple[Reduced, Decoder]:
+    if reduced.slots:
+        return reduced, decoder
+    sites, customers = map_orders(instance, decoder.sites, reduced.lists)
+    return replace(reduced, site_order=sites), replace(decoder, customer_order=customers)
 
 
 def _indexed(reduced: Reduced, parameters: Parameters, typical_open: Callable[[], int]) -> Reduced:

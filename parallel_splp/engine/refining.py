@@ -44,6 +44,12 @@ class RefiningWorker(Worker):
         self._share, self.relaxing = share[1], WholeRelaxationWorker(shared, island, share, sites)
         self._moves = Recentring(self._share, shared.world.total)
         self._customers = int(shared.world.total(np.array([self._share.customers]))[0])
+        assert isinstance(costs := self._share.costs, Points)
+        service = np.minimum(
+            costs.unavoidable(), self._share.assign(np.zeros(costs.shape[1], bool))[1]
+        )
+        self._unavoidable = shared.world.total(np.array([service.sum()]))[0]
+        self._unavoidable += math.fsum(self._share.fixed_costs[self._share.always_open])
         self._refined = np.full(200, np.inf)  # The lowest coarse costs that have been taken up.
         self.plan, self._trial = np.zeros((2, self._share.sites), bool)
 
@@ -52,6 +58,7 @@ class RefiningWorker(Worker):
 
     def work(self, vote: Vote) -> None:
         whole, size = self._shared.standing.whole, self._shared.world.size
+        whole.unavoidable = self._unavoidable
         if whole.refining:
             self._refine()
             whole.refining_work += ROUND_WORK * self._customers / size
@@ -150,8 +157,10 @@ class RefiningWorker(Worker):
         plan = plan_of(whole, is_open, *whole.assign(is_open))
         if not self.relaxing.relaxation.started:
             return at_once(whole, plan)
-        return Findings(plan, saved["relaxation/multipliers"], self._shared.standing.whole.bound)
+        bound = self._shared.standing.whole.bound
+        return Findings(plan, saved["relaxation/multipliers"], bound, unavoidable=self._unavoidable)
 
     def adopt(self, plan: Array) -> None:
         """Start from a result of the whole map."""
+        self._shared.standing.whole.unavoidable = self._unavoidable
         self.plan[:], self._shared.standing.whole.cost = plan, self._moves.cost(plan)

@@ -1,5 +1,6 @@
 """A search on all ranks: its workers, its checkpoint, and what it has found."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,10 +19,9 @@ from parallel_splp.engine.worker import Shared, State, Worker
 from parallel_splp.genetic.regional import new_island
 from parallel_splp.model import history
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.evaluate import WORST, serve
+from parallel_splp.model.evaluate import WORST, cost_of
 from parallel_splp.model.pooling import Coarse
 from parallel_splp.model.reduction import Decoder
-from parallel_splp.model.regions import region_of
 from parallel_splp.model.result import Result
 from parallel_splp.proof.bound import Bound
 from parallel_splp.proof.listed import ListedRegion
@@ -58,7 +58,8 @@ class Search:
             )
             self._relaxing = self._refiner.relaxing
         elif shared.relaxing:
-            region = ListedRegion(lists, region_of(lists, world.rank, world.size))
+            regions = np.array_split(decoder.customer_order, world.size) if decoder else None
+            region = ListedRegion(lists, world.scatter(regions))
             self._relaxing = RelaxationWorker(shared, island, Relaxation(region, world.total))
         elif world.rank == 0:
             self._bound = Bound(lists)
@@ -77,8 +78,8 @@ class Search:
     def restore(self, earlier: Checkpoint | None) -> None:
         """Take up where rank 0's `earlier` left off."""
         saved, world = earlier.state if earlier else {}, self.shared.world
-        fits = "islands/counts" in saved and ("whole/plan" in saved) == bool(self._refiner)
-        fits &= ("relaxation/course" in saved) == bool(self._relaxing)
+        sound = bool(earlier and self._problem and self._problem.build_on(earlier.result))
+        fits = bool(earlier and sound and self._fits(earlier))
         self.shared.standing = world.broadcast(Standing.from_arrays(saved))
         if world.broadcast(fits):
             for worker in self.workers:
@@ -87,6 +88,20 @@ class Search:
             self._adopt(earlier.result if earlier else None)
         if earlier:
             self._recorder.records = history.to_records(earlier.result.history)[:-1]
+
+    def _fits(self, earlier: Checkpoint) -> bool:
+        """Whether the checkpoint is of this way of searching, and of these very lists."""
+        saved, reduced = earlier.state, self.shared.reduced
+        if "islands/counts" not in saved or ("whole/plan" in saved) != bool(self._refiner):
+            return False
+        if ("relaxation/course" in saved) != bool(self._relaxing):
+            return False
+        if saved["islands/best_genome"].shape[1] != len(self._island.population.best_genome):
+            return False
+        best, plan = saved["standing/best"], unpack(best_genome(saved), len(reduced.lists.fixed))
+        if best >= reduced.infeasible_from and earlier.result.cost < math.inf:
+            return False  # Its plan did not come from the islands.
+        return bool(best == cost_of(reduced.lists, plan))
 
     def _adopt(self, result: Result | None) -> None:
         """The checkpoint is of other lists, or of none: carry its plan and its bound over."""
@@ -100,11 +115,11 @@ class Search:
         self._island.counts.generation, plan, multipliers = then.generation, None, None
         if result:
             plan = np.isin(np.arange(len(result.places.site_ids)), result.open_sites)
-            multipliers = result.multipliers
+            multipliers = np.where(np.isfinite(result.multipliers), result.multipliers, 0)
             if self._decoder and not self._refiner:
                 lists = shared.reduced.lists
                 plan = np.resize(np.append(plan[self._decoder.sites], False), len(lists.fixed))
-                self._island.admit(plan, int(lists.fixed[plan].sum() + serve(lists, plan)[1].sum()))
+                self._island.admit(plan, cost_of(lists, plan))
                 multipliers = self._decoder.units(multipliers, shared.reduced)
             if self._bound:
                 self._bound.consider(multipliers, self._bound.dual.estimate)
@@ -135,7 +150,8 @@ class Search:
 
     def _findings(self, posed: Definition, state: State) -> Findings:
         assert self._decoder
-        scale, ranking = self.shared.reduced.scale, self._tree.ranking
+        reduced, standing, ranking = self.shared.reduced, self.shared.standing, self._tree.ranking
+        scale, best, others = reduced.scale, standing.best, ranking.plans() if ranking else ()
         bits = unpack(best_genome(state), len(self.shared.reduced.lists.fixed))
         if self._bound:
             multipliers, value = self._bound.dual.multipliers, self._bound.progress.value
@@ -147,5 +163,10 @@ class Search:
             root_bound=scale.lower_bound(value),
             tree_bound=scale.lower_bound(self.shared.standing.proof.bound, False),
             unavoidable=scale.offset,
-            others=[self._decoder.plan(posed, k) for k in (ranking.plans() if ranking else ())],
+            others=[self._decoder.alternative(posed, reduced.lists, k) for k in others],
+            believed_cost=scale.cost(best) + scale.error
+            if best < reduced.cut_off_from
+            else math.inf,
+            ranks_all_plans=self._decoder.keeps_all_pairs
+            and standing.proof.floor >= standing.to_beat,
         )

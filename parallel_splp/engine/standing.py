@@ -56,6 +56,7 @@ class Whole:
 
     cost: float = math.inf
     bound: float = -math.inf
+    unavoidable: float = -math.inf  # What every plan costs, whichever sites it chooses.
     generation: int = 0  # When the plan was found.
     seconds: float = 0.0
     counts_tried: int = 0

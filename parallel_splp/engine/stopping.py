@@ -3,7 +3,7 @@
 import math
 
 from parallel_splp.engine.standing import Standing
-from parallel_splp.model.claims import TOLERANCE, judge, relative_gap
+from parallel_splp.model.claims import TARGET_TOLERANCE, TOLERANCE, judge, relative_gap
 from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.reduction import Reduced
@@ -15,7 +15,6 @@ FEWEST_STALL_GENERATIONS = 64
 MOST_WORK = 4e10
 TARGET_PATIENCE = 10  # A user who names a target expects that it can be reached.
 
-TARGET_TOLERANCE = 1e-9  # Published values are rounded.
 EARLY_TOLERANCE = 1e-9  # For a proof while the bound is still rising.
 WORK_RATE = 3  # The tree's units in the time of one of an island's.
 EXACT_BELOW = 2**24  # Units, up to which the tree tells plans apart that differ by one.
@@ -84,7 +83,7 @@ class StopRules:
         if gap and not isinstance(gap, str):
             allowed = gap * (1 - 1e-9) * abs(scale.cost(best)) - 2 * scale.error
             needed = min(needed, best - allowed * scale.per_cost + 1)
-        return math.ceil(needed)
+        return math.ceil(max(needed, 0))
 
     def reason(self, standing: Standing, all_at_target: bool) -> str | None:
         if standing.generation == 0:
@@ -117,7 +116,7 @@ class StopRules:
         if units >= self._scale.needed_for_proof(standing.best, tolerance):
             return "optimal"
         bound = self._scale.lower_bound(units)
-        gap = relative_gap(self._scale.cost(standing.best), bound)
+        gap = relative_gap(self._scale.cost(standing.best) + self._scale.error, bound)
         if not isinstance(self._limits.gap, str) and self._limits.gap and gap <= self._limits.gap:
             return "gap"
         return "precision" if finished else None
@@ -158,7 +157,8 @@ class CoarseStopRules(StopRules):
             self._limits.gap,
             self._limits.target,
         )
-        if not isinstance(gap, str) and judge(cost, bound, False).status == "optimal":
+        claim = judge(cost, bound, False, standing.whole.unavoidable)
+        if not isinstance(gap, str) and claim.status == "optimal":
             return "optimal"
         if not isinstance(gap, str) and relative_gap(cost, bound) <= gap:
             return "gap"

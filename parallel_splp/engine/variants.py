@@ -16,8 +16,10 @@ from parallel_splp.engine.list_lengths import ascent
 from parallel_splp.genetic import core
 from parallel_splp.genetic.regional import new_island
 from parallel_splp.local_search.recentre import Recentring
+from parallel_splp.model.costs import Matrix
 from parallel_splp.model.generators import generate
 from parallel_splp.model.instance import Instance, definition_of
+from parallel_splp.model.lists import order_ties
 from parallel_splp.model.parameters import Parameters, settings_from
 from parallel_splp.model.reduction import Reduced, index, reduce
 from parallel_splp.parallel.world import World, usable_cores
@@ -49,6 +51,8 @@ def _local_search(wide: bool) -> None:
 
 def _paper_and_bound(wide: bool) -> None:
     reduced = _tiny(wide, True)
+    rows = Matrix(np.ones((2, 2))).rows()
+    order_ties(*rows, np.ones(2), np.ones(2), reduced.lists, np.ones(2))
     new_island(reduced, settings_from({"preset": "paper"})[0], 0, 0, 1).load_kernels(True)
     bound = Bound(reduced.lists)
     bound.improve(0.0, math.inf, 0)

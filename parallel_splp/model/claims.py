@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 TOLERANCE = 1e-6  # A relative gap that counts as closed.
+TARGET_TOLERANCE = 1e-9  # Published values are rounded.
 ROUNDING = 2e-15  # Of a float64 sum that is correctly rounded a few times over.
 
 
@@ -14,7 +15,7 @@ class Claim(NamedTuple):
 
 def relative_gap(cost: float, bound: float) -> float:
     """(cost - bound) / |cost|, or over |bound| for a cost of zero."""
-    if cost == math.inf:
+    if not (cost < math.inf and bound > -math.inf):  # Or if either is NaN.
         return math.inf
     return (cost - bound) / (abs(cost) or abs(bound)) if bound < cost else 0.0
 

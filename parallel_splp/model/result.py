@@ -49,6 +49,7 @@ class Result:
     distance_unit: str = field(default="", repr=False)
     existing_sites: Array = field(default_factory=lambda: np.empty(0, np.int64), repr=False)
     alternatives: tuple[Plan, ...] = field(default=(), repr=False)
+    _digest: str = field(default="", repr=False)  # Empty in the files of early releases.
 
     @property
     def unserved(self) -> Array:
@@ -104,3 +105,8 @@ class Result:
 
 def _pandas() -> Any:
     return require("pandas", "a data frame")
+
+
+def digest_of(result: Result) -> str:
+    """`Definition.digest` of the input, which is not part of the public interface."""
+    return result._digest  # noqa: SLF001

@@ -13,7 +13,7 @@ from parallel_splp.model.claims import judge
 from parallel_splp.model.costs import is_whole
 from parallel_splp.model.history import OF_EACH_ISLAND, OF_THE_RUN
 from parallel_splp.model.plan import Plan
-from parallel_splp.model.result import Result
+from parallel_splp.model.result import Result, digest_of
 from parallel_splp.storage import hdf5
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.files import atomic_write
@@ -47,6 +47,7 @@ def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -
     with hdf5.writing(image, "run", FORMAT_VERSION) as file:
         for group, names in _ATTRIBUTES.items():
             file.require_group(group).attrs.update({name: getattr(result, name) for name in names})
+        file["instance"].attrs["digest"] = digest_of(result)
         file.attrs["parameters"] = json.dumps(result.parameters)
         file["solution"].attrs["distance_unit"] = result.distance_unit
         file.attrs["warnings"] = json.dumps(result.warnings)
@@ -72,7 +73,8 @@ def load(run_file: str | os.PathLike[str]) -> Result:
     """The result in a run file, also that of a job still running."""
     result = load_as_stated(Path(run_file))
     whole = is_whole(np.concatenate([result.fixed_costs, result.service_costs]))
-    if result.status == "optimal" != judge(result.cost, result.lower_bound, whole).status:
+    bound = result.lower_bound if np.isfinite(result.multipliers).all() else -np.inf
+    if result.status == "optimal" != judge(result.cost, bound, whole).status:
         return replace(result, status="feasible", stop_reason="precision")
     return result
 
@@ -117,6 +119,7 @@ def _result(file: Any, path: Path) -> Result:
         versions=json.loads(file.attrs["versions"]),
         warnings=tuple(json.loads(file.attrs.get("warnings", "[]"))),
         output=path,
+        _digest=str(file["instance"].attrs.get("digest", "")),
         **values,
     )
     sites, customers = len(result.places.site_ids), len(result.places.customer_ids)

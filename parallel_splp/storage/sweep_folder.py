@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from parallel_splp.storage.run_file import load
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import atomic_write, check_writable
 
-PLAN = "sweep.json"
+PLAN, TABLE = "sweep.json", "sweep.csv"
 FORMAT_VERSION = 1
 
 
@@ -29,6 +30,12 @@ def run_path(folder: Path, value: float) -> Path:
     return folder / f"case-{value:.15g}.h5"
 
 
+def files_in(folder: Path, values: Sequence[float]) -> list[Path]:
+    """All that a sweep over `values` may write, but for its report."""
+    runs = [run_path(folder, value) for value in values]
+    return [folder / PLAN, folder / TABLE, *runs, *(run.with_suffix(".txt") for run in runs)]
+
+
 def is_impossible(run: Path) -> bool:
     return run.with_suffix(".txt").exists()
 
@@ -36,6 +43,11 @@ def is_impossible(run: Path) -> bool:
 def note_impossible(run: Path, message: str) -> None:
     with atomic_write(run.with_suffix(".txt")) as stream:
         stream.write(message.encode(errors="replace"))
+
+
+def forget_impossible(folder: Path) -> None:
+    for value in read_plan(folder)["values"]:
+        run_path(folder, value).with_suffix(".txt").unlink(missing_ok=True)
 
 
 def write_plan(folder: Path, plan: dict[str, Any]) -> None:

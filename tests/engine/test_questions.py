@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,9 @@ from support import CASES, HARD, answer, cli, in_process
 from parallel_splp import InputError, Instance, load, solve
 from parallel_splp.benchmark.highs import solve_exactly
 from parallel_splp.engine import list_lengths, preparation
+from parallel_splp.model.costs import Matrix
 from parallel_splp.model.generators import generate
+from parallel_splp.model.instance import definition_of, instance_from
 from parallel_splp.model.question import Question, question_in
 from parallel_splp.verify import verify
 from parallel_splp.writers.instances import write_instance
@@ -20,22 +23,29 @@ SF = "--column", "site=name", "--column", "customer=DestinationName"
 
 
 def random_question(seed):
-    """An instance, its distances, and any combination of the options."""
+    """An instance, its distances, and any combination of the options.
+
+    There are ties, twin sites, customers without demand, and costs many orders apart.
+    """
     rng = np.random.default_rng(seed)
     sites, customers = rng.integers(1, 8), rng.integers(1, 12)
     far = rng.uniform(1, 20, (customers, sites))
-    far = far.round(rng.choice([0, 2, 15]))
-    far[:, 1:][rng.random((customers, sites - 1)) < rng.choice([0, 0.3])] = rng.choice(
-        [np.inf, 1e20]
-    )
-    demand = rng.integers(1, 5, customers).astype(float)
+    far = far.round(rng.choice([-1, 0, 2, 15]))
+    if rng.random() < 0.15:
+        far = far[:, rng.integers(sites, size=sites)]
+    barred = rng.random((customers, sites - 1)) < rng.choice([0, 0.3])
+    far[:, 1:][barred] = rng.choice([np.inf, 1e20])
+    demand = rng.integers(1, 5, customers) * (rng.random(customers) > rng.choice([0, 0.4]))
     fixed = (rng.uniform(rng.choice([0, -5]), 30, sites) * rng.choice([0, 1, 1])).round(1)
+    if rng.random() < 0.25:
+        demand = demand * 10.0 ** rng.choice([-6, 0, 0, 9], customers)
+        fixed *= 10.0 ** rng.choice([-6, 0, 0, 9, 20], sites)
     status = rng.choice(3, sites, p=[0.8, 0.1, 0.1])
     status[0] = min(status[0], 1)
     forced, closed = (np.flatnonzero(status == k).tolist() for k in (1, 2))
-    instance = Instance(
-        fixed, far * demand[:, None], demand=demand, open_sites=forced, closed_sites=closed
-    )
+    costs = Matrix(far).times(1.0 * demand)
+    plain = Instance(fixed, costs, demand=demand, open_sites=forced, closed_sites=closed)
+    instance = instance_from(replace(definition_of(plain), distances=Matrix(far)))
     low, high = sorted(rng.integers(1, sites + 1, 2).tolist())
     asked = [{}, {"open_count": low}, {"min_open": low}, {"max_open": high}]
     asked = [*asked, {"min_open": low, "max_open": high}][rng.integers(5)]
@@ -51,11 +61,13 @@ def random_question(seed):
         asked["alternatives"] = int(rng.integers(1, 6))
     if not asked.keys() & {"open_count", "min_open", "max_open"} and rng.random() < 0.2:
         asked["preset"] = "paper"
+    if rng.random() < 0.15:
+        asked["gap"] = 0.03
     return instance, far, forced, closed, asked
 
 
 def enumerated(instance, far, forced, closed, asked):
-    """Cost and sites of every feasible plan, cheapest first, and whether no site is idle."""
+    """Cost and sites of every feasible plan, cheapest first, and whether each site is needed."""
     objective, demand = asked.get("objective", "cost"), instance.places.demand
     fixed = {"cost": instance.fixed_costs, "coverage": 0, "fewest-sites": 1}[objective]
     fixed = np.broadcast_to(fixed, instance.sites)
@@ -69,16 +81,20 @@ def enumerated(instance, far, forced, closed, asked):
         sites = sorted([*kept, *more])
         nearest = far[:, sites].min(axis=1, initial=np.inf)
         unit = nearest if objective == "cost" else np.where(nearest < np.inf, 0, np.inf)
-        cost = math.fsum([*fixed[sites], *(demand * np.minimum(unit, left_out))])
-        if cost < np.inf and fewest <= len(sites) <= (most or instance.sites):
-            busy = all(((far[:, k] == nearest) & (unit < left_out)).any() for k in more)
+        if np.minimum(unit, left_out).max() < np.inf and fewest <= len(sites) <= (most or np.inf):
+            cost = math.fsum([*fixed[sites], *(demand * np.minimum(unit, left_out))])
+            alone = (far[:, sites] == nearest[:, None]).sum(axis=1) == 1
+            needs = alone & (unit < left_out) & (demand > 0)
+            busy = objective == "cost" and all(
+                (far[needs, k] == nearest[needs]).any() for k in more
+            )
             plans.append((cost, sites, busy))
     return sorted(plans)
 
 
 @pytest.mark.parametrize("block", range(4))
 def test_every_combination_matches_enumeration(block, monkeypatch):
-    usual = preparation.TABLE_CELLS
+    usual, proved, solved = preparation.TABLE_CELLS, 0, 0
     for seed in range(block, CASES, 4):
         monkeypatch.setattr(preparation, "TABLE_CELLS", usual if seed % 19 else 0)  # In windows.
         instance, far, *_, asked = case = random_question(seed)
@@ -88,19 +104,32 @@ def test_every_combination_matches_enumeration(block, monkeypatch):
                 solve(instance, seed=seed, **asked)
             continue
         result = solve(instance, seed=seed, **asked)
-        assert result.cost == pytest.approx(plans[0][0], rel=1e-6, abs=1e-9), why
-        assert result.status == "optimal", why
-        assert result.open_sites.tolist() in [sites for _, sites, _ in plans], why
+        check_claims(result, plans, asked, why)
+        proved += result.status == "optimal" or result.stop_reason == "gap"
+        solved += 1
         assert verify(instance, result, question_in(asked))[1] == [], why
         served = np.flatnonzero(result.assignment >= 0)
         np.testing.assert_allclose(result.distances[served], far[served, result.assignment[served]])
         assert result.longest_distance <= asked.get("max_distance", np.inf) or not len(served)
-        distinct = all(len(set(row)) == len(row) for row in (k[k < 1e20] for k in far))
-        if distinct and (instance.fixed_costs >= 0).all() and "objective" not in asked:
-            others = [k for k, sites, busy in plans if busy and sites != result.open_sites.tolist()]
-            others = [k for k in others[: asked.get("alternatives", 0)] if k < 1e19]
-            found = result.alternatives[: len(others)]
-            assert [k.cost for k in found] == pytest.approx(others, rel=2e-6), why
+    assert proved > 0.95 * solved
+
+
+def check_claims(result, plans, asked, why):
+    """Whatever a result says is true of the enumerated plans."""
+    optimum, costs = plans[0][0], {tuple(sites): cost for cost, sites, _ in plans}
+    noise = 1e-14 * (abs(optimum) + np.abs(result.service_costs).sum())
+    assert not result.warnings and result.lower_bound <= optimum + noise, why
+    assert result.status != "optimal" or result.cost <= optimum + 1e-6 * abs(optimum) + noise, why
+    assert result.stop_reason != "gap" or result.gap <= asked["gap"], why
+    listed = [tuple(k.open_sites.tolist()) for k in (result, *result.alternatives)]
+    assert len(set(listed)) == len(listed), why
+    missing = [cost for cost, sites, busy in plans if busy and tuple(sites) not in listed]
+    for sites, plan in zip(listed, (result, *result.alternatives), strict=True):
+        assert plan.cost == pytest.approx(costs[sites], rel=1e-12, abs=noise), why
+    for plan in result.alternatives:
+        assert not (plan.proved and missing) or missing[0] >= plan.cost - 2e-6 * abs(plan.cost), why
+    if result.stop_reason == "optimal" and len(listed) <= asked.get("alternatives", 0):
+        assert not missing, why  # The summary says that no more exist.
 
 
 @pytest.mark.parametrize(
