@@ -14,7 +14,7 @@ import numpy as np
 
 from parallel_splp import read_tables, solve
 from parallel_splp.benchmark.cases import read_known
-from parallel_splp.model.instance import definition_of
+from parallel_splp.instance import definition_of
 
 FOLDER, LONGEST_PROOF = Path(sys.argv[1]), 20
 

@@ -19,8 +19,8 @@ import h5py
 from measure import measure
 
 from parallel_splp import read, solve
-from parallel_splp.model.generators import generate
-from parallel_splp.model.instance import definition_of
+from parallel_splp.generators import generate
+from parallel_splp.instance import definition_of
 
 BASELINE_NODES = 1_000_000
 

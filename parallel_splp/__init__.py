@@ -8,12 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from parallel_splp.api import solve
-    from parallel_splp.model.instance import Instance
-    from parallel_splp.model.result import Result
+    from parallel_splp.api import load, solve
+    from parallel_splp.instance import Instance
     from parallel_splp.readers.detect import read
     from parallel_splp.readers.planner import read_tables
-    from parallel_splp.storage.run_file import load
+    from parallel_splp.result import Result
     from parallel_splp.support.errors import InputError
 
 __version__ = "0.1.0"
@@ -21,9 +20,9 @@ __all__ = ["InputError", "Instance", "Result", "load", "read", "read_tables", "s
 
 _HOMES = {
     "InputError": "support.errors",
-    "Instance": "model.instance",
-    "Result": "model.result",
-    "load": "storage.run_file",
+    "Instance": "instance",
+    "Result": "result",
+    "load": "api",
     "read": "readers.detect",
     "read_tables": "readers.planner",
     "solve": "api",

@@ -1,15 +1,15 @@
-"""`solve`, the Python interface to a run."""
+"""`solve` and `load`, the Python interface to a run."""
 
 import os
 from pathlib import Path
 from typing import Any
 
-from parallel_splp.model.instance import Instance
+from parallel_splp.instance import Instance
 from parallel_splp.model.parameters import settings_from
-from parallel_splp.model.result import Result
 from parallel_splp.parallel.world import World
+from parallel_splp.result import Result
 from parallel_splp.run import Request, Run
-from parallel_splp.storage.run_file import CHECKPOINT_EVERY
+from parallel_splp.storage.run_file import CHECKPOINT_EVERY, load_answer
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import silent, to_stderr
 
@@ -49,7 +49,7 @@ def solve(
     try:
         request = world.broadcast(world.on_root(make_request))
         run = Run(instance, request, world, to_stderr if progress else silent)
-        result, write_error = world.broadcast((run.execute(), run.write_error))
+        answer, write_error = world.broadcast((run.execute(), run.write_error))
     except InputError:
         world.close()
         raise
@@ -58,8 +58,14 @@ def solve(
             world.fail(error)
         raise
     world.close()
-    assert result
+    assert answer
+    result = Result(**vars(answer))
     if write_error:
         write_error.result = result
         raise write_error
     return result
+
+
+def load(run_file: str | os.PathLike[str]) -> Result:
+    """The result in a run file, also that of a job still running."""
+    return Result(**vars(load_answer(Path(run_file))))

@@ -14,22 +14,15 @@ import numpy as np
 
 from parallel_splp.engine import checkpoint
 from parallel_splp.engine.checkpoint import Checkpoint
-from parallel_splp.engine.crew import Crew
-from parallel_splp.engine.list_lengths import FULL_PAIRS
 from parallel_splp.engine.loop import Loop
 from parallel_splp.engine.outcome import Problem
-from parallel_splp.engine.preparation import prepare, prepare_coarse
-from parallel_splp.engine.refusal import fewest_sites, refusal
 from parallel_splp.engine.search import Search
 from parallel_splp.engine.stopping import CoarseStopRules, StopRules
 from parallel_splp.engine.worker import Shared, State
+from parallel_splp.instance import Instance, definition_of
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.costs import Pairs
-from parallel_splp.model.instance import Instance, definition_of
-from parallel_splp.model.lists import Lists
 from parallel_splp.model.parameters import Limits, Parameters
-from parallel_splp.model.pooling import Coarse, coarsen
-from parallel_splp.model.reduction import Decoder, Reduced
-from parallel_splp.model.result import Result
 from parallel_splp.parallel.world import World
 from parallel_splp.storage import run_file
 from parallel_splp.support import files
@@ -38,6 +31,13 @@ from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.jit import loading
 from parallel_splp.support.memory import require_memory
 from parallel_splp.support.notify import Activity, Notify, silent
+from parallel_splp.uncapacitated.coarse.pooling import Coarse, coarsen
+from parallel_splp.uncapacitated.diagnosis import fewest_sites, refusal
+from parallel_splp.uncapacitated.presolve.list_lengths import FULL_PAIRS
+from parallel_splp.uncapacitated.presolve.lists import Lists
+from parallel_splp.uncapacitated.presolve.nearest import NearestSites
+from parallel_splp.uncapacitated.presolve.preparation import prepare, prepare_coarse
+from parallel_splp.uncapacitated.presolve.reduction import Postsolve, Reduced
 from parallel_splp.writers.progress import ProgressPrinter
 
 ADVICE_SECONDS = 0.25  # Beyond the time limit, to see how many sites it takes if none were enough.
@@ -84,18 +84,18 @@ class Run:
         self._interrupted = interrupted
         self.write_error: OutputError | None = None  # Of the latest attempt to save.
         self._earlier: Checkpoint | None = None
-        self._decoder: Decoder | None = None
+        self._decoder: Postsolve | None = None
         self._problem: Problem | None = None
         self._coarse: Coarse | None = None
         self._held = contextlib.ExitStack()
         self._owns_output = request.overwrite
 
-    def execute(self) -> Result | None:
+    def execute(self) -> Answer | None:
         """The result on rank 0, None on the others."""
         with self._held:
             return self._execute()
 
-    def _execute(self) -> Result | None:
+    def _execute(self) -> Answer | None:
         world, parameters, limits = self._world, self._request.parameters, self._request.limits
         seed, large = world.broadcast(world.on_root(self._open))
         if large:
@@ -125,13 +125,13 @@ class Run:
                 result = self._save(saved)
             return self._answer(result, saved.state if saved else {}, clock())
 
-    def _answer(self, result: Result | None, state: State, seconds: float) -> Result | None:
+    def _answer(self, result: Answer | None, state: State, seconds: float) -> Answer | None:
         """Raise on all ranks if rank 0's `result` has no feasible plan, and none can be found."""
         if result and result.cost == math.inf:
             return self._world.on_root(lambda: self._without_a_plan(result, state, seconds))
         return self._world.on_root(lambda: result)
 
-    def _without_a_plan(self, result: Result, state: State, seconds: float) -> Result | None:
+    def _without_a_plan(self, result: Answer, state: State, seconds: float) -> Answer | None:
         """Search for the fewest sites that reach everyone: either they do, or they are advice."""
         assert self._problem
         posed, limit = self._problem.posed, self._request.limits.time_limit
@@ -140,10 +140,10 @@ class Run:
         if limit is not None:
             limit = max(limit - seconds, ADVICE_SECONDS)
 
-        def solve(instance: Instance, asked: Parameters) -> Result:
+        def solve(instance: Instance, asked: Parameters) -> Answer:
             request = Request(asked, Limits(time_limit=limit), 1)
             return cast(
-                Result, Run(instance, request, World(), silent, self._interrupted).execute()
+                Answer, Run(instance, request, World(), silent, self._interrupted).execute()
             )
 
         given = definition_of(self._problem.instance)
@@ -153,7 +153,7 @@ class Run:
         is_open = np.isin(np.arange(posed.sites), fewest.open_sites)
         return self._save(Checkpoint(self._problem.with_plan(result, is_open), state))
 
-    def _stop_early(self, seconds: float, seed: int, reason: str) -> Result | None:
+    def _stop_early(self, seconds: float, seed: int, reason: str) -> Answer | None:
         size, problem = self._world.size, self._problem
         if self._earlier and problem and problem.build_on(self._earlier.result):
             result = replace(self._earlier.result, stop_reason=reason)  # Its file stays as it is.
@@ -238,7 +238,7 @@ class Run:
             with Activity(self._notify, "Preparing"):
                 if parameters.memetic and not (limits.prove or parameters.alternatives):
                     self._coarse = coarsen(posed)
-                crew = Crew(self._world, pause)
+                crew = NearestSites(self._world, pause)
                 if self._coarse:
                     reduced, self._decoder = prepare_coarse(self._coarse, parameters, crew)
                 else:
@@ -249,7 +249,7 @@ class Run:
         empty = Lists(*(np.empty(0) for _ in reduced.lists))
         return replace(reduced, lists=empty), self._coarse is not None
 
-    def _save(self, saved: Checkpoint | None) -> Result | None:
+    def _save(self, saved: Checkpoint | None) -> Answer | None:
         if saved and saved.result.stop_reason != "impossible" and (path := self._request.output):
             try:
                 run_file.save(path, saved.result, saved.state, self._owns_output)

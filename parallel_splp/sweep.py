@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.engine.checkpoint import check_same_input
+from parallel_splp.instance import instance_from
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.instance import instance_from
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.parallel.world import World
 from parallel_splp.run import Request, Run

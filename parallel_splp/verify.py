@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from parallel_splp.instance import Instance, definition_of
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.claims import judge, relative_gap
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.model.plan import sites_in_use
 from parallel_splp.model.question import Question, pose
 from parallel_splp.model.recheck import bound_fault, proven_bound, rounding_noise, stated_root_bound
-from parallel_splp.model.result import Result
 from parallel_splp.readers.solution import read_solution
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -20,7 +20,7 @@ from parallel_splp.writers.summary import amount, percent
 Verdict = tuple[dict[str, float], list[str]]  # What was recomputed; which claims are false.
 
 
-def verify(given: Instance, solution: Result | Path, question: Question) -> Verdict:
+def verify(given: Instance, solution: Answer | Path, question: Question) -> Verdict:
     instance = pose(definition_of(given), question)
     if isinstance(solution, Path):
         lowest = -(instance.unserved is not None)
@@ -70,7 +70,7 @@ def _recost(
     return {"cost": cost, "stated_cost": stated, "sites_open": len(opened)}, faults
 
 
-def _bound_faults(instance: Definition, result: Result, cost: float, bound: float) -> list[str]:
+def _bound_faults(instance: Definition, result: Answer, cost: float, bound: float) -> list[str]:
     noise = rounding_noise(cost, result.multipliers)
     if fault := bound_fault(stated_root_bound(result), result.lower_bound, cost, bound, noise):
         return [f"it states {fault}"]

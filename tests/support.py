@@ -17,11 +17,11 @@ import psutil
 from parallel_splp import Instance
 from parallel_splp.cli.main import run
 from parallel_splp.cli.signals import Interrupt
-from parallel_splp.engine.preparation import prepare
-from parallel_splp.model.generators import generate
-from parallel_splp.model.instance import definition_of
+from parallel_splp.generators import generate
+from parallel_splp.instance import definition_of
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.support.jit import kernel
+from parallel_splp.uncapacitated.presolve.preparation import prepare
 
 ROOT = Path(__file__).parent.parent
 HARD = generate("kg-a", 3, 200)
@@ -114,13 +114,13 @@ def reduced_case(seed, memetic=True):
     scale = 100_003 if seed % 2 else 1
     costs = rng.integers(0, 40, (30, 45)) * scale
     fixed = rng.integers(1, 5 if seed % 4 < 2 else 90, 45) * scale
-    problem, decoder = prepare(
+    problem, postsolve = prepare(
         definition_of(Instance(fixed, costs)),
         settings_from({"preset": "memetic" if memetic else "paper"})[0],
     )
     lists = problem.lists
     matrix = np.minimum(costs - costs.min(axis=1, keepdims=True), lists.fallback[:, None])
-    return rng, problem, decoder, matrix
+    return rng, problem, postsolve, matrix
 
 
 def assert_same_run(first, second):

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.generators import generate
-from parallel_splp.model.instance import Instance
+from parallel_splp.generators import generate
+from parallel_splp.instance import Instance
 from parallel_splp.readers.cells.sources import open_grid
 from parallel_splp.readers.detect import read
 from parallel_splp.readers.ids import Ids

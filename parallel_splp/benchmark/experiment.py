@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from parallel_splp.benchmark.cases import Case
-from parallel_splp.model.generators import KINDS
+from parallel_splp.generators import KINDS
 from parallel_splp.readers.config import checked_options, read_toml
 from parallel_splp.support.errors import InputError
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.instance import Instance, definition_of
+from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.question import Question, pose
 
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 from parallel_splp.benchmark.cases import Case
 from parallel_splp.benchmark.highs import solve_exactly
 from parallel_splp.benchmark.ledger import HIGHS, Ledger, Outcome
+from parallel_splp.instance import Instance
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.claims import TARGET_TOLERANCE
-from parallel_splp.model.instance import Instance
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.model.question import question_in
-from parallel_splp.model.result import Result
 from parallel_splp.parallel.world import World
 from parallel_splp.run import Request, Run
 from parallel_splp.support.jit import loading
@@ -65,7 +65,7 @@ def work_through(job: Job, tasks: list[Task], world: World, notify: Notify) -> N
 
 def _solve(
     instance: Instance | None, options: dict[str, Any], seed: int, world: World, notify: Notify
-) -> Result | None:
+) -> Answer | None:
     with loading(notify):  # Only to announce a compilation.
         return Run(instance, Request(*settings_from(options), seed), world).execute()
 

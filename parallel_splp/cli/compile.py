@@ -10,12 +10,12 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from parallel_splp.cli.context import Context
-from parallel_splp.engine import variants
 from parallel_splp.parallel.world import usable_cores
 from parallel_splp.readers.scan import scan_numbers
 from parallel_splp.support import kernel_cache
 from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.notify import Activity
+from parallel_splp.uncapacitated import variants
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

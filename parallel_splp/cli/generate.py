@@ -5,7 +5,7 @@ import secrets
 from pathlib import Path
 
 from parallel_splp.cli.context import Context
-from parallel_splp.model.generators import DEFAULT_SIZE, KINDS, generate
+from parallel_splp.generators import DEFAULT_SIZE, KINDS, generate
 from parallel_splp.writers.instances import write_instance
 
 

@@ -6,9 +6,9 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from parallel_splp.instance import Instance
 from parallel_splp.model.costs import ROUNDINGS
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.instance import Instance
 from parallel_splp.model.question import Question
 from parallel_splp.readers.detect import read_file
 from parallel_splp.readers.planner import CHOICES, Tables, join, with_statuses

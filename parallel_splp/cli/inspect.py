@@ -7,8 +7,8 @@ import numpy as np
 
 from parallel_splp.cli import inputs
 from parallel_splp.cli.context import Context
+from parallel_splp.instance import definition_of
 from parallel_splp.model.costs import Pairs
-from parallel_splp.model.instance import definition_of
 from parallel_splp.model.question import Question
 from parallel_splp.support.notify import printable, some
 from parallel_splp.writers.summary import aligned, amount

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parallel_splp.cli.context import Context
-from parallel_splp.model.result import Result
+from parallel_splp.model.answer import Answer
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.extras import require
 from parallel_splp.support.files import atomic_write, check_distinct, check_writable
@@ -46,13 +46,13 @@ def check_page(path: Path, overwrite: bool) -> None:
     check_writable(path, overwrite or (path.is_file() and _is_report(path)))
 
 
-def _page_of(source: Path | Result) -> "Page":
+def _page_of(source: Path | Answer) -> "Page":
     from parallel_splp.report.page import make_page
 
     return make_page(source)
 
 
-def write_page(path: Path, source: Path | Result, basemap: bool) -> None:
+def write_page(path: Path, source: Path | Answer, basemap: bool) -> None:
     _write(path, _page_of(source), basemap)
 
 

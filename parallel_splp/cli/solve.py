@@ -13,16 +13,16 @@ from pathlib import Path
 from parallel_splp.cli import flags, inputs, report
 from parallel_splp.cli.context import Context
 from parallel_splp.cli.signals import EXIT_SIGNAL
-from parallel_splp.engine.variants import tree_compiled_meanwhile
-from parallel_splp.model.instance import Instance, definition_of
+from parallel_splp.instance import Instance, definition_of
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.parameters import settings_from
-from parallel_splp.model.result import Result
 from parallel_splp.readers.config import checked_options, read_toml
 from parallel_splp.run import Request, Run
 from parallel_splp.storage.run_file import CHECKPOINT_EVERY
 from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.files import check_writable
 from parallel_splp.support.notify import Notify, to_stderr
+from parallel_splp.uncapacitated.variants import tree_compiled_meanwhile
 from parallel_splp.writers import plan, summary
 
 EXAMPLE = Path(__file__).parent.parent / "data" / "example.txt"
@@ -114,10 +114,10 @@ def _fresh_name(options: argparse.Namespace) -> Path:
     )
 
 
-def _deliver(result: Result, write_error: OutputError | None, options: argparse.Namespace) -> int:
+def _deliver(result: Answer, write_error: OutputError | None, options: argparse.Namespace) -> int:
     """Try every way out for the answer, so that one that fails does not cost the others."""
     errors = [str(write_error)] if write_error else []
-    writers: list[tuple[Path | None, Callable[[Path, Result], object]]] = [
+    writers: list[tuple[Path | None, Callable[[Path, Answer], object]]] = [
         (options.solution, plan.write_solution),
         (options.assignments, plan.write_assignments),
         (options.report, partial(report.write_page, basemap=options.basemap)),

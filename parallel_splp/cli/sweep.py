@@ -12,7 +12,7 @@ import numpy as np
 from parallel_splp.cli import flags, inputs, report
 from parallel_splp.cli.context import Context
 from parallel_splp.cli.signals import EXIT_SIGNAL
-from parallel_splp.model.instance import definition_of
+from parallel_splp.instance import definition_of
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.model.question import Question
 from parallel_splp.storage import sweep_folder

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.engine.worker import State
+from parallel_splp.instance import Instance, definition_of
+from parallel_splp.model.answer import Answer, digest_of
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.model.result import Result, digest_of
 from parallel_splp.support.errors import InputError
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    result: Result
+    result: Answer
     state: State
 
 
-def check_same_input(earlier: Result, given: Definition, checksum: str) -> None:
+def check_same_input(earlier: Answer, given: Definition, checksum: str) -> None:
     """`checksum` is that of `given`, which takes a while to compute."""
     if earlier.checksum != checksum:
         raise InputError(
@@ -39,7 +39,7 @@ def check_same_input(earlier: Result, given: Definition, checksum: str) -> None:
     )
 
 
-def _same_distances(earlier: Result, given: Definition, checksum: str) -> bool:
+def _same_distances(earlier: Answer, given: Definition, checksum: str) -> bool:
     if digest := digest_of(earlier):
         return digest == given.digest(checksum)
     # A file from before the digest holds only the distances that its plan uses, if any.
@@ -49,7 +49,7 @@ def _same_distances(earlier: Result, given: Definition, checksum: str) -> bool:
 
 
 def check_resumable(
-    earlier: Result, instance: Instance, parameters: Parameters, seed: int | None
+    earlier: Answer, instance: Instance, parameters: Parameters, seed: int | None
 ) -> None:
     check_same_input(earlier, definition_of(instance), instance.checksum)
     then: dict[str, Any] = asdict(Parameters()) | earlier.parameters | {"seed": earlier.seed}

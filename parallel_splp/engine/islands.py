@@ -5,13 +5,13 @@ import time
 
 import numpy as np
 
-from parallel_splp.engine.standing import Vote
+from parallel_splp.engine.state import Vote
 from parallel_splp.engine.worker import Shared, State, Worker
 from parallel_splp.genetic.island import Island
 from parallel_splp.genetic.state import Counts
-from parallel_splp.model.evaluate import WORST
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.records import as_array
+from parallel_splp.uncapacitated.presolve.evaluate import WORST
 
 SECONDS_BETWEEN_PAUSES = 0.1
 

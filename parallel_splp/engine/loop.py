@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from parallel_splp.engine.standing import Vote
+from parallel_splp.engine.state import Vote
 from parallel_splp.engine.worker import Shared, Worker
 
 

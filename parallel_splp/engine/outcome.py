@@ -12,19 +12,19 @@ import numpy as np
 
 from parallel_splp import __version__
 from parallel_splp.engine.checkpoint import Checkpoint
-from parallel_splp.engine.standing import Standing
+from parallel_splp.engine.state import Standing
+from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model import history, recheck
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.claims import TARGET_TOLERANCE, judge, relative_gap
 from parallel_splp.model.costs import Points
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.plan import Plan, overload_warning, plan_of
 from parallel_splp.model.question import pose
-from parallel_splp.model.result import Result
-from parallel_splp.model.seeding import quick_plan
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
+from parallel_splp.uncapacitated.presolve.seeding import quick_plan
 
 
 class Findings(NamedTuple):
@@ -60,7 +60,7 @@ class Problem:
         self.instance, self._settings = instance, asdict(parameters) | asdict(limits)
         self._limits = limits
         self._proven: tuple[Array, float] = np.empty(0), -math.inf  # The latest recheck.
-        self._earlier: Result | None = None  # Of a run that is resumed, if its bounds hold.
+        self._earlier: Answer | None = None  # Of a run that is resumed, if its bounds hold.
         self.posed = posed = pose(given := definition_of(instance), parameters)
         self._unit = "km" if isinstance(given.costs, Points) and given.costs.geographic else ""
         if posed.most and not parameters.memetic:
@@ -86,7 +86,7 @@ class Problem:
             self._proven = multipliers.copy(), recheck.proven_bound(self.posed, multipliers)
         return self._proven[1]
 
-    def build_on(self, earlier: Result) -> bool:
+    def build_on(self, earlier: Answer) -> bool:
         """Keep the bounds of an earlier part of the run if they hold; return whether they do."""
         root, proven = recheck.stated_root_bound(earlier), self._bound_of(earlier.multipliers)
         noise = recheck.rounding_noise(earlier.cost, earlier.multipliers)
@@ -128,7 +128,7 @@ class Problem:
             return reason
         return reason if reached else "precision"
 
-    def result(self, found: Findings, course: Course) -> Result:
+    def result(self, found: Findings, course: Course) -> Answer:
         found, disagreement = self._rechecked(found)
         earlier = self._earlier
         if earlier and earlier.root_bound > found.root_bound:
@@ -152,7 +152,7 @@ class Problem:
             reason = "disagreement"
         warnings = (*posed.warnings, overload_warning(posed, plan), disagreement)
         libraries = [name for name in ("numpy", "numba", "h5py", "mpi4py") if name in sys.modules]
-        return Result(
+        return Answer(
             cost=plan.cost,
             lower_bound=bound,
             root_bound=root_bound,
@@ -186,7 +186,7 @@ class Problem:
             | {name: sys.modules[name].__version__ for name in libraries},
         )
 
-    def with_plan(self, result: Result, is_open: Array) -> Result:
+    def with_plan(self, result: Answer, is_open: Array) -> Answer:
         """`result`, which has no feasible plan, with one that was found in another way."""
         plan = plan_of(self.posed, is_open, *self.posed.assign(is_open))
         bound = min(result.lower_bound, plan.cost)

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from parallel_splp.engine.standing import Vote
+from parallel_splp.engine.state import Vote
 from parallel_splp.engine.worker import Shared, State, Worker
 from parallel_splp.genetic.island import Island
 from parallel_splp.model import history
-from parallel_splp.proof.bound import Bound
 from parallel_splp.support.arrays import Array
+from parallel_splp.uncapacitated.bounds.bound import Bound
 
 
 class Recorder(Worker):

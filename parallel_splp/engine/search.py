@@ -5,28 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from parallel_splp.engine.bounding import BoundWorker
-from parallel_splp.engine.branching import TreeWorker
 from parallel_splp.engine.checkpoint import Checkpoint
 from parallel_splp.engine.islands import IslandWorker, best_genome
 from parallel_splp.engine.outcome import Course, Findings, Problem
 from parallel_splp.engine.recorder import Recorder
-from parallel_splp.engine.refining import RefiningWorker, shares_of
-from parallel_splp.engine.relaxing import RelaxationWorker
-from parallel_splp.engine.standing import Standing
+from parallel_splp.engine.state import Standing
 from parallel_splp.engine.stopping import CoarseStopRules
 from parallel_splp.engine.worker import Shared, State, Worker
-from parallel_splp.genetic.regional import new_island
 from parallel_splp.model import history
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.evaluate import WORST, cost_of
-from parallel_splp.model.pooling import Coarse
-from parallel_splp.model.reduction import Decoder
-from parallel_splp.model.result import Result
-from parallel_splp.proof.bound import Bound
-from parallel_splp.proof.listed import ListedRegion
-from parallel_splp.proof.relaxation import Relaxation
 from parallel_splp.support.bits import unpack
+from parallel_splp.tree.worker import TreeWorker
+from parallel_splp.uncapacitated.bounds.bound import Bound
+from parallel_splp.uncapacitated.bounds.bounding import BoundWorker
+from parallel_splp.uncapacitated.bounds.listed import ListedRegion
+from parallel_splp.uncapacitated.bounds.relaxation import Relaxation
+from parallel_splp.uncapacitated.bounds.relaxing import RelaxationWorker
+from parallel_splp.uncapacitated.coarse.pooling import Coarse
+from parallel_splp.uncapacitated.coarse.refining import RefiningWorker, shares_of
+from parallel_splp.uncapacitated.local_search.regional import new_island
+from parallel_splp.uncapacitated.presolve.evaluate import WORST, cost_of
+from parallel_splp.uncapacitated.presolve.reduction import Postsolve
 
 
 class Search:
@@ -37,7 +37,7 @@ class Search:
         shared: Shared,
         seed: int,
         problem: Problem | None,
-        decoder: Decoder | None,
+        decoder: Postsolve | None,
         coarse: Coarse | None,
     ) -> None:
         self.shared, self._seed, self._problem, self._decoder = shared, seed, problem, decoder
@@ -103,7 +103,7 @@ class Search:
             return False  # Its plan did not come from the islands.
         return bool(best == cost_of(reduced.lists, plan))
 
-    def _adopt(self, result: Result | None) -> None:
+    def _adopt(self, result: Answer | None) -> None:
         """The checkpoint is of other lists, or of none: carry its plan and its bound over."""
         shared, then = self.shared, self.shared.standing
         shared.standing = Standing(

@@ -2,11 +2,11 @@
 
 import math
 
-from parallel_splp.engine.standing import Standing
+from parallel_splp.engine.state import Standing
 from parallel_splp.model.claims import TARGET_TOLERANCE, TOLERANCE, judge, relative_gap
-from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Limits, Parameters
-from parallel_splp.model.reduction import Reduced
+from parallel_splp.uncapacitated.presolve.evaluate import WORST
+from parallel_splp.uncapacitated.presolve.reduction import Reduced
 
 # The memetic preset's own limits. A unit of work is roughly one list entry handled.
 STALL_GENERATIONS = 10_000

@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from parallel_splp.engine.standing import Standing, Vote
+from parallel_splp.engine.state import Standing, Vote
 from parallel_splp.engine.stopping import StopRules
 from parallel_splp.model.parameters import Limits, Parameters
-from parallel_splp.model.reduction import Reduced
 from parallel_splp.parallel.world import World
 from parallel_splp.support.arrays import Array
+from parallel_splp.uncapacitated.presolve.reduction import Reduced
 
 State = dict[str, Array]  # A checkpoint: arrays by path.
 

@@ -5,16 +5,17 @@ import math
 import numpy as np
 from numpy.random import SFC64, SeedSequence
 
-from parallel_splp.genetic import cache, core, memetic, paper
+from parallel_splp.genetic import cache, memetic, paper
 from parallel_splp.genetic.replacement import emigrate, immigrate
 from parallel_splp.genetic.state import Counts, Population, Rules, Scratch
-from parallel_splp.local_search.tabu import new_tabu
-from parallel_splp.model.evaluate import WORST
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.model.reduction import Reduced
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
 from parallel_splp.support.records import new_record
+from parallel_splp.uncapacitated.local_search import core
+from parallel_splp.uncapacitated.local_search.tabu import new_tabu
+from parallel_splp.uncapacitated.presolve.evaluate import WORST
+from parallel_splp.uncapacitated.presolve.reduction import Reduced
 
 WHOLE_EVERY = 4  # Epochs.
 FIRST_CORES = 2, 8  # Generations of the first epoch.

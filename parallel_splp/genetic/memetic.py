@@ -1,16 +1,16 @@
 """The paper's operators on a small population, with every child improved by local search."""
 
 from parallel_splp.genetic.cache import Cache, recall, store
-from parallel_splp.genetic.core import Core, enter, leave
 from parallel_splp.genetic.replacement import admit_better, note_child, restart
 from parallel_splp.genetic.selection import select
 from parallel_splp.genetic.state import Counts, Population, Rules, Scratch
 from parallel_splp.genetic.variation import cross_parents, mutate_children, randomise, sample
-from parallel_splp.local_search.tabu import tabu_search
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import digest, list_open
 from parallel_splp.support.jit import inline, kernel
 from parallel_splp.support.random import reseed
+from parallel_splp.uncapacitated.local_search.core import Core, enter, leave
+from parallel_splp.uncapacitated.local_search.tabu import tabu_search
 
 
 @kernel

@@ -5,9 +5,9 @@ from parallel_splp.genetic.replacement import note_child, replace_worst
 from parallel_splp.genetic.selection import select
 from parallel_splp.genetic.state import Population, Rules, Scratch
 from parallel_splp.genetic.variation import cross_parents, mutate_children, randomise
-from parallel_splp.model.evaluate import evaluate
-from parallel_splp.model.lists import Lists
 from parallel_splp.support.jit import kernel
+from parallel_splp.uncapacitated.presolve.evaluate import evaluate
+from parallel_splp.uncapacitated.presolve.lists import Lists
 
 
 @kernel

@@ -2,10 +2,10 @@
 
 from parallel_splp.genetic.selection import rank_by_cost
 from parallel_splp.genetic.state import Population, Scratch
-from parallel_splp.model.evaluate import WORST
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy, same
 from parallel_splp.support.jit import helper, inline, kernel
+from parallel_splp.uncapacitated.presolve.evaluate import WORST
 
 
 @inline

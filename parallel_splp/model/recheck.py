@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.result import Result
 from parallel_splp.support.arrays import Array
 
 # Of the terms that make up a bound: what adding millions of them in another order can change.
@@ -38,7 +38,7 @@ def bound_fault(root: float, bound: float, cost: float, proven: float, noise: fl
     return ""
 
 
-def stated_root_bound(result: Result) -> float:
+def stated_root_bound(result: Answer) -> float:
     """What the result's multipliers must prove. Without a tree, that is its whole bound."""
     if result.nodes:
         return result.root_bound

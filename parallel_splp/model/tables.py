@@ -10,14 +10,14 @@ import numpy as np
 from parallel_splp.support.arrays import Array
 
 if TYPE_CHECKING:
-    from parallel_splp.model.result import Result
+    from parallel_splp.model.answer import Answer
 
 
-def objective(result: Result) -> str:
+def objective(result: Answer) -> str:
     return str(result.parameters.get("objective", "cost"))
 
 
-def customer_columns(result: Result) -> dict[str, Array]:
+def customer_columns(result: Answer) -> dict[str, Array]:
     """An unserved customer has None for its site and NaN for its distance."""
     places = result.places
     return {
@@ -29,7 +29,7 @@ def customer_columns(result: Result) -> dict[str, Array]:
     }
 
 
-def site_columns(result: Result) -> dict[str, Array]:
+def site_columns(result: Answer) -> dict[str, Array]:
     places, opened, at = result.places, result.open_sites, result.assignment + 1
 
     def total(weights: Array | None) -> Array:
@@ -49,7 +49,7 @@ def site_columns(result: Result) -> dict[str, Array]:
     }
 
 
-def differences(result: Result, sites: Array) -> tuple[list[str], list[str]]:
+def differences(result: Answer, sites: Array) -> tuple[list[str], list[str]]:
     """The ids that a plan with the open `sites` opens, and those that it closes."""
     ids, best = result.places.site_ids, result.open_sites
     return [ids[k] for k in np.setdiff1d(sites, best)], [ids[k] for k in np.setdiff1d(best, sites)]

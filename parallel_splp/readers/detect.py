@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from parallel_splp.instance import Instance, instance_from
 from parallel_splp.model.costs import Points, check_rounding, round_distances
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.instance import Instance, instance_from
 from parallel_splp.readers.numbers import decimal_mark
 from parallel_splp.readers.orlib import read_benchmark, words
 from parallel_splp.readers.pmed import read_pmed, stated_sizes

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.costs import LARGEST_COST
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.readers.numbers import NumberColumn, is_number
 from parallel_splp.readers.text import read_chunks
 from parallel_splp.support.arrays import Array

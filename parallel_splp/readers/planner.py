@@ -8,9 +8,9 @@ from unicodedata import normalize
 
 import numpy as np
 
+from parallel_splp.instance import Instance, instance_from
 from parallel_splp.model.costs import Costs, Matrix, Pairs, Points, check_rounding, round_distances
 from parallel_splp.model.definition import Capacities, Definition, Places
-from parallel_splp.model.instance import Instance, instance_from
 from parallel_splp.readers.cells.sources import open_grid
 from parallel_splp.readers.coordinates import common_points
 from parallel_splp.readers.ids import Ids

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.readers.numbers import NumberColumn
 from parallel_splp.readers.orlib import locate, words
 from parallel_splp.support.errors import InputError

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_splp.benchmark.ledger import Outcome
-from parallel_splp.model.result import Result
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.tables import objective
 from parallel_splp.report.plan_map import PALETTE
 from parallel_splp.storage.sweep_folder import SweptCase
@@ -41,7 +41,7 @@ class Chart(NamedTuple):
         return any(len(k.y) > 3 and len(np.unique(k.y[np.isfinite(k.y)])) > 1 for k in self.lines)
 
 
-def distance_chart(result: Result) -> Chart | None:
+def distance_chart(result: Answer) -> Chart | None:
     served, demand = np.flatnonzero(~np.isnan(result.distances)), result.places.demand
     if not len(served) or not demand.sum():
         return None
@@ -70,7 +70,7 @@ def _each_island(seconds: Array, values: Array) -> list[Line]:
     ]
 
 
-def search_charts(result: Result) -> list[Chart]:
+def search_charts(result: Answer) -> list[Chart]:
     history, seconds = result.history, result.history["seconds"]
 
     def over_time(name: str, caption: str, label: str, lines: list[Line]) -> Chart:

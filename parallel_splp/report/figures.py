@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from parallel_splp.model.result import Result
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.tables import site_columns
 from parallel_splp.report.charts import Chart
 from parallel_splp.report.plan_map import (
@@ -43,7 +43,7 @@ STYLE: Any = {
 }
 
 
-def pictures(result: Result | None, charts: list[Chart]) -> dict[str, Figure]:
+def pictures(result: Answer | None, charts: list[Chart]) -> dict[str, Figure]:
     with matplotlib.rc_context(STYLE):
         drawn = {"map": _map(result)} if result and has_map(result) else {}
         drawn |= {"load": _loads(result)} if result else {}
@@ -98,7 +98,7 @@ def _chart(chart: Chart) -> Figure:
     return figure
 
 
-def _map(result: Result) -> Figure:
+def _map(result: Answer) -> Figure:
     places, opened, served = result.places, result.open_sites, result.assignment >= 0
     (sites, everyone), labels, stretch = unwrapped(places), ("x", "y"), 1.0
     customers, assignment = everyone[served], result.assignment[served]
@@ -135,7 +135,7 @@ def _map(result: Result) -> Figure:
     return figure
 
 
-def _loads(result: Result) -> Figure:
+def _loads(result: Answer) -> Figure:
     load = site_columns(result)["demand"]
     if len(load) > MOST_LABELS:
         figure, axes = new_axes("demand served", "open sites", (9, 2.6))

@@ -11,7 +11,7 @@ from plotly.offline import get_plotlyjs
 
 from parallel_splp.benchmark import ledger
 from parallel_splp.benchmark.comparison import tables
-from parallel_splp.model.result import Result
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.tables import (
     customer_columns,
     differences,
@@ -31,7 +31,7 @@ from parallel_splp.report.charts import (
 from parallel_splp.report.plan_map import MOST_POINTS, MapMaker, has_map, map_layout
 from parallel_splp.report.words import names_existing_sites
 from parallel_splp.storage import sweep_folder
-from parallel_splp.storage.run_file import load
+from parallel_splp.storage.run_file import load_answer
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.writers import summary
@@ -54,7 +54,7 @@ class View(NamedTuple):
     """One of the plans that the page can show."""
 
     label: str
-    result: Result
+    result: Answer
     certainty: str
 
 
@@ -96,7 +96,7 @@ def _sheet(title: str, columns: dict[str, Array], key: Array, most: int, which: 
     return Sheet(title, header, list(rows_of({k: v[shown] for k, v in columns.items()})), note)
 
 
-def _sheets(result: Result, plans: int) -> list[Sheet]:
+def _sheets(result: Answer, plans: int) -> list[Sheet]:
     sites, customers = site_columns(result), customer_columns(result)
     sites["existing"] = np.where(
         sites["existing"], "existing", "new" if names_existing_sites(result) else "open"
@@ -114,13 +114,13 @@ def _sheets(result: Result, plans: int) -> list[Sheet]:
     ]
 
 
-def make_page(source: Path | Result) -> Page:
-    if isinstance(source, Result) or not source.is_dir():
-        return _run_page(source if isinstance(source, Result) else load(source))
+def make_page(source: Path | Answer) -> Page:
+    if isinstance(source, Answer) or not source.is_dir():
+        return _run_page(source if isinstance(source, Answer) else load_answer(source))
     return _sweep_page(source) if sweep_folder.is_sweep(source) else _benchmark_page(source)
 
 
-def _run_page(result: Result) -> Page:
+def _run_page(result: Answer) -> Page:
     views, rows = [View("Best plan", result, words.certainty(result))], []
     for place, plan in enumerate(result.alternatives, 1):
         opens, closes = (words.listed(ids, 5) for ids in differences(result, plan.open_sites))

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.curve import along_a_curve, cells
 from parallel_splp.model.definition import Places
-from parallel_splp.model.result import Result
 from parallel_splp.model.tables import rows_of, site_columns
 from parallel_splp.report.words import counted, length, names_existing_sites, number
 from parallel_splp.support.arrays import Array
@@ -27,7 +27,7 @@ class PlanMap(NamedTuple):
     note: str
 
 
-def has_map(result: Result) -> bool:
+def has_map(result: Answer) -> bool:
     return result.places.site_points is not None and result.places.customer_points is not None
 
 
@@ -88,7 +88,7 @@ class MapMaker:
             "marker": marker,
         } | hover
 
-    def of(self, result: Result) -> PlanMap:
+    def of(self, result: Answer) -> PlanMap:
         pooled, sites = len(self._starts) < len(self._order), self._site_traces(result)
         unused = len(self._sites) - len(result.open_sites)
         note = (
@@ -102,7 +102,7 @@ class MapMaker:
         traces = [*self._customer_traces(result), *sites]
         return PlanMap([trace for trace in traces if trace["x"]], note)
 
-    def _customer_traces(self, result: Result) -> list[dict[str, Any]]:
+    def _customer_traces(self, result: Answer) -> list[dict[str, Any]]:
         """Each cell is shown by one customer who is served, and one who is not."""
         cell = np.searchsorted(self._starts, np.arange(len(self._order)), "right") - 1
         keys = 2 * cell + (result.assignment[self._order] < 0)
@@ -150,7 +150,7 @@ class MapMaker:
             ),
         ]
 
-    def _site_traces(self, result: Result) -> list[dict[str, Any]]:
+    def _site_traces(self, result: Answer) -> list[dict[str, Any]]:
         columns, ids, opened = site_columns(result), result.places.site_ids, result.open_sites
         unused = np.setdiff1d(np.arange(len(ids)), opened)
         unused = unused[: 0 if len(unused) > self._most else None]
@@ -204,7 +204,7 @@ def map_layout() -> dict[str, Any]:
     }
 
 
-def as_figure(result: Result) -> Any:
+def as_figure(result: Answer) -> Any:
     plotly = require("plotly.graph_objects", "a map")
     if not has_map(result):
         raise InputError(f"{result.instance_name}: has no coordinates, so there is no map")

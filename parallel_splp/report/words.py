@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from parallel_splp.model.result import Result
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.tables import objective
 
 
@@ -26,7 +26,7 @@ def share(fraction: float) -> str:
     return f"{99.9 if 99.9 < percent < 100 else float(f'{percent:.3g}'):g}%"
 
 
-def length(result: Result, value: float) -> str:
+def length(result: Answer, value: float) -> str:
     return f"{number(value)} {result.distance_unit}".strip()
 
 
@@ -39,7 +39,7 @@ def listed(names: list[str], most: int = 10) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"
 
 
-def decision(result: Result) -> str:
+def decision(result: Answer) -> str:
     if result.status == "unsettled":
         return "No plan that reaches every customer has been found yet."
     new = [
@@ -54,7 +54,7 @@ def decision(result: Result) -> str:
     return f"Keep the {kept} and open {more}."
 
 
-def _worth(result: Result) -> list[str]:
+def _worth(result: Answer) -> list[str]:
     demand, before = float(result.places.demand.sum()), result.existing_cost
     within = length(result, result.parameters.get("max_distance") or 0)
     if objective(result) == "fewest-sites":
@@ -85,7 +85,7 @@ def _worth(result: Result) -> list[str]:
     return said
 
 
-def certainty(result: Result) -> str:
+def certainty(result: Answer) -> str:
     if result.status == "optimal":
         return "No plan is better: that is proved."
     said = f"No plan can be more than {share(result.gap)} cheaper."
@@ -98,7 +98,7 @@ def certainty(result: Result) -> str:
     return f"This is the best plan found, but it is not proved the best. {said}"
 
 
-def sentences(result: Result) -> list[str]:
+def sentences(result: Answer) -> list[str]:
     """What follows from the decision."""
     if result.status == "unsettled":
         return []
@@ -112,7 +112,7 @@ def sentences(result: Result) -> list[str]:
     return said
 
 
-def as_html(result: Result) -> str:
+def as_html(result: Answer) -> str:
     """For a notebook."""
     lines = [*sentences(result), certainty(result), *(f"Warning: {k}" for k in result.warnings)]
     items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
@@ -120,6 +120,6 @@ def as_html(result: Result) -> str:
     return f'<div class="{plain}"><b>{html.escape(decision(result))}</b><ul>{items}</ul></div>'
 
 
-def names_existing_sites(result: Result) -> bool:
+def names_existing_sites(result: Answer) -> bool:
     """A run file of format 1 knows that there were some, but not which."""
     return result.existing_cost is None or bool(len(result.existing_sites))

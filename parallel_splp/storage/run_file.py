@@ -2,18 +2,17 @@
 
 import io
 import json
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from parallel_splp.model.answer import Answer, digest_of
 from parallel_splp.model.claims import judge
 from parallel_splp.model.costs import is_whole
 from parallel_splp.model.history import OF_EACH_ISLAND, OF_THE_RUN
 from parallel_splp.model.plan import Plan
-from parallel_splp.model.result import Result, digest_of
 from parallel_splp.storage import hdf5
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.files import atomic_write
@@ -42,7 +41,7 @@ _RENAMED = {
 }
 
 
-def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -> None:
+def save(path: Path, result: Answer, state: dict[str, Array], overwrite: bool) -> None:
     image = io.BytesIO()  # Built in memory: HDF5 copes badly with a disk that fills up.
     with hdf5.writing(image, "run", FORMAT_VERSION) as file:
         for group, names in _ATTRIBUTES.items():
@@ -69,9 +68,9 @@ def save(path: Path, result: Result, state: dict[str, Array], overwrite: bool) -
         stream.write(image.getbuffer())
 
 
-def load(run_file: str | os.PathLike[str]) -> Result:
-    """The result in a run file, also that of a job still running."""
-    result = load_as_stated(Path(run_file))
+def load_answer(path: Path) -> Answer:
+    """Without a claim of `optimal` that the file's own figures do not bear out."""
+    result = load_as_stated(path)
     whole = is_whole(np.concatenate([result.fixed_costs, result.service_costs]))
     bound = result.lower_bound if np.isfinite(result.multipliers).all() else -np.inf
     if result.status == "optimal" != judge(result.cost, bound, whole).status:
@@ -79,19 +78,19 @@ def load(run_file: str | os.PathLike[str]) -> Result:
     return result
 
 
-def load_as_stated(path: Path) -> Result:
+def load_as_stated(path: Path) -> Answer:
     """With the file's own status, even one that its cost and bound do not bear out."""
     with hdf5.reading(path, "run", FORMAT_VERSION) as file:
         return _result(file, path)
 
 
-def load_with_state(path: Path) -> tuple[Result, dict[str, Array]]:
+def load_with_state(path: Path) -> tuple[Answer, dict[str, Array]]:
     with hdf5.reading(path, "run", FORMAT_VERSION) as file:
         state = {_RENAMED.get(k, k): v for k, v in hdf5.get_all(file["state"]).items()}
         return _result(file, path), state
 
 
-def _result(file: Any, path: Path) -> Result:
+def _result(file: Any, path: Path) -> Answer:
     values: dict[str, Any] = {name: hdf5.get(file["solution"], name) for name in _SOLUTION}
     for group, names in _ATTRIBUTES.items():
         values |= {name: kind(file[group].attrs[name]) for name, kind in names.items()}
@@ -103,7 +102,7 @@ def _result(file: Any, path: Path) -> Result:
     else:
         values |= {k: hdf5.get(file["solution"], k) for k in ("distances", "existing_sites")}
     groups = [file[f"alternatives/{k}"] for k in range(len(file.get("alternatives", ())))]
-    result = Result(
+    result = Answer(
         alternatives=tuple(
             Plan(float(k.attrs["cost"]), proved=bool(k.attrs["proved"]), **hdf5.get_all(k))
             for k in groups

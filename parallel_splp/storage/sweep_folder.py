@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from parallel_splp.model.result import Result
-from parallel_splp.storage.run_file import load
+from parallel_splp.model.answer import Answer
+from parallel_splp.storage.run_file import load_answer
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import atomic_write, check_writable
 
@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 
 class SweptCase(NamedTuple):
     value: float
-    result: Result | None
+    result: Answer | None
     status: str  # The result's, or "impossible", "unsettled" or "not run".
     note: str = ""
 
@@ -76,7 +76,7 @@ def read_cases(folder: Path) -> list[SweptCase]:
             return SweptCase(value, None, "impossible", note)
         if not path.exists():
             return SweptCase(value, None, "not run")
-        result = load(path)
+        result = load_answer(path)
         return SweptCase(value, result if result.cost < math.inf else None, result.status)
 
     return [case(value) for value in read_plan(folder)["values"]]

@@ -25,7 +25,7 @@ if sys.platform != "win32":
 T = TypeVar("T")
 MARK = "made-by-parallel_splp"  # Only a folder with this file is ever removed.
 UNUSED_DAYS = 30  # After which the folder of another version is removed.
-_WITH_KERNELS = "genetic/*", "local_search/*", "model/*", "proof/*", "support/*", "readers/scan"
+_WITH_KERNELS = "genetic/*", "model/*", "support/*", "tree/*", "*capacitated/**/*", "readers/scan"
 
 
 def _folders() -> list[Path]:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.result import Result
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.tables import customer_columns, rows_of, site_columns
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.files import atomic_write
 
 
-def write_geojson(path: Path, result: Result) -> None:
+def write_geojson(path: Path, result: Answer) -> None:
     with atomic_write(path) as stream:
         warnings = json.dumps(result.warnings)
         stream.write(
@@ -27,7 +27,7 @@ def write_geojson(path: Path, result: Result) -> None:
         stream.write(b"\n]}\n")
 
 
-def _features(result: Result) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+def _features(result: Answer) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     places = result.places
     sites, customers = _in_range(places.site_points), _in_range(places.customer_points)
     columns = site_columns(result)

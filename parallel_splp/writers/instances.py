@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.costs import Matrix
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.instance import Instance, definition_of
 from parallel_splp.storage.instance_file import save_instance
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import atomic_write, check_writable

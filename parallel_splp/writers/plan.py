@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Places
-from parallel_splp.model.result import Result
 from parallel_splp.model.tables import customer_columns, rows_of, site_columns
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -24,7 +24,7 @@ COLUMN_WIDTH = 19  # Characters; the longest header fits.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)[=+\-@\t\r]")
 
 
-def write_solution(path: Path, result: Result) -> None:
+def write_solution(path: Path, result: Answer) -> None:
     with atomic_write(path) as stream:
         stream.write(f"{' '.join(map(str, result.assignment))} {result.cost!r}\n".encode())
 
@@ -44,7 +44,7 @@ def check_assignments(path: Path, places: Places) -> None:
         )
 
 
-def write_assignments(path: Path, result: Result) -> None:
+def write_assignments(path: Path, result: Answer) -> None:
     suffix, columns = path.suffix.lower(), customer_columns(result)
     if suffix == ".geojson":
         write_geojson(path, result)
@@ -80,7 +80,7 @@ def _write_parquet(path: Path, columns: dict[str, Array], warnings: Sequence[str
         )
 
 
-def _write_xlsx(path: Path, result: Result) -> None:
+def _write_xlsx(path: Path, result: Answer) -> None:
     from xlsxwriter import Workbook
 
     customers, sites = customer_columns(result), site_columns(result)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.result import Result
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.tables import differences, objective, site_columns
 from parallel_splp.support.notify import printable
 
@@ -61,7 +61,7 @@ def few(ids: list[str], most: int = MOST_IDS) -> str:
     return printable(" ".join(ids[:most])) + rest
 
 
-def _site_table(result: Result) -> str:
+def _site_table(result: Answer) -> str:
     columns = site_columns(result)
     shown = np.sort(np.argsort(-columns["demand"], kind="stable")[:MOST_ROWS])
     names = [name for name in columns if name != "existing"]
@@ -83,7 +83,7 @@ def distance(value: float) -> str:
     return "-" if math.isnan(value) else amount(float(f"{value:.6g}"))
 
 
-def _answer(result: Result) -> list[tuple[str, str]]:
+def _answer(result: Answer) -> list[tuple[str, str]]:
     """The objective and its bound, in the terms of the question."""
     demand, covered = float(result.places.demand.sum()), result.covered_demand
     within = f"within {amount(result.parameters.get('max_distance') or 0)}"
@@ -105,7 +105,7 @@ def _answer(result: Result) -> list[tuple[str, str]]:
     ]
 
 
-def _alternatives(result: Result) -> str:
+def _alternatives(result: Answer) -> str:
     asked, plans = result.parameters.get("alternatives", 0), result.alternatives
     rows = [["alternative", "opens", "closes", "order", EXTRA[objective(result)]]]
     for number, plan in enumerate(plans[:MOST_ROWS], 1):
@@ -121,7 +121,7 @@ def _alternatives(result: Result) -> str:
     return text
 
 
-def facts(result: Result) -> list[tuple[str, str]]:
+def facts(result: Answer) -> list[tuple[str, str]]:
     lines = [*_answer(result), ("Status", result.status)]
     if not math.isnan(result.longest_distance):
         mean, longest = (
@@ -161,7 +161,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
     return [*lines, ("Stopped", f"{result.stop_reason}: {why}"), ("Search", search)]
 
 
-def as_text(result: Result, site_table: bool) -> str:
+def as_text(result: Answer, site_table: bool) -> str:
     lines = facts(result)
     count = f"{len(result.open_sites):,} of {len(result.places.site_ids):,}"
     listed = "" if site_table else ": " + few(result.open_site_ids)
@@ -173,7 +173,7 @@ def as_text(result: Result, site_table: bool) -> str:
     return table + aligned(lines, texts=2) + _alternatives(result)
 
 
-def as_values(result: Result) -> dict[str, Any]:
+def as_values(result: Answer) -> dict[str, Any]:
     """What JSON holds. A number that is not finite becomes None."""
     places, values = result.places, {key: getattr(result, key) for key in _JSON_KEYS.split()}
     values = {

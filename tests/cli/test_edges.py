@@ -28,7 +28,7 @@ def test_after_compile_no_kind_of_run_compiles():
 import numpy as np
 from parallel_splp import Instance, solve
 from parallel_splp.model.costs import Points
-from parallel_splp.model.generators import generate
+from parallel_splp.generators import generate
 points = np.random.default_rng(1).uniform(0, 999, (4000, 2))
 whole = Instance(0, Points(points[:1100], points[:1100], np.ones(1100), False, "down"))
 ways = {}, {"preset": "paper"}, {"prove": True}
@@ -128,7 +128,7 @@ def test_lists_beyond_shared_memory_are_copied():
 import sys
 from mpi4py import MPI
 from parallel_splp import solve
-from parallel_splp.model.generators import generate
+from parallel_splp.generators import generate
 from parallel_splp.parallel import mpi
 results = []
 for fits in (True, False):
@@ -166,9 +166,9 @@ import parallel_splp.support.numba_hooks
 setattr(owner, name, kept)
 
 from parallel_splp import Instance
-from parallel_splp.engine.preparation import prepare
-from parallel_splp.local_search.partition import new_parts, recombine
-from parallel_splp.model.instance import definition_of
+from parallel_splp.uncapacitated.presolve.preparation import prepare
+from parallel_splp.uncapacitated.local_search.partition import new_parts, recombine
+from parallel_splp.instance import definition_of
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.support.bits import pack
 from parallel_splp.support.jit import loading

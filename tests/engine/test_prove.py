@@ -21,10 +21,10 @@ from support import (
 
 from parallel_splp import InputError, Instance, load, solve
 from parallel_splp.benchmark.highs import solve_exactly
-from parallel_splp.engine import list_lengths
+from parallel_splp.generators import generate
+from parallel_splp.instance import definition_of
 from parallel_splp.model.costs import Pairs
-from parallel_splp.model.generators import generate
-from parallel_splp.model.instance import definition_of
+from parallel_splp.uncapacitated.presolve import list_lengths
 from parallel_splp.writers.instances import write_instance
 
 MEDIUM = generate("kg-b", 2, 190)

@@ -11,11 +11,11 @@ from support import CASES, HARD, answer, cli, in_process
 
 from parallel_splp import InputError, Instance, load, solve
 from parallel_splp.benchmark.highs import solve_exactly
-from parallel_splp.engine import list_lengths, preparation
+from parallel_splp.generators import generate
+from parallel_splp.instance import definition_of, instance_from
 from parallel_splp.model.costs import Matrix
-from parallel_splp.model.generators import generate
-from parallel_splp.model.instance import definition_of, instance_from
 from parallel_splp.model.question import Question, question_in
+from parallel_splp.uncapacitated.presolve import list_lengths, preparation
 from parallel_splp.verify import verify
 from parallel_splp.writers.instances import write_instance
 

@@ -9,11 +9,11 @@ import pytest
 from support import HARD, answer, in_process
 
 from parallel_splp import InputError, Instance, load, solve
+from parallel_splp.generators import generate
+from parallel_splp.instance import definition_of, instance_from
 from parallel_splp.model.costs import Points
-from parallel_splp.model.generators import generate
-from parallel_splp.model.instance import definition_of, instance_from
 from parallel_splp.model.question import Question
-from parallel_splp.model.reduction import Scale
+from parallel_splp.uncapacitated.presolve.reduction import Scale
 from parallel_splp.verify import verify
 
 

@@ -7,11 +7,11 @@ from support import HARD, assert_same_run, awkward_case, naive_cost
 
 from parallel_splp import InputError, Instance, solve
 from parallel_splp.benchmark.highs import solve_exactly
-from parallel_splp.engine import list_lengths, preparation
+from parallel_splp.generators import generate
+from parallel_splp.instance import definition_of
 from parallel_splp.model.costs import Pairs
-from parallel_splp.model.generators import generate
-from parallel_splp.model.instance import definition_of
 from parallel_splp.model.parameters import Parameters
+from parallel_splp.uncapacitated.presolve import list_lengths, preparation
 
 
 @pytest.mark.parametrize("preset", ["memetic", "paper"])

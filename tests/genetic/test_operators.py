@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from support import HARD, callable_from_python, pack, rng_state
 
-from parallel_splp.engine.preparation import prepare
 from parallel_splp.genetic import cache, selection, variation
 from parallel_splp.genetic.island import Island
-from parallel_splp.model.evaluate import WORST
-from parallel_splp.model.instance import definition_of
+from parallel_splp.instance import definition_of
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.support import random
 from parallel_splp.support.bits import unpack
+from parallel_splp.uncapacitated.presolve.evaluate import WORST
+from parallel_splp.uncapacitated.presolve.preparation import prepare
 
 by_tournament = callable_from_python(selection.by_tournament)
 

@@ -6,7 +6,7 @@ import pytest
 from support import script
 
 from parallel_splp import solve
-from parallel_splp.model.generators import generate
+from parallel_splp.generators import generate
 
 # A node with k free sites stands for 2**k plans. Only bounding and branching may use plans up.
 ACCOUNTANT = """
@@ -15,9 +15,9 @@ import numpy as np
 from mpi4py import MPI
 from parallel_splp import solve
 from parallel_splp.genetic.island import Island
-from parallel_splp.model.evaluate import cost_of
-from parallel_splp.model.generators import generate
-from parallel_splp.proof.tree import Tree
+from parallel_splp.uncapacitated.presolve.evaluate import cost_of
+from parallel_splp.generators import generate
+from parallel_splp.uncapacitated.nodes.tree import Tree
 
 asked, drop, seen = json.loads(sys.argv[1]), int(sys.argv[2]), dict(plans=0, given=0)
 

@@ -215,8 +215,8 @@ def test_ranks_find_the_same_nearest_sites_as_one_alone():
     code = """
 import numpy as np
 from mpi4py import MPI
-from parallel_splp.engine import crew
-from parallel_splp.model.generators import generate
+from parallel_splp.uncapacitated.presolve import nearest as crew
+from parallel_splp.generators import generate
 from parallel_splp.parallel.mpi import MpiWorld
 crew.PART, crew.WORTH_SHARING, world = 200, 0, MpiWorld(MPI.COMM_WORLD)
 def compare():

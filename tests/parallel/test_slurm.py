@@ -13,7 +13,7 @@ import pytest
 from support import ROOT, assert_same_run, cli, command, execute, in_process, wait_for
 
 from parallel_splp import load, solve
-from parallel_splp.model.generators import generate
+from parallel_splp.generators import generate
 from parallel_splp.writers.instances import write_instance
 
 pytestmark = pytest.mark.skipif(

@@ -9,8 +9,8 @@ from numpy._core._multiarray_umath import __cpu_dispatch__
 from support import assert_same_run, cli, command, execute, script
 
 from parallel_splp import Instance, load
+from parallel_splp.generators import generate
 from parallel_splp.model.costs import Points
-from parallel_splp.model.generators import generate
 from parallel_splp.writers.instances import write_instance
 
 # NumPy and the C library as on a processor without vector extensions.

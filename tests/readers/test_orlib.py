@@ -10,7 +10,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from parallel_splp import InputError, read
-from parallel_splp.model.generators import generate
+from parallel_splp.generators import generate
 from parallel_splp.readers import orlib, text
 from parallel_splp.readers.numbers import NumberColumn
 from parallel_splp.readers.scan import scan_numbers

@@ -12,7 +12,7 @@ import pytest
 from support import CASES, answer, brute_force, in_process
 
 from parallel_splp import InputError, load, read, read_tables
-from parallel_splp.model.instance import definition_of
+from parallel_splp.instance import definition_of
 from parallel_splp.readers.cells import delimited
 
 

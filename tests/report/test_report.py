@@ -10,8 +10,8 @@ import pytest
 from support import in_process
 
 from parallel_splp import InputError, Instance, load, read_tables, solve
+from parallel_splp.generators import generate
 from parallel_splp.model.costs import Points
-from parallel_splp.model.generators import generate
 from parallel_splp.report import words
 from parallel_splp.report.charts import distance_chart, search_charts
 from parallel_splp.report.figures import pictures

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, answer, assert_same_run, cli, in_process
 
 from parallel_splp import load, read, solve
-from parallel_splp.engine import preparation
+from parallel_splp.uncapacitated.presolve import preparation
 
 RELEASED = ROOT / "tests" / "data" / "release-1"
 

@@ -10,7 +10,7 @@ from support import HARD, ROOT, assert_same_run
 
 from parallel_splp import InputError, load, solve
 from parallel_splp.engine import islands
-from parallel_splp.model.generators import generate
+from parallel_splp.generators import generate
 from parallel_splp.model.history import OF_EACH_ISLAND
 from parallel_splp.support.errors import OutputError
 from parallel_splp.support.files import atomic_write

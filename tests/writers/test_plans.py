@@ -9,7 +9,7 @@ import pyogrio
 import pytest
 from support import answer, in_process
 
-from parallel_splp.model.generators import generate
+from parallel_splp.generators import generate
 from parallel_splp.writers.instances import write_instance
 
 IDS = ["=1+1", "007"]

@@ -1,0 +1,87 @@
+"""The outcome of a run, as data. `parallel_splp.Result` adds frames and drawings to it."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parallel_splp.model.claims import relative_gap
+from parallel_splp.model.definition import Places
+from parallel_splp.model.plan import Plan, mean_and_longest
+from parallel_splp.support.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Answer:
+    """Indices are 0-based. `docs/python.md` describes every field."""
+
+    cost: float
+    lower_bound: float
+    status: str
+    stop_reason: str
+    generations: int
+    generation_of_best: int
+    seconds_to_best: float
+    search_seconds: float
+    islands: int
+    seed: int
+    instance_name: str
+    checksum: str = field(repr=False)
+    existing_cost: float | None = field(repr=False)
+    open_sites: Array
+    fixed_costs: Array = field(repr=False)
+    assignment: Array = field(repr=False)
+    service_costs: Array = field(repr=False)
+    multipliers: Array = field(repr=False)
+    places: Places = field(repr=False)
+    history: dict[str, Array] = field(repr=False)
+    parameters: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    output: Path | None = None
+    root_bound: float = field(default=-math.inf, repr=False)
+    nodes: int = 0
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    distances: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    distance_unit: str = field(default="", repr=False)
+    existing_sites: Array = field(default_factory=lambda: np.empty(0, np.int64), repr=False)
+    alternatives: tuple[Plan, ...] = field(default=(), repr=False)
+    _digest: str = field(default="", repr=False)  # Empty in the files of early releases.
+
+    @property
+    def unserved(self) -> Array:
+        return np.flatnonzero(self.assignment < 0)
+
+    @property
+    def covered_demand(self) -> float:
+        return math.fsum(self.places.demand[self.assignment >= 0].tolist())
+
+    @property
+    def mean_distance(self) -> float:
+        return mean_and_longest(self.distances, self.places.demand)[0]
+
+    @property
+    def longest_distance(self) -> float:
+        return mean_and_longest(self.distances, self.places.demand)[1]
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost, self.lower_bound)
+
+    @property
+    def fixed_cost(self) -> float:
+        return float(np.sum(self.fixed_costs))
+
+    @property
+    def service_cost(self) -> float:
+        return float(np.sum(self.service_costs))
+
+    @property
+    def open_site_ids(self) -> list[str]:
+        return [self.places.site_ids[site] for site in self.open_sites]
+
+
+def digest_of(result: Answer) -> str:
+    """`Definition.digest` of the input, which is not part of the public interface."""
+    return result._digest  # noqa: SLF001

@@ -1,0 +1,1 @@
+"""Branch and bound on all ranks: stacks, load balancing and the checkpoint. It knows no problem."""

@@ -1,0 +1,210 @@
+"""The LP relaxation of a large map, solved by all ranks together.
+
+Each rank holds the multipliers of its own region's customers. A round prices all sites, which gives
+the bound, and then sweeps over the few that are open or nearly worth opening.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+import numpy as np
+
+from parallel_splp.model.claims import ROUNDING
+from parallel_splp.support.arrays import Array, without_outliers
+from parallel_splp.support.jit import kernel
+from parallel_splp.support.records import new_record
+from parallel_splp.uncapacitated.bounds.sweeps import SWEEPS, RestrictedLp, follow, sweep
+
+FIRST_STIFFNESS, EASING, LEAST_STIFFNESS = 0.3, 0.85, 0.04  # Of the multipliers that reach a site.
+ROOM = 24, 8_000_000  # Pairs held at a time: for each customer, or in all if that is more.
+NEARLY_WORTH = 0.2  # Of its fixed cost: the reduced cost below which a site takes part.
+NEWCOMERS = 4  # For each open site: how many others may, if there are many.
+RECENT = 4  # Rounds over which the gain is measured.
+
+
+class Region(Protocol):
+    """One rank's customers, and the sites that are free to choose."""
+
+    customers: Array  # Their numbers.
+    highest: Array  # What each one's multiplier may be.
+    fixed: Array
+    limits: tuple[int, int]  # The fewest and the most open sites.
+    offset: float  # What every plan pays for the other sites.
+    shortest_run: int  # Of sites, from which it pays to let only the best of each take part.
+
+    def surplus(self, multipliers: Array) -> tuple[Array, int]:
+        """Each site's sum of max(0, v - c), and the work."""
+
+    def caps(self, multipliers: Array) -> Array:
+        """How high they may go in one round."""
+
+    def fill(self, sites: Array, caps: Array, first: int, lp: RestrictedLp) -> int:
+        """Write rows among `sites`, by place, from customer `first` on; return how many fit."""
+
+
+class RelaxationProgress:
+    value: float  # The best bound.
+    rounds: float
+    price: float  # Of an open site, under a count.
+    doubt: float  # How far the bound may still be below the LP value.
+
+
+class Relaxation:
+    def __init__(self, region: Region, add_up: Callable[[Array], Array]) -> None:
+        """`add_up` sums over the ranks. Every rank has the same numbers for the sites."""
+        self.region, self._add_up = region, add_up
+        self.multipliers, self.latest = np.zeros((2, len(region.highest)))
+        self.shares, self.reduced = np.zeros((2, len(region.fixed)))
+        self.recent, self.progress = np.full(RECENT, -math.inf), new_record(RelaxationProgress)
+        self.progress.value, self.progress.doubt = -math.inf, math.inf
+        rows = len(region.highest)
+        pairs = max(ROOM[0] * rows, ROOM[1], 32 * len(region.fixed))  # Touched only if used.
+        self._rows = np.zeros(rows + 1, np.uint32), np.empty(pairs, np.uint32), np.empty(pairs)
+
+    @property
+    def started(self) -> bool:
+        return bool(self.progress.value > -math.inf)
+
+    @property
+    def margins(self) -> Array:
+        """What each site lacks to be worth opening, as a share of its cost."""
+        costs = np.maximum(self.region.fixed + self.progress.price, 0)
+        lacking: Array = np.maximum(self.reduced + self.progress.price, 0) / (costs + 1e-200)
+        return np.where(self.shares > 0, 0, lacking)
+
+    def load_kernels(self) -> None:
+        nothing, one = np.zeros(0), np.ones(1)
+        self.region.surplus(nothing)
+        lp = RestrictedLp(*self._rows, nothing, nothing, one, one.copy(), np.empty((1, 3)))
+        self.region.fill(np.zeros(0, np.int64), nothing, 0, lp)
+        _weigh(lp, one)
+        _sweep(lp)
+        _follow(lp, np.zeros(1, np.int64), one.copy(), 0.0, 0, 1)
+
+    def start(self, multipliers: Array, plan: Array) -> None:
+        self._evaluate()  # Multipliers of 0 prove more than a poor guess does.
+        self.latest[:], self.shares[:] = np.clip(multipliers, 0, self.region.highest), plan
+        self._evaluate()
+        if 0 < np.count_nonzero(plan) == self.region.limits[1]:
+            self.progress.price = max(-np.median(self.reduced[plan]), 0)
+
+    def step(self) -> float:
+        """One round. Returns the work of all ranks."""
+        sites, self.recent[:] = self._in_play(), (*self.recent[1:], self.progress.value)
+        best = self.progress.value
+        work = self._evaluate(self._settle(sites))
+        self.progress.rounds += 1
+        if self.progress.value == best and self.progress.rounds > 2:
+            self.latest[:] = (self.latest + self.multipliers) / 2  # It has swung too far.
+            work += self._evaluate()
+        return work
+
+    def _in_play(self) -> Array:
+        """Thousands of neighbouring sites may be nearly alike. The best of each run will do."""
+        margins, count = self.margins, len(self.shares)
+        run = int(count / (NEWCOMERS * max(self.shares.sum(), self.region.limits[0], 1)))
+        if run >= self.region.shortest_run:
+            shift = int(self.progress.rounds * 0.618 % 1 * run)
+            waiting = np.where(self.shares > 0, np.inf, self.reduced)
+            runs = np.pad(waiting, (shift, -(count + shift) % run), constant_values=np.inf)
+            best = runs.reshape(-1, run).argmin(axis=1) + np.arange(0, len(runs), run) - shift
+            margins[(self.shares == 0) & ~np.isin(np.arange(count), best)] = np.inf
+        return np.flatnonzero(margins < NEARLY_WORTH)
+
+    def _pieces(
+        self, sites: Array, caps: Array, of_sites: tuple[Array, ...]
+    ) -> Iterator[RestrictedLp]:
+        """As many rows at a time as there is room for."""
+        first = 0
+        while first < len(caps):
+            lp = RestrictedLp(*self._rows, caps[first:], self.latest[first:], *of_sites)
+            rows = self.region.fill(sites, caps, first, lp)
+            yield lp._replace(multipliers=lp.multipliers[:rows])
+            first += rows
+
+    def _settle(self, sites: Array) -> int:
+        """Sweep over the pairs of these `sites`.
+
+        A site that several ranks reach is moved by all at once. Each rank therefore acts as if the
+        others did the same as it does, or together they would overshoot.
+        """
+        caps = self.region.caps(self.latest)
+        reaching, own_pull, own_step = np.zeros((3, len(sites)))
+        of_sites, held = (own_pull, own_step, np.empty((len(sites), 3))), []
+        for lp in self._pieces(sites, caps, of_sites):
+            _weigh(lp, reaching)
+            held.append(lp)
+        usual = without_outliers(self.latest)
+        own = np.concatenate([reaching, reaching > 0, [usual.sum(), len(usual)]])
+        sums = self._add_up(own)
+        (reaching, ranks), mean = sums[:-2].reshape(2, -1), sums[-2] / sums[-1]
+        easing = math.prod([EASING] * int(self.progress.rounds))  # `pow` differs by processor.
+        stiffness = max(FIRST_STIFFNESS * easing, LEAST_STIFFNESS)
+        proximal_step = 1 / (stiffness * (reaching + mean) + 1e-100)
+        shares, price, places = (
+            self.shares[sites],
+            float(self.progress.price),
+            np.arange(len(sites)),
+        )
+        pull, ranks, work = (
+            shares / proximal_step - self.reduced[sites] - price,
+            np.maximum(ranks, 1),
+            0,
+        )
+        common = RestrictedLp(*self._rows, caps, caps, pull, proximal_step, of_sites[2])
+        own_step[:] = proximal_step * ranks
+        for _ in range(SWEEPS):
+            own_pull[:] = before = pull / ranks
+            work += sum(map(_sweep, held if len(held) < 2 else self._pieces(sites, caps, of_sites)))
+            pull += self._add_up(own_pull - before)
+            if len(sites):
+                price = _follow(common, places, shares, price, *self.region.limits)
+        self.shares[sites], self.progress.price = shares, price
+        return 2 * work
+
+    def _evaluate(self, work: int = 0) -> float:
+        """Keep `latest` if it proves more. Returns the work of all ranks."""
+        region, progress, (fewest, most) = self.region, self.progress, self.region.limits
+        surplus, pricing = region.surplus(self.latest)
+        sums = self._add_up(np.append(surplus, [self.latest.sum(), work + pricing]))
+        reduced = np.subtract(region.fixed, sums[:-2], out=self.reduced)
+        count = min(max(int(np.count_nonzero(reduced < 0)), fewest), most)
+        # Sorted, so that ranks on different processors still get the same sum.
+        lowest = np.sort(np.partition(reduced, max(count - 1, 0))[:count])
+        last = lowest[-1] if count else -math.inf
+        noise = 1e-12 * (sums[-2] + sums[:-2][reduced <= last].sum()) + ROUNDING * abs(
+            region.offset
+        )
+        if (value := region.offset + sums[-2] + lowest.sum() - noise) > progress.value:
+            progress.value, self.multipliers[:] = value, self.latest
+        if last > 0:
+            # Sites must be paid to open. Idle ones do so all at once, and Newton would miss that.
+            leeway = NEARLY_WORTH / 2 * sums[np.argmax(reduced == last)]
+            progress.price = np.clip(progress.price, -last - leeway, -last + leeway)
+        priced = reduced + progress.price
+        unsettled = (self.shares * priced - np.minimum(priced, 0)).sum()  # 0 at the solution.
+        progress.doubt = max(progress.value - self.recent[0], unsettled)
+        return float(sums[-1])
+
+
+@kernel
+def _weigh(lp: RestrictedLp, reaching: Array) -> None:
+    """Add up the multipliers that reach each site."""
+    for row in range(len(lp.multipliers)):
+        for k in range(lp.start[row], lp.start[row + 1]):
+            if lp.cost[k] > lp.multipliers[row]:
+                break
+            reaching[lp.site[k]] += lp.multipliers[row]
+
+
+@kernel
+def _sweep(lp: RestrictedLp) -> int:
+    return sweep(lp, len(lp.multipliers))
+
+
+@kernel
+def _follow(
+    lp: RestrictedLp, sites: Array, shares: Array, price: float, fewest: int, most: int
+) -> float:
+    return follow(lp, sites, shares, price, fewest, most)[0]

@@ -1,0 +1,91 @@
+"""The proximal method of multipliers, which takes a Lagrangian bound to the LP value.
+
+Each site has a share y that it is open. It follows the site's reduced cost r smoothly, as
+y = earlier y - r / stiffness, kept between 0 and 1. One customer after another then gets the
+multiplier at which the shares of the sites below it add up to 1. On short rows this settles within
+a hundred sweeps, where the volume algorithm would jitter.
+"""
+
+from typing import NamedTuple
+
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.jit import helper, inline
+
+SWEEPS = 6  # In a round, between two evaluations of the bound.
+
+
+class RestrictedLp(NamedTuple):
+    """The pairs in play, a sorted row a customer, and the sweeps' numbers."""
+
+    start: Array
+    site: Array
+    cost: Array
+    cap: Array  # No multiplier passes it, and the row is complete below it.
+    multipliers: Array
+    pull: Array  # Of each site: stiffness * earlier y - r.
+    proximal_step: Array  # 1 / stiffness.
+    active: Array  # Room for one row.
+
+
+@helper
+def sweep(lp: RestrictedLp, rows: int) -> int:
+    """Give each customer its best multiplier, with the others held still; return the work."""
+    pull, active, work = lp.pull, lp.active, 0
+    for row in range(rows):
+        old, new, count = lp.multipliers[row], lp.cap[row], 0
+        for k in range(lp.start[row], lp.start[row + 1]):
+            cost, proximal_step = lp.cost[k], lp.proximal_step[lp.site[k]]
+            if cost >= new:
+                break
+            without = pull[lp.site[k]] - max(old - cost, 0.0)
+            begins = cost - min(without, 0.0)
+            if (
+                begins < new
+            ):  # From there, its share is proximal_step * (multiplier + without - cost).
+                new = min(new, cost + max(1 / proximal_step - without, 0.0))
+                active[count, 0], active[count, 1] = begins, proximal_step
+                active[count, 2] = proximal_step * (without - cost)
+                count += 1
+            work += 1
+        while True:
+            slope = constant = latest = 0.0
+            for q in range(count):
+                if active[q, 0] < new:
+                    slope, constant = slope + active[q, 1], constant + active[q, 2]
+                    latest = max(latest, active[q, 0])
+            work += 4 + count
+            if slope * new + constant <= 1.0:
+                break
+            new = max((1.0 - constant) / slope, latest)
+            if new > latest:
+                break
+        lp.multipliers[row] = new
+        for k in range(lp.start[row], lp.start[row + 1] if new != old else 0):
+            cost = lp.cost[k]
+            if cost >= max(old, new):
+                break
+            pull[lp.site[k]] += max(new, cost) - max(old, cost)
+    return 4 * work
+
+
+@inline
+def follow(
+    lp: RestrictedLp, free: Array, shares: Array, price: float, fewest: int, most: int
+) -> tuple[float, float]:
+    """Move the price of the count, by a step of Newton's method, and then the shares.
+
+    Returns the price, and by how many sites the shares had missed the count.
+    """
+    total, slope = 0.0, 1e-300
+    for site in free:
+        if lp.pull[site] > 0:
+            total += min(lp.pull[site] * lp.proximal_step[site], 1.0)
+            slope += lp.proximal_step[site]
+    slope = max(slope, lp.proximal_step[free[0]])
+    new = min(max(price + (total - most) / slope, 0.0), price + (total - fewest) / slope)
+    new = max(new, 0.0) if fewest <= 0 else new
+    for site in free:
+        pull = lp.pull[site] + price - new
+        earlier, shares[site] = shares[site], min(max(pull, 0.0) * lp.proximal_step[site], 1.0)
+        lp.pull[site] = pull + (shares[site] - earlier) / lp.proximal_step[site]
+    return new, abs(new - price) * slope

@@ -1,0 +1,1 @@
+"""A map whose lists would be too long: searched on a coarse level, and refined on the fine one."""

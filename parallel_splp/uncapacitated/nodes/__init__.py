@@ -1,0 +1,1 @@
+"""Bounding and splitting the nodes of the tree."""
