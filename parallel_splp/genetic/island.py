@@ -1,45 +1,52 @@
-"""One population and the working space of its kernels."""
+"""One population with its cache. Each problem's subclass says how it evolves."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from numpy.random import SFC64, SeedSequence
 
-from parallel_splp.genetic import cache, memetic, paper
+from parallel_splp.genetic.cache import new_cache
 from parallel_splp.genetic.replacement import emigrate, immigrate
-from parallel_splp.genetic.state import Counts, Population, Rules, Scratch
+from parallel_splp.genetic.state import WORST, Counts, Population, Rules, Scratch
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
-from parallel_splp.support.records import new_record
-from parallel_splp.uncapacitated.local_search import core
-from parallel_splp.uncapacitated.local_search.tabu import new_tabu
-from parallel_splp.uncapacitated.presolve.evaluate import WORST
-from parallel_splp.uncapacitated.presolve.reduction import Reduced
-
-WHOLE_EVERY = 4  # Epochs.
-FIRST_CORES = 2, 8  # Generations of the first epoch.
+from parallel_splp.support.records import as_array, new_record
 
 
-class Island:
-    def __init__(self, reduced: Reduced, parameters: Parameters, seed: int, index: int) -> None:
-        lists = self._lists = reduced.lists
-        self._scale, self._memetic = reduced.scale, parameters.memetic
+def next_milestone(generation: int, epoch: int) -> int:
+    """Milestones are the ends of epochs and, in the first epoch, the powers of two."""
+    if generation < epoch:
+        return min(epoch, 1 << generation.bit_length())
+    return (generation // epoch + 1) * epoch
+
+
+def is_milestone(generation: int, epoch: int) -> bool:
+    return next_milestone(generation - 1, epoch) == generation
+
+
+class Island(ABC):
+    crosses_migrants = False  # So migration can make a plan that is better than any before.
+    waits_for_estimate = False  # It does not search at all until it has been steered.
+    optional: tuple[str, ...] = ()  # Arrays that a checkpoint may lack; they then start afresh.
+
+    def __init__(self, sites: int, parameters: Parameters, seed: int, index: int) -> None:
+        self.sites, self._parameters = sites, parameters
         self._rules = Rules(*(getattr(parameters, name) for name in Rules._fields))
-        sites, customers, size = len(lists.fixed), len(lists.fallback), parameters.population
-        words = -(-sites // 64)
+        size, words = parameters.population, -(-sites // 64)
         stream = SeedSequence(seed, spawn_key=(index,))  # Child `index` of a spawn.
-        counts = self.counts = new_record(Counts)
-        counts.best_cost = counts.best_at_restart = WORST
-        counts.typical_open = max(min(math.isqrt(sites) // 2 + 1, lists.limits[1]), lists.limits[0])
+        self.counts = new_record(Counts)
+        self.counts.best_cost = self.counts.best_at_restart = WORST
         self.population = Population(
             genomes=np.zeros((size, words), np.uint64),
             costs=np.full(size, WORST),
             best_genome=np.zeros(words, np.uint64),
             rng=SFC64(stream).state["state"]["state"],
-            counts=counts,
+            counts=self.counts,
         )
-        self.cache = cache.new_cache(parameters.cache_size, words)
+        self.cache = new_cache(parameters.cache_size, words)
         self._scratch = Scratch(
             children=np.empty((size + 1, words), np.uint64),
             child_costs=np.empty(size, np.int64),
@@ -48,54 +55,38 @@ class Island:
             order=np.empty(size, np.int64),
             key=np.empty(words, np.uint64),
             sites=np.empty(sites, np.uint32),
-            cheapest=np.empty(customers, lists.cost.dtype),
         )
         self._packet = np.empty((parameters.migrants, words + 1), np.uint64)
-        self.estimate = np.zeros(sites)
-        shared_seed = SeedSequence(seed).generate_state(1, np.uint64)[0]
-        self._tabu = new_tabu(sites, parameters.tabu_patience, parameters.tabu_tenure, shared_seed)
-        self._slots, self._epoch = reduced.slots * self._memetic, parameters.migration_interval
-        self._focuses = bool(self._slots) and core.may_pay(lists)
-        self.in_core = np.zeros(sites * self._focuses, bool)  # Nowhere true while all sites are.
-        self._core = core.new_core(lists, np.arange(sites), self._tabu, self._slots)
-        self.waits = False  # For the relaxation's estimate, before it searches at all.
-        self.price = 0  # Of an open site, where the relaxation has put one on a count.
-        self.pending = np.zeros(0, bool)  # Sites that a first plan has still to be improved around.
+        self.estimate = np.zeros(sites)  # Each site's chance of being open, from the bound.
+
+    @abstractmethod
+    def evolve(self, until: int, target: int) -> None:
+        """Go on to generation `until`, or until the best cost is at most `target`."""
 
     def load_kernels(self, migrating: bool) -> None:
         """Call the kernels with nothing to do, so that they are compiled or loaded now."""
         self.evolve(0, WORST)
-        if self._focuses:
-            core.load_kernels(self._lists)
         if migrating:
             emigrate(self.population, self._scratch.order, self._packet[:0])
             self.receive(self._packet[:0])
 
-    def evolve(self, until: int, target: int) -> None:
-        state = self._rules, self.population, self.cache, self._scratch
-        if not self._memetic:
-            paper.evolve(self._lists, *state, until, target)
-            return
-        if self._focuses and until > self.counts.generation:
-            self._focus()
-        self._core.tabu.banned[:] = self._tabu.banned[self._core.sites]
-        memetic.evolve(len(self.estimate), *state, self.estimate, self._core, until, target)
+    def arrays(self) -> dict[str, Array]:
+        """All that decides how the island goes on, by its name in the checkpoint."""
+        arrays = {name: as_array(array) for name, array in self.population._asdict().items()}
+        arrays["cache"] = as_array(self.cache.counts)[1:]  # The entries themselves are not kept.
+        return arrays | {"estimate": self.estimate}
 
-    def _focus(self) -> None:
-        """Choose the core early on, and for each epoch but every fourth."""
-        epoch, within = divmod(int(self.counts.generation), self._epoch)
-        if not within or (not epoch and within in FIRST_CORES):
-            costs = self.population.costs
-            alive = np.argsort(costs, kind="stable")[: np.count_nonzero(costs < WORST)]
-            plans = unpack(self.population.genomes[alive], len(self.in_core))
-            narrows = epoch % WHOLE_EVERY < WHOLE_EVERY - 1 and self.counts.born > 1
-            self.in_core[:] = narrows and len(plans) and core.choose_core(self._lists, plans)
-        sites = np.flatnonzero(self.in_core | ~self.in_core.any())
-        if not np.array_equal(sites, self._core.sites):
-            cache.clear(self.cache)  # Its searches had other sites.
-            self._core = core.new_core(self._lists, sites, self._tabu, self._slots)
+    @property
+    def in_first_sweep(self) -> bool:
+        """Whether its first plan has still to be improved in some places."""
+        return False
 
-    def keep_pace(self, work: int) -> None:
+    def match_pace(self, work_a_child: int) -> None:
+        """After a migration: a child has taken the slowest island this much work."""
+        if self._parameters.memetic:  # Local searches differ in length, and nobody should wait.
+            self._keep_pace(work_a_child * self._parameters.offspring)
+
+    def _keep_pace(self, work: int) -> None:
         """From now on, do this much `work` a generation, however many children that makes."""
         if not self.counts.pace:
             self.counts.work_due = self.counts.work
@@ -106,6 +97,9 @@ class Island:
         if self.counts.pace:
             self.counts.work_due -= int(work)
 
+    def migrates_at(self, milestone: int) -> bool:
+        return milestone % self._parameters.migration_interval == 0
+
     def hops(self, islands: int) -> list[int]:
         """How far round the ring migrants go after an epoch, one exchange after another."""
         return [1]
@@ -115,10 +109,10 @@ class Island:
         return self._packet
 
     def receive(self, packet: Array) -> None:
-        immigrate(self.population, packet, packet[:, -1].astype(np.int64), self._memetic)
+        immigrate(self.population, packet, packet[:, -1].astype(np.int64), self._parameters.memetic)
 
     def best_sites(self) -> Array:
-        return unpack(self.population.best_genome, len(self._lists.fixed))
+        return unpack(self.population.best_genome, self.sites)
 
     def admit(self, is_open: Array, cost: int) -> None:
         """Take in a plan that is better than the island's best."""
@@ -129,26 +123,28 @@ class Island:
 
     def ban(self, banned: Array) -> None:
         """Keep local search off these sites."""
-        if not np.array_equal(banned, self._tabu.banned):
-            cache.clear(self.cache)  # Its searches were free to use other sites.
-            self._tabu.banned[:] = banned
+
+    def steer(self, shares: Array, dear: Array, price: int, children: int) -> None:
+        """Learn from the LP relaxation's solution: each site's share, which sites it finds `dear`,
+        and the `price` that it puts on an open site under a count."""
+        self.sample_from(shares, children)
 
     def sample_from(self, estimate: Array, children: int) -> None:
         """Draw the next few children from each site's chance of being open."""
         self.estimate[:], self.counts.samples_due = estimate, children
 
-    def statistics(self) -> dict[str, float]:
+    def statistics(self, in_costs: Callable[[float], float]) -> dict[str, float]:
         """Diversity is the mean number of sites in which two individuals differ."""
         alive = self.population.costs < WORST
         count, mean, diversity = int(np.count_nonzero(alive)), math.nan, 0.0
         if count:
-            mean = self._scale.cost(float(self.population.costs[alive].sum(dtype=float)) / count)
+            mean = in_costs(float(self.population.costs[alive].sum(dtype=float)) / count)
         if count > 1:
-            opened = unpack(self.population.genomes[alive], len(self._lists.fixed)).sum(0, np.int64)
+            opened = unpack(self.population.genomes[alive], self.sites).sum(0, np.int64)
             diversity = 2 * int(opened @ (count - opened)) / (count * (count - 1))
         best = int(self.counts.best_cost)
         return {
-            "best_cost": self._scale.cost(best) if best < WORST else math.nan,
+            "best_cost": in_costs(best) if best < WORST else math.nan,
             "mean_cost": mean,
             "diversity": diversity,
             "evaluations": self.counts.evaluations,

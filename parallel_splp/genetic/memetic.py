@@ -1,58 +1,65 @@
 """The paper's operators on a small population, with every child improved by local search."""
 
+from collections.abc import Callable
+from typing import Any
+
 from parallel_splp.genetic.cache import Cache, recall, store
 from parallel_splp.genetic.replacement import admit_better, note_child, restart
 from parallel_splp.genetic.selection import select
 from parallel_splp.genetic.state import Counts, Population, Rules, Scratch
 from parallel_splp.genetic.variation import cross_parents, mutate_children, randomise, sample
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.bits import digest, list_open
+from parallel_splp.support.bits import list_open
 from parallel_splp.support.jit import inline, kernel
-from parallel_splp.support.random import reseed
-from parallel_splp.uncapacitated.local_search.core import Core, enter, leave
-from parallel_splp.uncapacitated.local_search.tabu import tabu_search
+
+MOST_DENSITY = 0.9  # Of a random genome, so that a population of nearly all sites still varies.
 
 
-@kernel
-def evolve(
-    sites: int,
-    rules: Rules,
-    population: Population,
-    cache: Cache,
-    scratch: Scratch,
-    estimate: Array,
-    core: Core,
-    until: int,
-    target: int,
-) -> None:
-    """Go on to generation `until`, or until the best cost is at most `target`."""
-    counts, rng, tabu = population.counts, population.rng, core.tabu
-    while counts.best_cost > target and brood_is_due(counts, until):
-        children = scratch.children[: 1 if counts.samples_due else rules.offspring]
-        if counts.samples_due:
-            counts.samples_due -= 1
-            sample(children[0], estimate, rng)
-        elif counts.born < len(population.costs):
-            randomise(children, sites, min(counts.typical_open / sites, 0.9), rng)
-        else:
-            select(rules, population, scratch)
-            cross_parents(rules, population, scratch)
-            mutate_children(rules, children, sites, counts.generation, rng)
-        for k in range(len(children)):
-            cost, work = recall(cache, children[k], scratch.key)
-            if cost < 0:
-                reseed(tabu.rng, digest(children[k]), tabu.seed)  # So the cache can stand in.
-                enter(core, children[k])
-                cost, work = tabu_search(core.lists, tabu, core.tables, core.genome, target)
-                leave(core, children[k])
-                if cost > target:  # Otherwise the search was cut short.
-                    store(cache, scratch.key, children[k], cost, work)
-            scratch.child_costs[k] = cost
-            note_child(population, children[k], cost, work)
-        counts.typical_open = max(list_open(children[0], scratch.sites), 1)
-        admit_better(population, scratch, len(children))
-        if counts.rejected >= rules.restart_after:
-            restart(population)
+def memetic_ga(improve: Callable[[Any, Array, int], tuple[int, int]]) -> Callable[..., None]:
+    """The kernel for a problem with the local search `improve(problem, genome, target)`.
+
+    That changes the genome in place, and gives its cost and the work. Its outcome must depend on
+    the genome alone, so that the cache can stand in for it.
+    """
+
+    @kernel
+    def evolve(
+        problem: Any,
+        rules: Rules,
+        population: Population,
+        cache: Cache,
+        scratch: Scratch,
+        estimate: Array,
+        until: int,
+        target: int,
+    ) -> None:
+        """Go on to generation `until`, or until the best cost is at most `target`."""
+        counts, rng, sites = population.counts, population.rng, len(scratch.sites)
+        while counts.best_cost > target and brood_is_due(counts, until):
+            children = scratch.children[: 1 if counts.samples_due else rules.offspring]
+            if counts.samples_due:
+                counts.samples_due -= 1
+                sample(children[0], estimate, rng)
+            elif counts.born < len(population.costs):
+                randomise(children, sites, min(counts.typical_open / sites, MOST_DENSITY), rng)
+            else:
+                select(rules, population, scratch)
+                cross_parents(rules, population, scratch)
+                mutate_children(rules, children, sites, counts.generation, rng)
+            for k in range(len(children)):
+                cost, work = recall(cache, children[k], scratch.key)
+                if cost < 0:
+                    cost, work = improve(problem, children[k], target)
+                    if cost > target:  # Otherwise the search was cut short.
+                        store(cache, scratch.key, children[k], cost, work)
+                scratch.child_costs[k] = cost
+                note_child(population, children[k], cost, work)
+            counts.typical_open = max(list_open(children[0], scratch.sites), 1)
+            admit_better(population, scratch, len(children))
+            if counts.rejected >= rules.restart_after:
+                restart(population)
+
+    return evolve
 
 
 @inline

@@ -1,11 +1,12 @@
 """Who enters a population: children under either preset's rule, and migrants."""
 
 from parallel_splp.genetic.selection import rank_by_cost
-from parallel_splp.genetic.state import Population, Scratch
+from parallel_splp.genetic.state import WORST, Population, Scratch
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy, same
 from parallel_splp.support.jit import helper, inline, kernel
-from parallel_splp.uncapacitated.presolve.evaluate import WORST
+
+BREEDING_WORK = 200  # What selecting, crossing and mutating a child take, in list entries.
 
 
 @inline
@@ -21,7 +22,7 @@ def note_child(population: Population, child: Array, cost: int, work: int) -> No
     """Count an evaluation, with a flat charge for breeding, and keep the best."""
     population.counts.born += 1
     population.counts.evaluations += 1
-    population.counts.work += work + 200
+    population.counts.work += work + BREEDING_WORK
     remember(population, child, cost)
 
 

@@ -1,13 +1,12 @@
 """Choosing parents. Individuals are compared by `badness`: lower is fitter."""
 
-from parallel_splp.genetic.state import Population, Rules, Scratch
+from parallel_splp.genetic.state import WORST, Population, Rules, Scratch
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy
 from parallel_splp.support.jit import helper
 from parallel_splp.support.random import below, uniform
-from parallel_splp.uncapacitated.presolve.evaluate import WORST
 
-BEST_WEIGHT, WORST_WEIGHT = 2.5, 0.712
+BEST_WEIGHT, WORST_WEIGHT = 2.5, 0.712  # Of rank-based selection, as published.
 
 
 @helper

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from parallel_splp.support.arrays import Array
 
+WORST = 2**62  # The cost of an infeasible genome, a duplicate or an empty place.
+
 
 class Counts:
     """Run files store these by position, so only ever append."""
@@ -56,4 +58,3 @@ class Scratch(NamedTuple):
     order: Array
     key: Array
     sites: Array
-    cheapest: Array

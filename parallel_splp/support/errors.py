@@ -14,6 +14,12 @@ class NoPlanYet(InputError):
 
     by_signal = False
 
+    @classmethod
+    def after_signal(cls, message: str) -> "NoPlanYet":
+        error = cls(message)
+        error.by_signal = True
+        return error
+
 
 class OutputError(OSError):
     """A file could not be written. Whatever was there before is still whole."""

@@ -76,7 +76,7 @@ troubles: list[str] = []  # For the user, from whoever is loading kernels.
 
 
 def _name(function: Any) -> str:
-    return f"{function.__module__.partition('.')[2]}.{function.__qualname__}"
+    return f"{function.__module__.partition('.')[2]}.{function.__name__}"
 
 
 def may_hold(function: Any) -> bool:

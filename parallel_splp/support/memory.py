@@ -9,6 +9,7 @@ from parallel_splp.support.errors import InputError
 MOST_SITES = 1_000_000
 MOST_CUSTOMERS = 50_000_000
 MOST_PAIRS = 2**32 - 2
+LIST_BYTES = 40  # For each pair, at the peak of building the lists, as measured.
 OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 

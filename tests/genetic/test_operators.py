@@ -4,16 +4,15 @@ from collections import OrderedDict
 
 import numpy as np
 import pytest
-from support import HARD, callable_from_python, pack, rng_state
+from support import HARD, callable_from_python, pack, prepare, rng_state
 
 from parallel_splp.genetic import cache, selection, variation
-from parallel_splp.genetic.island import Island
+from parallel_splp.genetic.state import WORST
 from parallel_splp.instance import definition_of
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.support import random
 from parallel_splp.support.bits import unpack
-from parallel_splp.uncapacitated.presolve.evaluate import WORST
-from parallel_splp.uncapacitated.presolve.preparation import prepare
+from parallel_splp.uncapacitated.islands import PaperIsland
 
 by_tournament = callable_from_python(selection.by_tournament)
 
@@ -107,7 +106,7 @@ def test_the_cache_evicts_as_a_reference_lru_does(capacity):
 
 def test_the_paper_keeps_its_best_100_and_marks_duplicates_worst():
     parameters, _ = settings_from({"preset": "paper"})
-    island = Island(prepare(definition_of(HARD), parameters)[0], parameters, 1, 0)
+    island = PaperIsland(prepare(definition_of(HARD), parameters)[0].lists, parameters, 1, 0)
     genomes, costs = island.population[:2]
     island.evolve(1, -1)
     assert unpack(genomes, HARD.sites).mean() == pytest.approx(0.5, abs=0.02)
