@@ -1,268 +1,230 @@
 """The worker that searches the tree. Every rank holds a stack, and idle ranks are given nodes."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from parallel_splp.engine.state import Proof, Vote
-from parallel_splp.engine.stopping import WORK_RATE
-from parallel_splp.engine.worker import Shared, State, Worker
-from parallel_splp.genetic.island import Island
+from parallel_splp.engine.checkpoint import Saved, State, Stored, stored
+from parallel_splp.engine.incumbent import Incumbent
+from parallel_splp.engine.stopping import WORK_RATE, StopRules
+from parallel_splp.engine.worker import Context, Turn, Worker
+from parallel_splp.genetic.state import WORST
 from parallel_splp.support.arrays import Array
+from parallel_splp.tree import balancing, checkpoint
+from parallel_splp.tree.node_solver import Cutoffs, NodeSolver
 from parallel_splp.tree.ranking import Ranking
-from parallel_splp.uncapacitated.bounds.bound import Bound
-from parallel_splp.uncapacitated.bounds.relaxing import RelaxationWorker
-from parallel_splp.uncapacitated.bounds.root import choose_ceilings, first_multipliers
-from parallel_splp.uncapacitated.nodes.tree import Tree, is_tight
-from parallel_splp.uncapacitated.presolve.evaluate import WORST, serve
-from parallel_splp.uncapacitated.presolve.lists import one_pair
+from parallel_splp.tree.stack import UNDECIDED
 
 SHORTEST_TURN, LONGEST_TURN = 1_000_000, 50_000_000  # In the tree's units: about 20 ms at most.
-# What costing a plan takes in the tree's units: 0.1 ms in Python, and 20 ns for each customer.
-COSTING_WORK, CUSTOMER_WORK = 250_000, 50
-HEAD_START = 2e6, 8  # The islands' work or generations before the tree begins.
-REPORT = np.dtype(
-    [(name, float) for name in ("depth", "nodes", "work", "bound", "weight", "oldest", "floor")]
-)
+# The tree begins when the islands have done this much work or this many generations, by when they
+# have the optimum of most public instances.
+HEAD_START_WORK, HEAD_START_GENERATIONS = 2e6, 8
+# The islands have stalled after this many times the work that their best plan took, plus this much
+# (about 70 ms). Set by trial on the public instances, like the next two.
+PATIENCE_FACTOR, PATIENCE_WORK = 4, 5e7
+# Stalled islands still get this share of the tree's time: under `--prove`, and otherwise.
+PROVING_SHARE, ASKING_SHARE = 0.01, 0.25
+NEIGHBOURS_A_PLACE = 3  # Tried for each place among the alternatives, since some have an idle site.
+
+
+@dataclass
+class TreeState(Stored):
+    due: bool = stored("standing/tree_due", False)
+    turn: int = stored("proof/turn", 0)  # The work of the next one; 0 until there is a root.
+    branching: bool = stored("proof/branching", False)  # The root is done.
+    pruned_from: float = stored("proof/pruned_from", math.inf)  # No plan below was thrown away.
+    floor: float = stored("proof/floor", math.inf)  # The least `Costed.at_least` of any plan.
 
 
 class TreeWorker(Worker):
+    """A search without a tree has one too, to keep the open nodes of an earlier `--prove`."""
+
     def __init__(
-        self, shared: Shared, island: Island, bound: Bound | None, relaxing: RelaxationWorker | None
+        self,
+        context: Context,
+        incumbent: Incumbent,
+        rules: StopRules,
+        solver: NodeSolver,
+        sites: int,
     ) -> None:
-        """Rank 0 does the root alone, for its `bound` or from where `relaxing` has converged."""
-        self._shared, self._island, self._bound, self._relaxing = shared, island, bound, relaxing
-        self._tree: Tree | None = None
+        self._context, self._incumbent, self._rules = context, incumbent, rules
+        self._solver = solver
+        self._state, self._progress = TreeState(), context.tree
+        alternatives = context.parameters.alternatives
+        self.ranking = Ranking(sites, alternatives + 1 if alternatives else 0)
+        self._progress.last_alternative = self.ranking.to_beat
+        self._ranked_around = WORST  # The cost of the plan whose neighbours were last tried.
         self._floor = math.inf
-        self._ranked_around = WORST
-        self.ranking = None
-        if alternatives := shared.parameters.alternatives:
-            self.ranking = Ranking(shared.reduced.lists, alternatives + 1)
-            shared.standing.last_alternative = WORST
+        self._open_nodes = 0  # On all ranks, after the last turn.
+        self._growth = 0  # Of this rank's stack, in this turn.
+
+    @property
+    def turn(self) -> Turn:
+        return Turn.TAKE if self._state.due else Turn.PASS
+
+    @property
+    def costs_all_plans(self) -> bool:
+        """Whether no plan that may be of use was too far off to be costed exactly."""
+        return self._state.floor >= self._incumbent.to_beat
 
     def load_kernels(self) -> None:
-        """On a problem of one pair, in the same types as the real one."""
-        if self._shared.rules.branching:
-            lists = one_pair(self._shared.reduced.lists)
-            Tree(lists, np.ones(1, np.int64), first_multipliers(lists, np.ones(1, bool))).explore(
-                0, 0
-            )
-            if self._bound:
-                self._bound.load_for_tree()
+        if self._context.strategy.tree:
+            self._solver.load_kernels()
 
-    def work(self, vote: Vote) -> None:
-        standing, rules, tree = self._shared.standing, self._shared.rules, self._tree
-        if not (standing.tree_due and tree):
+    def work(self) -> None:
+        if not self._state.due:
             return
-        tally, counts = tree.tally, self._island.counts
+        solver, state = self._solver, self._state
+        tally = solver.stack.tally
+        depth = tally.depth
         tally.nodes = tally.work = 0
-        if self.ranking and counts.best_cost < self._ranked_around:
-            self._ranked_around = counts.best_cost
-            for neighbour in self.ranking.neighbours(self._island.best_sites()):
-                self._cost(neighbour)
-        while tally.depth and tally.work < standing.proof.turn:
-            best = min(standing.best, counts.best_cost)
-            to_beat = self.ranking.to_beat if self.ranking else best
-            ranked_from = rules.cutoff(best) if self.ranking else None
-            if (
-                plan := tree.explore(rules.cutoff(to_beat), standing.proof.turn, ranked_from)
-            ) is not None:
-                self._cost(plan)
-                tally.work += COSTING_WORK + CUSTOMER_WORK * len(tree.ceilings)
-            if not standing.proof.branching and tree.root_is_done:
+        if state.branching or self._context.world.rank == 0:
+            self._try_neighbours()
+        while tally.depth and tally.work < state.turn:
+            if (plan := solver.explore(self._cutoffs(), state.turn)) is not None:
+                self._offer(plan)
+            if not state.branching and tally.outcome == UNDECIDED:
                 break
-        if self._bound and not standing.proof.branching:
-            self._bound.consider(tree.root_multipliers(), tree.estimate())
-        vote.negated_best = -counts.best_cost
+        if not state.branching:
+            solver.end_turn_at_root()
+        self._growth = tally.depth - depth
 
-    def _cost(self, plan: Array) -> None:
-        """A leaf was bounded on rounded costs. Its true cost decides."""
-        lists = self._shared.reduced.lists
-        assignment, costs = serve(lists, plan)
-        fixed, paid = int(lists.fixed[plan].sum()), costs[:, 0]
-        if (cost := fixed + int(paid.sum())) < self._island.counts.best_cost:
-            self._island.admit(plan, cost)
-        if self.ranking:
-            self.ranking.offer(plan, cost, assignment)
-        if (paid > lists.horizon).any():  # Beyond its list, a customer's cost is not known.
-            self._floor = min(self._floor, fixed + int(np.minimum(paid, lists.horizon).sum()))
+    def _cutoffs(self) -> Cutoffs:
+        incumbent = self._incumbent
+        best = min(incumbent.best.cost, incumbent.own_cost)
+        to_beat = self.ranking.to_beat if self.ranking else best
+        return Cutoffs(incumbent.cutoff(to_beat), incumbent.exact_cutoff(best))
 
-    def exchange(self, agreed: Vote) -> None:
-        shared, standing = self._shared, self._shared.standing
-        if standing.tree_due:
-            at_root = not standing.proof.branching
-            self._take_stock()
-            # On a map, the root's estimate is worth more to the islands than the first nodes are.
-            hand_over = at_root and standing.proof.branching and not shared.reduced.slots
-            standing.tree_due = not (standing.proof.finished or hand_over or self._islands_pay())
-            steers = shared.parameters.memetic and not self._relaxing
-            if not standing.tree_due and steers and self._tree:
-                self._island.sample_from(self._tree.estimate(), 2)
-        elif shared.rules.branching and shared.at_milestone and not standing.proof.finished:
-            ready = standing.work >= HEAD_START[0] or standing.generation >= HEAD_START[1]
-            ready &= not agreed.first_sweep
-            if self._relaxing and not standing.proof.turn:
-                ready &= standing.bound_converged
-            standing.tree_due = ready and not self._islands_pay()
-            if standing.tree_due and not standing.proof.turn:
-                self._plant()
+    def _try_neighbours(self) -> None:
+        """Fill the list of alternatives early, so that the tree has a cutoff to prune by."""
+        if self.ranking and self._incumbent.own_cost < self._ranked_around:
+            self._ranked_around, best = self._incumbent.own_cost, self._incumbent.own_plan()
+            self._offer(best)
+            for plan in self._solver.neighbours(best, NEIGHBOURS_A_PLACE * len(self.ranking)):
+                self._offer(plan)
+
+    def _offer(self, plan: Array) -> None:
+        costed = self._solver.cost(plan)
+        self._incumbent.offer(plan, costed.cost)
+        if costed.uses_all_sites:
+            self.ranking.offer(plan, costed.cost)
+        self._floor = min(self._floor, costed.at_least)
+
+    def exchange(self, agreed: Sequence[float]) -> None:
+        state, progress, islands = self._state, self._progress, self._context.islands
+        if state.due:
+            at_root = not state.branching
+            self._end_turn()
+            pauses = at_root and state.branching and self._solver.pauses_after_root
+            state.due = not (progress.finished or pauses or self._islands_pay())
+            if not state.due:
+                self._solver.rest()
+        elif self._context.strategy.tree and islands.at_milestone and not progress.finished:
+            ready = islands.work >= HEAD_START_WORK or islands.generation >= HEAD_START_GENERATIONS
+            ready = (
+                ready and not islands.first_sweep and (bool(state.turn) or self._solver.may_start())
+            )
+            state.due = ready and not self._islands_pay()
+            if state.due and not state.turn:
+                self._create_root()
 
     def _islands_pay(self) -> bool:
-        """They get as much time as the tree until they have long found nothing; then a little.
+        """They get as much time as the tree until they have long found nothing; then a little."""
+        islands, prove = self._context.islands, self._context.limits.prove
+        tree_work = self._progress.work / WORK_RATE
+        allowed = tree_work
+        if self._solver.yields_to_islands and not (prove or self.ranking):
+            allowed = islands.settled_work + self._rules.stall_work / 2  # Before the run stalls.
+        allowed = min(allowed, PATIENCE_FACTOR * islands.settled_work + PATIENCE_WORK)
+        return islands.work < allowed + (PROVING_SHARE if prove else ASKING_SHARE) * tree_work
 
-        On a large map, where a tree seldom ends, it waits for them unless it was asked for.
-        """
-        shared, standing = self._shared, self._shared.standing
-        spent, patience = standing.proof.work / WORK_RATE, 4 * standing.settled_work + 5e7
-        if self._relaxing and not (shared.limits.prove or self.ranking):
-            patience = min(patience, standing.settled_work + shared.rules.stall_work / 2)
-        else:
-            patience = min(patience, spent)
-        return standing.work < patience + (0.01 if shared.limits.prove else 0.25) * spent
+    def _create_root(self) -> None:
+        self._state.turn, self._state.branching, self._open_nodes = SHORTEST_TURN, False, 1
+        self._solver.create_root(self._incumbent.own_plan())
 
-    def _plant(self) -> None:
-        lists, self._shared.standing.proof.turn = self._shared.reduced.lists, SHORTEST_TURN
-        relaxing = self._relaxing
-        known = relaxing.gather(relaxing.relaxation.multipliers) if relaxing else None
-        if self._shared.world.rank == 0:
-            incumbent = self._island.best_sites()
-            multipliers = first_multipliers(lists, incumbent) if known is None else known
-            weights = 0.2 + 0.8 * multipliers / (multipliers.mean() or 1)
-            penalty = self._shared.reduced.infeasible_from
-            self._tree = Tree(
-                lists, choose_ceilings(lists, incumbent, multipliers, penalty), weights
+    def _end_turn(self) -> None:
+        world, state, solver = self._context.world, self._state, self._solver
+        reports = self._reports()
+        if self.ranking:
+            self.ranking.merge(np.concatenate(list(world.exchange_all(self.ranking.rows))))
+            self._progress.last_alternative = self.ranking.to_beat
+        cutoff = self._incumbent.cutoff(self._incumbent.to_beat)
+        self._add_up(reports, cutoff)
+        state.turn = min(2 * state.turn, LONGEST_TURN)
+        if self._progress.finished:
+            return
+        if not state.branching:
+            if world.highest(solver.stack.tally.outcome == UNDECIDED):
+                state.branching = True
+                bound = min(reports["bound"][0], self._progress.bound)
+                solver.start_branching(cutoff, bound, self._incumbent.own_plan())
+        elif solver.wants_new_root(cutoff):
+            self._create_root()
+        elif world.size > 1:
+            weights = balancing.hand_over(world, solver.stack, reports)
+            fitting = balancing.fitting_turn(
+                weights, self._progress.work, self._progress.share_done
             )
-            self._tree.plant(multipliers)
+            state.turn = int(max(min(state.turn, fitting), SHORTEST_TURN))
 
-    def _take_stock(self) -> None:
-        shared, proof, tree = self._shared, self._shared.standing.proof, self._tree
-        mine: tuple[float, ...] = (0, 0, 0, math.inf, 0, 0, math.inf)
-        if tree:
-            tally = tree.tally
-            mine = (
-                tally.depth,
-                tally.nodes,
-                tally.work,
-                tree.least_bound(),
-                tree.open_nodes()["weight"].sum(),
-                tree.open_nodes()["weight"][:1].sum(),
-                self._floor,
-            )
-        ranks = shared.world.exchange_all(np.array(mine, float)).view(REPORT)[:, 0]
-        if ranking := self.ranking:
-            ranking.merge(np.concatenate(list(shared.world.exchange_all(ranking.rows))))
-            shared.standing.last_alternative = ranking.to_beat
-        cutoff = shared.rules.cutoff(shared.standing.to_beat)
-        if shared.standing.best < proof.best:
-            proof.best, proof.work_at_best = shared.standing.best, proof.work
-        proof.nodes, proof.work = (
-            proof.nodes + int(ranks["nodes"].sum()),
-            proof.work + ranks["work"].max(),
-        )
-        proof.pruned_from, proof.floor = (
-            min(proof.pruned_from, cutoff),
-            min(proof.floor, ranks["floor"].min()),
-        )
-        proof.bound = max(proof.bound, min(ranks["bound"].min(), proof.pruned_from, proof.floor))
-        proof.share_done, proof.finished = (
-            max(1 - ranks["weight"].sum(), 0),
-            not ranks["depth"].any(),
-        )
-        proof.turn = min(2 * proof.turn, LONGEST_TURN)
-        if proof.branching and not (proof.tight or proof.finished) and is_tight(cutoff, proof.root):
-            # The way of searching was chosen for a poor plan. Start again.
-            proof.branching, self._tree = False, None
-            self._plant()
-        elif proof.branching:
-            self._share_out(ranks)
-        elif (
-            not proof.finished
-            and shared.world.maximum(np.array([float(bool(tree and tree.root_is_done))]))[0]
-        ):
-            traits = (tree.has_short_rows(), tree.fits_16_bits(cutoff)) if tree else None
-            short, proof.narrow = shared.world.broadcast(traits)
-            proof.root = min(ranks["bound"][0], proof.bound) if short else 0
-            proof.tight = is_tight(cutoff, proof.root)
-            if tree and proof.tight:
-                tree.lean_to(self._island.best_sites())
-            proof.branching = True
-            self._spread()
+    def _reports(self) -> Array:
+        stack = self._solver.stack
+        weights = stack.rows.weight[: stack.tally.depth]
+        own = {
+            "depth": stack.tally.depth,
+            "growth": self._growth,
+            "nodes": stack.tally.nodes,
+            "work": stack.tally.work,
+            "bound": self._solver.least_bound(),
+            "weight": weights.sum(),
+            "oldest": weights[:1].sum(),
+            "floor": self._floor,
+        }
+        numbers = np.array([own[name] for name in balancing.REPORT.names or ()], float)
+        return self._context.world.exchange_all(numbers).view(balancing.REPORT)[:, 0]
 
-    def _spread(self) -> None:
-        """Give every rank a tree on the same costs as rank 0's."""
-        shared, proof, tree = self._shared, self._shared.standing.proof, self._tree
-        given = shared.world.broadcast((tree.ceilings, tree.weights) if tree else None)
-        tree = self._tree = tree or Tree(shared.reduced.lists, *given)
-        tree.start_branching(proof.tight, proof.narrow)
-        shared.load_kernels(tree.load_kernels)
-
-    def _share_out(self, ranks: Array) -> None:
-        """Every rank works out the same pairs: the largest stacks each serve an idle rank."""
-        world, busy = self._shared.world, np.flatnonzero(ranks["depth"] > 1)
-        givers = busy[np.argsort(-ranks["weight"][busy], kind="stable")]
-        proof, shares = self._shared.standing.proof, ranks["weight"].copy()
-        assert self._tree
-        for giver, taker in zip(
-            givers.tolist(), np.flatnonzero(ranks["depth"] == 0).tolist(), strict=False
-        ):
-            if world.rank == giver:
-                world.send(self._tree.give_away(), taker)
-            elif world.rank == taker:
-                self._tree.take(world.receive(giver))
-            shares[taker] = ranks["oldest"][giver]
-            shares[giver] -= shares[taker]
-        if world.size > 1:  # A rank that runs out of nodes waits for the end of the turn.
-            whole = proof.work * world.size / max(proof.share_done, 1e-100)
-            soon = np.sort(shares)[world.size // 8] * whole / 4
-            soon = max(soon, proof.work / 50)  # A turn also costs half a millisecond of its own.
-            proof.turn = int(max(min(proof.turn, soon), SHORTEST_TURN))
+    def _add_up(self, reports: Array, cutoff: int) -> None:
+        state, progress, best = self._state, self._progress, self._incumbent.best
+        self._open_nodes += int(reports["growth"].sum())
+        if self._open_nodes != reports["depth"].sum():
+            raise RuntimeError("a node of the tree was lost on its way between ranks")
+        if best.cost < progress.best:
+            progress.best = best.cost
+            progress.work_at_best = progress.work
+        progress.nodes += int(reports["nodes"].sum())
+        progress.work += reports["work"].max()
+        progress.share_done = max(1 - reports["weight"].sum(), 0)
+        progress.finished = not self._open_nodes
+        state.pruned_from = min(state.pruned_from, cutoff)
+        state.floor = min(state.floor, reports["floor"].min())
+        proved = min(reports["bound"].min(), state.pruned_from, state.floor)
+        progress.bound = max(progress.bound, proved)
 
     def save(self) -> State:
-        if not self._shared.standing.proof.turn:
-            return {}
-        stacks = self._shared.world.collect(self._tree.open_nodes() if self._tree else None)
-        if not (self._tree and (stacks := [stack for stack in stacks if stack])):
-            return {}
-        saved = {f"nodes/{k}": np.concatenate([stack[k] for stack in stacks]) for k in stacks[0]}
-        saved |= {"depths": np.array([len(stack["bound"]) for stack in stacks])}
-        saved |= {"ceilings": self._tree.ceilings, "weights": self._tree.weights}
-        saved |= {"scale": np.array(self._tree.scale)}
-        saved |= {"ranking": self.ranking.rows} if self.ranking else {}
-        return {f"tree/{name}": array for name, array in saved.items()}
+        saved = self._state.to_state() | self._progress.to_state()
+        if self._state.turn:
+            saved |= self._solver.save()
+            saved |= checkpoint.save_nodes(self._context.world, self._solver.stack)
+        if self.ranking:
+            saved["tree/ranking"] = self.ranking.rows
+        return saved
 
-    def restore(self, saved: State) -> None:
-        """On as many ranks as before, each gets its own stack back; else nodes are dealt out."""
-        shared, standing, world = self._shared, self._shared.standing, self._shared.world
-        standing.tree_due &= shared.rules.branching
-        if shared.rules.branching and standing.proof.pruned_from < shared.rules.cutoff(
-            standing.to_beat
-        ):
-            # It was pruned for a wider gap than is asked now.
-            kept = Proof(nodes=standing.proof.nodes, bound=standing.proof.bound)
-            standing.proof, standing.tree_due = kept, False
-        if self.ranking and (rows := world.broadcast(saved.get("tree/ranking"))) is not None:
-            self.ranking.merge(rows)
-        if not standing.proof.turn:
-            return
-        stacks = None
-        if saved:
-            lists = shared.reduced.lists
-            ceilings = np.minimum(saved["tree/ceilings"], lists.horizon.astype(np.int64))
-            self._tree = Tree(lists, ceilings, saved["tree/weights"])
-            nodes = {
-                k.removeprefix("tree/nodes/"): v
-                for k, v in saved.items()
-                if k.startswith("tree/nodes/")
-            }
-            depths = saved["tree/depths"]
-            owner = np.repeat(np.arange(len(depths)), depths)
-            owner = owner if len(depths) == world.size else np.arange(len(owner)) % world.size
-            stacks = [{k: v[owner == rank] for k, v in nodes.items()} for rank in range(world.size)]
-        if standing.proof.branching:
-            self._spread()
-        stack = world.scatter(stacks)
-        scale = world.broadcast(saved.get("tree/scale"))
-        if self._tree:
-            if scale != self._tree.scale:  # The nodes' bounds may be in other units.
-                stack["bound"] = np.zeros_like(stack["bound"])
-            self._tree.take(stack)
+    def restore(self, saved: Saved) -> None:
+        context, state, progress = self._context, self._state, self._progress
+        state.load(saved)
+        progress.load(saved)
+        state.due = state.due and context.strategy.tree
+        if "tree/ranking" in saved:
+            self.ranking.merge(saved.on_all("tree/ranking"))
+        pruned_too_much = state.pruned_from < self._incumbent.cutoff(self._incumbent.to_beat)
+        if context.strategy.tree and pruned_too_much:  # For a wider gap than is asked now.
+            kept = progress.nodes, progress.bound, progress.last_alternative
+            state.reset()
+            progress.reset()
+            progress.nodes, progress.bound, progress.last_alternative = kept
+        if state.turn:
+            nodes = checkpoint.own_nodes(context.world, saved, self._solver.stack.rows._fields)
+            self._solver.restore(saved, nodes, state.branching)
+            self._open_nodes = int(saved.on_all("tree/depths").sum())
