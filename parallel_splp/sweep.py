@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.engine.checkpoint import check_same_input
+from parallel_splp.engine.strategy import Wanted
 from parallel_splp.instance import instance_from
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.parameters import settings_from
+from parallel_splp.model.parameters import Parameters, settings_from
 from parallel_splp.parallel.world import World
 from parallel_splp.run import Request, Run
 from parallel_splp.storage import sweep_folder
+from parallel_splp.storage.resuming import check_same_input
 from parallel_splp.support.errors import Impossible, InputError, NoPlanYet
 from parallel_splp.support.jit import loading
 from parallel_splp.support.notify import Notify, silent
 from parallel_splp.writers.summary import amount
+
+WITH_A_TREE = Wanted(tree=True)  # Cases are compared, so each should be proved if that is quick.
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Sweep:
     options: dict[str, Any]
     seed: int | None
     folder: Path
+    with_min_open: Sequence[float] = ()  # Cases that an early release began with `min_open=1`.
 
 
 def start(sweep: Sweep) -> Sweep:
@@ -46,22 +50,27 @@ def start(sweep: Sweep) -> Sweep:
             f"{sweep.folder}: holds a sweep with another {what}; give another --output"
         )
     if then and "digest" not in then:
-        _check_cases(sweep)
+        plan["with_min_open"] = _check_cases(sweep, parameters)
     plan = then | plan | {"name": sweep.given.name, "values": sweep.values}
     sweep_folder.write_plan(sweep.folder, plan)
-    return replace(sweep, seed=plan["seed"])
+    return replace(sweep, seed=plan["seed"], with_min_open=plan.get("with_min_open", ()))
 
 
-def _check_cases(sweep: Sweep) -> None:
+def _check_cases(sweep: Sweep, parameters: Parameters) -> list[float]:
     """A folder from before the digest is compared through its run files.
 
     A note that a case is impossible holds nothing to compare, so such a case is solved again.
+    Returns the cases that have a `min_open` which the user did not ask for.
     """
+    found = []
     for case in sweep_folder.read_cases(sweep.folder):
         if case.result:
             given = _case(sweep, case.value)[0]
             check_same_input(case.result, given, given.checksum)
+            if case.result.parameters["min_open"] != parameters.min_open:
+                found.append(case.value)
     sweep_folder.forget_impossible(sweep.folder)
+    return found
 
 
 def _case(sweep: Sweep, value: float) -> tuple[Definition, dict[str, Any]]:
@@ -69,9 +78,8 @@ def _case(sweep: Sweep, value: float) -> tuple[Definition, dict[str, Any]]:
     given, options = sweep.given, sweep.options
     if sweep.option == "open_count":
         return given, options | {"open_count": int(value)}
-    parameters = settings_from(options)[0]
-    if parameters.is_plain and parameters.memetic and not given.restricted:
-        options = options | {"min_open": 1}  # No limit, but a question has a tree.
+    if value in sweep.with_min_open:
+        options = options | {"min_open": 1}
     return replace(given, fixed_costs=np.full(given.sites, float(value))), options
 
 
@@ -86,7 +94,9 @@ def work_through(
             return
         if sweep_folder.is_impossible(path):
             continue
-        request = Request(*settings_from(options), sweep.seed, path, resume=True)
+        request = Request(
+            *settings_from(options), sweep.seed, path, resume=True, wanted=WITH_A_TREE
+        )
         try:
             with loading(notify):  # Only to announce a compilation.
                 run = Run(instance_from(given), request, World(), silent, interrupted)

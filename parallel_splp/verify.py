@@ -12,6 +12,7 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.plan import sites_in_use
 from parallel_splp.model.question import Question, pose
 from parallel_splp.model.recheck import bound_fault, proven_bound, rounding_noise, stated_root_bound
+from parallel_splp.problems import formulation_for
 from parallel_splp.readers.solution import read_solution
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -41,7 +42,7 @@ def verify(given: Instance, solution: Answer | Path, question: Question) -> Verd
     for number, plan in enumerate(result.alternatives, 1):
         wrong = _recost(instance, plan.open_sites, plan.assignment, plan.cost, False)[1]
         faults += [f"in alternative {number}, {fault}" for fault in wrong]
-    bound = proven_bound(instance, result.multipliers)
+    bound = proven_bound(formulation_for(question).lower_bound, instance, result.multipliers)
     found |= {"lower_bound": bound, "gap": relative_gap(found["cost"], bound)}
     if result.nodes:  # Only another search could confirm what the tree has added.
         found["unverified_bound"] = result.lower_bound

@@ -22,6 +22,7 @@ from parallel_splp.storage.run_file import CHECKPOINT_EVERY
 from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.files import check_writable
 from parallel_splp.support.notify import Notify, to_stderr
+from parallel_splp.uncapacitated.strategy import wants_tree
 from parallel_splp.uncapacitated.variants import tree_compiled_meanwhile
 from parallel_splp.writers import plan, summary
 
@@ -59,19 +60,18 @@ def run(options: argparse.Namespace, context: Context) -> int:
         instance, world.broadcast(request), world, context.notify, context.interrupt.listen
     )
     with contextlib.ExitStack() as stack:
-        if instance and request and _needs_tree(instance, request):
-            stack.enter_context(tree_compiled_meanwhile(instance))
+        if (
+            instance
+            and request
+            and wants_tree(definition_of(instance), request.parameters, request.limits)
+        ):
+            stack.enter_context(tree_compiled_meanwhile(definition_of(instance)))
         result = search.execute()
     context.interrupt.listen()  # From here on, finishing is the quickest way to stop.
     if result and instance:
         for warning in result.warnings[len(instance.warnings) :]:
             to_stderr(f"warning: {warning}")
     return world.broadcast(_deliver(result, search.write_error, options) if result else None)
-
-
-def _needs_tree(instance: Instance, request: Request) -> bool:
-    asked = request.limits.prove or not request.parameters.is_plain
-    return asked or definition_of(instance).restricted
 
 
 def _prepare(options: argparse.Namespace, notify: Notify) -> tuple[Instance, Request]:

@@ -58,7 +58,7 @@ def run(options: argparse.Namespace, context: Context) -> int:
     with world.each_alone():
         work_through(sweep, sweep.values[world.rank :: world.size], context.notify, listen)
     world.rest()
-    stopped = bool(world.maximum(np.array([float(listen())]))[0])
+    stopped = bool(world.highest(listen()))
     world.on_root(lambda: _deliver(sweep, options, stopped))
     return EXIT_SIGNAL if stopped else 0
 

@@ -1,1 +1,1 @@
-"""A search on all ranks: the epoch loop, its workers, stop rules and checkpoints."""
+"""One solve on all ranks: the epoch loop, the ring and the stop rules. It knows no problem."""

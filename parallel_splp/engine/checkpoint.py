@@ -1,62 +1,76 @@
-"""A saved run, and whether it can be carried on."""
+"""A saved run: its answer, and the state from which the workers go on."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
-from parallel_splp.engine.worker import State
-from parallel_splp.instance import Instance, definition_of
-from parallel_splp.model.answer import Answer, digest_of
-from parallel_splp.model.definition import Definition
-from parallel_splp.model.parameters import Parameters
+from parallel_splp.model.answer import Answer
+from parallel_splp.parallel.world import OnRoot, World
+from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
+
+State = dict[str, Array]  # Arrays by their path in the run file.
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    result: Answer
+    answer: Answer
     state: State
 
 
-def check_same_input(earlier: Answer, given: Definition, checksum: str) -> None:
-    """`checksum` is that of `given`, which takes a while to compute."""
-    if earlier.checksum != checksum:
-        raise InputError(
-            f"{earlier.output}: cannot resume on another instance: it was written for "
-            f"{earlier.instance_name} (checksum {earlier.checksum[:12]}), "
-            f"not {given.name} ({checksum[:12]})"
+class Saved:
+    """Rank 0's checkpoint, as all ranks read it together. A missing key is an error on all."""
+
+    def __init__(self, world: World, checkpoint: OnRoot[Checkpoint]) -> None:
+        self._world, self._state = world, checkpoint.state if checkpoint else {}
+        numbers = {key: array.item() for key, array in self._state.items() if not array.ndim}
+        source = checkpoint.answer.output if checkpoint else None
+        self._keys, self._numbers, self._source = world.broadcast(
+            (set(self._state), numbers, source)
         )
-    if not np.array_equal(earlier.places.demand, given.places.demand):
-        changed = "demand"
-    elif not _same_distances(earlier, given, checksum):
-        changed = "distances"
-    else:
-        return
-    raise InputError(
-        f"{earlier.output}: cannot resume on another instance: the {changed} in {given.name} "
-        "changed after it was written. Give another --output"
-    )
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._keys
+
+    def _require(self, key: str) -> None:
+        if key not in self._keys:
+            raise InputError(f"{self._source}: the run file is damaged: it lacks state/{key}")
+
+    def number(self, key: str) -> Any:
+        self._require(key)
+        return self._numbers[key]
+
+    def on_root(self, key: str) -> OnRoot[Array]:
+        self._require(key)
+        return self._state.get(key)
+
+    def on_all(self, key: str) -> Array:
+        return self._world.broadcast(self.on_root(key))
+
+    def dealt(self, key: str) -> Array:
+        """This rank's share of the rows, which are dealt out in turn."""
+        rows, size = self.on_root(key), self._world.size
+        return self._world.scatter(None if rows is None else [rows[k::size] for k in range(size)])
 
 
-def _same_distances(earlier: Answer, given: Definition, checksum: str) -> bool:
-    if digest := digest_of(earlier):
-        return digest == given.digest(checksum)
-    # A file from before the digest holds only the distances that its plan uses, if any.
-    known = ~np.isnan(earlier.distances)
-    now = given.measured.of(np.maximum(earlier.assignment, 0))
-    return bool(np.allclose(earlier.distances[known], now[known], rtol=1e-9, atol=1e-9))
+def stored(key: str, default: Any) -> Any:
+    """A field of a `Stored` class. The `key` is part of the file format; the name is not."""
+    return field(default=default, metadata={"key": key})
 
 
-def check_resumable(
-    earlier: Answer, instance: Instance, parameters: Parameters, seed: int | None
-) -> None:
-    check_same_input(earlier, definition_of(instance), instance.checksum)
-    then: dict[str, Any] = asdict(Parameters()) | earlier.parameters | {"seed": earlier.seed}
-    now = asdict(parameters) | {"seed": earlier.seed if seed is None else seed}
-    del now["cache_size"]  # It changes the speed alone.
-    changed = [name for name in now if then.get(name) != now[name]]
-    if changed:
-        shown = ["preset"] if "preset" in changed else changed
-        details = "; ".join(f"{k.replace('_', '-')} was {then[k]}, is now {now[k]}" for k in shown)
-        raise InputError(f"{earlier.output}: cannot resume with other parameters: {details}")
+@dataclass
+class Stored:
+    """Numbers that are the same on all ranks, and belong in the checkpoint."""
+
+    def to_state(self) -> State:
+        kept = (k for k in fields(self) if k.metadata)
+        return {k.metadata["key"]: np.array(getattr(self, k.name)) for k in kept}
+
+    def load(self, saved: Saved) -> None:
+        for kept in (k for k in fields(self) if k.metadata):
+            setattr(self, kept.name, saved.number(kept.metadata["key"]))
+
+    def reset(self) -> None:
+        for kept in (k for k in fields(self) if k.metadata):
+            setattr(self, kept.name, kept.default)

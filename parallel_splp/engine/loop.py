@@ -1,39 +1,59 @@
 """The epoch loop. It knows its workers only as `Worker`, and its caller not at all."""
 
+import itertools
 import time
+from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.engine.state import Vote
-from parallel_splp.engine.worker import Shared, Worker
+from parallel_splp.engine.stopping import EFFORT_LIMITS, StopRules
+from parallel_splp.engine.worker import Context, Turn, Worker
+
+
+class LoopVote(NamedTuple):
+    seconds: float = 0.0
+    stop_requested: float = False
+    save_requested: float = False
 
 
 class Loop:
-    def __init__(self, shared: Shared, workers: list[Worker], seconds_spent: float) -> None:
-        self._shared, self._workers = shared, workers
+    def __init__(
+        self, context: Context, workers: list[Worker], rules: StopRules, seconds_spent: float
+    ) -> None:
+        self._world, self._progress = context.world, context.loop
+        self._workers, self._rules = workers, rules
         self._origin = self._clock() - seconds_spent
-        self._agreed = Vote(above_target=shared.world.size > 1)
+        self._agreed = LoopVote()
 
     def step(self, stop_requested: bool, save_requested: bool) -> bool:
         """Work, agree, exchange. One rank's request counts for all; returns whether to save."""
-        shared, world = self._shared, self._shared.world
+        world, progress = self._world, self._progress
         began = self._clock() - world.waited
-        vote = Vote(stop_requested=stop_requested, save_requested=save_requested)
+        progress.islands_rest = self._turn() > Turn.PASS
         for worker in self._workers:
-            worker.work(vote)
-        vote.seconds = self._clock() - self._origin
-        self._agreed = Vote(*world.maximum(np.array([*vars(vote).values()], float)).tolist())
-        shared.standing.seconds = self._agreed.seconds
-        for worker in self._workers:
-            worker.exchange(self._agreed)
-        shared.compute_seconds += self._clock() - world.waited - began
+            worker.work()
+
+        own_vote = LoopVote(self._clock() - self._origin, stop_requested, save_requested)
+        votes = [own_vote, *(worker.vote() for worker in self._workers)]
+        agreed = iter(world.maximum(np.array([*itertools.chain(*votes)], float)).tolist())
+        own, *others = ([*itertools.islice(agreed, len(vote))] for vote in votes)
+        self._agreed = LoopVote(*own)
+        progress.seconds = self._agreed.seconds
+
+        for worker, numbers in zip(self._workers, others, strict=True):
+            worker.exchange(numbers)
+        progress.compute_seconds += self._clock() - world.waited - began
         return bool(self._agreed.save_requested)
 
     def stop_reason(self) -> str | None:
-        reason = self._shared.rules.reason(self._shared.standing, not self._agreed.above_target)
-        if reason and not any(worker.extend(reason) for worker in self._workers):
-            return reason
-        return "signal" if self._agreed.stop_requested else None
+        reason = self._rules.reason(catching_up=self._turn() == Turn.INSIST)
+        by_own_limits = self._rules.own_limits
+        if reason in EFFORT_LIMITS and any(k.finish_first(by_own_limits) for k in self._workers):
+            reason = None
+        return reason or ("signal" if self._agreed.stop_requested else None)
+
+    def _turn(self) -> Turn:
+        return max(worker.turn for worker in self._workers)
 
     def _clock(self) -> float:
-        return time.perf_counter() - self._shared.loading_seconds
+        return time.perf_counter() - self._progress.loading_seconds

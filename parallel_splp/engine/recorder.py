@@ -1,49 +1,64 @@
 """The worker that keeps the history."""
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from parallel_splp.engine.state import Vote
-from parallel_splp.engine.worker import Shared, State, Worker
+from parallel_splp.engine.checkpoint import Saved, State, Stored, stored
+from parallel_splp.engine.scale import Scale
+from parallel_splp.engine.worker import Context, Worker
 from parallel_splp.genetic.island import Island
 from parallel_splp.model import history
 from parallel_splp.support.arrays import Array
-from parallel_splp.uncapacitated.bounds.bound import Bound
+
+
+@dataclass
+class NextRecord(Stored):
+    generation: float = stored("standing/next_record", 0.0)
+    nodes: float = stored("standing/next_node_record", 0.0)
 
 
 class Recorder(Worker):
-    def __init__(self, shared: Shared, island: Island, bound: Bound | None) -> None:
-        self._shared, self._island, self._bound = shared, island, bound
+    def __init__(
+        self, context: Context, island: Island, scale: Scale, latest_bound: Callable[[], float]
+    ) -> None:
+        self._context, self._island, self._scale = context, island, scale
+        self._latest_bound = latest_bound
+        self._next = NextRecord()
         self.records: list[history.Record] = []
 
-    def exchange(self, agreed: Vote) -> None:
-        standing = self._shared.standing
-        if self._shared.at_milestone and standing.generation >= standing.next_record:
-            standing.next_record = standing.generation * history.SPACING
+    def exchange(self, agreed: Sequence[float]) -> None:
+        islands, tree = self._context.islands, self._context.tree
+        if islands.at_milestone and islands.generation >= self._next.generation:
+            self._next.generation = islands.generation * history.SPACING
             self.records.append(self.record())
-        elif standing.proof.nodes > standing.next_node_record:
-            standing.next_node_record = standing.proof.nodes * history.SPACING
+        elif tree.nodes > self._next.nodes:
+            self._next.nodes = tree.nodes * history.SPACING
             self.records.append(self.record())
 
     def record(self) -> history.Record:
         """Every island's statistics as they are now; complete on rank 0."""
-        shared, standing = self._shared, self._shared.standing
-        row = np.array([*self._island.statistics().values(), *self._timers()], float)
-        proof, units = standing.proof, self._bound.progress.value if self._bound else standing.bound
-        bound = shared.rules.cost_and_bound(replace(standing, bound=units))[1]
-        run = standing.generation, standing.seconds, bound, proof.nodes, proof.share_done
-        return run, shared.world.gather(row)
+        context = self._context
+        statistics = self._island.statistics(self._scale.cost)
+        row = np.array([*statistics.values(), *self._timers()], float)
+        of_the_run = (
+            context.islands.generation,
+            context.loop.seconds,
+            self._latest_bound(),
+            context.tree.nodes,
+            context.tree.share_done,
+        )
+        return of_the_run, context.world.gather(row)
 
     def _timers(self) -> Array:
-        return np.array([self._shared.compute_seconds, self._shared.world.waited])
+        return np.array([self._context.loop.compute_seconds, self._context.world.waited])
 
     def save(self) -> State:
-        return {"islands/timers": self._shared.world.gather(self._timers())}
+        timers = self._context.world.gather(self._timers())
+        return {"islands/timers": timers} | self._next.to_state()
 
-    def restore(self, saved: State) -> None:
-        world = self._shared.world
-        for timers in world.deal({"timers": saved["islands/timers"]} if saved else {})["timers"][
-            :1
-        ]:
-            self._shared.compute_seconds, world.waited = timers
+    def restore(self, saved: Saved) -> None:
+        self._next.load(saved)
+        if len(timers := saved.dealt("islands/timers")):
+            self._context.loop.compute_seconds, self._context.world.waited = timers[0]

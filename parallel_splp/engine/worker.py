@@ -1,36 +1,43 @@
-"""What the epoch loop asks of a worker, and what it gives every worker."""
+"""What the epoch loop asks of a worker, and what every worker is given."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 
-from parallel_splp.engine.state import Standing, Vote
-from parallel_splp.engine.stopping import StopRules
+from parallel_splp.engine.checkpoint import Saved, State
+from parallel_splp.engine.state import IslandProgress, LoopProgress, TreeProgress
+from parallel_splp.engine.strategy import Strategy, Wanted
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.parallel.world import World
-from parallel_splp.support.arrays import Array
-from parallel_splp.uncapacitated.presolve.reduction import Reduced
 
-State = dict[str, Array]  # A checkpoint: arrays by path.
+
+@dataclass(frozen=True)
+class Settings:
+    """What the caller of a solve decides. All ranks have the same."""
+
+    parameters: Parameters
+    limits: Limits
+    seed: int
+    wanted: Wanted = Wanted()
 
 
 @dataclass
-class Shared:
+class Context:
     world: World
-    reduced: Reduced
-    parameters: Parameters
-    limits: Limits
-    rules: StopRules
-    standing: Standing = field(default_factory=Standing)
-    at_milestone: bool = False  # The islands reached one in this step.
-    may_decide: bool = False  # That, or they rested: the clock had no say in where they stand.
-    compute_seconds: float = 0.0
-    loading_seconds: float = 0.0  # Spent on kernels; not part of the search's time.
+    settings: Settings
+    strategy: Strategy
+    islands: IslandProgress = field(default_factory=IslandProgress)
+    tree: TreeProgress = field(default_factory=TreeProgress)
+    loop: LoopProgress = field(default_factory=LoopProgress)
 
     @property
-    def relaxing(self) -> bool:
-        """Whether regional islands are steered by the relaxation, which all ranks share."""
-        return not self.reduced.slots and bool(self.parameters.bound_share)
+    def parameters(self) -> Parameters:
+        return self.settings.parameters
+
+    @property
+    def limits(self) -> Limits:
+        return self.settings.limits
 
     def load_kernels(self, load: Callable[[], object]) -> None:
         """One rank of each node goes first, so that the others find its compiled code."""
@@ -39,32 +46,51 @@ class Shared:
             if self.world.leads_node == leaders_turn:
                 load()
             self.world.rest()
-        self.loading_seconds += time.perf_counter() - began
+        self.loop.loading_seconds += time.perf_counter() - began
+
+
+class Turn(IntEnum):
+    """What a worker wants of the next step. The islands get the steps that nobody else wants."""
+
+    PASS = 0
+    TAKE = 1
+    INSIST = 2  # Limits on generations and work wait too, until it has caught up.
 
 
 class Worker:
     """Every rank has the same workers and calls each method at the same point.
 
-    What a worker does must follow from counted work and from the standing. The clock may only
-    decide where the run pauses, so that a seed and a rank count fix the run.
+    What a worker does must follow from counted work and from what the ranks have agreed on. The
+    clock may only decide where the run pauses, so that a seed and a rank count fix the run.
     """
+
+    @property
+    def turn(self) -> Turn:
+        return Turn.PASS
 
     def load_kernels(self) -> None:
         """Compile or load now, off the search's clock."""
 
-    def work(self, vote: Vote) -> None:
-        """Compute for a moment if it is this worker's turn, and fill in its part of the vote."""
+    def work(self) -> None:
+        """Compute for a moment, if this is the worker's turn."""
 
-    def exchange(self, agreed: Vote) -> None:
-        """Update the standing, and talk to other ranks."""
+    def vote(self) -> Sequence[float]:
+        """The worker's part of the step's all-reduce; always as many numbers."""
+        return ()
 
-    def extend(self, reason: str) -> bool:
-        """Whether the run should go on although it has met this stop rule."""
+    def exchange(self, agreed: Sequence[float]) -> None:
+        """Given the maximum of each number of the vote: update the state, talk to other ranks."""
+
+    def finish_first(self, by_own_limits: bool) -> bool:
+        """A limit on generations or work is met. Whether the worker needs more steps before that.
+
+        `by_own_limits` says that the limit is the preset's, not the user's.
+        """
         return False
 
     def save(self) -> State:
         """This worker's part of the checkpoint, complete on rank 0."""
         return {}
 
-    def restore(self, saved: State) -> None:
-        """Take up from the checkpoint, which only rank 0 is given."""
+    def restore(self, saved: Saved) -> None:
+        """Take up from a checkpoint of the same way of searching."""

@@ -47,6 +47,7 @@ class Answer:
     distance_unit: str = field(default="", repr=False)
     existing_sites: Array = field(default_factory=lambda: np.empty(0, np.int64), repr=False)
     alternatives: tuple[Plan, ...] = field(default=(), repr=False)
+    strategy: str = field(default="", repr=False)
     _digest: str = field(default="", repr=False)  # Empty in the files of early releases.
 
     @property

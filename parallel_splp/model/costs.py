@@ -16,7 +16,7 @@ from parallel_splp.model.curve import along_a_curve
 from parallel_splp.model.sphere import EARTH_RADIUS_KM, arc_km, on_unit_sphere
 from parallel_splp.support.arrays import Array, lowest_places
 from parallel_splp.support.errors import InputError
-from parallel_splp.support.memory import require_size
+from parallel_splp.support.memory import LIST_BYTES, require_size
 
 LARGEST_COST = 1e100  # A service cost above this counts as forbidden.
 ROUNDINGS = {"none": None, "nearest": 0.5, "down": 0.0}  # What is added before cutting off.
@@ -236,7 +236,7 @@ class Points:
             pause()
             lengths[customers] = counts
             pairs += len(site)
-            require_size(self.shape[1], self.shape[0], pairs, what, 40)
+            require_size(self.shape[1], self.shape[0], pairs, what, LIST_BYTES)
             pieces.append((customers, site, cost))
         start = np.append(0, lengths.cumsum())
         rows = Rows(start.astype(np.uint32), np.empty(pairs, np.uint32), np.empty(pairs))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.model.costs import LARGEST_COST, Costs, Matrix, Pairs, Points, assign, is_whole
+from parallel_splp.model.counts import cheapest_allowed
 from parallel_splp.support.arrays import Array
 
 
@@ -55,6 +56,13 @@ class Definition:
     @property
     def customers(self) -> int:
         return self.costs.shape[0]
+
+    @property
+    def pairs(self) -> int:
+        """How many a pass over the costs may have to look at."""
+        return (
+            len(self.costs.cost) if isinstance(self.costs, Pairs) else self.sites * self.customers
+        )
 
     @property
     def always_open(self) -> Array:
@@ -123,6 +131,8 @@ class Definition:
                 marked[customer] = not costs.cost[
                     slice(*costs.start[customer : customer + 2])
                 ].any()
+        if self.unserved is not None:
+            marked &= self.unserved == 0
         marked[0] &= not marked.all()
         return marked
 
@@ -166,12 +176,9 @@ class Definition:
 
     def choose(self, reduced: Array) -> Array:
         """The allowed set of sites whose `reduced` costs have the least sum."""
-        chosen: Array = self.forced | ((reduced < 0) & ~self.closed)
-        count = int(np.count_nonzero(chosen))
-        if (wanted := min(max(count, self.fewest), self.most or count + self.fewest)) != count:
-            rank = np.where(self.forced, -np.inf, np.where(self.closed, np.inf, reduced))
-            chosen[:] = False
-            chosen[np.argsort(rank, kind="stable")[:wanted]] = True
+        rank = np.where(self.forced, -np.inf, np.where(self.closed, np.inf, reduced))
+        chosen = np.zeros(self.sites, bool)
+        chosen[cheapest_allowed(rank, self.fewest, self.most or self.sites)] = True
         return chosen
 
 

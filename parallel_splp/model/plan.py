@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
 from parallel_splp.support.arrays import Array
 
@@ -19,21 +21,17 @@ class Plan:
     distances: Array = field(repr=False)
     proved: bool = False  # Of an alternative: no plan that is missing from the list costs less.
 
-
-def fill_up(is_open: Array, count: int, costs: Array) -> None:
-    """Open the cheapest other sites until `count` are open."""
-    if (missing := count - np.count_nonzero(is_open)) > 0:
-        others = np.flatnonzero(~is_open)
-        is_open[others[np.argsort(costs[others], kind="stable")[:missing]]] = True
+    def as_fields(self) -> dict[str, Any]:
+        """Those that an answer has too."""
+        return {name: value for name, value in vars(self).items() if name != "proved"}
 
 
 def sites_in_use(instance: Definition, is_open: Array, assignment: Array) -> Array:
     """Without the sites that serve nobody, unless they pay or make up the number."""
     kept = instance.always_open | (is_open & (instance.fixed_costs < 0))
     kept[assignment[assignment >= 0]] = True
-    if (missing := instance.fewest - np.count_nonzero(kept)) > 0:
-        idle = np.flatnonzero(~kept & ~instance.closed)
-        kept[idle[np.lexsort((~is_open[idle], instance.fixed_costs[idle]))[:missing]]] = True
+    others = np.lexsort((~is_open, instance.opening_costs))  # Of equals, one that was open.
+    fill_up(kept, instance.fewest, np.argsort(others, kind="stable"))
     return kept
 
 

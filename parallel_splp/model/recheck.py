@@ -4,6 +4,7 @@ Each test asks whether a claim holds, never whether it fails, so that NaN cannot
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,11 +16,13 @@ from parallel_splp.support.arrays import Array
 SUMMING_ERROR = 1e-11
 
 
-def proven_bound(instance: Definition, multipliers: Array) -> float:
+def proven_bound(
+    formula: Callable[[Definition, Array], float], instance: Definition, multipliers: Array
+) -> float:
     """What the multipliers prove, which is nothing if one of them is not a finite number."""
     if not np.isfinite(multipliers).all():
         return -math.inf
-    bound = instance.lower_bound(multipliers)
+    bound = formula(instance, multipliers)
     return bound if math.isfinite(bound) else -math.inf
 
 

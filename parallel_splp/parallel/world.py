@@ -4,13 +4,19 @@ import contextlib
 import os
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
 
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import to_stderr
 
 T = TypeVar("T")
+OnRoot: TypeAlias = T | None  # What rank 0 alone has. The other ranks hold None.
+
+ABORT_SECONDS = 0.6  # That an abort needs to reach all ranks, with a margin.
+FIRST_SPEAKERS = 6  # Ranks that each get that long. The others spread over three more seconds.
 
 
 def usable_cores() -> set[int]:
@@ -30,6 +36,10 @@ class World:
     def maximum(self, values: Array) -> Array:
         """The elementwise maximum over all ranks."""
         return values
+
+    def highest(self, value: float) -> float:
+        """The maximum of one number over all ranks."""
+        return float(self.maximum(np.array([value], float))[0])
 
     def total(self, values: Array) -> Array:
         """The elementwise sum over all ranks, to the last bit whatever the order of adding."""
@@ -57,7 +67,7 @@ class World:
         """Send `packet` `hop` ranks on round the ring, and return the one that arrives."""
         return packet
 
-    def broadcast(self, value: T | None) -> T:
+    def broadcast(self, value: OnRoot[T]) -> T:
         """Rank 0's `value`. The others sleep until it comes."""
         return value  # type: ignore[return-value]
 
@@ -86,7 +96,8 @@ class World:
 
     def hold_back(self) -> None:
         """Wait by rank, so that when all fail alike the first ends the rest before they speak."""
-        time.sleep(0.6 * self.rank if self.rank < 6 else 3.6 + self.rank % 64 / 20)
+        early = min(self.rank, FIRST_SPEAKERS)
+        time.sleep(ABORT_SECONDS * early + (self.rank % 64 / 20 if self.rank > early else 0))
 
     def abort(self, status: int) -> None:
         """End the other ranks and this one, if there are others."""
@@ -111,7 +122,7 @@ class World:
             to_stderr(f"error: {error}")
             self.abort(2)
 
-    def on_root(self, task: Callable[[], T]) -> T | None:
+    def on_root(self, task: Callable[[], T]) -> OnRoot[T]:
         """Run `task` on rank 0, while the others stand by to `share` in it.
 
         Bad input is raised on all ranks, so that none waits.

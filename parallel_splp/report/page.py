@@ -127,7 +127,7 @@ def _run_page(result: Answer) -> Page:
         extra, order = plan.cost - result.cost, "proved" if plan.proved else "not proved"
         rows.append((place, opens, closes, extra, order))
         said = f"This is alternative {place}, worse than the best plan by {words.number(extra)}."
-        other = replace(result, **{k: v for k, v in vars(plan).items() if k != "proved"})
+        other = replace(result, **plan.as_fields())
         views.append(
             View(f"Alternative {place}", other, f"{said} Its place in the order is {order}.")
         )
@@ -142,6 +142,7 @@ def _run_page(result: Answer) -> Page:
     facts = [
         *(fact for fact in summary.facts(result) if fact[0] in ("Status", "Stopped", "Search")),
         ("Tree", f"{result.nodes:,} nodes" if result.nodes else "not searched; --prove does that"),
+        ("Strategy", result.strategy or "not recorded"),
         ("Run file", result.output.name if result.output else "none"),
         ("Instance", f"{result.instance_name}, SHA-256 {result.checksum}"),
         ("Settings", ", ".join(settings).replace("_", "-")),

@@ -79,7 +79,7 @@ def put_all(group: Any, arrays: Mapping[str, Array]) -> None:
 
 def get_all(group: Any) -> dict[str, Array]:
     names: list[str] = json.loads(group.attrs.get("names", "[]"))
-    if not names:  # Run files of format 1 have no such list.
+    if "names" not in group.attrs:  # Run files of format 1 have no such list.
         group.visit(names.append)
     return {name: get(group, name) for name in names if isinstance(group[name], h5py.Dataset)}
 

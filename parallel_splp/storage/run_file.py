@@ -14,6 +14,7 @@ from parallel_splp.model.costs import is_whole
 from parallel_splp.model.history import OF_EACH_ISLAND, OF_THE_RUN
 from parallel_splp.model.plan import Plan
 from parallel_splp.storage import hdf5
+from parallel_splp.storage.migrations import migrated
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.files import atomic_write
 
@@ -35,10 +36,6 @@ _ATTRIBUTES: dict[str, dict[str, type]] = {
     "bound": {"lower_bound": float},
 }
 _SOLUTION = ("open_sites", "fixed_costs", "assignment", "service_costs")
-_RENAMED = {
-    "standing/bound_owed": "standing/bound_due",
-    "standing/granted_work": "standing/budgeted_work",
-}
 
 
 def save(path: Path, result: Answer, state: dict[str, Array], overwrite: bool) -> None:
@@ -49,6 +46,7 @@ def save(path: Path, result: Answer, state: dict[str, Array], overwrite: bool) -
         file["instance"].attrs["digest"] = digest_of(result)
         file.attrs["parameters"] = json.dumps(result.parameters)
         file["solution"].attrs["distance_unit"] = result.distance_unit
+        file.attrs["strategy"] = result.strategy
         file.attrs["warnings"] = json.dumps(result.warnings)
         file.attrs["versions"] = json.dumps(result.versions)
         file["bound"].attrs.update(gap=result.gap, root_bound=result.root_bound, nodes=result.nodes)
@@ -86,7 +84,7 @@ def load_as_stated(path: Path) -> Answer:
 
 def load_with_state(path: Path) -> tuple[Answer, dict[str, Array]]:
     with hdf5.reading(path, "run", FORMAT_VERSION) as file:
-        state = {_RENAMED.get(k, k): v for k, v in hdf5.get_all(file["state"]).items()}
+        state = migrated(hdf5.get_all(file["state"]), int(file.attrs["format_version"]))
         return _result(file, path), state
 
 
@@ -118,6 +116,7 @@ def _result(file: Any, path: Path) -> Answer:
         versions=json.loads(file.attrs["versions"]),
         warnings=tuple(json.loads(file.attrs.get("warnings", "[]"))),
         output=path,
+        strategy=str(file.attrs.get("strategy", "")),
         _digest=str(file["instance"].attrs.get("digest", "")),
         **values,
     )

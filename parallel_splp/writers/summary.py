@@ -28,7 +28,7 @@ MOST_ROWS, MOST_IDS = 12, 24  # Of sites, so that a summary fits a screen.
 _JSON_KEYS = (
     "cost fixed_cost service_cost lower_bound gap status stop_reason generations "
     "generation_of_best seconds_to_best search_seconds islands seed root_bound nodes warnings "
-    "covered_demand mean_distance longest_distance existing_cost"
+    "covered_demand mean_distance longest_distance existing_cost strategy"
 )
 
 

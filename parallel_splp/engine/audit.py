@@ -1,0 +1,205 @@
+"""From what a search has found to an answer, which claims only what holds on the input."""
+
+import math
+import platform
+import sys
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_splp import __version__
+from parallel_splp.engine.formulation import Formulation, Solution
+from parallel_splp.engine.worker import Settings
+from parallel_splp.model import history, recheck
+from parallel_splp.model.answer import Answer
+from parallel_splp.model.claims import TARGET_TOLERANCE, judge, relative_gap
+from parallel_splp.model.costs import Points
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.plan import Plan, overload_warning
+from parallel_splp.model.question import pose
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+
+LIBRARIES = ("numpy", "numba", "h5py", "mpi4py")
+
+
+class RunStatistics(NamedTuple):
+    reason: str
+    records: list[history.Record]
+    islands: int
+    seconds: float
+    seconds_to_best: float
+    generations: int = 0
+    generation_of_best: int = 0
+    nodes: int = 0
+    strategy: str = ""  # Empty if the run was stopped before it had one.
+
+
+class Auditor:
+    """Rank 0's view of one solve: the instance, what is asked of it, and the bounds that hold."""
+
+    def __init__(
+        self, formulation: Formulation, given: Definition, checksum: str, settings: Settings
+    ) -> None:
+        self.given, self.posed = given, pose(given, settings.parameters)
+        if self.posed.most and not settings.parameters.memetic:
+            raise InputError(
+                f"{given.name}: states a count of open sites, and --preset paper is the "
+                "published algorithm, which has none; leave the preset out"
+            )
+        self._formulation, self._checksum, self._settings = formulation, checksum, settings
+        self._proven: tuple[Array, float] = np.empty(0), -math.inf  # The latest recheck.
+        self._sound: list[Answer] = []  # Of earlier parts of the run, if their bounds hold.
+
+    @cached_property
+    def _whole(self) -> bool:
+        return self.posed.whole
+
+    @cached_property
+    def _digest(self) -> str:
+        return self.given.digest(self._checksum)
+
+    @cached_property
+    def _existing_cost(self) -> float | None:
+        forced = self.posed.forced
+        return self._formulation.cost(self.posed, forced) if forced.any() else None
+
+    def _bound_of(self, multipliers: Array) -> float:
+        if not np.array_equal(multipliers, self._proven[0]):
+            bound = recheck.proven_bound(self._formulation.lower_bound, self.posed, multipliers)
+            self._proven = multipliers.copy(), bound
+        return self._proven[1]
+
+    def build_on(self, earlier: Answer) -> bool:
+        """Keep the bounds of an earlier part of the run if they hold; return whether they do."""
+        root, proven = recheck.stated_root_bound(earlier), self._bound_of(earlier.multipliers)
+        noise = recheck.rounding_noise(earlier.cost, earlier.multipliers)
+        if recheck.bound_fault(root, earlier.lower_bound, earlier.cost, proven, noise):
+            return False
+        self._sound.append(earlier)
+        return earlier.stop_reason != "disagreement"
+
+    def _rechecked(self, found: Solution) -> tuple[Solution, str]:
+        """What holds of `found` on the input itself, and where the search was wrong, if it was."""
+        cost, proven = found.plan.cost, self._bound_of(found.multipliers)
+        noise = recheck.rounding_noise(cost, found.multipliers)
+        highest = float(np.maximum(found.tree_bound, found.root_bound))
+        fault = recheck.bound_fault(found.root_bound, highest, cost, proven, noise)
+        if not (fault or cost <= found.believed_cost + noise):
+            fault = f"a cost of {found.believed_cost:.12g}, but its sites cost {cost:.12g}"
+        if not fault:
+            return found, ""
+        safe = self._formulation.rough_solution(self.posed)
+        if proven > safe.root_bound:
+            safe = safe._replace(multipliers=found.multipliers, root_bound=proven)
+        warning = (
+            f"the search stated {fault}. That is a fault of this program, so please report it. "
+            "The cost and the bound given here were computed afresh from the input, and hold"
+        )
+        return safe._replace(plan=found.plan, others=found.others), warning
+
+    def _with_earlier_bounds(self, found: Solution) -> Solution:
+        """A bound that has passed the recheck never falls."""
+        for earlier in self._sound:
+            if earlier.root_bound > found.root_bound:
+                found = found._replace(
+                    multipliers=earlier.multipliers, root_bound=earlier.root_bound
+                )
+            if found.tree_bound < earlier.lower_bound <= found.plan.cost:
+                found = found._replace(tree_bound=earlier.lower_bound)
+        return found
+
+    def _stop_reason(self, reason: str, found: Solution, bound: float, status: str) -> str:
+        """The search decides on rounded costs. What it has reached must hold for the real ones."""
+        cost, limits = found.plan.cost, self._settings.limits
+        reached = True
+        if reason == "optimal":  # Which also says that no more alternatives exist than are listed.
+            enough = len(found.others) >= self._settings.parameters.alternatives
+            reached = status == "optimal" and (enough or found.others_bound > -math.inf)
+        elif reason == "gap" and not isinstance(limits.gap, str):
+            reached = relative_gap(cost, bound) <= limits.gap
+        elif reason == "target" and limits.target is not None:
+            reached = cost <= limits.target + 2 * TARGET_TOLERANCE * abs(limits.target)
+        return reason if reached else "precision"
+
+    def _ranked(self, found: Solution) -> Solution:
+        """In the order of the real costs, which rounding may have hidden from the search."""
+        plans = {k.open_sites.tobytes(): k for k in found.others if k.cost < math.inf}
+        plans.pop(found.plan.open_sites.tobytes(), None)
+        best, *others = sorted([found.plan, *plans.values()], key=lambda plan: plan.cost)
+
+        def with_proof(plan: Plan) -> Plan:
+            claim = judge(plan.cost, found.others_bound, self._whole, found.unavoidable)
+            return replace(plan, proved=claim.status == "optimal")
+
+        wanted = others[: self._settings.parameters.alternatives]
+        return found._replace(plan=best, others=tuple(map(with_proof, wanted)))
+
+    def answer(self, found: Solution, run: RunStatistics) -> Answer:
+        posed, settings = self.posed, self._settings
+        for plan in (found.plan, *found.others):
+            if not posed.fewest <= len(plan.open_sites) <= (posed.most or posed.sites):
+                raise RuntimeError(f"a plan has {len(plan.open_sites)} sites, against the count")
+        found, disagreement = self._rechecked(found)
+        found = self._ranked(found if disagreement else self._with_earlier_bounds(found))
+        plan = found.plan
+        root_bound = float(min(found.root_bound, plan.cost))
+        bound = float(min(max(root_bound, found.tree_bound), plan.cost))
+        status = judge(plan.cost, bound, self._whole, found.unavoidable).status
+        reason = self._stop_reason(run.reason, found, bound, status)
+        if disagreement and reason not in ("running", "signal"):
+            reason = "disagreement"
+        warnings = (*posed.warnings, overload_warning(posed, plan), disagreement)
+        geographic = isinstance(self.given.costs, Points) and self.given.costs.geographic
+        versions = {"parallel_splp": __version__, "python": platform.python_version()}
+        versions |= {k: sys.modules[k].__version__ for k in LIBRARIES if k in sys.modules}
+        return Answer(
+            **plan.as_fields(),
+            lower_bound=bound,
+            root_bound=root_bound,
+            multipliers=found.multipliers,
+            nodes=max(run.nodes, int(bound > root_bound)),  # The root, if it is unfinished.
+            status=status,
+            stop_reason=reason,
+            alternatives=tuple(found.others),
+            warnings=tuple(filter(None, warnings)),
+            generations=run.generations,
+            generation_of_best=run.generation_of_best,
+            seconds_to_best=run.seconds_to_best,
+            search_seconds=run.seconds,
+            islands=run.islands,
+            strategy=run.strategy,
+            history=history.to_columns(run.records),
+            seed=settings.seed,
+            parameters=asdict(settings.parameters) | asdict(settings.limits),
+            versions=versions,
+            instance_name=posed.name,
+            checksum=self._checksum,
+            _digest=self._digest,
+            places=posed.places,
+            distance_unit="km" if geographic else "",
+            existing_cost=self._existing_cost,
+            existing_sites=np.flatnonzero(posed.forced),
+        )
+
+    def rough_answer(self, seconds: float, islands: int, reason: str) -> Answer:
+        """Of a run that was stopped during the presolve."""
+        found = self._formulation.rough_solution(self.posed)
+        statistics = np.zeros((islands, len(history.OF_EACH_ISLAND)))
+        statistics[:, :2] = found.plan.cost  # The best and the mean.
+        record = (0, seconds, found.root_bound, 0, 0), statistics
+        return self.answer(found, RunStatistics(reason, [record], islands, seconds, seconds))
+
+    def with_plan(self, answer: Answer, plan: Plan) -> Answer:
+        """The `answer`, which has no feasible plan, with one that was found in another way."""
+        bound = min(answer.lower_bound, plan.cost)
+        unavoidable = self._formulation.rough_solution(self.posed).unavoidable
+        return replace(
+            answer,
+            **plan.as_fields(),
+            lower_bound=bound,
+            status=judge(plan.cost, bound, self._whole, unavoidable).status,
+            warnings=tuple(filter(None, (*answer.warnings, overload_warning(self.posed, plan)))),
+        )

@@ -1,0 +1,126 @@
+"""What a kind of problem must supply. `docs/architecture.md` says how to add one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from parallel_splp.engine.checkpoint import Checkpoint, State
+from parallel_splp.engine.incumbent import Incumbent
+from parallel_splp.engine.recorder import Recorder
+from parallel_splp.engine.ring import IslandWorker
+from parallel_splp.engine.stopping import Goal, StopRules
+from parallel_splp.engine.strategy import Strategy
+from parallel_splp.engine.worker import Context, Settings, Worker
+from parallel_splp.genetic.island import Island
+from parallel_splp.model.answer import Answer
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.parameters import Parameters
+from parallel_splp.model.plan import Plan
+from parallel_splp.parallel.world import OnRoot, World
+from parallel_splp.support.arrays import Array
+
+
+class Solution(NamedTuple):
+    """What a search has found, in the user's terms and not yet rechecked."""
+
+    plan: Plan
+    multipliers: Array
+    root_bound: float  # Which the multipliers prove.
+    tree_bound: float = -math.inf
+    unavoidable: float = -math.inf  # What every plan costs, whichever sites it chooses.
+    believed_cost: float = math.inf  # The search holds that the plan costs no more than this.
+    others: Sequence[Plan] = ()
+    others_bound: float = -math.inf  # No plan that is missing from `others` costs less.
+
+
+@dataclass(frozen=True)
+class WorkerPool:
+    """The ranks that can help rank 0 to presolve, and its way to hear of a limit or a signal."""
+
+    world: World = field(default_factory=World)
+    pause: Callable[[], None] = lambda: None
+
+
+class Presolved(NamedTuple):
+    strategy: Strategy
+    arrays: list[Array]  # The large ones, which each node holds once.
+    common: Any  # Sent to every rank.
+    private: Any  # Stays on rank 0.
+
+
+class Search(ABC):
+    """One rank's workers for one instance. All ranks call each method together, unless noted."""
+
+    def __init__(
+        self, context: Context, island: Island, incumbent: Incumbent, goal: Goal | None = None
+    ) -> None:
+        """The `goal` is the incumbent, unless the islands search a stand-in for the instance."""
+        self.context, self.island, self.incumbent = context, island, incumbent
+        self.goal = goal or incumbent
+        self.rules = StopRules(context, self.goal, incumbent.best, island.sites)
+        self.ring = IslandWorker(context, island, incumbent, self.rules)
+        self.recorder = Recorder(context, island, incumbent.scale, self.latest_bound)
+
+    @property
+    @abstractmethod
+    def workers(self) -> list[Worker]:
+        """In the order in which they work and exchange. The ring comes first."""
+
+    def latest_bound(self) -> float:
+        """For the history. Rank 0's counts."""
+        return self.goal.cost_and_bound()[1]
+
+    def best_found_at(self) -> tuple[int, float]:
+        """The generation and the seconds."""
+        return self.incumbent.best.generation, self.incumbent.best.seconds
+
+    @abstractmethod
+    def fits(self, earlier: Checkpoint) -> bool:
+        """On rank 0 alone: whether the workers can go on from this checkpoint's state."""
+
+    @abstractmethod
+    def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+        """Start from the open sites and the multipliers of an earlier answer."""
+
+    @abstractmethod
+    def postsolve(self, state: State) -> Solution:
+        """On rank 0 alone: what the workers' saved `state` means for the instance."""
+
+
+class Formulation(ABC):
+    """One kind of problem. Only `search` is called on all ranks; the rest is rank 0's."""
+
+    @abstractmethod
+    def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
+        """Choose the strategy, and make what the workers need."""
+
+    @abstractmethod
+    def search(self, context: Context, presolved: Presolved) -> Search:
+        """`presolved.private` is None on the other ranks."""
+
+    @abstractmethod
+    def rough_solution(self, posed: Definition) -> Solution:
+        """The best that can be had at once, for a run that is stopped during the presolve."""
+
+    @abstractmethod
+    def cost(self, posed: Definition, is_open: Array) -> float:
+        """The least cost with exactly these sites open, computed on the input."""
+
+    @abstractmethod
+    def lower_bound(self, posed: Definition, multipliers: Array) -> float:
+        """What the multipliers prove, computed on the input. `check` uses this too."""
+
+    @abstractmethod
+    def diagnose(
+        self,
+        given: Definition,
+        posed: Definition,
+        answer: Answer,
+        solve: Callable[[Definition, Parameters], Answer],
+    ) -> Plan:
+        """The `answer` has no feasible plan. Find one after all, or raise an error that says why.
+
+        `solve` answers an easier question about the instance.
+        """

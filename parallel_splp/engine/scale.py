@@ -1,0 +1,46 @@
+"""The whole-number units in which a search counts costs."""
+
+import math
+from dataclasses import dataclass
+
+from parallel_splp.genetic.state import WORST
+from parallel_splp.model.claims import TOLERANCE
+
+FLOAT_ERROR = 1e-13  # Of a bound that was summed in floats: a few hundred roundings.
+ALMOST_ONE = 0.999  # The gap, in whole costs, that leaves no room for a better plan.
+CLAIM_ERROR = 1e-12  # Ten times `FLOAT_ERROR`, so that the gap is still below 1 after that.
+
+
+@dataclass(frozen=True)
+class Scale:
+    """cost = offset + units / per_cost, to within `error`."""
+
+    offset: float
+    per_cost: float
+    error: float
+    whole: bool  # Every plan that matters costs a whole number.
+    above_all: int = WORST  # No plan costs this many units.
+    infeasible_from: int = WORST  # A plan of this many leaves out someone who must be served.
+    cut_off_from: float = math.inf  # A plan of this many may hold a term that was cut down.
+
+    def cost(self, units: float) -> float:
+        return self.offset + units / self.per_cost
+
+    def units(self, cost: float) -> float:
+        return (cost - self.offset) * self.per_cost
+
+    def highest_cost(self, units: float) -> float:
+        """The most that a plan of these `units` can really cost."""
+        return self.cost(units) + self.error if units < self.cut_off_from else math.inf
+
+    def lower_bound(self, units: float, in_floats: bool = True) -> float:
+        """A bound in units as one on the instance, allowing for rounding on the way."""
+        return max(self.cost(units * (1 - FLOAT_ERROR * in_floats)) - self.error, self.offset)
+
+    def needed_for_proof(self, best: float, tolerance: float = TOLERANCE) -> float:
+        """The bound, in units, at which work on a proof of `best` can end."""
+        allowance = tolerance * min(best, abs(self.cost(best)) * self.per_cost)
+        allowance = max(0.0, allowance - 2 * self.error * self.per_cost)
+        if self.whole and not self.error:
+            allowance = max(allowance, ALMOST_ONE - CLAIM_ERROR * best)
+        return best - allowance
