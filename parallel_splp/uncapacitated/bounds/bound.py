@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from parallel_splp.model.counts import cheapest_allowed
 from parallel_splp.support.arrays import Array
 from parallel_splp.uncapacitated.bounds import dual
 from parallel_splp.uncapacitated.presolve.lists import Lists, one_pair
+
+FIRST_STAGE = 64  # Steps, after which the primal estimate is first worth drawing from.
+LAST_STAGE = 64  # Above any number of doublings.
 
 
 class Bound:
@@ -20,7 +24,9 @@ class Bound:
     @property
     def stage(self) -> int:
         """Goes up whenever the effort has doubled."""
-        return 64 if self.converged else int(self.progress.steps // 64).bit_length()
+        return (
+            LAST_STAGE if self.converged else int(self.progress.steps // FIRST_STAGE).bit_length()
+        )
 
     def improve(self, best: float, enough: float, most: int) -> int:
         """Spend the budget, or about `most` of it; return how much work was done."""
@@ -31,7 +37,8 @@ class Bound:
         value, _ = dual.lagrangian(self._lists, multipliers, self._trial)
         value += self._price_the_count(self._trial.slack)
         if value > self.progress.value:
-            self.progress.value, self.progress.steps = value, self.progress.steps + 64
+            self.progress.value = value
+            self.progress.steps += FIRST_STAGE
             self.dual.multipliers[:], self.dual.estimate[:] = multipliers, estimate
             self.dual.slack[:] = self._trial.slack
             if self.progress.phase == dual.ASCENT:  # Which holds only while no slack is negative.
@@ -39,12 +46,11 @@ class Bound:
 
     def _price_the_count(self, slack: Array) -> float:
         """Shift `slack` by the price at which an allowed number of sites open; return the gain."""
-        fewest, most = self._lists.limits.tolist()
-        count = int(np.count_nonzero(slack < 0))
-        if (wanted := min(max(count, fewest), most)) == count:
+        lowest = slack[cheapest_allowed(slack, *self._lists.limits.tolist())]
+        if len(lowest) == np.count_nonzero(slack < 0):
             return 0.0
-        before, lowest = np.minimum(slack, 0).sum(), np.sort(slack)[:wanted]
-        slack -= lowest[-1] if wanted else slack.min()
+        before = np.minimum(slack, 0).sum()
+        slack -= lowest[-1] if len(lowest) else slack.min()
         return float(lowest.sum() - before)
 
     def load_for_tree(self) -> None:

@@ -18,10 +18,20 @@ from parallel_splp.support.records import new_record
 from parallel_splp.uncapacitated.presolve.lists import Lists
 
 ASCENT, VOLUME, POLISH, CONVERGED = range(4)
-BLEND = 0.1  # The largest share of a new subgradient in the direction.
+# The volume algorithm's rules are Barahona and Anbil's. The numbers were set so that the bound ends
+# within 0.02% of the LP values in `docs/performance.md`.
+BLEND, LEAST_BLEND = 0.1, 0.01  # The share of a new subgradient in the direction.
+FIRST_STEP, LARGEST_STEP, SMALLEST_STEP = 0.1, 2.0, 5e-4
+GROWTH, DECAY, FAILURES = 1.1, 0.66, 10  # Of the step: after a gain, and after so many failures.
 VOLUME_STEPS = 3000
 POLISH_DECAY = 0.9972312513520695  # Halves the step in 250 steps.
-SMALLEST_STEP = 5e-4
+POLISH_MEMORY = 10.0  # The primal estimate changes this many times more slowly in the last phase.
+OWN_WEIGHT, EVEN_WEIGHT = 0.8, 0.2  # A multiplier moves by its size, and all by a common amount.
+ASCENT_STRIDE = (
+    4  # A pass takes a multiplier past a further quarter of the sites that it has passed.
+)
+# Counted work for each customer and for each list entry, fitted to measured times.
+ASCENT_WORK, ASCENT_ENTRY_WORK, STEP_WORK, STEP_ENTRY_WORK = 8, 3, 30, 2
 
 
 class Progress:
@@ -75,12 +85,12 @@ def ascend(lists: Lists, dual: Dual) -> int:
             cost = float(lists.cost[k])
             if cost <= now:
                 passed += 1
-            elif k - begin >= passed + passed // 4:
+            elif k - begin >= passed + passed // ASCENT_STRIDE:
                 goal = cost
                 break
             goal = min(goal, max(cost, now) + max(dual.slack[lists.site[k]], 0.0))
             k += 1
-        work += 8 + 3 * int(k - begin)
+        work += ASCENT_WORK + ASCENT_ENTRY_WORK * int(k - begin)
         if goal > now:
             for e in range(begin, k):
                 dual.slack[lists.site[e]] -= max(goal - max(float(lists.cost[e]), now), 0.0)
@@ -104,7 +114,7 @@ def lagrangian(lists: Lists, multipliers: Array, trial: Trial) -> tuple[float, i
             slack[lists.site[k]] -= multiplier - lists.cost[k]
             reached += 1
         trial.subgradient[customer] = reached
-        work += 30 + 2 * reached
+        work += STEP_WORK + STEP_ENTRY_WORK * reached
     for site in range(len(slack)):
         value += min(slack[site], 0.0)
     for customer in range(len(multipliers)):
@@ -138,10 +148,10 @@ def _step(lists: Lists, dual: Dual, trial: Trial, upper: float) -> int:
         squared += weight[j] * trial.subgradient[j] ** 2
     spread, blend = norm - 2.0 * along + squared, BLEND if numbers.steps else 1.0
     if not polishing and numbers.steps and spread > 0.0:  # Aim for the shortest direction.
-        blend = min(max((norm - along) / spread, BLEND / 10.0), BLEND)
+        blend = min(max((norm - along) / spread, LEAST_BLEND), BLEND)
     for j in range(len(direction)):
         direction[j] += blend * (trial.subgradient[j] - direction[j])
-    share = blend / 10.0 if polishing else blend
+    share = blend / POLISH_MEMORY if polishing else blend
     for site in range(len(dual.estimate)):
         dual.estimate[site] += share * ((trial.slack[site] < 0.0) - dual.estimate[site])
 
@@ -155,21 +165,21 @@ def _step(lists: Lists, dual: Dual, trial: Trial, upper: float) -> int:
     if polishing:
         numbers.step_size *= POLISH_DECAY
     elif improved and along >= 0.0:
-        numbers.step_size = min(numbers.step_size * 1.1, 2.0)
-    elif not improved and numbers.failures % 10 == 0:
-        numbers.step_size *= 0.66
+        numbers.step_size = min(numbers.step_size * GROWTH, LARGEST_STEP)
+    elif not improved and numbers.failures % FAILURES == 0:
+        numbers.step_size *= DECAY
     return work
 
 
 @kernel
 def next_phase(dual: Dual) -> None:
     dual.numbers.phase += 1
-    dual.numbers.step_size = 0.1 if dual.numbers.phase == VOLUME else 2.0
+    dual.numbers.step_size = FIRST_STEP if dual.numbers.phase == VOLUME else LARGEST_STEP
     count, total = len(dual.weight), 0.0
     for j in range(count):
         total += dual.multipliers[j] + 1e-9
     for j in range(count):
-        dual.weight[j] = 0.8 * (dual.multipliers[j] + 1e-9) / total + 0.2 / count
+        dual.weight[j] = OWN_WEIGHT * (dual.multipliers[j] + 1e-9) / total + EVEN_WEIGHT / count
     copy(dual.multipliers, dual.latest)
 
 

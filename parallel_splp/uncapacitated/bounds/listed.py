@@ -7,11 +7,13 @@ from parallel_splp.support.jit import kernel
 from parallel_splp.uncapacitated.bounds.sweeps import RestrictedLp
 from parallel_splp.uncapacitated.presolve.lists import Lists
 
-BEYOND = 2  # Sites that a row holds above its multiplier.
+BEYOND = 2  # Sites that a row holds above its multiplier; one round seldom passes more.
+CUSTOMER_WORK, ENTRY_WORK = 30, 4  # Counted work, fitted to measured times.
 
 
 class ListedRegion:
-    offset, shortest_run = 0.0, 10
+    offset = 0.0
+    shortest_run = 10  # Sites with close numbers need not be alike, so only long runs are thinned.
 
     def __init__(self, lists: Lists, customers: Array) -> None:
         self._lists, self.customers = lists, customers
@@ -38,12 +40,12 @@ class ListedRegion:
 def _add_surplus(lists: Lists, customers: Array, multipliers: Array, surplus: Array) -> int:
     work = 0
     for row in range(len(multipliers)):
-        multiplier, work = multipliers[row], work + 30
+        multiplier, work = multipliers[row], work + CUSTOMER_WORK
         for k in range(lists.start[customers[row]], lists.start[customers[row] + 1]):
             if lists.cost[k] >= multiplier:
                 break
             surplus[lists.site[k]] += multiplier - lists.cost[k]
-            work += 4
+            work += ENTRY_WORK
     return work
 
 

@@ -11,16 +11,25 @@ from typing import Protocol
 import numpy as np
 
 from parallel_splp.model.claims import ROUNDING
+from parallel_splp.model.counts import cheapest_allowed
+from parallel_splp.model.spatial import BLOCK
 from parallel_splp.support.arrays import Array, without_outliers
 from parallel_splp.support.jit import kernel
 from parallel_splp.support.records import new_record
 from parallel_splp.uncapacitated.bounds.sweeps import SWEEPS, RestrictedLp, follow, sweep
 
+# These were set by trial on the clustered and TSPLIB maps.
 FIRST_STIFFNESS, EASING, LEAST_STIFFNESS = 0.3, 0.85, 0.04  # Of the multipliers that reach a site.
-ROOM = 24, 8_000_000  # Pairs held at a time: for each customer, or in all if that is more.
 NEARLY_WORTH = 0.2  # Of its fixed cost: the reduced cost below which a site takes part.
 NEWCOMERS = 4  # For each open site: how many others may, if there are many.
 RECENT = 4  # Rounds over which the gain is measured.
+CALM_ROUNDS = 2  # At the start, in which a bound that does not rise is no sign of overshooting.
+HELD_A_CUSTOMER, HELD_IN_ALL = 24, 8_000_000  # Pairs in memory at a time; the larger counts.
+GOLDEN_SECTION = (
+    0.618  # Its multiples spread most evenly, so runs are cut somewhere new each round.
+)
+SUMMING_ERROR = 1e-12  # Of the terms of a bound, which are added in floats.
+SWEEP_COST = 2  # A sweep's work, with the making of its rows.
 
 
 class Region(Protocol):
@@ -59,7 +68,7 @@ class Relaxation:
         self.recent, self.progress = np.full(RECENT, -math.inf), new_record(RelaxationProgress)
         self.progress.value, self.progress.doubt = -math.inf, math.inf
         rows = len(region.highest)
-        pairs = max(ROOM[0] * rows, ROOM[1], 32 * len(region.fixed))  # Touched only if used.
+        pairs = max(HELD_A_CUSTOMER * rows, HELD_IN_ALL, BLOCK * len(region.fixed))
         self._rows = np.zeros(rows + 1, np.uint32), np.empty(pairs, np.uint32), np.empty(pairs)
 
     @property
@@ -91,11 +100,11 @@ class Relaxation:
 
     def step(self) -> float:
         """One round. Returns the work of all ranks."""
-        sites, self.recent[:] = self._in_play(), (*self.recent[1:], self.progress.value)
-        best = self.progress.value
+        sites, best = self._in_play(), self.progress.value
+        self.recent[:] = *self.recent[1:], best
         work = self._evaluate(self._settle(sites))
         self.progress.rounds += 1
-        if self.progress.value == best and self.progress.rounds > 2:
+        if self.progress.value == best and self.progress.rounds > CALM_ROUNDS:
             self.latest[:] = (self.latest + self.multipliers) / 2  # It has swung too far.
             work += self._evaluate()
         return work
@@ -105,7 +114,7 @@ class Relaxation:
         margins, count = self.margins, len(self.shares)
         run = int(count / (NEWCOMERS * max(self.shares.sum(), self.region.limits[0], 1)))
         if run >= self.region.shortest_run:
-            shift = int(self.progress.rounds * 0.618 % 1 * run)
+            shift = int(self.progress.rounds * GOLDEN_SECTION % 1 * run)
             waiting = np.where(self.shares > 0, np.inf, self.reduced)
             runs = np.pad(waiting, (shift, -(count + shift) % run), constant_values=np.inf)
             best = runs.reshape(-1, run).argmin(axis=1) + np.arange(0, len(runs), run) - shift
@@ -130,62 +139,64 @@ class Relaxation:
         others did the same as it does, or together they would overshoot.
         """
         caps = self.region.caps(self.latest)
-        reaching, own_pull, own_step = np.zeros((3, len(sites)))
-        of_sites, held = (own_pull, own_step, np.empty((len(sites), 3))), []
+        own_reaching, own_pull, own_step = np.zeros((3, len(sites)))
+        of_sites = own_pull, own_step, np.empty((len(sites), 3))
+        pieces = []
         for lp in self._pieces(sites, caps, of_sites):
-            _weigh(lp, reaching)
-            held.append(lp)
-        usual = without_outliers(self.latest)
-        own = np.concatenate([reaching, reaching > 0, [usual.sum(), len(usual)]])
-        sums = self._add_up(own)
-        (reaching, ranks), mean = sums[:-2].reshape(2, -1), sums[-2] / sums[-1]
-        easing = math.prod([EASING] * int(self.progress.rounds))  # `pow` differs by processor.
-        stiffness = max(FIRST_STIFFNESS * easing, LEAST_STIFFNESS)
-        proximal_step = 1 / (stiffness * (reaching + mean) + 1e-100)
-        shares, price, places = (
-            self.shares[sites],
-            float(self.progress.price),
-            np.arange(len(sites)),
-        )
-        pull, ranks, work = (
-            shares / proximal_step - self.reduced[sites] - price,
-            np.maximum(ranks, 1),
-            0,
-        )
-        common = RestrictedLp(*self._rows, caps, caps, pull, proximal_step, of_sites[2])
+            _weigh(lp, own_reaching)
+            pieces.append(lp)
+        proximal_step, ranks = self._proximal_steps(own_reaching)
         own_step[:] = proximal_step * ranks
+
+        shares, price = self.shares[sites], float(self.progress.price)
+        pull = shares / proximal_step - self.reduced[sites] - price
+        common = RestrictedLp(*self._rows, caps, caps, pull, proximal_step, of_sites[2])
+        work = 0
         for _ in range(SWEEPS):
             own_pull[:] = before = pull / ranks
-            work += sum(map(_sweep, held if len(held) < 2 else self._pieces(sites, caps, of_sites)))
+            # Pieces share their memory, so if there are several, each must be made again.
+            work += sum(map(_sweep, self._pieces(sites, caps, of_sites) if pieces[1:] else pieces))
             pull += self._add_up(own_pull - before)
             if len(sites):
-                price = _follow(common, places, shares, price, *self.region.limits)
-        self.shares[sites], self.progress.price = shares, price
-        return 2 * work
+                price = _follow(common, np.arange(len(sites)), shares, price, *self.region.limits)
+        self.shares[sites] = shares
+        self.progress.price = price
+        return SWEEP_COST * work
 
-    def _evaluate(self, work: int = 0) -> float:
+    def _proximal_steps(self, own_reaching: Array) -> tuple[Array, Array]:
+        """For each site in play: its step, and how many ranks reach it."""
+        usual = without_outliers(self.latest)
+        sums = self._add_up(
+            np.concatenate([own_reaching, own_reaching > 0, [usual.sum(), len(usual)]])
+        )
+        reaching, ranks, (total, customers) = np.split(sums, len(own_reaching) * np.arange(1, 3))
+        easing = math.prod([EASING] * int(self.progress.rounds))  # `pow` differs by processor.
+        stiffness = max(FIRST_STIFFNESS * easing, LEAST_STIFFNESS)
+        return 1 / (stiffness * (reaching + total / customers) + 1e-100), np.maximum(ranks, 1)
+
+    def _evaluate(self, own_work: int = 0) -> float:
         """Keep `latest` if it proves more. Returns the work of all ranks."""
-        region, progress, (fewest, most) = self.region, self.progress, self.region.limits
-        surplus, pricing = region.surplus(self.latest)
-        sums = self._add_up(np.append(surplus, [self.latest.sum(), work + pricing]))
-        reduced = np.subtract(region.fixed, sums[:-2], out=self.reduced)
-        count = min(max(int(np.count_nonzero(reduced < 0)), fewest), most)
-        # Sorted, so that ranks on different processors still get the same sum.
-        lowest = np.sort(np.partition(reduced, max(count - 1, 0))[:count])
-        last = lowest[-1] if count else -math.inf
-        noise = 1e-12 * (sums[-2] + sums[:-2][reduced <= last].sum()) + ROUNDING * abs(
+        region, progress = self.region, self.progress
+        own_surplus, pricing = region.surplus(self.latest)
+        sums = self._add_up(np.append(own_surplus, [self.latest.sum(), own_work + pricing]))
+        surplus, (paid, work) = np.split(sums, [len(own_surplus)])
+        reduced = np.subtract(region.fixed, surplus, out=self.reduced)
+        lowest = reduced[cheapest_allowed(reduced, *region.limits)]
+        last = lowest[-1] if len(lowest) else -math.inf
+        noise = SUMMING_ERROR * (paid + surplus[reduced <= last].sum()) + ROUNDING * abs(
             region.offset
         )
-        if (value := region.offset + sums[-2] + lowest.sum() - noise) > progress.value:
-            progress.value, self.multipliers[:] = value, self.latest
+        if (value := region.offset + paid + lowest.sum() - noise) > progress.value:
+            progress.value = value
+            self.multipliers[:] = self.latest
         if last > 0:
             # Sites must be paid to open. Idle ones do so all at once, and Newton would miss that.
-            leeway = NEARLY_WORTH / 2 * sums[np.argmax(reduced == last)]
+            leeway = NEARLY_WORTH / 2 * surplus[np.argmax(reduced == last)]
             progress.price = np.clip(progress.price, -last - leeway, -last + leeway)
         priced = reduced + progress.price
         unsettled = (self.shares * priced - np.minimum(priced, 0)).sum()  # 0 at the solution.
         progress.doubt = max(progress.value - self.recent[0], unsettled)
-        return float(sums[-1])
+        return float(work)
 
 
 @kernel

@@ -11,7 +11,11 @@ from typing import NamedTuple
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import helper, inline
 
-SWEEPS = 6  # In a round, between two evaluations of the bound.
+SWEEPS = 6  # In a round, between two evaluations of the bound, which then cost about as much.
+ROW_STEPS, STEP_WORK = (
+    4,
+    4,
+)  # Counted work: a row's own steps, and the entries that a step is worth.
 
 
 class RestrictedLp(NamedTuple):
@@ -24,7 +28,7 @@ class RestrictedLp(NamedTuple):
     multipliers: Array
     pull: Array  # Of each site: stiffness * earlier y - r.
     proximal_step: Array  # 1 / stiffness.
-    active: Array  # Room for one row.
+    active: Array  # Workspace for one row.
 
 
 @helper
@@ -53,7 +57,7 @@ def sweep(lp: RestrictedLp, rows: int) -> int:
                 if active[q, 0] < new:
                     slope, constant = slope + active[q, 1], constant + active[q, 2]
                     latest = max(latest, active[q, 0])
-            work += 4 + count
+            work += ROW_STEPS + count
             if slope * new + constant <= 1.0:
                 break
             new = max((1.0 - constant) / slope, latest)
@@ -65,7 +69,7 @@ def sweep(lp: RestrictedLp, rows: int) -> int:
             if cost >= max(old, new):
                 break
             pull[lp.site[k]] += max(new, cost) - max(old, cost)
-    return 4 * work
+    return STEP_WORK * work
 
 
 @inline

@@ -10,8 +10,10 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.sphere import ARCSINE, EARTH_RADIUS_KM
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import kernel
+from parallel_splp.uncapacitated.bounds.root import NO_PRICE, ROUGH_PLAN, shared_fixed_costs
 
-NEIGHBOURS = 12
+NEIGHBOURS = 12  # Places that an open site may move to in a round: two rings around it.
+RIVALS = 5  # Nearest open sites, itself included, of which only one moves in a round.
 
 
 @kernel
@@ -76,15 +78,13 @@ class Recentring:
         return float(service + share.fixed_costs[plan].sum())
 
     def multipliers(self, plan: Array) -> Array:
-        """The customers of each site share its fixed cost by what they would lose without it."""
-        loss = np.minimum(self._paid[:, 1], self._costs.farthest()) - self._paid[:, 0]
-        fixed = np.maximum(self._share.fixed_costs, 0)[plan] * ~self._share.forced[plan]
-        losses = self._add_up(np.bincount(self._sites[:, 0], loss, len(fixed) + 1))[:-1]
-        if len(fixed) == self._share.most:  # The count is a price on every site.
-            fixed += 0.5 * max(np.quantile(losses - fixed, 0.3), 0) * ~self._share.forced[plan]
-        shares = np.append(np.minimum(fixed, losses) / np.maximum(losses, 1e-300), 0)
-        multipliers: Array = self._paid[:, 0] + shares[self._sites[:, 0]] * np.maximum(loss, 0)
-        return multipliers
+        """First ones for the relaxation, from the `plan` that was last costed."""
+        share, paid = self._share, self._paid.copy()
+        paid[:, 1] = np.minimum(paid[:, 1], self._costs.farthest())
+        free = ~share.forced[plan]
+        fixed = np.maximum(share.fixed_costs, 0)[plan] * free
+        price = ROUGH_PLAN if len(fixed) == share.most else NO_PRICE
+        return shared_fixed_costs(self._sites[:, 0], paid, fixed, free, price, self._add_up)
 
     def moved(self, plan: Array) -> Array:
         """Take every move that pays and beats those of the site's neighbours."""
@@ -104,7 +104,7 @@ class Recentring:
         )
         gain, target = -change.min(axis=1), near[np.arange(len(near)), change.argmin(axis=1)]
         around = KDTree(self._points[opened]).query(
-            self._points[opened], ranks[: min(5, len(opened))]
+            self._points[opened], ranks[: min(RIVALS, len(opened))]
         )[1]
         for site in np.flatnonzero((gain > 0) & (gain >= gain[around].max(axis=1))):
             if not plan[target[site]]:

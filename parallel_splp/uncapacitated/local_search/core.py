@@ -8,17 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.bits import flip, is_open
+from parallel_splp.support.bits import digest, flip, is_open
 from parallel_splp.support.jit import inline
+from parallel_splp.support.random import reseed
 from parallel_splp.uncapacitated.bounds.listed import ListedRegion
 from parallel_splp.uncapacitated.bounds.root import first_multipliers
-from parallel_splp.uncapacitated.local_search.moves import Tables, new_tables
-from parallel_splp.uncapacitated.local_search.tabu import Tabu
+from parallel_splp.uncapacitated.local_search.moves import Tables, new_tables, tabu_slots
+from parallel_splp.uncapacitated.local_search.tabu import Tabu, tabu_search
 from parallel_splp.uncapacitated.presolve.lists import Lists, one_pair
 from parallel_splp.uncapacitated.presolve.reduction import among
 
+# These were set on the Körkel-Ghosh files, where a core halves the cost of a child.
 LONG_LISTS, MANY_SITES = 50, 200  # From which a core pays.
-SITES_AN_OPEN_SITE, SPARE_SITES = 5, 40
+SITES_AN_OPEN_SITE, SPARE_SITES = 5, 40  # The size of a core.
 PLANS = 4  # The best of a population, which rank the other sites.
 
 
@@ -32,11 +34,12 @@ class Core(NamedTuple):
     genome: Array
 
 
-def new_core(lists: Lists, sites: Array, tabu: Tabu, slots: int) -> Core:
+def new_core(lists: Lists, sites: Array, tabu: Tabu) -> Core:
+    slots = min(tabu_slots(len(lists.fixed)), len(sites))
     if len(sites) < len(lists.fixed):
         lists = among(lists, sites)
     narrow = lists.cost.dtype == np.uint16
-    tables = new_tables(len(sites), len(lists.fallback), min(slots, len(sites)), narrow)
+    tables = new_tables(len(sites), len(lists.fallback), slots, narrow)
     genome = np.empty(-(-len(sites) // 64), np.uint64)
     return Core(sites, lists, tabu._replace(banned=tabu.banned[sites]), tables, genome)
 
@@ -73,7 +76,7 @@ def choose_core(lists: Lists, plans: Array) -> Array:
 
 
 @inline
-def enter(core: Core, genome: Array) -> None:
+def _enter(core: Core, genome: Array) -> None:
     core.genome[:] = 0
     for place in range(len(core.sites)):
         if is_open(genome, core.sites[place]):
@@ -81,8 +84,18 @@ def enter(core: Core, genome: Array) -> None:
 
 
 @inline
-def leave(core: Core, genome: Array) -> None:
+def _leave(core: Core, genome: Array) -> None:
     genome[:] = 0
     for place in range(len(core.sites)):
         if is_open(core.genome, place):
             flip(genome, core.sites[place])
+
+
+@inline
+def improve(core: Core, genome: Array, target: int) -> tuple[int, int]:
+    """The local search of the memetic GA. It is seeded from the genome, as the cache requires."""
+    reseed(core.tabu.rng, digest(genome), core.tabu.seed)
+    _enter(core, genome)
+    cost, work = tabu_search(core.lists, core.tabu, core.tables, core.genome, target)
+    _leave(core, genome)
+    return cost, work

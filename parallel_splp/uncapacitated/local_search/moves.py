@@ -20,6 +20,13 @@ from parallel_splp.support.bits import copy
 from parallel_splp.support.jit import helper, inline
 from parallel_splp.uncapacitated.presolve.lists import Lists
 
+TABLE_CELLS = 2**22  # The most that `extra` may hold: 32 MB, beyond which no cache helps.
+
+
+def tabu_slots(sites: int) -> int:
+    """The most sites that the tables can hold open."""
+    return min(sites, TABLE_CELLS // sites)
+
 
 class Tables(NamedTuple):
     gain: Array
@@ -83,6 +90,7 @@ def _cheapest_open(lists: Lists, tables: Tables, customer: int, skip: int) -> tu
     """The customer's cheapest open site other than `skip`, and its cost."""
     found, lowest = -1, lists.fallback[customer]
     count = tables.used[0]
+    # A walk along the list would pass about 2 * sites / count entries to find two open sites.
     if len(lists.by_customer) and count * count < 2 * len(lists.fixed):
         costs = lists.by_customer[customer]
         for k in range(count):

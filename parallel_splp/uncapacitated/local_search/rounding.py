@@ -7,11 +7,13 @@ from parallel_splp.support.jit import kernel
 from parallel_splp.support.random import uniform
 from parallel_splp.uncapacitated.presolve.lists import Lists
 
+NEGLIGIBLE = 0.01  # A share that is only what is left of the relaxation's early rounds.
+
 
 def round_locally(lists: Lists, estimate: Array, rng: np.random.Generator) -> Array:
     """The local pivotal method: two fractional neighbours draw lots for their joint share, until
     none has such a neighbour left."""
-    shares = np.where(estimate > 0.01, np.minimum(estimate, 1.0), 0.0)
+    shares = np.where(estimate > NEGLIGIBLE, np.minimum(estimate, 1.0), 0.0)
     undecided = (shares > 0) & (shares < 1) & (np.diff(lists.column_start) > 0)
     waiting = rng.permutation(np.flatnonzero(undecided))
     waiting = waiting[np.argsort(np.minimum(shares, 1 - shares)[waiting], kind="stable")]

@@ -4,18 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.genetic.state import WORST
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import flip, list_open
 from parallel_splp.support.jit import helper, inline
 from parallel_splp.support.random import below
 from parallel_splp.uncapacitated.local_search.moves import Tables, build, close_site, open_site
-from parallel_splp.uncapacitated.presolve.evaluate import WORST
-from parallel_splp.uncapacitated.presolve.lists import Lists
+from parallel_splp.uncapacitated.presolve.lists import ROW_BYTES_AN_ENTRY, Lists
 
 NEVER = 2**31 - 1
 WORK_LIMIT = 200_000_000  # Keeps one search short enough for a signal to be heard.
-FULL_SCAN_EVERY = 16  # Moves.
-REACH_MARGIN = 1.15
+# These were set by trial on the Körkel-Ghosh and Gap files.
+FULL_SCAN_EVERY = 16  # Moves. In between, rows that are unlikely to hold the best swap are skipped.
+REACH_MARGIN = 1.15  # On the highest reach that was met since the last full scan.
+SHORTEST_CLOSED_TENURE = 4  # Moves for which a closed site stays tabu; the longest is a parameter.
+OPENED_TENURES = 3  # An opened site stays tabu for one move up to this many.
+# A move's work in list entries, fitted to measured times: a flat part, and parts for each open
+# site, for each entry of a touched customer's list, and for the customer itself.
+MOVE_WORK, SLOT_WORK, ENTRY_WORK, CUSTOMER_ENTRIES = 200, 4, 3, 16
+OTHER_PASSES, SITES_AN_ENTRY = 8, 10  # Vector passes beside the scanned rows, and their speed.
 MOST_REACH = 0.9  # Below 1, which steers a walk off plateaus of swaps that change next to nothing.
 
 
@@ -133,9 +140,10 @@ def _move_work(lists: Lists, count: int, scanned: int) -> int:
     length = 1 + lists.start[customers] // max(customers, 1)
     head = min(length, 2 * sites // count)
     if len(lists.by_customer):
-        head = min(head, sites * lists.cost.itemsize // 24)
+        head = min(head, sites * lists.cost.itemsize // ROW_BYTES_AN_ENTRY)
     touched = customers * min(length * count, 2 * sites) // (sites * count)
-    return int(200 + 4 * count + (scanned + 8) * sites // 10 + 3 * touched * (head + 16))
+    choosing = SLOT_WORK * count + (scanned + OTHER_PASSES) * sites // SITES_AN_ENTRY
+    return int(MOVE_WORK + choosing + ENTRY_WORK * touched * (head + CUSTOMER_ENTRIES))
 
 
 @helper
@@ -181,7 +189,8 @@ def tabu_search(
         cost -= saving
         if closing >= 0:
             close_site(lists, tables, closing)
-            tables.tabu_until[closing] = move + 4 + below(rng, tabu.tenure - 2)
+            tenure = SHORTEST_CLOSED_TENURE + below(rng, tabu.tenure - 2)
+            tables.tabu_until[closing] = move + tenure
         if opening >= 0:
             open_site(lists, tables, opening)
-            tables.tabu_until[opening] = move + 1 + below(rng, 3)
+            tables.tabu_until[opening] = move + 1 + below(rng, OPENED_TENURES)

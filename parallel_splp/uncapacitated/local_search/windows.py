@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.genetic.state import WORST
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
 from parallel_splp.support.jit import inline, kernel
@@ -15,12 +16,15 @@ from parallel_splp.support.random import below
 from parallel_splp.uncapacitated.local_search.moves import Tables, new_tables
 from parallel_splp.uncapacitated.local_search.partition import new_parts, recombine
 from parallel_splp.uncapacitated.local_search.tabu import Tabu, new_tabu, tabu_search
-from parallel_splp.uncapacitated.presolve.evaluate import WORST
 from parallel_splp.uncapacitated.presolve.lists import Lists, fill_columns
 
+# Set by trial on the maps of `benchmarks/ring.py`.
 SMALLEST, LARGEST = 128, 1024  # Sites in a window.
-OVERHEAD = 250_000  # The work of setting a window up.
 OPEN_SITES = 10  # That a window should hold.
+LINKS = 4  # Customers of each member, drawn at random, through whom a window grows.
+# Counted work, fitted to measured times: for a window's calls from Python, and in cutting it out
+# for each customer, each list entry read, and each pair written.
+OVERHEAD, CUSTOMER_WORK, READ_WORK, PAIR_WORK = 250_000, 100, 3, 12
 
 
 class WindowWorkspace(NamedTuple):
@@ -126,7 +130,7 @@ def _grow(
         begin = np.int64(lists.column_start[space.members[done]])
         length = lists.column_start[space.members[done] + 1] - begin
         done += 1
-        for _ in range(min(length, 4)):
+        for _ in range(min(length, LINKS)):
             customer = lists.column_customer[begin + below(rng, length)]
             for k in range(lists.start[customer], lists.start[customer + 1]):
                 site = lists.site[k]
@@ -141,7 +145,7 @@ def _grow(
 def _cut_out(
     lists: Lists, space: WindowWorkspace, seed: int, is_open: Array, banned: Array, rng: Array
 ) -> tuple[int, int, int]:
-    """Write the problem around `seed` to `space.lists`; return its sites, customers and the work."""
+    """Write the problem around `seed` to `space.lists`; return its sites, customers and work."""
     size = _grow(lists, space, seed, is_open, banned, rng)
     small, seen, customers, pairs, read = space.lists, 0, 0, 0, 0
     for member in range(size):
@@ -171,4 +175,4 @@ def _cut_out(
     for site in space.members[:size]:
         space.place[site] = -1
     fill_columns(Lists(small.fixed, small.fallback[:customers], *small[2:]))
-    return size, customers, 100 * seen + 3 * read + 12 * pairs
+    return size, customers, CUSTOMER_WORK * seen + READ_WORK * read + PAIR_WORK * pairs

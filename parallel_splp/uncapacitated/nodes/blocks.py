@@ -16,6 +16,8 @@ from parallel_splp.support.simd import LANES
 from parallel_splp.uncapacitated.presolve.lists import Lists
 
 NARROW_BITS = 15  # Of a 16-bit cost. A 32-bit cost has twice as many.
+LARGEST_SUM = 2**45  # Of a plan in 16-bit units, so that one in 32-bit units is below `node.FAR`.
+CACHE_LINE = 64  # Bytes.
 
 
 class Blocks(NamedTuple):
@@ -84,8 +86,8 @@ def _fill(
 
 def _aligned(count: int, value: int, kind: type[np.integer]) -> Array:
     """A vector that straddles two cache lines takes twice as long to load."""
-    room = np.full(count + 64, value, kind)
-    begin = -room.ctypes.data % 64 // room.itemsize
+    room = np.full(count + CACHE_LINE, value, kind)
+    begin = -room.ctypes.data % CACHE_LINE // room.itemsize
     return room[begin : begin + count]
 
 
@@ -95,7 +97,7 @@ def lay_out(lists: Lists, ceiling: Array) -> Layout:
     order = np.empty(customers, np.int64)
     _group(lists, np.full(sites + 1, -1), np.empty_like(order), order)
     largest_sum = float(lists.fixed.sum() + lists.fallback.sum()) + 1
-    room = min((2**NARROW_BITS - 1) / (int(ceiling.max()) + 1), 2**45 / largest_sum)
+    room = min((2**NARROW_BITS - 1) / (int(ceiling.max()) + 1), LARGEST_SUM / largest_sum)
     scale = Fraction(int(room)) if room >= 1 else Fraction(2) ** math.floor(math.log2(room))
     scale *= 2**NARROW_BITS
     up, down = scale.numerator, scale.denominator.bit_length() - 1

@@ -15,6 +15,7 @@ import numpy as np
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy
 from parallel_splp.support.jit import helper, inline
+from parallel_splp.tree.stack import CLOSED, FREE, LEAF, OPEN, PRUNED, UNDECIDED, UNFINISHED, Tally
 from parallel_splp.uncapacitated.nodes.blocks import Blocks
 from parallel_splp.uncapacitated.nodes.passes import (
     Workspace,
@@ -25,9 +26,12 @@ from parallel_splp.uncapacitated.nodes.passes import (
     turn,
 )
 
-FREE, OPEN, CLOSED = range(3)
-PRUNED, LEAF, UNFINISHED, UNDECIDED = range(4)  # What bounding a node can come to.
-FAR = 2**61
+FAR = 2**61  # Beyond every bound, with room to add one.
+LARGEST_STEP, AIM = 2.0, 1.2  # As in Polyak's rule, a step aims this many times the gap ahead.
+LARGEST_VOTE = 1e20  # Well inside a 32-bit float.
+# Counted work in blocks read, fitted to measured times: for a node, and for each of its sites;
+# for a step, and for each of its free sites.
+NODE_WORK, SITE_WORK, STEP_WORK, FREE_SITE_WORK = 100, 2, 150, 10
 OVERRUN = 500_000_000  # Work past the budget, about 0.2 s, after which a limit must get its chance.
 
 
@@ -39,7 +43,7 @@ class Nodes(NamedTuple):
     step_size: Array  # Where the gap is tight, the price of the count instead.
     status: Array
     estimate: Array  # A running mean of which sites were chosen.
-    pseudocost: Array  # What probing a site has gained; 0 if it never was.
+    pseudocost: Array  # What strong branching on a site has gained; 0 if it was never tried.
     multipliers: Array
     direction: Array
 
@@ -53,7 +57,7 @@ class SubgradientParameters(NamedTuple):
     first_step: float
     blend: float = 0.05  # The share of a new subgradient in the direction.
     memory: float = 0.05  # The same for the primal estimate.
-    growth: float = 1.1
+    growth: float = 1.1  # Of the step size, like the next. Both are Barahona and Anbil's.
     decay: float = 0.66
     branching: bool = True  # If not, no site is fixed either: the multipliers hold for all plans.
 
@@ -155,6 +159,55 @@ def fix(
 
 
 @inline
+def settle(bound: int, free: int, left: Cutoff, paid: int, caps: Array) -> int:
+    """The outcome of a node that needs no bounding; otherwise `UNDECIDED`.
+
+    `left` has the count that is left for the `free` sites. If none of them opens, the plan costs
+    what is `paid` already, plus the `caps`.
+    """
+    if left.most < 0 or free < left.fewest or bound > left.highest:
+        return PRUNED
+    if free and left.most:
+        return UNDECIDED
+    for k in range(len(caps)):
+        paid += int(caps[k])
+    return LEAF if paid <= left.highest else PRUNED
+
+
+@inline
+def push_child(nodes: Nodes, top: int, site: int, status: int) -> None:
+    """Write node `top`, with this `status` for the `site`, to the row above it."""
+    child = top + 1
+    copy(nodes.status[top], nodes.status[child])
+    copy(nodes.estimate[top], nodes.estimate[child])
+    copy(nodes.pseudocost[top], nodes.pseudocost[child])
+    copy(nodes.multipliers[top], nodes.multipliers[child])
+    copy(nodes.direction[top], nodes.direction[child])
+    nodes.bound[child] = nodes.bound[top]
+    nodes.step_size[child] = nodes.step_size[top]
+    nodes.status[child, site] = status
+
+
+@inline
+def split(nodes: Nodes, tally: Tally, site: int, open_share: float) -> None:
+    """The top node becomes its closed side. The open side is searched first."""
+    top = tally.depth - 1
+    push_child(nodes, top, site, OPEN)
+    nodes.status[top, site] = CLOSED
+    nodes.weight[top + 1] = nodes.weight[top] * open_share
+    nodes.weight[top] -= nodes.weight[top + 1]
+    tally.depth += 1
+    tally.nodes += 1
+
+
+@inline
+def close(tally: Tally) -> None:
+    """Take the top node off. Its row stays as it is until the next split."""
+    tally.depth -= 1
+    tally.nodes += 1
+
+
+@inline
 def bound_node(
     blocks: Blocks,
     offsets: Array | None,
@@ -170,22 +223,22 @@ def bound_node(
     multipliers, direction = nodes.multipliers[top], nodes.direction[top]
     count, opened, paid = _gather(blocks, offsets, status, space)
     fewest, most = cutoff.fewest - opened, cutoff.most - opened
-    work = 100 + 2 * len(status) + opened * blocks.start[-1] // len(status)
-    if most < 0 or count < fewest or nodes.bound[top] > cutoff.highest:
-        return PRUNED, work, 0
-    if count == 0 or most == 0:
-        for lane in range(len(space.cap)):
-            paid += space.cap[lane]
-        return (LEAF if paid <= cutoff.highest else PRUNED), work, 0
+    work = NODE_WORK + SITE_WORK * len(status) + opened * blocks.start[-1] // len(status)
+    outcome = settle(nodes.bound[top], count, Cutoff(cutoff.highest, fewest, most), paid, space.cap)
+    if outcome != UNDECIDED:
+        return outcome, work, 0
 
-    size, length, best, before = nodes.step_size[top], 0.0, -FAR, -FAR
+    size, length = nodes.step_size[top], 0.0
+    best = before = -FAR  # The highest value so far, and at the start of this round.
     steps = failures = newly_open = 0
     vote = parameters.memory  # Later votes count for more, which spares a pass to fade the earlier.
     while True:
         value = paid + move(multipliers, direction, length, space)
         read = price(blocks, offsets, space, count)
         taken, pushed_out, pulled_in = choose(space, count, fewest, most)
-        work += 150 + read + 2 * taken * read // count + 10 * count + len(direction)
+        work += (
+            STEP_WORK + read + 2 * taken * read // count + FREE_SITE_WORK * count + len(direction)
+        )
         vote /= 1 - parameters.memory
         for k in range(taken):
             value += space.reduced[space.chosen[k]]
@@ -197,7 +250,7 @@ def bound_node(
             count_served(blocks, offsets, space.free[space.chosen[k]], space)
         along, norm = turn(direction, parameters.blend, space)
         if value > best:
-            size = min(parameters.growth * size, 2.0) if steps and along >= 0 else size
+            size = min(parameters.growth * size, LARGEST_STEP) if steps and along >= 0 else size
             best, failures = value, 0
             copy(space.unrounded, multipliers)
         else:
@@ -209,16 +262,17 @@ def bound_node(
             newly_open += more
         steps += 1
         gap = cutoff.highest + 1 - best
-        length = 1.2 * size * gap / (norm + 1e-9)
+        length = AIM * size * gap / (norm + 1e-9)
         if count == 0 or steps % parameters.round == 0 or (work > budget + OVERRUN and steps > 1):
             part = (steps % parameters.round or parameters.round) / parameters.round
             stalled = (best - before) * parameters.patience < part * gap
-            if stalled or count == 0 or work >= budget or vote > 1e20:
+            if stalled or count == 0 or work >= budget or vote > LARGEST_VOTE:
                 break
         if steps == 1 or steps % parameters.round == 0:
             before = best
     fading = np.float32(parameters.memory / vote)
     for site in range(len(estimate)):
         estimate[site] = estimate[site] * fading + np.float32(1e-9)  # Keeps clear of denormals.
-    nodes.bound[top], nodes.step_size[top] = max(nodes.bound[top], best), size
+    nodes.bound[top] = max(nodes.bound[top], best)
+    nodes.step_size[top] = size
     return (UNDECIDED if stalled and count and not newly_open else UNFINISHED), work, count

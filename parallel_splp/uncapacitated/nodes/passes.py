@@ -19,6 +19,11 @@ from parallel_splp.support.simd import (
 )
 from parallel_splp.uncapacitated.nodes.blocks import Blocks
 
+ROWS_AT_ONCE = 4  # Of a full matrix, which `price` spells out.
+FLOAT_SPACING = 64  # Between 32-bit floats just below 2**30, the largest cap.
+
+WIDE_BLOCK_WORK = 3  # A 32-bit block with an offset takes this many times as long as a 16-bit one.
+
 
 class Workspace(NamedTuple):
     """For the node in hand. The first five have a lane a customer, the rest a place a site."""
@@ -54,7 +59,7 @@ def price(blocks: Blocks, offsets: Array | None, space: Workspace, count: int) -
     trial, cost, free, reduced = space.trial, blocks.cost, space.free, space.reduced
     zero, width = widen(repeat(0, trial)), len(trial)
     if offsets is None:  # Four rows share each load of the multipliers.
-        for k in range(0, count, 4):
+        for k in range(0, count, ROWS_AT_ONCE):
             a, b, c, d = free[k], free[k + 1], free[k + 2], free[k + 3]
             first = second = third = fourth = zero
             for at in range(0, width, LANES):
@@ -77,7 +82,7 @@ def price(blocks: Blocks, offsets: Array | None, space: Workspace, count: int) -
             )
         reduced[k] = blocks.fixed[site] - total(surplus)
         read += blocks.start[site + 1] - blocks.start[site]
-    return 3 * read
+    return WIDE_BLOCK_WORK * read
 
 
 @inline
@@ -130,4 +135,4 @@ def turn(direction: Array, blend: float, space: Workspace) -> tuple[float, float
 @inline
 def cap_margin(space: Workspace) -> int:
     """How far below its cap a multiplier may end up by passing through a float."""
-    return 0 if space.cap.itemsize == 2 else 64
+    return 0 if space.cap.itemsize == 2 else FLOAT_SPACING

@@ -11,25 +11,25 @@ import numpy as np
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy
 from parallel_splp.support.jit import helper, inline, kernel
-from parallel_splp.uncapacitated.bounds.sweeps import SWEEPS, RestrictedLp, follow, sweep
-from parallel_splp.uncapacitated.nodes.node import (
+from parallel_splp.tree.stack import (
     FREE,
-    LEAF,
     OPEN,
     PRUNED,
     UNDECIDED,
     UNFINISHED,
-    Cutoff,
-    Nodes,
-    choose,
-    fix,
 )
+from parallel_splp.uncapacitated.bounds.sweeps import SWEEPS, RestrictedLp, follow, sweep
+from parallel_splp.uncapacitated.nodes.node import Cutoff, Nodes, choose, fix, settle
 from parallel_splp.uncapacitated.nodes.passes import Workspace
 from parallel_splp.uncapacitated.presolve.lists import Lists
 
-STIFFNESS = 0.15
+# These three were set by trial on the pmed and TSPLIB files.
+STIFFNESS = 0.15  # Of the multipliers that reach a site.
 SETTLED = 0.2  # Of the gap: the distance from the bound to the LP value at which a node is left.
 MISSED_SITES = 0.02  # By which the shares may then still miss the count.
+# Counted work, fitted to measured times: for a call from Python, for each list entry and each site
+# in setting a node up, and for each free site in a sweep.
+CALL_WORK, ENTRY_WORK, SITE_WORK, FREE_SITE_WORK = 50_000, 3, 20, 10
 
 
 class ProximalWorkspace(NamedTuple):
@@ -130,21 +130,21 @@ def bound_tightly(
     """Raise the bound of node `top`; return the outcome, an estimate of its LP value, and work."""
     status, shares, lp = nodes.status[top], nodes.estimate[top], proximal.lp
     rows, paid, work = _fill(lists, layout, status, nodes.multipliers[top], proximal)
-    count, fewest, most, work = 0, cutoff.fewest, cutoff.most, 3 * work + 20 * len(status) + 50_000
+    work = CALL_WORK + ENTRY_WORK * work + SITE_WORK * len(status)
+    count, fewest, most = 0, cutoff.fewest, cutoff.most
     for site in range(len(status)):
         space.free[count] = site
         count += status[site] == FREE
         if status[site] == OPEN:
             paid, fewest, most = paid + fixed[site], fewest - 1, most - 1
-    if most < 0 or count < fewest or nodes.bound[top] > cutoff.highest:
-        return PRUNED, 0.0, work
-    if count == 0 or most == 0:
-        for row in range(rows):
-            paid += int(lp.cap[row])
-        return (LEAF if paid <= cutoff.highest else PRUNED), 0.0, work
+    outcome = settle(
+        nodes.bound[top], count, Cutoff(cutoff.highest, fewest, most), paid, lp.cap[:rows]
+    )
+    if outcome != UNDECIDED:
+        return outcome, 0.0, work
     _set_stiffness(lp, rows)
-    price, at_first, outcome, likely = nodes.step_size[top], count, UNDECIDED, 0.0
-    missed = 0.0
+    price, at_first = nodes.step_size[top], count
+    likely = missed = 0.0  # The LP value, going by the shares; and by how much they miss the count.
     for turn in range(most_rounds):
         value = paid + _reduce(lp, rows, fixed, proximal.reduced)
         likely = float(value)
@@ -157,7 +157,8 @@ def bound_tightly(
             value += space.reduced[space.chosen[k]]
         if value > cutoff.highest:
             return PRUNED, 0.0, work
-        nodes.bound[top], spare = max(nodes.bound[top], value), cutoff.highest - value
+        nodes.bound[top] = max(nodes.bound[top], value)
+        spare = cutoff.highest - value
         count, _ = fix(space, count, status, pushed_out + spare, pulled_in - spare)
         settled = abs(likely - value) < SETTLED * (cutoff.highest - likely)
         if turn > 1 and settled and missed < MISSED_SITES:
@@ -171,7 +172,7 @@ def bound_tightly(
         for site in space.free[:count]:
             lp.pull[site] = shares[site] / lp.proximal_step[site] - proximal.reduced[site] - price
         for _ in range(SWEEPS):
-            work += sweep(lp, rows) + 10 * count
+            work += sweep(lp, rows) + FREE_SITE_WORK * count
             price, missed = follow(lp, space.free[:count], shares, price, fewest, most)
     nodes.step_size[top] = price
     for row in range(rows):

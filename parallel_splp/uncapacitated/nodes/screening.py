@@ -8,11 +8,18 @@ from typing import NamedTuple
 
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import helper, kernel
-from parallel_splp.uncapacitated.nodes.node import CLOSED, FREE, OPEN, Cutoff
+from parallel_splp.tree.stack import (
+    CLOSED,
+    FREE,
+    OPEN,
+)
+from parallel_splp.uncapacitated.nodes.node import Cutoff
 
 IDLE, MAY_SERVE, WOULD_SERVE = range(
     3
 )  # The last is some customer's first site that is not closed.
+
+ENTRY_WORK = 3  # A list entry, in the tree's units of work.
 
 
 class Screen(NamedTuple):
@@ -25,7 +32,7 @@ class Screen(NamedTuple):
 
 @helper
 def screen_node(screen: Screen, status: Array, cutoff: Cutoff) -> tuple[Cutoff, int]:
-    """Close the sites that can only be idle; return the cutoff that the node must meet, and the work.
+    """Close the sites that can only be idle; return the node's own cutoff, and the work.
 
     Afterwards `use` is `WOULD_SERVE` for the sites to branch on. Each stays in use below the node
     if it is opened.
@@ -35,7 +42,7 @@ def screen_node(screen: Screen, status: Array, cutoff: Cutoff) -> tuple[Cutoff, 
     for customer in range(len(screen.start) - 1):
         mark, served = WOULD_SERVE, False
         for k in range(screen.start[customer], screen.start[customer + 1]):
-            site, work = screen.site[k], work + 3
+            site, work = screen.site[k], work + ENTRY_WORK
             if status[site] != CLOSED:
                 use[site], mark = max(use[site], mark), MAY_SERVE
             if status[site] == OPEN:

@@ -1,13 +1,26 @@
 """The two ways to cost a genome."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from parallel_splp.genetic.state import WORST
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy, is_open, list_open
 from parallel_splp.support.jit import helper, kernel
 from parallel_splp.uncapacitated.presolve.lists import Lists
 
-WORST = 2**62  # The cost of an infeasible genome, a duplicate or an empty place.
+# An evaluation's work, as measured: a vector handles this many bytes of costs at a time, and a walk
+# along a customer's list costs as much as this many entries before it has begun.
+VECTOR_BYTES, WALK_OVERHEAD = 32, 8
+
+
+class Evaluation(NamedTuple):
+    """The lists, and workspace for costing a genome on them."""
+
+    lists: Lists
+    sites: Array
+    cheapest: Array
 
 
 @helper
@@ -39,8 +52,9 @@ def service_by_lists(lists: Lists, genome: Array) -> int:
 
 
 @helper
-def evaluate(lists: Lists, genome: Array, sites: Array, cheapest: Array) -> tuple[int, int]:
+def evaluate(problem: Evaluation, genome: Array) -> tuple[int, int]:
     """The cost of `genome`, found the cheaper way, and the work that this takes."""
+    lists, sites, cheapest = problem
     count = list_open(genome, sites)
     if count == 0:
         return WORST, 1
@@ -48,8 +62,8 @@ def evaluate(lists: Lists, genome: Array, sites: Array, cheapest: Array) -> tupl
     for k in range(count):
         total += lists.fixed[sites[k]]
     customers = len(lists.fallback)
-    row_work = customers * count * lists.cost.itemsize // 32
-    list_work = customers * (8 + len(lists.fixed) // count)
+    row_work = customers * count * lists.cost.itemsize // VECTOR_BYTES
+    list_work = customers * (WALK_OVERHEAD + len(lists.fixed) // count)
     if len(lists.by_site) and row_work < list_work:
         return total + service_by_rows(lists, sites[:count], cheapest), row_work
     return total + service_by_lists(lists, genome), list_work

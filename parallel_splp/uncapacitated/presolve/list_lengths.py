@@ -1,46 +1,33 @@
-"""Choosing how much of an instance the lists must hold."""
+"""Lists that hold only each customer's nearest sites, and how long they must be."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from parallel_splp.engine.formulation import WorkerPool
 from parallel_splp.model.costs import Matrix, Pairs, Points, Rows
 from parallel_splp.model.definition import Definition
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.memory import require_size
+from parallel_splp.support.memory import LIST_BYTES, require_size
 from parallel_splp.uncapacitated.bounds.dual import Dual, ascend, new_dual
 from parallel_splp.uncapacitated.presolve.lists import Lists
-from parallel_splp.uncapacitated.presolve.nearest import NearestSites
-from parallel_splp.uncapacitated.presolve.reduction import Postsolve, Reduced
-from parallel_splp.uncapacitated.presolve.seeding import first_plan, likely_open
+from parallel_splp.uncapacitated.presolve.nearest import SITES_A_LANDMARK, NearestSites
+from parallel_splp.uncapacitated.presolve.postsolve import Postsolve
+from parallel_splp.uncapacitated.presolve.reduction import Reduced
+from parallel_splp.uncapacitated.presolve.seeding import first_plan
 
-FULL_PAIRS = 8_000_000  # Above this, lists hold only the nearest sites that matter.
-FULL_MAP_PAIRS = 1_000_000  # The same on a map with a count, where that is quickly known.
-FIRST_LENGTH = 32
-LANDMARKS = 5  # Sites of a first plan that a list reaches under a count.
+FIRST_LENGTH = 32  # Enough for most customers of a map on which a tenth of the sites open.
+CHEAP_PAIRS = (
+    8_000_000  # That are quick to sort. The first lists hold from about one to two times it.
+)
+NEARLY_ALL = 0.9  # If this share of the lists is too short, they grow twice as fast.
 # Three lengths to a doubling, so that the nearest sites can be found for many customers at once.
 LENGTHS = np.ceil(np.outer(2 ** np.arange(21), [1, 1.259921, 1.587401])).astype(np.int64).ravel()
 
 Reducer = Callable[[Rows, Array | float], tuple[Reduced, Postsolve]]
 
 
-def build_lists(
-    instance: Definition, reducer: Reducer, pool: NearestSites
-) -> tuple[Reduced, Postsolve]:
-    costs, pairs = instance.costs, instance.sites * instance.customers
-    if isinstance(costs, Points) and costs.has_reach:
-        return reducer(costs.rows_in_reach(f"{instance.name}, --max-distance", pool.pause), np.inf)
-    if isinstance(costs, Points) and instance.most and pairs > FULL_MAP_PAIRS:
-        return around_a_plan(instance, likely_open(instance), LANDMARKS, reducer, pool)
-    if isinstance(costs, Pairs) or pairs <= FULL_PAIRS:
-        return reducer(costs.rows(), np.inf)
-    if isinstance(costs, Matrix) and instance.restricted:
-        require_size(instance.sites, instance.customers, pairs, instance.name, 40)
-        return reducer(costs.rows(), np.inf)
-    return _grow_lists(instance, costs, reducer, pool)
-
-
-def ascent(lists: Lists, pool: NearestSites) -> Dual:
+def ascent(lists: Lists, pool: WorkerPool) -> Dual:
     dual, _ = new_dual(lists)
     while ascend(lists, dual):
         pool.pause()
@@ -48,48 +35,47 @@ def ascent(lists: Lists, pool: NearestSites) -> Dual:
 
 
 def around_a_plan(
-    instance: Definition, count: int, reach: int, reducer: Reducer, pool: NearestSites
+    instance: Definition, count: int, reach: int, reducer: Reducer, pool: WorkerPool
 ) -> tuple[Reduced, Postsolve]:
     """Each list has the `reach` nearest open sites of a first plan that opens `count`."""
     assert isinstance(costs := instance.costs, Points)
-    usable, landmarks = (
-        np.flatnonzero(~instance.closed),
-        np.flatnonzero(first_plan(instance, count)),
+    usable, nearest = np.flatnonzero(~instance.closed), NearestSites(pool)
+    landmarks = np.flatnonzero(first_plan(instance, count))
+    needed = np.maximum(
+        nearest.count_nearer(costs, usable, landmarks, reach), SITES_A_LANDMARK * reach
     )
-    lengths = np.maximum(pool.count_nearer(costs, usable, landmarks, reach), 6 * reach)
-    lengths = np.minimum(LENGTHS[np.searchsorted(LENGTHS, lengths)], len(usable))
+    lengths = np.minimum(LENGTHS[np.searchsorted(LENGTHS, needed)], len(usable))
     lengths[instance.indifferent] = 1
-    require_size(instance.sites, instance.customers, int(lengths.sum()), instance.name, 40)
-    return reducer(*pool.nearest_rows(costs, usable, lengths))
+    require_size(instance.sites, instance.customers, int(lengths.sum()), instance.name, LIST_BYTES)
+    return reducer(*nearest.nearest_rows(costs, usable, lengths))
 
 
-def _grow_lists(
-    instance: Definition, costs: Matrix | Points, reducer: Reducer, pool: NearestSites
-) -> tuple[Reduced, Postsolve]:
-    """Lengthen each list until it reaches well past what dual ascent says its customer pays."""
+def grown(instance: Definition, reducer: Reducer, pool: WorkerPool) -> tuple[Reduced, Postsolve]:
+    """Lengthen each list until it reaches twice as far as dual ascent says its customer pays."""
+    assert not isinstance(costs := instance.costs, Pairs)
     usable, customers = np.flatnonzero(~instance.closed), instance.customers
     first = FIRST_LENGTH
     if isinstance(costs, Matrix):  # Every round reads whole rows, so start generously.
-        first = max(first, FULL_PAIRS // customers)
-    elif first * customers > 2 * FULL_PAIRS:
+        first = max(first, CHEAP_PAIRS // customers)
+    elif first * customers > 2 * CHEAP_PAIRS:
         first //= 2
     lengths, rows = np.full(customers, min(first, len(usable))), None
     lengths[instance.indifferent] = 1
     while True:
-        require_size(instance.sites, customers, int(lengths.sum()), instance.name, 40)
-        rows, complete_below = pool.nearest_rows(costs, usable, lengths, rows)
+        require_size(instance.sites, customers, int(lengths.sum()), instance.name, LIST_BYTES)
+        rows, complete_below = NearestSites(pool).nearest_rows(costs, usable, lengths, rows)
         reduced, postsolve = reducer(rows, complete_below)
-        multipliers = ascent(reduced.lists, pool).multipliers[:customers]
-        begin, end = reduced.lists.start[:customers], reduced.lists.start[1 : customers + 1]
-        cut = (end - begin == lengths) & (lengths < len(usable))
-        middle = reduced.lists.cost[begin[cut] + lengths[cut] // 2]
-        short = np.flatnonzero(cut)[middle <= multipliers[cut]]
-        if not len(short):
+        lists = reduced.lists
+        cut = np.flatnonzero(
+            (np.diff(lists.start)[:customers] == lengths) & (lengths < len(usable))
+        )
+        paid, begin = ascent(lists, pool).multipliers[cut], lists.start[cut]
+        too_short = np.count_nonzero(lists.cost[begin + lengths[cut] // 2] <= paid)
+        if not too_short:
             return reduced, postsolve
-        # Multipliers shift a little with every round. Doubling the lists that are nearly
+        # Multipliers shift a little with every round. Lengthening the lists that are nearly too
         # short as well keeps the rounds few.
-        near = reduced.lists.cost[begin[cut] + lengths[cut] // 3] <= multipliers[cut]
-        growing = np.flatnonzero(cut)[near]
-        factor = 4 if len(short) > 0.9 * len(lengths) else 2
+        growing = cut[lists.cost[begin + lengths[cut] // 3] <= paid]
+        factor = 4 if too_short > NEARLY_ALL * customers else 2
         lengths[growing] = np.minimum(factor * lengths[growing], len(usable))
-        del reduced
+        del reduced, lists

@@ -7,6 +7,11 @@ import numpy as np
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import kernel
 
+SPARSENESS = 5  # Lists with under a fifth of all pairs are quicker to walk than full matrices.
+ROW_BYTES_AN_ENTRY = 24  # Of a full row, that vector code handles in the time of one list entry.
+FEWEST_BUCKET_BITS = 5  # Of the radix sort; fewer buckets would only add passes.
+WHOLE_TOLERANCE = 4e-16  # Two roundings: of the decimal when it was read, and of the product.
+
 
 class Lists(NamedTuple):
     """Each customer's sites, cheapest first, and what it pays when none of them is open.
@@ -28,6 +33,10 @@ class Lists(NamedTuple):
     by_site: Array
     dense_from: Array  # Above this cost a vector pass over the full row beats the list.
     limits: Array  # The fewest and the most open sites.
+
+
+def are_short(lists: Lists) -> bool:
+    return SPARSENESS * len(lists.site) < len(lists.fixed) * len(lists.fallback)
 
 
 def one_pair(like: Lists) -> Lists:
@@ -61,7 +70,7 @@ def all_whole(values: Array, scale: float) -> bool:
     """Whether every finite value times `scale` is whole, but for rounding."""
     for k in range(len(values)):
         scaled = values[k] * scale
-        if abs(scaled - np.rint(scaled)) > 4e-16 * abs(scaled):
+        if abs(scaled - np.rint(scaled)) > WHOLE_TOLERANCE * abs(scaled):
             return False
     return True
 
@@ -88,7 +97,7 @@ def sort_rows(lists: Lists, spare_site: Array, spare_cost: Array, counts: Array)
     for customer in range(len(lists.fallback)):
         site = lists.site[lists.start[customer] : lists.start[customer + 1]]
         cost = lists.cost[lists.start[customer] : lists.start[customer + 1]]
-        used, width, shift = 0, 5, 0
+        used, width, shift = 0, FEWEST_BUCKET_BITS, 0
         for k in range(len(cost)):
             used |= int(np.int64(cost[k]))
         while 1 << width < min(2 * len(cost), len(counts)):

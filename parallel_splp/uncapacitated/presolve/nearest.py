@@ -1,32 +1,32 @@
 """Finding each customer's nearest sites, with the help of the ranks that stand by."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
+from parallel_splp.engine.formulation import WorkerPool
 from parallel_splp.model.costs import BLOCK, Matrix, Points, Rows
-from parallel_splp.parallel.world import World
 from parallel_splp.support.arrays import Array
 
 T = TypeVar("T")
-PART, WORTH_SHARING = 4 * BLOCK, 20_000  # Pairs.
+PART = (
+    BLOCK  # Pairs for one rank at a time: a few tenths of a second, after which a limit is heard.
+)
+WORTH_SHARING = 20_000  # Pairs that take longer to find than a job takes to send.
+SITES_A_LANDMARK = 6  # A guess at how many sites lie around each open one, to size the parts.
 
 
-@dataclass(frozen=True)
 class NearestSites:
-    """The ranks that can help rank 0, and its way to hear of a signal or the time limit."""
-
-    world: World = field(default_factory=World)
-    pause: Callable[[], None] = lambda: None
+    def __init__(self, pool: WorkerPool) -> None:
+        self.world, self.pause = pool.world, pool.pause
 
     def count_nearer(self, costs: Points, usable: Array, landmarks: Array, rank: int) -> Array:
         """As `Points.count_nearer`."""
         job, everyone = partial(_count_nearer, usable, landmarks, rank), np.arange(costs.shape[0])
         return np.concatenate(
-            [*self._in_parts(job, costs, everyone, np.full_like(everyone, 6 * rank))]
+            [*self._in_parts(job, costs, everyone, np.full_like(everyone, SITES_A_LANDMARK * rank))]
         )
 
     def nearest_rows(
@@ -42,9 +42,11 @@ class NearestSites:
             new = np.diff(earlier.start) < lengths
             target, source = np.repeat(~new, lengths), np.repeat(~new, np.diff(earlier.start))
             rows.site[target], rows.cost[target] = earlier.site[source], earlier.cost[source]
-        customers, done, job = np.flatnonzero(new), 0, partial(_nearest, usable)
-        for count, site, cost in self._in_parts(job, costs, customers, lengths[new]):
-            first, end, done = customers[done], customers[done + count - 1] + 1, done + count
+        customers, done = np.flatnonzero(new), 0
+        found = self._in_parts(partial(_nearest, usable), costs, customers, lengths[new])
+        for count, site, cost in found:
+            first, end = customers[done], customers[done + count - 1] + 1
+            done += count
             part = slice(start[first], start[end])
             places = np.repeat(new[first:end], lengths[first:end])
             rows.site[part][places], rows.cost[part][places] = site, cost

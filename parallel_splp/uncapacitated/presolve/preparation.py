@@ -1,131 +1,135 @@
-"""From an instance to what the islands search, and how they will search it."""
+"""Building the lists of an instance for a scope, and making them ready for a heuristic."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from parallel_splp.model.costs import Rows
+from parallel_splp.engine.formulation import WorkerPool
+from parallel_splp.engine.strategy import Heuristic, Scope
+from parallel_splp.model.costs import Points, Rows
+from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.model.plan import fill_up
-from parallel_splp.support.arrays import Array
-from parallel_splp.uncapacitated.coarse.pooling import Coarse
-from parallel_splp.uncapacitated.local_search.regional import new_island
-from parallel_splp.uncapacitated.presolve.list_lengths import (
-    Reducer,
-    around_a_plan,
-    ascent,
-    build_lists,
-)
-from parallel_splp.uncapacitated.presolve.lists import Lists
-from parallel_splp.uncapacitated.presolve.nearest import NearestSites
-from parallel_splp.uncapacitated.presolve.reduction import Postsolve, Reduced, index, reduce
+from parallel_splp.support.arrays import SAMPLE, Array
+from parallel_splp.support.memory import LIST_BYTES, require_size
+from parallel_splp.uncapacitated.coarse.pooling import coarsen
+from parallel_splp.uncapacitated.islands import new_island
+from parallel_splp.uncapacitated.local_search.moves import tabu_slots
+from parallel_splp.uncapacitated.presolve import list_lengths
+from parallel_splp.uncapacitated.presolve.postsolve import Postsolve
+from parallel_splp.uncapacitated.presolve.reduction import Prepared, Reduced, index, reduce
 from parallel_splp.uncapacitated.presolve.regions import map_orders
 from parallel_splp.uncapacitated.presolve.restriction import reduce_restricted
+from parallel_splp.uncapacitated.presolve.seeding import likely_open
 
-TABLE_CELLS = 2**22  # The most that the swap table of a tabu search may hold.
-MAP_SITES, MAP_OPEN = 1000, 48  # From which short lists are searched in windows.
+# How many open sites of a first plan a list reaches. Under a count the bound comes from these
+# lists. On a coarse map it does not, and with many open sites fewer will do. Set on the TSPLIB and
+# uniform maps.
+LANDMARKS = 5
+COARSE_LANDMARKS, CROWDED_LANDMARKS, CROWDED_FROM = 8, 4, 500
+# Costs span too many orders if this share of them has fewer than this many units: seven digits.
+SMALL_SHARE, SMALL_UNITS = 0.02, 2**24
+CAP_FACTOR = 1000  # A cap lies this far above a fair plan, so that no plan of interest meets it.
+CAP_GAIN = 100  # Lists are built again while that lowers the cap this many times.
+CAP_GENERATIONS = 4  # Enough for a fair plan.
+PAID_UP = 0.5  # A site whose slack is below this many units is paid for in full.
 
 
-def prepare(
-    instance: Definition, parameters: Parameters, pool: NearestSites | None = None
-) -> tuple[Reduced, Postsolve]:
-    pool = pool or NearestSites()
-    reduced, postsolve = _prepared(instance, parameters, math.inf, pool)
-    if instance.restricted and reduced.scale.error and _spans_many_orders(reduced.lists):
-        # A cost such as 1e20 would swallow the others. Any fair plan shows that it can be cut off.
-        cap, quick = math.inf, Parameters(bound_share=0)
-        while (
-            reduced.scale.error and (lower := _cap(instance, reduced, postsolve, quick)) < cap / 100
-        ):
+class Presolver:
+    """The lists of `posed`, which are made at once, and what else is worth knowing of them."""
+
+    def __init__(
+        self, posed: Definition, scope: Scope, parameters: Parameters, pool: WorkerPool
+    ) -> None:
+        self._scope, self._parameters, self._pool = scope, parameters, pool
+        self.coarse = coarsen(posed, pool.pause) if scope is Scope.COARSE else None
+        self._searched = self.coarse.definition if self.coarse else posed
+        self.reduced, self.postsolve = self._lists(math.inf)
+        if posed.restricted and not self.coarse and _spans_many_orders(self.reduced):
+            self._cut_off_huge_costs()
+
+    def _lists(self, cap: float) -> tuple[Reduced, Postsolve]:
+        instance, parameters, pool = self._searched, self._parameters, self._pool
+
+        def reducer(rows: Rows, complete_below: Array | float) -> tuple[Reduced, Postsolve]:
+            pool.pause()
+            if not instance.restricted:
+                return reduce(instance, rows, complete_below, parameters.memetic)
+            every_plan = bool(parameters.alternatives) or not parameters.memetic
+            return reduce_restricted(instance, rows, complete_below, every_plan, cap)
+
+        if self.coarse:
+            count = self.coarse.likely_open
+            reach = CROWDED_LANDMARKS if count > CROWDED_FROM else COARSE_LANDMARKS
+            return list_lengths.around_a_plan(instance, count, reach, reducer, pool)
+        if self._scope is Scope.AROUND_A_PLAN:
+            return list_lengths.around_a_plan(
+                instance, likely_open(instance), LANDMARKS, reducer, pool
+            )
+        if self._scope is Scope.NEAREST:
+            return list_lengths.grown(instance, reducer, pool)
+        if isinstance(instance.costs, Points) and instance.costs.has_reach:
+            rows = instance.costs.rows_in_reach(f"{instance.name}, --max-distance", pool.pause)
+            return reducer(rows, np.inf)
+        require_size(instance.sites, instance.customers, instance.pairs, instance.name, LIST_BYTES)
+        return reducer(instance.costs.rows(), np.inf)
+
+    def _cut_off_huge_costs(self) -> None:
+        """A cost such as 1e20 would swallow the others. A fair plan shows that it can be cut."""
+        cap = math.inf
+        while self.reduced.scale.error and (lower := self._cap()) < cap / CAP_GAIN:
             cap = lower
-            reduced, postsolve = _prepared(instance, parameters, cap, pool)
-    return reduced, postsolve
+            self.reduced, self.postsolve = self._lists(cap)
+            vars(self).pop("typical_open", None)
+
+    def _cap(self) -> float:
+        """A cost far above what a fair plan pays beyond the unavoidable."""
+        instance, postsolve, sites = self._searched, self.postsolve, len(self.reduced.lists.fixed)
+        fits = tabu_slots(sites) >= min(sites, self.reduced.lists.limits[1])
+        heuristic = Heuristic.TABU if fits else Heuristic.WINDOWS
+        island = new_island(self.prepared(heuristic)[0], heuristic, Parameters(bound_share=0), 0)
+        island.evolve(CAP_GENERATIONS, -1)
+        plan = postsolve.plan(instance, island.best_sites())
+        is_open = np.isin(np.arange(instance.sites), plan.open_sites)
+        fixed = instance.fixed_costs[postsolve.sites]
+
+        def excess(paid: Array) -> float:
+            of_sites = np.maximum(np.where(is_open[postsolve.sites], fixed, -fixed), 0)
+            return math.fsum(paid - postsolve.lowest) + math.fsum(of_sites)
+
+        found = excess(plan.service_costs)
+        # Where a huge cost has swallowed the others, the search may have kept that site by chance.
+        is_open &= (instance.fixed_costs < found / len(is_open)) | instance.forced
+        fill_up(is_open, len(plan.open_sites), instance.opening_costs)
+        return CAP_FACTOR * min(found, excess(instance.assign(is_open)[1])) or math.inf
+
+    @cached_property
+    def typical_open(self) -> int:
+        """A guess at how many sites a good plan opens: those that dual ascent pays for in full."""
+        lists = self.reduced.lists
+        fewest, most = lists.limits.tolist()
+        if self.coarse or fewest == most:
+            guess = self.coarse.likely_open if self.coarse else fewest
+        else:
+            guess = int(np.count_nonzero(list_lengths.ascent(lists, self._pool).slack < PAID_UP))
+        return int(min(max(guess, fewest), most))
+
+    def prepared(self, heuristic: Heuristic) -> tuple[Prepared, Array]:
+        """What all ranks need, and for windows the customers in an order along the map."""
+        self._pool.pause()
+        in_windows = heuristic is Heuristic.WINDOWS
+        lists = index(self.reduced.lists, matrices_allowed=not in_windows)
+        if not in_windows:
+            return Prepared(lists, self.reduced.scale), np.empty(0, np.int64)
+        self._pool.pause()
+        sites, customers = map_orders(self._searched, self.postsolve.sites, lists)
+        return Prepared(lists, self.reduced.scale, self.typical_open, sites), customers
 
 
-def prepare_coarse(
-    coarse: Coarse, parameters: Parameters, pool: NearestSites
-) -> tuple[Reduced, Postsolve]:
-    """No bound comes from these lists, so short ones will do."""
-    reducer = _reducer(coarse.definition, parameters, math.inf)
-    reach = 4 if coarse.likely_open > 500 else 8
-    reduced, postsolve = around_a_plan(coarse.definition, coarse.likely_open, reach, reducer, pool)
-    fewest, most = reduced.lists.limits.tolist()
-    typical = min(max(coarse.likely_open, fewest), most)
-    return _with_regions(
-        coarse.definition, _indexed(reduced, parameters, lambda: typical), postsolve
+def _spans_many_orders(reduced: Reduced) -> bool:
+    lists = reduced.lists
+    costs = np.append(lists.cost[:: len(lists.cost) // SAMPLE + 1], lists.fixed)
+    return bool(
+        reduced.scale.error and np.quantile(costs, SMALL_SHARE, method="lower") < SMALL_UNITS
     )
-
-
-def _spans_many_orders(lists: Lists) -> bool:
-    costs = np.append(lists.cost[:: len(lists.cost) // 10_000 + 1], lists.fixed)
-    return bool(np.quantile(costs, 0.02, method="lower") < 2**24)
-
-
-def _cap(instance: Definition, reduced: Reduced, postsolve: Postsolve, quick: Parameters) -> float:
-    """A cost far above what a fair plan pays beyond the unavoidable."""
-    island = new_island(reduced, quick, 0, 0, 1)
-    island.evolve(4, -1)
-    plan = postsolve.plan(instance, island.best_sites())
-    is_open = np.isin(np.arange(instance.sites), plan.open_sites)
-    fixed = instance.fixed_costs[postsolve.sites]
-
-    def excess(paid: Array) -> float:
-        sites = np.where(is_open[postsolve.sites], np.maximum(fixed, 0), np.maximum(-fixed, 0))
-        return math.fsum(paid - postsolve.lowest) + math.fsum(sites)
-
-    found = excess(plan.service_costs)
-    # Where a huge cost has swallowed the others, the search may have kept that site by chance.
-    is_open &= (instance.fixed_costs < found / len(is_open)) | instance.forced
-    fill_up(is_open, len(plan.open_sites), instance.opening_costs)
-    return 1000 * min(found, excess(instance.assign(is_open)[1])) or math.inf
-
-
-def _reducer(instance: Definition, parameters: Parameters, cap: float) -> Reducer:
-    def reducer(rows: Rows, complete_below: Array | float) -> tuple[Reduced, Postsolve]:
-        if not instance.restricted:
-            return reduce(instance, rows, complete_below, parameters.memetic)
-        every_plan = bool(parameters.alternatives) or not parameters.memetic
-        return reduce_restricted(instance, rows, complete_below, every_plan, cap)
-
-    return reducer
-
-
-def _prepared(
-    instance: Definition, parameters: Parameters, cap: float, pool: NearestSites
-) -> tuple[Reduced, Postsolve]:
-    reduced, postsolve = build_lists(instance, _reducer(instance, parameters, cap), pool)
-    pool.pause()
-    reduced = _indexed(reduced, parameters, lambda: _typical_open(reduced.lists, pool))
-    pool.pause()
-    return _with_regions(instance, reduced, postsolve)
-
-
-def _with_regions(
-    instance: Definition, reduced: Reduced, postsolve: Postsolve
-) -> tuple[Reduced, Postsolve]:
-    if reduced.slots:
-        return reduced, postsolve
-    sites, customers = map_orders(instance, postsolve.sites, reduced.lists)
-    return replace(reduced, site_order=sites), replace(postsolve, customer_order=customers)
-
-
-def _indexed(reduced: Reduced, parameters: Parameters, typical_open: Callable[[], int]) -> Reduced:
-    lists, sites = reduced.lists, len(reduced.lists.fixed)
-    slots, typical = min(sites, TABLE_CELLS // sites), 0
-    short = sites > MAP_SITES and 5 * len(lists.site) < sites * len(lists.fallback)
-    if parameters.memetic and (short or slots < sites):
-        typical = typical_open()
-        if slots < min(1.25 * typical, sites) or (short and typical >= MAP_OPEN):
-            slots = 0
-    lists = index(lists, slots > 0)
-    return replace(reduced, lists=lists, slots=slots, typical_open=typical)
-
-
-def _typical_open(lists: Lists, pool: NearestSites) -> int:
-    """How many sites dual ascent pays for in full."""
-    fewest, most = lists.limits.tolist()
-    paid = fewest if fewest == most else int(np.count_nonzero(ascent(lists, pool).slack < 0.5))
-    return int(min(max(paid, fewest), most))

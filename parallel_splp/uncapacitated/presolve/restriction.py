@@ -14,70 +14,70 @@ import numpy as np
 from parallel_splp.model.costs import Points, Rows
 from parallel_splp.model.definition import Definition
 from parallel_splp.support.arrays import Array
-from parallel_splp.uncapacitated.presolve.evaluate import WORST
 from parallel_splp.uncapacitated.presolve.lists import order_ties
+from parallel_splp.uncapacitated.presolve.postsolve import Postsolve
 from parallel_splp.uncapacitated.presolve.reduction import (
-    Postsolve,
     Reduced,
     Shifted,
     scaled,
     survey,
 )
 
+# A plan from this share of the penalty on has paid it. No other plan costs more than half of it.
+PENALTY_SHARE = 0.75
+
 
 def reduce_restricted(
     instance: Definition, rows: Rows, complete_below: Array | float, every_plan: bool, cap: float
 ) -> tuple[Reduced, Postsolve]:
     """With `every_plan`, poor plans have their true cost too. No term costs more than `cap`."""
-    kept, customers = instance.always_open, instance.customers
+    kept = instance.always_open
     free = np.flatnonzero(~kept & ~instance.closed)
     fewest = max(instance.fewest - int(kept.sum()), 0)
     most = min((instance.most or instance.sites) - int(kept.sum()), len(free))
     fixed = instance.fixed_costs[free] if len(free) else np.zeros(1)
-    rows, outside = _among(rows, free, instance.sites), instance.assign(kept)[1]
-    lowest, highest, alone, chosen = survey(rows, np.maximum(fixed, 0))
+    rows = _among(rows, free, instance.sites)
+
+    outside = instance.assign(kept)[1]  # What each customer pays without any free site.
+    lowest, highest, alone, alone_site = survey(rows, np.maximum(fixed, 0))
     lowest = np.minimum(lowest, outside)
-    complete = np.diff(rows.start) == len(free)
+    reaches_all = np.diff(rows.start) == len(free)
     if isinstance(instance.costs, Points) and not np.all(np.isinf(complete_below)):
-        highest, complete = np.maximum(highest, instance.costs.farthest()), np.ones(customers, bool)
-    fallback = outside - lowest
+        highest = np.maximum(highest, instance.costs.farthest())
+        reaches_all[:] = True
+    spread = np.maximum(highest - lowest, 0)
+
+    # The most that each customer need pay above its lowest cost; infinite if it can be stranded.
+    fallback, fallback_site = outside - lowest, np.full(instance.customers, -1)
     if fewest:  # Some site is open. The margin keeps even the dearest pair in the list.
-        spread = np.maximum(highest - lowest, 0)
         margin = _power_of_two(spread.max()) if every_plan else 0
-        fallback = np.where(complete, np.minimum(fallback, spread + margin), fallback)
-    fallback_site = np.full(customers, -1)
-    if instance.most is None and not every_plan and len(free):
-        fallback_site = np.where(alone < fallback, free[chosen.astype(np.int64)], -1)
-        fallback = np.minimum(fallback, alone)
+        np.minimum(fallback, spread + margin, out=fallback, where=reaches_all)
+    if instance.most is None and not every_plan and len(free):  # A site may open for it alone.
+        opens = alone < fallback
+        fallback[opens], fallback_site[opens] = alone[opens], free[alone_site[opens].astype(int)]
     indifferent = instance.indifferent
     fallback[indifferent], fallback_site[indifferent] = 0, -1
-    dearest = np.where(np.isfinite(fallback), fallback, np.maximum(highest - lowest, 0))
-    above_all = float(dearest.sum() + np.abs(fixed).sum())
-    penalty = _power_of_two(2 * above_all)
-    stranded = np.isinf(fallback).any() and penalty <= cap
-    postsolve = Postsolve(lowest, fallback, fallback_site, free)
-    fallback = np.minimum(fallback, min(penalty, cap))
-    horizon = np.minimum(fallback, np.maximum(complete_below - lowest, 0))
+
+    dearest_plan = np.where(np.isfinite(fallback), fallback, spread).sum() + np.abs(fixed).sum()
+    penalty = _power_of_two(2 * float(dearest_plan))
+    finite_fallback = np.minimum(fallback, min(penalty, cap))
     shifted = Shifted(
-        np.minimum(fixed, cap),
-        rows,
-        np.ones(len(fixed), bool),
-        lowest,
-        fallback,
-        horizon,
-        instance.total(kept, lowest),
-        outside,
+        fixed=np.minimum(fixed, cap),
+        rows=rows,
+        usable=np.ones(len(fixed), bool),
+        lowest=lowest,
+        fallback=finite_fallback,
+        horizon=np.minimum(finite_fallback, np.maximum(complete_below - lowest, 0)),
+        offset=instance.total(kept, lowest),
+        exact=outside,
     )
-    reduced = scaled(_without_rewards(shifted, cap), instance.whole)
-    reduced.lists.limits[:] = fewest, most
-    limit = math.ceil(0.75 * penalty * reduced.scale.per_cost) if stranded else WORST
-    if every_plan:
-        lost = order_ties(*rows, lowest, postsolve.fallback, reduced.lists, np.empty(len(fixed)))
-        postsolve = replace(postsolve, keeps_all_pairs=not lost)
-    cut_off_from = min(np.floor(cap * reduced.scale.per_cost), limit)
-    return replace(
-        reduced, restricted=True, infeasible_from=limit, cut_off_from=cut_off_from
-    ), postsolve
+    lists, scale = scaled(_without_rewards(shifted, cap), instance.whole)
+    lists.limits[:] = fewest, most
+    if np.isinf(fallback).any() and penalty <= cap:
+        scale = replace(scale, infeasible_from=math.ceil(PENALTY_SHARE * penalty * scale.per_cost))
+    scale = replace(scale, cut_off_from=min(np.floor(cap * scale.per_cost), scale.infeasible_from))
+    lost = order_ties(*rows, lowest, fallback, lists, np.empty(len(fixed))) if every_plan else 0
+    return Reduced(lists, scale), Postsolve(lowest, fallback, fallback_site, free, not lost)
 
 
 def _power_of_two(least: float) -> float:

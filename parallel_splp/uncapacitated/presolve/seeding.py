@@ -5,12 +5,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parallel_splp.model.costs import Points, assign
+from parallel_splp.model.costs import LARGEST_COST, Points, assign
+from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.plan import Plan, fill_up, plan_of
+from parallel_splp.model.plan import Plan, plan_of
 from parallel_splp.support.arrays import Array
 
+# The guesses below need only be right to within about a third, which these sizes give in 0.1 s.
 PROBES, SAMPLE = 100, 10_000  # Customers.
+FEWEST_IN_A_DISC, AIMED_IN_A_DISC = 10, 15  # Sampled customers for each open site.
+FIRST_NEIGHBOURS, NEIGHBOUR_GROWTH = 200, 16  # How many a disc is looked for among, round by round.
+CHEAP_QUANTILE = 0.25  # The sites that open are mostly among the cheaper ones.
+DRAWS_A_SITE = 5  # Sampled customers from whom each site of a first plan is drawn.
+FEWEST_ROUNDS = 8  # In which the sites of a first plan are drawn, so that they spread out.
 
 
 def spread(
@@ -19,10 +26,10 @@ def spread(
     """Open up to `count` sites, a few at a time, as k-means++ does: each is the `own` site of a
     customer who is drawn in proportion to what it has `paid` so far."""
     while (missing := count - (opened := int(np.count_nonzero(is_open)))) > 0:
-        weight = np.where(is_open[own], 0, np.clip(paid(), 0, 1e100))
+        weight = np.where(is_open[own], 0, np.clip(paid(), 0, LARGEST_COST))
         if not weight.any():
             return
-        wanted = min(max(opened // 2, count // 8, 1), missing)
+        wanted = min(max(opened // 2, count // FEWEST_ROUNDS, 1), missing)
         drawn = own[rng.choice(len(own), 2 * wanted, p=weight / weight.sum())]
         firsts = np.sort(np.unique(drawn, return_index=True)[1])
         is_open[drawn[firsts[:wanted]]] = True
@@ -32,8 +39,9 @@ def likely_open(instance: Definition) -> int:
     """How many sites of a map a good plan opens."""
     usable, size = np.count_nonzero(~instance.closed), SAMPLE
     guess = 0.0 if instance.fewest == instance.most else _discs(instance, size)
-    while size < instance.customers and 10 * guess > size:  # Too few in a disc to count well.
-        guess = _discs(instance, size := int(15 * guess))
+    while size < instance.customers and FEWEST_IN_A_DISC * guess > size:
+        size = int(AIMED_IN_A_DISC * guess)
+        guess = _discs(instance, size)
     guess += np.count_nonzero(instance.always_open)
     return int(min(max(guess, instance.fewest, 1), instance.most or np.inf, usable))
 
@@ -46,11 +54,11 @@ def _discs(instance: Definition, size: int) -> float:
     sample = np.random.default_rng(0).choice(instance.customers, size, replace=False)
     points = costs.customer_points[sample]
     probes = Points(points, points[:PROBES], np.ones(min(size, PROBES)), costs.geographic)
-    fixed = np.quantile(instance.fixed_costs[~instance.closed], 0.25)
+    fixed = np.quantile(instance.fixed_costs[~instance.closed], CHEAP_QUANTILE)
     weights, inside = costs.weight[sample] * instance.customers / size, np.zeros(probes.shape[0])
     growing, count = np.arange(len(inside)), 0
     while len(growing) and count < min(size, SAMPLE):
-        count = min(16 * count or 200, size, SAMPLE)
+        count = min(NEIGHBOUR_GROWTH * count or FIRST_NEIGHBOURS, size, SAMPLE)
         ((_, near, apart),) = probes.nearest(growing, np.arange(size), count)
         given = apart * weights[near].cumsum(axis=1) - (apart * weights[near]).cumsum(axis=1)
         inside[growing] = (given <= fixed).sum(axis=1)
@@ -62,7 +70,7 @@ def first_plan(instance: Definition, count: int) -> Array:
     """The open sites of a fair plan on a map, from a sample of its customers."""
     costs, rng, is_open = instance.costs, np.random.default_rng(0), instance.always_open
     assert isinstance(costs, Points)
-    size = min(instance.customers, max(SAMPLE, 5 * count))
+    size = min(instance.customers, max(SAMPLE, DRAWS_A_SITE * count))
     sample = rng.choice(instance.customers, size, replace=False)
     few = costs.of_customers(sample)
     own = assign(few, ~instance.closed)[0]
