@@ -14,14 +14,21 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from parallel_splp import Instance
+from parallel_splp import Instance, Result
 from parallel_splp.cli.main import run
 from parallel_splp.cli.signals import Interrupt
+from parallel_splp.engine.formulation import WorkerPool
+from parallel_splp.engine.strategy import Wanted
+from parallel_splp.engine.worker import Settings
 from parallel_splp.generators import generate
 from parallel_splp.instance import definition_of
-from parallel_splp.model.parameters import settings_from
+from parallel_splp.model.parameters import Limits, settings_from
+from parallel_splp.parallel.world import World
+from parallel_splp.run import Request, Run
 from parallel_splp.support.jit import kernel
-from parallel_splp.uncapacitated.presolve.preparation import prepare
+from parallel_splp.uncapacitated.formulation import Uncapacitated
+from parallel_splp.uncapacitated.presolve.lists import Lists
+from parallel_splp.uncapacitated.presolve.reduction import Prepared
 
 ROOT = Path(__file__).parent.parent
 HARD = generate("kg-a", 3, 200)
@@ -39,6 +46,21 @@ REPEATABLE = (
 
 def callable_from_python(helper):
     return kernel(helper.py_func)
+
+
+def solve_with(instance, scope=None, heuristic=None, seed=1, output=None, world=None, **options):
+    """As `solve`, with parts of the strategy set. An `output` that exists is resumed."""
+    path, wanted = output and Path(output), Wanted(scope, heuristic)
+    request = Request(*settings_from(options), seed, path, resume=bool(path), wanted=wanted)
+    answer = Run(instance, request, world or World()).execute()
+    return answer and Result(**vars(answer))
+
+
+def prepare(posed, parameters, scope=None, heuristic=None):
+    """What the islands are given, and the way back from it."""
+    settings = Settings(parameters, Limits(), 0, Wanted(scope, heuristic))
+    presolved = Uncapacitated().presolve(posed, settings, WorkerPool())
+    return Prepared(Lists(*presolved.arrays), *presolved.common), presolved.private.postsolve
 
 
 def rng_state(seed):
@@ -164,7 +186,7 @@ def cli(*arguments, ranks=1, status=0, **how):
 
 
 def script(code, *arguments, ranks, status=0, **how):
-    Path("script.py").write_text(code)
+    Path("script.py").write_text(f"import sys; sys.path.append({str(ROOT / 'tests')!r})\n{code}")
     return execute(command(*arguments, ranks=ranks, program=["script.py"]), status, **how)
 
 

@@ -48,6 +48,7 @@ def known(public):
         return {row["instance"]: (public / row["file"], float(row["value"])) for row in rows}
 
 
+@pytest.mark.slow
 def test_the_default_preset_reaches_every_published_value(known):
     for name, (path, value) in known.items():
         assert solve(read(path), seed=1, target=value).cost == pytest.approx(value, rel=1e-9), name
@@ -61,6 +62,7 @@ def test_the_paper_preset_reaches_the_optima_of_the_paper(known):
 
 
 @pytest.mark.parametrize("name", LP_VALUES)
+@pytest.mark.slow
 def test_a_default_run_ends_close_below_the_lp_value(known, name):
     result = solve(read(known[name][0]), seed=1)
     assert LP_VALUES[name] * (1 - 5e-4) <= result.lower_bound <= LP_VALUES[name] + 5e-5
@@ -80,6 +82,7 @@ def test_published_solutions_check_out(public):
         assert "valid" in in_process("check", path, f"{path}.opt").stdout
 
 
+@pytest.mark.slow
 def test_eight_ranks_reach_the_best_known_value_of_ga750a_1(known):
     cli(known["ga750a-1"][0], "--seed", 1, "--generations", 160, "--output", "run.h5", ranks=8)
     result = load("run.h5")
@@ -89,6 +92,7 @@ def test_eight_ranks_reach_the_best_known_value_of_ga750a_1(known):
 
 @pytest.mark.parametrize("ranks", [1, 3])
 @pytest.mark.parametrize(("options", "cost", "sites"), TABLE_CASES)
+@pytest.mark.slow
 def test_the_table_cases(public, options, cost, sites, ranks):
     words = [public / "tables" / k if k.endswith(".csv") else k for k in options.split()]
     words += ["--fixed-cost", 100000, "--json"]

@@ -64,6 +64,7 @@ def test_it_resumes_after_a_torn_line_and_refuses_other_settings(known):
     assert "another population" in in_process(*known, "--population", 9, status=2).stderr
 
 
+@pytest.mark.slow
 def test_ranks_and_parts_do_the_same_runs_as_one_process(known):
     Path("my.toml").write_text(EXPERIMENT)
     options = *known, "--experiment", "my.toml", "--output"

@@ -22,6 +22,7 @@ from parallel_splp.support.kernel_cache import FOLDER, MARK
 IN_A_STEP = os.environ | {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
 
 
+@pytest.mark.slow
 def test_after_compile_no_kind_of_run_compiles():
     assert cli("compile").stdout == f"{FOLDER}\n"
     code = """
@@ -44,6 +45,7 @@ for instance, options in [
     assert "Compiling" not in script(code, ranks=1).stderr
 
 
+@pytest.mark.slow
 def test_a_damaged_or_full_cache_costs_only_time_and_old_ones_go(hard, tmp_path):
     own = shutil.copytree(FOLDER, tmp_path / "cache" / FOLDER.name)
     for path in own.glob("*.survey_rows-*"):
@@ -151,6 +153,7 @@ def test_a_warm_start_waits_for_no_lock_and_others_can_read_the_cache(hard, tmp_
 
 
 @pytest.mark.parametrize("use", ["options", "helpers", "cache"])
+@pytest.mark.slow
 def test_without_a_private_part_of_numba_kernels_still_run(use, tmp_path):
     code = f"""
 import numba.core.cpu, numba.core.codegen, numba.core.serialize, numba.core.registry
@@ -166,7 +169,7 @@ import parallel_splp.support.numba_hooks
 setattr(owner, name, kept)
 
 from parallel_splp import Instance
-from parallel_splp.uncapacitated.presolve.preparation import prepare
+from support import prepare
 from parallel_splp.uncapacitated.local_search.partition import new_parts, recombine
 from parallel_splp.instance import definition_of
 from parallel_splp.model.parameters import Parameters

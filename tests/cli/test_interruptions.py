@@ -27,6 +27,7 @@ def assert_resumes_exactly(hard, ranks):
 
 
 @pytest.mark.parametrize(("name", "ranks"), [("SIGINT", 1), ("SIGTERM", 2), ("SIGUSR1", 3)])
+@pytest.mark.slow
 def test_a_signal_saves_prints_the_answer_and_resumes_exactly(hard, name, ranks):
     with started(command(hard, *ENDLESS, ranks=ranks)) as process:
         under_way()
@@ -39,6 +40,7 @@ def test_a_signal_saves_prints_the_answer_and_resumes_exactly(hard, name, ranks)
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.slow
 def test_a_signal_while_reading_ends_the_process(ranks):
     os.mkfifo("slow.txt")
     with started(command("slow.txt", ranks=ranks)) as process, open("slow.txt", "w"):
@@ -48,6 +50,7 @@ def test_a_signal_while_reading_ends_the_process(ranks):
 
 
 @pytest.mark.parametrize("victim", ["0", "1"])
+@pytest.mark.slow
 def test_after_kill_9_of_any_rank_the_checkpoint_resumes(hard, victim):
     with started(command(hard, *ENDLESS, ranks=2)) as process:
         under_way()
@@ -62,6 +65,7 @@ def test_after_kill_9_of_any_rank_the_checkpoint_resumes(hard, victim):
     assert_resumes_exactly(hard, 2)
 
 
+@pytest.mark.slow
 def test_kill_9_in_the_middle_of_a_write_leaves_the_checkpoint_before(hard):
     code = """
 import itertools, os

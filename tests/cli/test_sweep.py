@@ -27,6 +27,7 @@ def table(public):
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.slow
 def test_san_francisco_for_one_to_eight_sites(table, ranks):
     found = answer(cli(*table, "--open-count", "1..8", "--json", ranks=ranks))
     assert [k["cost"] for k in found["cases"]] == pytest.approx(SF_COSTS, abs=1e-3)
@@ -59,6 +60,7 @@ def test_a_bad_series_is_refused(hard, options):
     assert in_process("sweep", hard, *options, status=2).stderr.count("error:") == 1
 
 
+@pytest.mark.slow
 def test_a_stopped_sweep_resumes_to_the_same_table(hard):
     options = "sweep", hard, "--open-count", "20..25", "--generations", 300, "--seed", 1, "--json"
     with started(command(*options, "--output", "stopped")) as process:

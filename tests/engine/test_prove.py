@@ -15,12 +15,14 @@ from support import (
     command,
     degenerate_case,
     in_process,
+    solve_with,
     started,
     wait_for,
 )
 
 from parallel_splp import InputError, Instance, load, solve
 from parallel_splp.benchmark.highs import solve_exactly
+from parallel_splp.engine.strategy import Scope
 from parallel_splp.generators import generate
 from parallel_splp.instance import definition_of
 from parallel_splp.model.costs import Pairs
@@ -58,10 +60,9 @@ def test_every_form_of_costs_with_forced_sites(form, monkeypatch):
     if form == "pairs":
         values = np.where(np.random.default_rng(1).random((70, 40)) < 0.6, np.inf, costs.values)
         costs = Pairs.collect(*np.indices((70, 40)).reshape(2, -1), values.ravel(), (70, 40))
-    monkeypatch.setattr(list_lengths, "FULL_PAIRS", 0 if form == "grown lists" else 10**6)
     monkeypatch.setattr(list_lengths, "FIRST_LENGTH", 2)
     instance = Instance(given.fixed_costs, costs, open_sites=[3], closed_sites=[4, 5])
-    result = solve(instance, seed=1, prove=True)
+    result = solve_with(instance, Scope.NEAREST if form == "grown lists" else None, prove=True)
     assert result.status == "optimal"
     assert result.cost == pytest.approx(solve_exactly(instance, 100).cost, rel=1e-6)
     assert instance.lower_bound(result.multipliers) == pytest.approx(result.root_bound, rel=1e-9)
@@ -98,6 +99,7 @@ def test_check_says_what_it_cannot_verify(medium):
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.slow
 def test_ranks_share_the_tree_and_repeat_the_run(medium, ranks):
     alone = solve(MEDIUM, seed=1, prove=True, output="alone.h5")
     for name in ("a.h5", "b.h5"):
@@ -108,6 +110,7 @@ def test_ranks_share_the_tree_and_repeat_the_run(medium, ranks):
         assert many["state/proof/work"][()] < 1.5 / ranks * one["state/proof/work"][()]
 
 
+@pytest.mark.slow
 def test_a_killed_proof_resumes_exactly_and_on_any_number_of_ranks(medium):
     options = *medium, "--output", "run.h5", "--resume"
     with started(command(*options, "--checkpoint-every", 0, ranks=2)) as process:

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import CASES, HARD, answer, cli, in_process
+from support import CASES, HARD, answer, cli, in_process, solve_with
 
 from parallel_splp import InputError, Instance, load, solve
 from parallel_splp.benchmark.highs import solve_exactly
+from parallel_splp.engine.strategy import Heuristic, Scope
 from parallel_splp.generators import generate
 from parallel_splp.instance import definition_of, instance_from
 from parallel_splp.model.costs import Matrix
 from parallel_splp.model.question import Question, question_in
-from parallel_splp.uncapacitated.presolve import list_lengths, preparation
 from parallel_splp.verify import verify
 from parallel_splp.writers.instances import write_instance
 
@@ -93,17 +93,17 @@ def enumerated(instance, far, forced, closed, asked):
 
 
 @pytest.mark.parametrize("block", range(4))
-def test_every_combination_matches_enumeration(block, monkeypatch):
-    usual, proved, solved = preparation.TABLE_CELLS, 0, 0
+def test_every_combination_matches_enumeration(block):
+    proved = solved = 0
     for seed in range(block, CASES, 4):
-        monkeypatch.setattr(preparation, "TABLE_CELLS", usual if seed % 19 else 0)  # In windows.
         instance, far, *_, asked = case = random_question(seed)
         plans, why = enumerated(*case), f"seed {seed}, {asked}"
+        heuristic = None if seed % 19 or "preset" in asked else Heuristic.WINDOWS
         if not plans:
             with pytest.raises(InputError, match="no plan|no site|cannot be open|exist already"):
-                solve(instance, seed=seed, **asked)
+                solve_with(instance, None, heuristic, seed, **asked)
             continue
-        result = solve(instance, seed=seed, **asked)
+        result = solve_with(instance, None, heuristic, seed, **asked)
         check_claims(result, plans, asked, why)
         proved += result.status == "optimal" or result.stop_reason == "gap"
         solved += 1
@@ -145,16 +145,14 @@ def check_claims(result, plans, asked, why):
     ids=str,
 )
 @pytest.mark.parametrize("whole_lists", [True, False])
-def test_a_map_matches_highs(monkeypatch, asked, whole_lists):
+def test_a_map_matches_highs(asked, whole_lists):
     instance = generate("euclidean", 5, 60, 120)
-    if not whole_lists:
-        monkeypatch.setattr(list_lengths, "FULL_PAIRS", 0)
-        monkeypatch.setattr(list_lengths, "FULL_MAP_PAIRS", 0)
-        monkeypatch.setattr(preparation, "TABLE_CELLS", 0)
-    exact, result = (
-        solve_exactly(instance, 60, None, Question(**asked)),
-        solve(instance, seed=1, **asked),
+    short = Scope.AROUND_A_PLAN if "open_count" in asked else Scope.NEAREST
+    strategy = (
+        () if whole_lists else (None if "max_distance" in asked else short, Heuristic.WINDOWS)
     )
+    exact = solve_exactly(instance, 60, None, Question(**asked))
+    result = solve_with(instance, *strategy, **asked)
     assert exact.optimal and result.status == "optimal"
     assert result.cost == pytest.approx(exact.cost, rel=2e-6)
     assert verify(instance, result, Question(**asked))[1] == []
@@ -220,6 +218,7 @@ def test_san_francisco_coverage(public):
     assert "8 sites do" in refused.stderr and not refused.stdout and not Path("none.h5").exists()
 
 
+@pytest.mark.slow
 def test_an_unsettled_demand_is_never_shown_as_solved():
     instance = generate("euclidean", 1, 300, 600)
     with pytest.raises(InputError, match="could not be settled|no plan"):
@@ -238,6 +237,7 @@ def test_the_paper_preset_refuses_a_count_by_name():
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.slow
 def test_ranks_and_resuming_give_the_same_alternatives(ranks):
     instance = generate("MO", 2)
     write_instance(Path("mo.txt"), instance, False)

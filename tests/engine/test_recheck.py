@@ -9,11 +9,11 @@ import pytest
 from support import HARD, answer, in_process
 
 from parallel_splp import InputError, Instance, load, solve
+from parallel_splp.engine.scale import Scale
 from parallel_splp.generators import generate
 from parallel_splp.instance import definition_of, instance_from
 from parallel_splp.model.costs import Points
 from parallel_splp.model.question import Question
-from parallel_splp.uncapacitated.presolve.reduction import Scale
 from parallel_splp.verify import verify
 
 
@@ -21,7 +21,7 @@ from parallel_splp.verify import verify
 def test_a_wrong_bound_of_the_search_is_named_and_not_repeated(monkeypatch, wrong):
     right = Scale.lower_bound
     with monkeypatch.context() as patch:
-        patch.setattr(Scale, "lower_bound", lambda *given: wrong * right(*given))
+        patch.setattr(Scale, "lower_bound", lambda *given, **how: wrong * right(*given, **how))
         result = solve(HARD, seed=1, generations=64, bound_share=5, output="run.h5")
     assert (result.status, result.stop_reason) == ("feasible", "disagreement")
     assert "the search stated a bound" in result.warnings[0]

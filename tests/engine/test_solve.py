@@ -1,17 +1,20 @@
 """The whole solver against brute force and HiGHS, and its promises about repeating and stopping."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
-from support import HARD, assert_same_run, awkward_case, naive_cost
+from support import HARD, assert_same_run, awkward_case, naive_cost, prepare, solve_with
 
-from parallel_splp import InputError, Instance, solve
+from parallel_splp import InputError, Instance, load, solve
 from parallel_splp.benchmark.highs import solve_exactly
+from parallel_splp.engine.strategy import Heuristic, Scope
 from parallel_splp.generators import generate
 from parallel_splp.instance import definition_of
 from parallel_splp.model.costs import Pairs
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.uncapacitated.presolve import list_lengths, preparation
+from parallel_splp.uncapacitated.presolve import list_lengths
 
 
 @pytest.mark.parametrize("preset", ["memetic", "paper"])
@@ -90,19 +93,18 @@ def test_growing_lists_and_windows_find_the_optimum_of_the_whole_problem(monkeyp
         instance = Instance(instance.fixed_costs, instance._costs.rows().cost.reshape(900, 600))
     whole = solve(instance, seed=1, generations=400, bound_share=1)
     assert whole.gap < 0.001
-    monkeypatch.setattr(list_lengths, "FULL_PAIRS", 0)
+    monkeypatch.setattr(list_lengths, "CHEAP_PAIRS", 0)
     monkeypatch.setattr(list_lengths, "FIRST_LENGTH", 2)
-    monkeypatch.setattr(preparation, "TABLE_CELLS", 600)
-    prepared, _ = preparation.prepare(definition_of(instance), Parameters())
-    assert prepared.slots == 0
+    strategy = Scope.NEAREST, Heuristic.WINDOWS
+    prepared, _ = prepare(definition_of(instance), Parameters(), *strategy)
     assert 2 * 900 < len(prepared.lists.site) < 600 * 900 / 8
-    cut = solve(instance, seed=1, generations=128)
+    cut = solve_with(instance, *strategy, generations=128)
     assert cut.cost == pytest.approx(whole.cost, rel=1e-9)
     assert cut.history["best_cost"][-1, 0] == pytest.approx(cut.cost, rel=1e-9)
     assert instance.lower_bound(cut.multipliers) == pytest.approx(cut.lower_bound, rel=1e-9)
     assert cut.gap < 0.001
-    solve(instance, seed=1, generations=5, output="run.h5")
-    assert_same_run(solve(instance, generations=128, output="run.h5", resume=True), cut)
+    solve_with(instance, *strategy, generations=5, output="run.h5")
+    assert_same_run(solve_with(instance, *strategy, generations=128, output="run.h5"), cut)
 
 
 @pytest.mark.parametrize("preset", ["memetic", "paper"])
@@ -188,3 +190,22 @@ def test_frames_are_joined_by_id():
 def test_bad_arguments_are_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "options", "strategy"),
+    [
+        ("MO", (40, 40), {}, "GA with tabu search on all pairs; bound by the volume algorithm; no"),
+        ("MO", (40, 40), {"preset": "paper", "prove": True}, "the paper's GA .* a tree"),
+        ("euclidean", (1200, 1200), {}, "windows on all pairs; bound by the LP relaxation"),
+        ("euclidean", (1200, 1200), {"open_count": 9}, "tabu search on sites around .* a tree"),
+        ("euclidean", (3000, 3000), {"bound_share": 0}, "windows on nearest sites; .* volume"),
+        ("euclidean", (2500, 4100), {"open_count": 5}, "on a coarse map; .* no tree"),
+    ],
+)
+def test_the_strategy_follows_the_instance_and_is_printed_and_saved(
+    kind, size, options, strategy, capsys
+):
+    solve(generate(kind, 1, *size), generations=1, output="run.h5", progress=True, **options)
+    assert re.search(strategy, saved := load("run.h5").strategy)
+    assert f"Strategy: {saved}\n" in capsys.readouterr().err

@@ -66,6 +66,7 @@ def test_eight_ranks_solve_the_example():
     assert (found["islands"], found["cost"]) == (8, pytest.approx(950.017))
 
 
+@pytest.mark.slow
 def test_another_rank_count_keeps_the_best_individuals(hard):
     options = hard, "--preset", "paper", "--topology", "none", "--output", "run.h5", "--resume"
     cli(*options, "--seed", 1, "--generations", 30, ranks=3)
@@ -87,11 +88,12 @@ def test_bad_input_is_one_message_for_all_ranks():
 
 
 @pytest.mark.parametrize("failing", ["0", "2", "012"])
+@pytest.mark.slow
 def test_an_exception_on_any_rank_ends_the_job_with_one_message(hard, failing):
     code = f"""
 import os, sys
 from parallel_splp.__main__ import main
-from parallel_splp.genetic.island import Island
+from parallel_splp.uncapacitated.islands import TabuIsland as Island
 
 evolve = Island.evolve
 def faulty(island, until, target):
@@ -110,7 +112,7 @@ def test_only_rank_0_reads_and_a_node_holds_one_copy(hard):
 import os, sys
 from mpi4py import MPI
 from parallel_splp.__main__ import main
-from parallel_splp.genetic.island import Island
+from parallel_splp.uncapacitated.islands import TabuIsland as Island
 
 opened = []
 sys.addaudithook(lambda event, args: event == "open" and opened.append(str(args[0])))
@@ -150,6 +152,7 @@ print([key for key, count in calls.items() if count > 200], file=sys.stderr)
     assert script(code, hard, *options, ranks=2).stderr.count("[('maximum', 14)]") == 2
 
 
+@pytest.mark.slow
 def test_an_array_above_2_gb_reaches_another_node():
     code = """
 import numpy as np
@@ -189,6 +192,7 @@ def test_a_launcher_without_an_mpi_library_is_explained(hard):
 
 
 @needs_open_mpi
+@pytest.mark.slow
 def test_open_mpi_gives_the_same_run_as_mpich(hard):
     options = hard, "--seed", 7, "--generations", 100, "--output"
     execute([*OPEN_MPI, *options, "open.h5"], env=os.environ | {"MPI4PY_LIBMPI": "libmpi.so.40"})
@@ -197,6 +201,7 @@ def test_open_mpi_gives_the_same_run_as_mpich(hard):
 
 
 @needs_open_mpi
+@pytest.mark.slow
 def test_a_launcher_of_the_other_mpi_is_explained_once(hard):
     open_library = os.environ | {"MPI4PY_LIBMPI": "libmpi.so.40"}
     for done in (execute([*OPEN_MPI, hard], 2), cli(hard, ranks=2, status=2, env=open_library)):
@@ -204,6 +209,7 @@ def test_a_launcher_of_the_other_mpi_is_explained_once(hard):
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_the_launch_scripts(hard):
     Path("hosts").write_text("# one machine\nlocalhost:3\n")
     for name, first, islands in (("local.sh", 2, 2), ("hosts.sh", "hosts", 3)):
@@ -215,12 +221,13 @@ def test_ranks_find_the_same_nearest_sites_as_one_alone():
     code = """
 import numpy as np
 from mpi4py import MPI
-from parallel_splp.uncapacitated.presolve import nearest as crew
+from parallel_splp.uncapacitated.presolve import nearest
+from parallel_splp.engine.formulation import WorkerPool
 from parallel_splp.generators import generate
 from parallel_splp.parallel.mpi import MpiWorld
-crew.PART, crew.WORTH_SHARING, world = 200, 0, MpiWorld(MPI.COMM_WORLD)
+nearest.PART, nearest.WORTH_SHARING, world = 200, 0, MpiWorld(MPI.COMM_WORLD)
 def compare():
-    helped, rng = crew.Crew(world), np.random.default_rng(1)
+    helped, rng = nearest.NearestSites(WorkerPool(world)), np.random.default_rng(1)
     for customers in (2, 90):
         costs, usable = generate("euclidean", 1, 40, customers)._costs, np.arange(5, 40)
         counts = helped.count_nearer(costs, usable, usable[::4], 2)

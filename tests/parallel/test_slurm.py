@@ -16,9 +16,12 @@ from parallel_splp import load, solve
 from parallel_splp.generators import generate
 from parallel_splp.writers.instances import write_instance
 
-pytestmark = pytest.mark.skipif(
-    not os.environ.get("SPLP_TEST_SLURM"), reason="needs the SLURM of .ci/with-slurm"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        not os.environ.get("SPLP_TEST_SLURM"), reason="needs the SLURM of .ci/with-slurm"
+    ),
+]
 
 
 def submit(script, *arguments, sbatch=(), **settings):

@@ -39,6 +39,7 @@ def one_heavy_town(form):
 
 
 @pytest.mark.parametrize("form", ["plane", "globe", "matrix"])
+@pytest.mark.slow
 def test_unlike_ranks_on_other_nodes_repeat_a_run_on_a_large_map(form):
     write_instance(Path("map.h5"), one_heavy_town(form), False)
     options = "map.h5", "--seed", 1, "--prove", "--generations", 32, "--output"
@@ -48,6 +49,7 @@ def test_unlike_ranks_on_other_nodes_repeat_a_run_on_a_large_map(form):
     assert not load("unlike.h5").warnings
 
 
+@pytest.mark.slow
 def test_a_coarse_map_resumes_on_another_processor():
     costs = generate("clustered", 1, 2500, 4100)._costs
     globe = Points(costs.site_points / 20, costs.customer_points / 20, costs.weight, True)
@@ -59,6 +61,7 @@ def test_a_coarse_map_resumes_on_another_processor():
     assert_same_run(load("unbroken.h5"), load("parts.h5"))
 
 
+@pytest.mark.slow
 def test_kernels_for_another_processor_repeat_a_proof(hard):
     options = hard, "--seed", 1, "--prove", "--generations", 32, "--output"
     cli(*options, "alike.h5", ranks=2)

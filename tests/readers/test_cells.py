@@ -223,6 +223,7 @@ def long_line():
         (lambda: [endless("blanks.txt.gz", b" ")], "decompresses to over|is empty"),
     ],
 )
+@pytest.mark.slow
 def test_hostile_sizes_are_refused_within_a_gigabyte(make, cause):
     def cap():
         resource.setrlimit(resource.RLIMIT_DATA, (10**9, 10**9))

@@ -65,6 +65,7 @@ def test_faults_are_named(text, message):
     assert message in in_process("in.txt", status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_published_p_median_values(public):
     only = "--only", "pmed", "--only", "rl1304-[25]0", "--only", "rl1304-300"
     in_process(

@@ -225,6 +225,7 @@ def save(rng, name, table):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_any_layout_gives_the_same_optimum_or_a_question(monkeypatch):
     answered = 0
     for seed in range(2 * CASES):

@@ -91,6 +91,7 @@ def point_at(page, name, index):
     return page.wait_for_selector("#map .hovertext").text_content()
 
 
+@pytest.mark.slow
 def test_hover_zoom_switch_and_sort_keep_ids_as_text(browser):
     asked = "--max-distance", 12, "--unserved-cost", 50, "--alternatives", 2
     found = answer(in_process(*PLACES, *asked, "--report", "page.html", "--json"))
@@ -122,6 +123,7 @@ def test_hover_zoom_switch_and_sort_keep_ids_as_text(browser):
         assert page.locator("img").count() == 0
 
 
+@pytest.mark.slow
 def test_a_sweep_fits_a_phone(browser):
     in_process("sweep", *PLACES, "--open-count", "1..4", "--output", "out")
     with opened(browser, "out/report.html", 375) as page:

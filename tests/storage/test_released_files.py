@@ -4,10 +4,10 @@ import shutil
 
 import numpy as np
 import pytest
-from support import ROOT, answer, assert_same_run, cli, in_process
+from support import ROOT, answer, assert_same_run, cli, in_process, solve_with
 
 from parallel_splp import load, read, solve
-from parallel_splp.uncapacitated.presolve import preparation
+from parallel_splp.engine.strategy import Heuristic
 
 RELEASED = ROOT / "tests" / "data" / "release-1"
 
@@ -28,6 +28,7 @@ def test_a_binary_instance_of_each_form(form, checksum, cost):
 
 
 @pytest.mark.parametrize("preset", ["memetic", "paper"])
+@pytest.mark.slow
 def test_an_interrupted_run_on_two_ranks_resumes(preset):
     old = load(shutil.copy(RELEASED / f"{preset}.h5", "run.h5"))
     assert (old.stop_reason, old.islands) == ("signal", 2)
@@ -51,14 +52,15 @@ def test_a_false_claim_in_an_old_run_file_is_not_repeated():
     assert (result.cost, result.lower_bound, result.status) == (105, 5, "feasible")
 
 
-def test_a_run_in_windows_keeps_its_plan_and_bound(monkeypatch):
-    monkeypatch.setattr(preparation, "TABLE_CELLS", 0)  # As it was for the file.
+def test_a_run_in_windows_keeps_its_plan_and_bound():
     old, instance = (
         load(shutil.copy(RELEASED / "windows.h5", "run.h5")),
         read(RELEASED / "matrix.h5"),
     )
     for more in (1, 40):
-        new = solve(instance, generations=old.generations + more, output="run.h5", resume=True)
+        new = solve_with(
+            instance, None, Heuristic.WINDOWS, None, "run.h5", generations=old.generations + more
+        )
         assert old.lower_bound - 1e-6 <= new.lower_bound <= new.cost <= old.cost
     assert new.cost == 43535 and new.lower_bound > old.lower_bound
 
@@ -80,6 +82,7 @@ def test_an_interrupted_proof_goes_on_from_its_open_nodes(second, ranks):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize(("name", "count"), [("large", 200), ("coarse", 7)])
+@pytest.mark.slow
 def test_a_map_keeps_its_islands_plan_and_bound(second, name, count, ranks):
     old, instance = load(f"{name}.h5"), f"{name}-instance.h5"
     options = "--open-count", count, "--generations", 20, "--gap", "off", "--resume"

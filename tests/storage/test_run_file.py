@@ -1,5 +1,6 @@
 """The run file: its layout, resuming from it, and refusing what is wrong."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 from support import HARD, ROOT, assert_same_run
 
 from parallel_splp import InputError, load, solve
-from parallel_splp.engine import islands
+from parallel_splp.engine import ring
 from parallel_splp.generators import generate
 from parallel_splp.model.history import OF_EACH_ISLAND
 from parallel_splp.support.errors import OutputError
@@ -41,7 +42,7 @@ def test_a_run_in_parts_equals_an_unbroken_one(preset):
 def test_pauses_and_checkpoints_change_nothing(monkeypatch):
     instance = generate("MO", 1, 40)
     unbroken = solve(instance, seed=5, stall=300)
-    monkeypatch.setattr(islands, "SECONDS_BETWEEN_PAUSES", 0)
+    monkeypatch.setattr(ring, "SECONDS_BETWEEN_PAUSES", 0)
     assert_same_run(solve(instance, seed=5, stall=300), unbroken)
     options = {"seed": 5, "generations": 40}
     saved = solve(instance, output="run.h5", checkpoint_every=0, **options)
@@ -109,3 +110,15 @@ def test_a_file_of_format_1_opens_and_resumes():
     example = read(ROOT / "parallel_splp" / "data" / "example.txt")
     options = old.parameters | {"generations": 80}
     assert solve(example, output="old.h5", resume=True, **options).generations == 80
+
+
+@pytest.mark.parametrize(
+    "key", ["standing/settled_work", "proof/turn", "islands/rng", "dual/slack"]
+)
+def test_a_checkpoint_that_lacks_a_key_is_refused_by_name(key):
+    solve(HARD, seed=1, generations=5, output="run.h5")
+    with h5py.File("run.h5", "r+") as file:
+        names = json.loads(file["state"].attrs["names"])
+        file["state"].attrs["names"] = json.dumps([name for name in names if name != key])
+    with pytest.raises(InputError, match=f"run.h5: the run file is damaged: it lacks state/{key}"):
+        solve(HARD, generations=9, output="run.h5", resume=True)

@@ -2,17 +2,16 @@
 
 import numpy as np
 import pytest
-from support import assert_same_run, reduced_case
+from support import assert_same_run, prepare, reduced_case
 
 from parallel_splp import solve
 from parallel_splp.generators import generate
-from parallel_splp.genetic.island import Island
 from parallel_splp.instance import definition_of
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.question import pose
 from parallel_splp.support.bits import unpack
+from parallel_splp.uncapacitated.islands import TabuIsland
 from parallel_splp.uncapacitated.presolve.evaluate import serve
-from parallel_splp.uncapacitated.presolve.preparation import prepare
 from parallel_splp.uncapacitated.presolve.reduction import among
 
 
@@ -31,7 +30,7 @@ def test_an_island_keeps_to_its_core_but_for_every_fourth_epoch(asked):
     parameters = Parameters(**asked, restart_after=10**6)
     given = pose(definition_of(generate("kg-b", 1, 400, 200)), parameters)
     reduced = prepare(given, parameters)[0]
-    island = Island(reduced, parameters, 1, 0)
+    island = TabuIsland(reduced.lists, parameters, 1, 0)
     for generation in range(1, 81):
         island.evolve(generation, -1)
         plans = unpack(island.population.genomes[island.population.costs < 2**62], 400)

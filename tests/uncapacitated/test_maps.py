@@ -4,13 +4,26 @@ import itertools
 import json
 import signal
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import CASES, assert_same_run, cli, command, in_process, reduced_case, script, started
+from support import (
+    CASES,
+    assert_same_run,
+    cli,
+    command,
+    in_process,
+    prepare,
+    reduced_case,
+    script,
+    solve_with,
+    started,
+)
 
 from parallel_splp import Instance, load, read, solve
+from parallel_splp.engine.strategy import Heuristic, Scope
 from parallel_splp.generators import generate
 from parallel_splp.instance import definition_of, instance_from
 from parallel_splp.model.costs import Points
@@ -21,8 +34,7 @@ from parallel_splp.storage.run_file import load_with_state
 from parallel_splp.support.bits import pack, unpack
 from parallel_splp.uncapacitated.coarse import pooling
 from parallel_splp.uncapacitated.local_search import partition
-from parallel_splp.uncapacitated.local_search.regional import RegionalIsland, new_island
-from parallel_splp.uncapacitated.presolve.preparation import prepare
+from parallel_splp.uncapacitated.local_search.regional import RegionalIsland
 from parallel_splp.verify import verify
 from parallel_splp.writers.instances import write_instance
 
@@ -58,14 +70,10 @@ def test_a_child_is_the_best_mix_of_the_parts_that_keeps_the_count(seed):
 
 @pytest.fixture
 def coarse(monkeypatch):
-    """Make a small map count as one with too many pairs."""
-    limits = "MOST_CELLS", "MOST_PAIRS_IF_SHORT", "MOST_PAIRS_IF_LONG", "AMPLE_PAIRS"
-    for name, value in (
-        *((k, 0) for k in limits),
-        ("FEWEST_POOLS", 300),
-        ("FEWEST_CANDIDATES", 40),
-    ):
+    """Solve on a coarse map, with so few pools that a small map loses by them."""
+    for name, value in (("AMPLE_PAIRS", 0), ("FEWEST_POOLS", 300), ("FEWEST_CANDIDATES", 40)):
         monkeypatch.setattr(pooling, name, value)
+    return partial(solve_with, scope=Scope.COARSE)
 
 
 @pytest.mark.parametrize(
@@ -79,10 +87,10 @@ def test_a_coarse_search_brackets_the_optimum_and_can_be_proved(coarse, asked):
     instance = instance_from(
         replace(given, fixed_costs=20 * given.fixed_costs, forced=marked[0], closed=marked[1])
     )
-    first = solve(instance, seed=1, output="run.h5", generations=40, **asked)
+    first = coarse(instance, seed=1, output="run.h5", generations=40, **asked)
     assert "whole/plan" in load_with_state(Path("run.h5"))[1]
-    result = solve(instance, seed=1, output="run.h5", resume=True, generations=600, **asked)
-    assert_same_run(result, solve(instance, seed=1, generations=600, **asked))
+    result = coarse(instance, seed=1, output="run.h5", generations=600, **asked)
+    assert_same_run(result, coarse(instance, seed=1, generations=600, **asked))
     proved = solve(instance, output="run.h5", resume=True, prove=True, **asked)
     assert proved.status == "optimal" and proved.cost <= result.cost <= first.cost
     assert (
@@ -96,6 +104,7 @@ def test_a_coarse_search_brackets_the_optimum_and_can_be_proved(coarse, asked):
     [(2000, 2000, ("--bound-share", 0)), (3000, 6000, ("--open-count", 5))],
     ids=["regional", "coarse"],
 )
+@pytest.mark.slow
 def test_ranks_on_a_map_repeat_and_resume(sites, customers, options):
     write_instance(Path("map.h5"), generate("clustered", 1, sites, customers), False)
     options = "map.h5", *options, "--seed", 1, "--gap", "off", "--resume", "--output"
@@ -145,8 +154,7 @@ def test_regional_islands_keep_the_count_and_come_near_the_bound(asked):
     given = definition_of(Instance(0, Points(points, points, np.ones(1400), False, "down")))
     parameters = Parameters(**asked)
     reduced, _ = prepare(pose(given, parameters), parameters)
-    island = new_island(reduced, parameters, 1, 0, 1)
-    assert isinstance(island, RegionalIsland)
+    island = RegionalIsland(reduced, parameters, 1, 0, 1)
     for generation in range(1, 100):
         island.evolve(generation, -1)
         assert reduced.lists.limits[0] <= island.best_sites().sum() <= reduced.lists.limits[1]
@@ -156,16 +164,20 @@ def test_regional_islands_keep_the_count_and_come_near_the_bound(asked):
     assert result.lower_bound <= given.cost(island.best_sites()) < 1.03 * result.cost
 
 
+@pytest.mark.slow
 def test_the_plan_that_migration_has_just_made_is_the_one_refined():
     code = """
 from mpi4py import MPI
-from parallel_splp import solve
+from support import solve_with
+from parallel_splp.engine.strategy import Scope
+from parallel_splp.parallel.mpi import MpiWorld
 from parallel_splp.uncapacitated.coarse import pooling
 from parallel_splp.generators import generate
-pooling.MOST_PAIRS_IF_SHORT = pooling.AMPLE_PAIRS = 0
+pooling.AMPLE_PAIRS = 0
 pooling.POOLS_A_SITE = 20
-result = solve(generate("clustered", 1, 4000, 30000), seed=1, generations=16, comm=MPI.COMM_WORLD)
-assert result.history["migrants_accepted"][-1].all() and result.generation_of_best == 16
+instance, world = generate("clustered", 1, 4000, 30000), MpiWorld(MPI.COMM_WORLD)
+if result := solve_with(instance, Scope.COARSE, generations=16, world=world):
+    assert result.history["migrants_accepted"][-1].all() and result.generation_of_best == 16
 """
     script(code, ranks=2)
 
@@ -182,7 +194,7 @@ def test_odd_maps_are_bracketed_by_a_coarse_search(coarse):
         asked = [{}, {"open_count": 4}, {"min_open": 6}, {"max_open": 2, "unserved_cost": 9}][
             seed % 4
         ]
-        result = solve(instance, seed=seed, generations=64, bound_share=20, **asked)
+        result = coarse(instance, seed=seed, generations=64, bound_share=20, **asked)
         best = solve(instance, seed=seed, gap=1e-3, prove=True, **asked)
         assert verify(instance, result, Question(**asked))[1] == [], seed
         assert result.lower_bound <= best.cost + 1e-9 * abs(best.cost), seed
@@ -191,10 +203,11 @@ def test_odd_maps_are_bracketed_by_a_coarse_search(coarse):
 
 def test_an_island_does_not_wait_for_a_relaxation_of_long_lists():
     instance, parameters = generate("euclidean", 1, 2500, 1000), Parameters(open_count=50)
-    island = new_island(
+    island = RegionalIsland(
         prepare(pose(definition_of(instance), parameters), parameters)[0], parameters, 1, 0, 1
     )
     island.evolve(1, -1)
-    assert isinstance(island, RegionalIsland) and island.pending.any()
+    assert island.in_first_sweep
     result = solve(instance, open_count=50, seed=1, generations=256, bound_share=4)
+    assert Heuristic.WINDOWS in result.strategy
     assert result.gap < 0.005 and verify(instance, result, parameters)[1] == []

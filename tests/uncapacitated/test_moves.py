@@ -12,6 +12,7 @@ build, open_site, close_site, best_move = map(
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_tables_price_every_move_after_any_walk(seed):
     rng, problem, _, matrix = reduced_case(seed)
     lists = problem.lists

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import linprog
-from support import CASES, degenerate_case, reduced_case, script
+from support import CASES, degenerate_case, prepare, reduced_case, script, solve_with
 
-from parallel_splp import solve
+from parallel_splp.engine.strategy import Heuristic
 from parallel_splp.generators import generate
 from parallel_splp.instance import definition_of
 from parallel_splp.model.costs import Points
+from parallel_splp.model.curve import along_a_curve
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.question import Question, pose
 from parallel_splp.uncapacitated.bounds import relaxation
@@ -19,9 +20,6 @@ from parallel_splp.uncapacitated.bounds.listed import ListedRegion
 from parallel_splp.uncapacitated.bounds.located import LocatedRegion
 from parallel_splp.uncapacitated.bounds.relaxation import Relaxation
 from parallel_splp.uncapacitated.bounds.sweeps import RestrictedLp
-from parallel_splp.uncapacitated.coarse.pooling import along_a_curve
-from parallel_splp.uncapacitated.presolve import preparation
-from parallel_splp.uncapacitated.presolve.preparation import prepare
 from parallel_splp.verify import verify
 
 
@@ -114,8 +112,9 @@ def test_rows_that_do_not_fit_are_made_again_for_every_sweep(monkeypatch):
         given, costs=given.costs.of_customers(along_a_curve(given.costs.customer_points)[0])
     )
     found = []
-    for room in (relaxation.ROOM, (1, 0)):
-        monkeypatch.setattr(relaxation, "ROOM", room)
+    monkeypatch.setattr(relaxation, "HELD_A_CUSTOMER", 1)
+    for held in (relaxation.HELD_IN_ALL, 0):
+        monkeypatch.setattr(relaxation, "HELD_IN_ALL", held)
         solver = Relaxation(region := LocatedRegion(given, np.arange(3000)), lambda sums: sums)
         solver.start(0.1 * region.highest, np.arange(100) % 10 == 0)
         for _ in range(10):
@@ -124,6 +123,7 @@ def test_rows_that_do_not_fit_are_made_again_for_every_sweep(monkeypatch):
     assert found[0].any() and np.array_equal(*found)
 
 
+@pytest.mark.slow
 def test_ranks_reach_the_bound_that_one_reaches_alone():
     code = """
 from mpi4py import MPI
@@ -142,11 +142,10 @@ for size, asked in (((2000, 2500), {}), ((3000, 5000), {"open_count": 5})):
     script(code, ranks=3)
 
 
-def test_no_degenerate_instance_gets_a_false_bound(monkeypatch):
-    monkeypatch.setattr(preparation, "TABLE_CELLS", 0)
+def test_no_degenerate_instance_gets_a_false_bound():
     for seed in range(CASES // 10):
         instance, _, optimum = degenerate_case(seed)
-        result = solve(instance, seed=seed, generations=8, bound_share=100)
+        result = solve_with(instance, None, Heuristic.WINDOWS, seed, generations=8, bound_share=100)
         assert result.lower_bound <= optimum + 1e-15 * abs(optimum), seed
         assert result.status != "optimal" or result.cost <= optimum + 1e-6 * abs(optimum), seed
         assert verify(instance, result, Question())[1] == [], seed

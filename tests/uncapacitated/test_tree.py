@@ -4,18 +4,27 @@ import math
 
 import numpy as np
 import pytest
-from support import CASES, awkward_case, callable_from_python, degenerate_case, reduced_case
+from support import (
+    CASES,
+    awkward_case,
+    callable_from_python,
+    degenerate_case,
+    prepare,
+    reduced_case,
+)
 
 from parallel_splp import Instance
 from parallel_splp.benchmark.highs import solve_exactly
 from parallel_splp.generators import generate
+from parallel_splp.genetic.state import WORST
 from parallel_splp.instance import definition_of
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.uncapacitated.bounds.root import choose_ceilings, first_multipliers
+from parallel_splp.tree.node_solver import Cutoffs
+from parallel_splp.uncapacitated.bounds.root import first_multipliers
 from parallel_splp.uncapacitated.nodes import blocks, node, passes
-from parallel_splp.uncapacitated.nodes.tree import Tree
-from parallel_splp.uncapacitated.presolve.evaluate import WORST, serve
-from parallel_splp.uncapacitated.presolve.preparation import prepare
+from parallel_splp.uncapacitated.nodes.ceilings import choose_ceilings
+from parallel_splp.uncapacitated.nodes.explorer import Explorer
+from parallel_splp.uncapacitated.presolve.evaluate import serve
 
 
 def tree_alone(instance, tight, narrow, tolerance=0.0):
@@ -28,13 +37,14 @@ def tree_alone(instance, tight, narrow, tolerance=0.0):
         return int(lists.fixed[plan].sum() + serve(lists, plan)[1].sum())
 
     multipliers = first_multipliers(lists, best)
-    tree = Tree(lists, choose_ceilings(lists, best, multipliers, WORST), np.ones(given.customers))
-    tree.plant(multipliers)
+    tree = Explorer(
+        lists, choose_ceilings(lists, best, multipliers, WORST), np.ones(given.customers)
+    )
+    tree.create_root(multipliers)
     tree.start_branching(tight, narrow)
-    while tree.tally.depth:
-        plan = tree.explore(
-            math.ceil(cost(best) * (1 - tolerance)) if tolerance else cost(best), 2**60
-        )
+    while tree.stack.tally.depth:
+        cutoff = math.ceil(cost(best) * (1 - tolerance)) if tolerance else cost(best)
+        plan = tree.explore(Cutoffs(cutoff, cutoff), 2**60)
         if plan is not None and cost(plan) < cost(best):
             best = plan
     return postsolve.plan(given, best).cost, reduced.scale.error
@@ -75,7 +85,7 @@ def test_the_tree_alone_agrees_with_highs(kind):
 def test_the_vector_passes_match_the_formulas(seed, narrow):
     rng, reduced, _, matrix = reduced_case(seed)
     lists = reduced.lists
-    tree = Tree(lists, lists.horizon.astype(np.int64), rng.random(30))
+    tree = Explorer(lists, lists.horizon.astype(np.int64), rng.random(30))
     tree.start_branching(False, narrow)
     (held, offsets, order, scale), space = tree._layout, tree._space
     assert sorted(order) == list(range(30))
