@@ -18,6 +18,7 @@ from parallel_splp.uncapacitated.coarse.fine_level import FineLevel
 from parallel_splp.uncapacitated.coarse.recentre import Recentring
 from parallel_splp.uncapacitated.islands import TabuIsland
 from parallel_splp.uncapacitated.local_search.moves import tabu_slots
+from parallel_splp.uncapacitated.presolve.evaluate import serve
 from parallel_splp.uncapacitated.presolve.lists import Lists
 from parallel_splp.uncapacitated.presolve.postsolve import open_sites
 
@@ -47,9 +48,12 @@ class RefiningWorker(Worker):
         island: Island,
         incumbent: Incumbent,
         lists: Lists,
+        own_sites: Array,
         fine: FineLevel,
         relaxation: Relaxation,
     ) -> None:
+        """A pool that pays its fallback opens its real site in `own_sites`, unless that is -1."""
+        self._own_sites = own_sites
         self._context, self._island, self._incumbent, self._lists = (
             context,
             island,
@@ -131,6 +135,8 @@ class RefiningWorker(Worker):
     def on_fine_level(self, bits: Array) -> Array:
         share = self._fine.share
         is_open = open_sites(share, self._fine.sites, bits)
+        alone = self._own_sites[serve(self._lists, bits)[0][: len(self._own_sites)] < 0]
+        is_open[alone[alone >= 0]] = True
         if not is_open.any() and share.unserved is None:
             is_open[np.flatnonzero(~share.closed)[0]] = True
         return is_open

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from parallel_splp.engine.checkpoint import Checkpoint, State
 from parallel_splp.engine.formulation import Search, Solution
 from parallel_splp.engine.incumbent import Incumbent
@@ -19,10 +21,11 @@ from parallel_splp.uncapacitated.search import RootOnly, own_island, same_lists,
 
 class CoarseSearch(Search):
     def __init__(self, context: Context, prepared: Prepared, root: OnRoot[RootOnly]) -> None:
-        world, shares, sites = context.world, None, None
+        world, shares, sites, own_sites = context.world, None, None, None
         if root and root.coarse:
             shares = shares_of(root.posed, root.coarse.order, world.size)
             sites = root.coarse.sites[root.postsolve.sites]
+            own_sites = np.append(root.coarse.sites, -1)[root.postsolve.fallback_site]
         customers, share = world.scatter(shares)
         self._fine = FineLevel(context, customers, share, world.broadcast(sites), prepared.scale)
         self._prepared, self._root = prepared, root
@@ -31,7 +34,13 @@ class CoarseSearch(Search):
         super().__init__(context, island, incumbent, goal=self._fine)
         relaxation = Relaxation(self._fine.region, world.total)
         self._refining = RefiningWorker(
-            context, island, incumbent, prepared.lists, self._fine, relaxation
+            context,
+            island,
+            incumbent,
+            prepared.lists,
+            world.broadcast(own_sites),
+            self._fine,
+            relaxation,
         )
         self._relaxing = RelaxationWorker(context, island, relaxation, self._fine)
 
