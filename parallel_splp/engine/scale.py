@@ -1,7 +1,7 @@
 """The whole-number units in which a search counts costs."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from parallel_splp.genetic.state import WORST
 from parallel_splp.model.claims import TOLERANCE
@@ -11,8 +11,7 @@ ALMOST_ONE = 0.999  # The gap, in whole costs, that leaves no room for a better 
 CLAIM_ERROR = 1e-12  # Ten times `FLOAT_ERROR`, so that the gap is still below 1 after that.
 
 
-@dataclass(frozen=True)
-class Scale:
+class Scale(NamedTuple):
     """cost = offset + units / per_cost, to within `error`."""
 
     offset: float

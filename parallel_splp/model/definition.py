@@ -67,7 +67,9 @@ class Definition:
     @property
     def always_open(self) -> Array:
         """Sites that are forced open, or that pay for being open and crowd no other out."""
-        mask: Array = self.forced | ((self.fixed_costs < 0) & ~self.closed & (self.most is None))
+        if self.most is not None:
+            return self.forced.copy()
+        mask: Array = self.forced | ((self.fixed_costs < 0) & ~self.closed)
         return mask
 
     @property
@@ -120,12 +122,15 @@ class Definition:
 
         If all are like that, the first is not marked: some site must still open.
         """
-        costs, marked = self.costs, np.zeros(self.customers, bool)
+        costs = self.costs
+        marked: Array = np.zeros(self.customers, bool)
         if isinstance(costs, Points) and not costs.has_reach:
             marked = costs.weight == 0
         elif isinstance(costs, Matrix):
-            candidates = np.flatnonzero(costs.values[:, 0] == 0)
-            marked[candidates] = ~costs.values[candidates].any(axis=1)
+            marked = costs.values[:, 0] == 0
+            if not np.count_nonzero(marked):
+                return marked
+            marked[marked] = ~costs.values[marked].any(axis=1)
         elif isinstance(costs, Pairs):
             for customer in np.flatnonzero(np.diff(costs.start) == self.sites).tolist():
                 marked[customer] = not costs.cost[

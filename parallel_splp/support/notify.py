@@ -43,15 +43,18 @@ class Activity:
         self.share: float | None = None  # That is done, if that is known.
         self.live = notify is to_stderr and sys.stderr.isatty()
         self._notify = notify if in_log or self.live else silent
-        self._began, self._ended = time.perf_counter(), threading.Event()
+        self._began = time.perf_counter()
 
     def __enter__(self) -> "Activity":
         if self._notify is not silent:
             self._running.append(self)
+            self._ended = threading.Event()
             threading.Thread(target=self._tick, daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._notify is silent:
+            return
         with self.lock:
             self._ended.set()
             if self in self._running:

@@ -3,7 +3,7 @@
 import math
 
 from parallel_splp.model.claims import relative_gap
-from parallel_splp.support.notify import Activity, Notify
+from parallel_splp.support.notify import Activity, Notify, silent
 from parallel_splp.writers.summary import amount, percent
 
 _ROW = "{:>9} {:>12} {:>18} {:>18} {:>9}"
@@ -26,7 +26,7 @@ class ProgressPrinter:
         tree: tuple[int, float] | None,
     ) -> None:
         """`tree` is the nodes so far and the estimated share done, if there is a tree."""
-        if seconds < self._next:
+        if seconds < self._next or self._notify is silent:
             return
         best, lowest = (amount(k) if math.isfinite(k) else "-" for k in (cost, bound))
         gap = percent(relative_gap(cost, bound)) if math.isfinite(cost - bound) else "-"

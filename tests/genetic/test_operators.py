@@ -119,4 +119,4 @@ def test_the_paper_keeps_its_best_100_and_marks_duplicates_worst():
         assert len(np.unique(genomes[costs < WORST], axis=0)) == (costs < WORST).sum()
         duplicates += (costs == WORST).sum()
     assert duplicates > 0
-    assert island.statistics()["evaluations"] == 150 + 398 * 50
+    assert island.statistics(float)["evaluations"] == 150 + 398 * 50

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from parallel_splp.engine.worker import Context
 from parallel_splp.genetic.island import Island
 from parallel_splp.support.arrays import Array
 from parallel_splp.tree.node_solver import Costed, Cutoffs, NodeSolver
+from parallel_splp.tree.stack import Stack
 from parallel_splp.uncapacitated.bounds.bounding import SAMPLES_A_STAGE, BoundWorker
 from parallel_splp.uncapacitated.bounds.dual import EVEN_WEIGHT, OWN_WEIGHT
 from parallel_splp.uncapacitated.bounds.relaxing import RelaxationWorker
@@ -19,6 +21,7 @@ from parallel_splp.uncapacitated.bounds.root import first_multipliers
 from parallel_splp.uncapacitated.nodes.ceilings import choose_ceilings
 from parallel_splp.uncapacitated.nodes.explorer import Explorer, new_stack
 from parallel_splp.uncapacitated.nodes.neighbours import neighbours
+from parallel_splp.uncapacitated.nodes.node import Nodes
 from parallel_splp.uncapacitated.presolve.evaluate import serve
 from parallel_splp.uncapacitated.presolve.lists import one_pair
 from parallel_splp.uncapacitated.presolve.reduction import Prepared
@@ -46,7 +49,11 @@ class ListNodeSolver(NodeSolver):
         self._context, self._lists, self._scale = context, prepared.lists, prepared.scale
         self._mode = NodeMode()
         self._explorer: Explorer | None = None  # Until the root is done, only rank 0 has one.
-        self.stack = new_stack(prepared.lists)
+
+    @cached_property
+    def stack(self) -> Stack[Nodes]:  # type: ignore[override]
+        """An empty one, until there is an explorer. Most runs never ask."""
+        return new_stack(self._lists)
 
     @abstractmethod
     def _first_multipliers(self, incumbent: Array) -> Array:

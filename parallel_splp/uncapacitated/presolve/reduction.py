@@ -8,7 +8,6 @@ running sums are exact and a cost of 1e20 swallows nothing.
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -91,18 +90,19 @@ def reduce(
         lowest, fallback, fallback_site.astype(np.int64), np.arange(instance.sites)
     )
     lists, scale = scaled(shifted, instance.whole)
-    scale = replace(scale, cut_off_from=math.floor(ceiling * scale.per_cost))
+    scale = scale._replace(cut_off_from=math.floor(ceiling * scale.per_cost))
     return Reduced(lists, scale), postsolve
 
 
 def scaled(shifted: Shifted, whole: bool) -> Reduced:
     fixed, rows, usable, lowest, fallback, horizon, offset, _ = shifted
     sites, customers = len(fixed), len(fallback)
-    total = float(fallback.sum() + fixed.sum())
-    per_cost, exact = _choose_scale(shifted, total, whole)
+    all_fallbacks = float(fallback.sum())
+    per_cost, exact = _choose_scale(shifted, all_fallbacks + float(fixed.sum()), whole)
     narrow = fallback.max() * per_cost < NARROW_COST
-    narrow = narrow and (fallback.sum() + fixed.max()) * per_cost < NARROW_TOTAL
+    narrow = narrow and (all_fallbacks + fixed.max()) * per_cost < NARROW_TOTAL
     kind = np.uint16 if narrow else np.int64
+    no_places, no_matrix = np.empty(0, np.uint32), np.empty((0, 0), kind)
     lists = Lists(
         fixed=np.rint(fixed * per_cost).astype(np.int64),
         fallback=np.rint(fallback * per_cost).astype(np.int64),
@@ -110,11 +110,11 @@ def scaled(shifted: Shifted, whole: bool) -> Reduced:
         start=np.zeros(customers + 1, np.uint32),
         site=np.empty(len(rows.site), np.uint32),
         cost=np.empty(len(rows.site), kind),
-        column_start=np.empty(0, np.uint32),
-        column_customer=np.empty(0, np.uint32),
+        column_start=no_places,
+        column_customer=no_places,
         column_cost=np.empty(0, kind),
-        by_customer=np.empty((0, 0), kind),
-        by_site=np.empty((0, 0), kind),
+        by_customer=no_matrix,
+        by_site=no_matrix,
         dense_from=np.full(customers, WORST),
         limits=np.array([0, sites]),
     )

@@ -7,7 +7,6 @@ penalty above the cost of every feasible plan.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -74,8 +73,8 @@ def reduce_restricted(
     lists, scale = scaled(_without_rewards(shifted, cap), instance.whole)
     lists.limits[:] = fewest, most
     if np.isinf(fallback).any() and penalty <= cap:
-        scale = replace(scale, infeasible_from=math.ceil(PENALTY_SHARE * penalty * scale.per_cost))
-    scale = replace(scale, cut_off_from=min(np.floor(cap * scale.per_cost), scale.infeasible_from))
+        scale = scale._replace(infeasible_from=math.ceil(PENALTY_SHARE * penalty * scale.per_cost))
+    scale = scale._replace(cut_off_from=min(np.floor(cap * scale.per_cost), scale.infeasible_from))
     lost = order_ties(*rows, lowest, fallback, lists, np.empty(len(fixed))) if every_plan else 0
     return Reduced(lists, scale), Postsolve(lowest, fallback, fallback_site, free, not lost)
 
