@@ -16,13 +16,13 @@ from parallel_splp.support.jit import helper, inline, kernel
 from parallel_splp.support.simd import (
     LANES,
     floor,
-    infinite_above,
     load,
     maximum,
     minimum,
     repeat,
     sqrt,
     total,
+    where_less,
 )
 
 BLOCK = 2 * LANES  # Customers in a block.
@@ -140,7 +140,7 @@ def costs_at(customers: CustomerBlocks, at: int, point: Array) -> Any:
         distance = floor(distance + repeat(customers.rounding, zero))
     costs = load(customers.weight, at) * distance
     if customers.reach < np.inf:
-        costs = costs + infinite_above(distance, repeat(customers.reach, zero))
+        costs = where_less(repeat(customers.reach, zero), distance, repeat(np.inf, zero), costs)
     return costs
 
 

@@ -32,3 +32,8 @@ def lowest_places(values: Array, count: int) -> Array:
     tied = np.count_nonzero(equal, axis=1) > missing[:, 0]
     equal[tied] &= equal[tied].cumsum(axis=1) <= missing[tied]
     return np.nonzero(below | equal)[1].reshape(-1, count)
+
+
+# Casts for indices in kernels. An unsigned one spares the test for counting from the end.
+signed: Any = np.int64
+unsigned: Any = np.uint64

@@ -118,20 +118,31 @@ def _less(builder: Any, is_float: bool, first: Any, second: Any) -> Any:
     return (builder.fcmp_ordered if is_float else builder.icmp_signed)("<", first, second)
 
 
-minimum = _lanewise(lambda ir_, real, a, b: ir_.select(_less(ir_, real, a, b), a, b))
-maximum = _lanewise(lambda ir_, real, a, b: ir_.select(_less(ir_, real, b, a), a, b))
+def _smaller(builder: Any, is_float: bool, first: Any, second: Any) -> Any:
+    return builder.select(_less(builder, is_float, first, second), first, second)
+
+
+def _larger(builder: Any, is_float: bool, first: Any, second: Any) -> Any:
+    return builder.select(_less(builder, is_float, second, first), first, second)
+
+
+minimum, maximum = _lanewise(_smaller), _lanewise(_larger)
 # -1 where the first whole number is less than the second, else 0.
 below = _lanewise(lambda ir_, real, a, b: ir_.sext(_less(ir_, real, a, b), a.type))
-# Infinity where the first float is above the second, else 0.
-infinite_above = _lanewise(
-    lambda ir_, real, a, b: ir_.select(
-        _less(ir_, real, b, a), a.type([float("inf")] * LANES), a.type([0.0] * LANES)
-    )
-)
 # max(first - second, 0), for whole numbers that are not negative.
 excess = _lanewise(
     lambda ir_, _, a, b: _call(ir_, f"llvm.usub.sat.v{LANES}{a.type.element}", a.type, a, b)
 )
+
+
+@intrinsic
+def where_less(typing: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where `first` is less than `second`, and `otherwise` in the rest."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.select(_less(builder, _is_float(first), *values[:2]), *values[2:])
+
+    return first(first, first, first, first), emit
 
 
 def _of_doubles(name: str) -> Any:
@@ -186,14 +197,22 @@ def widen(typing: Any, vector: Any) -> Any:
     return kind(vector), emit
 
 
-@intrinsic
-def total(typing: Any, vector: Any) -> Any:
-    """The sum of the lanes, in an order that is the same on every processor."""
+def _fold(combine: Any) -> Any:
+    """All lanes as one number, by `combine(builder, is_float, first, second)` on halves."""
 
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        folded, add = values[0], builder.fadd if _is_float(vector) else builder.add
-        while folded.type.count > 1:
-            folded = add(*_halves(builder, folded))
-        return builder.extract_element(folded, ir.IntType(32)(0))
+    @intrinsic
+    def operation(typing: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            folded = values[0]
+            while folded.type.count > 1:
+                folded = combine(builder, _is_float(vector), *_halves(builder, folded))
+            return builder.extract_element(folded, ir.IntType(32)(0))
 
-    return vector.dtype(vector), emit
+        return vector.dtype(vector), emit
+
+    return operation
+
+
+# The sum of the lanes is taken in an order that is the same on every processor.
+total = _fold(lambda ir_, real, a, b: (ir_.fadd if real else ir_.add)(a, b))
+smallest, largest = _fold(_smaller), _fold(_larger)
