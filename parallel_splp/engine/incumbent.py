@@ -52,7 +52,7 @@ class Incumbent:
         return int(self._island.counts.best_cost)
 
     def own_plan(self) -> Array:
-        return self._island.best_sites()
+        return self._island.best_plan()
 
     def offer(self, plan: Array, cost: int) -> None:
         """The other ranks learn its cost at the end of the step."""

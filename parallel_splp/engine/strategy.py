@@ -17,6 +17,8 @@ class Heuristic(StrEnum):
     PAPER = "the paper's GA"
     TABU = "GA with tabu search"
     WINDOWS = "tabu search in windows"
+    FLOWS = "GA with local search on flows"
+    DESCENT = "iterated local search on flows"
 
 
 class Bounding(StrEnum):

@@ -32,10 +32,14 @@ class Island(ABC):
     waits_for_estimate = False  # It does not search at all until it has been steered.
     optional: tuple[str, ...] = ()  # Arrays that a checkpoint may lack; they then start afresh.
 
-    def __init__(self, sites: int, parameters: Parameters, seed: int, index: int) -> None:
+    def __init__(
+        self, sites: int, parameters: Parameters, seed: int, index: int, tail_words: int = 0
+    ) -> None:
+        """A genome has a bit for each site, and then a tail that only local search fills in."""
         self.sites, self._parameters = sites, parameters
         self._rules = Rules(*(getattr(parameters, name) for name in Rules._fields))
-        size, words = parameters.population, -(-sites // 64)
+        size, words = parameters.population, -(-sites // 64) + tail_words
+        self.plan_bits = 64 * words if tail_words else sites
         stream = SeedSequence(seed, spawn_key=(index,))  # Child `index` of a spawn.
         self.counts = new_record(Counts)
         self.counts.best_cost = self.counts.best_at_restart = WORST
@@ -111,8 +115,8 @@ class Island(ABC):
     def receive(self, packet: Array) -> None:
         immigrate(self.population, packet, packet[:, -1].astype(np.int64), self._parameters.memetic)
 
-    def best_sites(self) -> Array:
-        return unpack(self.population.best_genome, self.sites)
+    def best_plan(self) -> Array:
+        return unpack(self.population.best_genome, self.plan_bits)
 
     def admit(self, is_open: Array, cost: int) -> None:
         """Take in a plan that is better than the island's best."""

@@ -35,6 +35,7 @@ def memetic_ga(improve: Callable[[Any, Array, int], tuple[int, int]]) -> Callabl
     ) -> None:
         """Go on to generation `until`, or until the best cost is at most `target`."""
         counts, rng, sites = population.counts, population.rng, len(scratch.sites)
+        words = -(-sites // 64)
         while counts.best_cost > target and brood_is_due(counts, until):
             children = scratch.children[: 1 if counts.samples_due else rules.offspring]
             if counts.samples_due:
@@ -47,6 +48,7 @@ def memetic_ga(improve: Callable[[Any, Array, int], tuple[int, int]]) -> Callabl
                 cross_parents(rules, population, scratch)
                 mutate_children(rules, children, sites, counts.generation, rng)
             for k in range(len(children)):
+                children[k][words:] = 0
                 cost, work = recall(cache, children[k], scratch.key)
                 if cost < 0:
                     cost, work = improve(problem, children[k], target)
@@ -54,7 +56,7 @@ def memetic_ga(improve: Callable[[Any, Array, int], tuple[int, int]]) -> Callabl
                         store(cache, scratch.key, children[k], cost, work)
                 scratch.child_costs[k] = cost
                 note_child(population, children[k], cost, work)
-            counts.typical_open = max(list_open(children[0], scratch.sites), 1)
+            counts.typical_open = max(list_open(children[0][:words], scratch.sites), 1)
             admit_better(population, scratch, len(children))
             if counts.rejected >= rules.restart_after:
                 restart(population)

@@ -27,6 +27,12 @@ class NodeSolver(ABC):
     stack: Stack[Any]
     yields_to_islands = False  # The tree seldom ends, so unless it is asked for, it comes last.
     pauses_after_root = False  # The root's estimate is worth more than the first nodes are.
+    gives_only_bound = False  # So a run that is left to its own limits finishes the root.
+
+    @property
+    def islands_share(self) -> float:
+        """The most time that the islands get for each unit of the tree's."""
+        return 1.0
 
     def load_kernels(self) -> None:
         """Compile or load now, off the search's clock."""

@@ -130,11 +130,15 @@ class TreeWorker(Worker):
             if state.due and not state.turn:
                 self._create_root()
 
+    def finish_first(self, by_own_limits: bool) -> bool:
+        at_root = not (self._state.branching or self._progress.finished)
+        return by_own_limits and at_root and self._solver.gives_only_bound
+
     def _islands_pay(self) -> bool:
-        """They get as much time as the tree until they have long found nothing; then a little."""
+        """They get their share of the time until they have long found nothing; then a little."""
         islands, prove = self._context.islands, self._context.limits.prove
         tree_work = self._progress.work / WORK_RATE
-        allowed = tree_work
+        allowed = self._solver.islands_share * tree_work
         if self._solver.yields_to_islands and not (prove or self.ranking):
             allowed = islands.settled_work + self._rules.stall_work / 2  # Before the run stalls.
         allowed = min(allowed, PATIENCE_FACTOR * islands.settled_work + PATIENCE_WORK)

@@ -130,7 +130,7 @@ class RefiningWorker(Worker):
             exact = lists._replace(limits=np.array([count, count]))
             island = TabuIsland(exact, self._context.parameters, seed=0, index=0)
             island.evolve(FEW_GENERATIONS, -1)
-            self._begin(island.best_sites())
+            self._begin(island.best_plan())
 
     def on_fine_level(self, bits: Array) -> Array:
         share = self._fine.share

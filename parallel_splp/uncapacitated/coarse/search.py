@@ -63,7 +63,7 @@ class CoarseSearch(Search):
         assert self._root
         posed, fine = self._root.posed, self._fine
         refined = fine.best.cost < math.inf
-        is_open = fine.plan if refined else self._refining.on_fine_level(self.island.best_sites())
+        is_open = fine.plan if refined else self._refining.on_fine_level(self.island.best_plan())
         plan = plan_of(posed, is_open, *posed.assign(is_open))
         if not self._relaxing.relaxation.started:
             return without_a_search(posed, plan)

@@ -157,7 +157,7 @@ class RegionalIsland(Island):
         return self._sites[first:end], chances[first + 1 : end + 1] - chances[first]
 
     def _plan_in_hand(self) -> Array:
-        return unpack(self._draft, len(self.pending)) if self._price else self.best_sites()
+        return unpack(self._draft, len(self.pending)) if self._price else self.best_plan()
 
     def _window_price(self, plan: Array, rng: np.random.Generator) -> int:
         if not self._price:

@@ -90,7 +90,7 @@ class Presolver:
         heuristic = Heuristic.TABU if fits else Heuristic.WINDOWS
         island = new_island(self.prepared(heuristic)[0], heuristic, Parameters(bound_share=0), 0)
         island.evolve(CAP_GENERATIONS, -1)
-        plan = postsolve.plan(instance, island.best_sites())
+        plan = postsolve.plan(instance, island.best_plan())
         is_open = np.isin(np.arange(instance.sites), plan.open_sites)
         fixed = instance.fixed_costs[postsolve.sites]
 
