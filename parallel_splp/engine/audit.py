@@ -49,7 +49,7 @@ class Auditor:
                 f"{given.name}: states a count of open sites, and --preset paper is the "
                 "published algorithm, which has none; leave the preset out"
             )
-        self._formulation, self._checksum, self._settings = formulation, checksum, settings
+        self.formulation, self._checksum, self._settings = formulation, checksum, settings
         self._proven: tuple[Array, float] = np.empty(0), -math.inf  # The latest recheck.
         self._sound: list[Answer] = []  # Of earlier parts of the run, if their bounds hold.
 
@@ -59,16 +59,17 @@ class Auditor:
 
     @cached_property
     def _digest(self) -> str:
-        return self.given.digest(self._checksum)
+        return self.given.digest(self._checksum, bool(self.posed.delivery))
 
     @cached_property
     def _existing_cost(self) -> float | None:
         forced = self.posed.forced
-        return self._formulation.cost(self.posed, forced) if forced.any() else None
+        cost = self.formulation.cost(self.posed, forced) if forced.any() else math.nan
+        return None if math.isnan(cost) else cost
 
     def _bound_of(self, multipliers: Array) -> float:
         if not np.array_equal(multipliers, self._proven[0]):
-            bound = recheck.proven_bound(self._formulation.lower_bound, self.posed, multipliers)
+            bound = recheck.proven_bound(self.formulation.lower_bound, self.posed, multipliers)
             self._proven = multipliers.copy(), bound
         return self._proven[1]
 
@@ -91,7 +92,7 @@ class Auditor:
             fault = f"a cost of {found.believed_cost:.12g}, but its sites cost {cost:.12g}"
         if not fault:
             return found, ""
-        safe = self._formulation.rough_solution(self.posed)
+        safe = self.formulation.rough_solution(self.posed)
         if proven > safe.root_bound:
             safe = safe._replace(multipliers=found.multipliers, root_bound=proven)
         warning = (
@@ -186,7 +187,7 @@ class Auditor:
 
     def rough_answer(self, seconds: float, islands: int, reason: str) -> Answer:
         """Of a run that was stopped during the presolve."""
-        found = self._formulation.rough_solution(self.posed)
+        found = self.formulation.rough_solution(self.posed)
         statistics = np.zeros((islands, len(history.OF_EACH_ISLAND)))
         statistics[:, :2] = found.plan.cost  # The best and the mean.
         record = (0, seconds, found.root_bound, 0, 0), statistics
@@ -195,7 +196,7 @@ class Auditor:
     def with_plan(self, answer: Answer, plan: Plan) -> Answer:
         """The `answer`, which has no feasible plan, with one that was found in another way."""
         bound = min(answer.lower_bound, plan.cost)
-        unavoidable = self._formulation.rough_solution(self.posed).unavoidable
+        unavoidable = self.formulation.rough_solution(self.posed).unavoidable
         return replace(
             answer,
             **plan.as_fields(),

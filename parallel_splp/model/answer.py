@@ -9,6 +9,7 @@ import numpy as np
 
 from parallel_splp.model.claims import relative_gap
 from parallel_splp.model.definition import Places
+from parallel_splp.model.flows import Flows
 from parallel_splp.model.plan import Plan, mean_and_longest
 from parallel_splp.support.arrays import Array
 
@@ -48,23 +49,36 @@ class Answer:
     existing_sites: Array = field(default_factory=lambda: np.empty(0, np.int64), repr=False)
     alternatives: tuple[Plan, ...] = field(default=(), repr=False)
     strategy: str = field(default="", repr=False)
+    capacities: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    capacity_worth: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    _flows: Array | None = field(default=None, repr=False)  # With capacities.
     _digest: str = field(default="", repr=False)  # Empty in the files of early releases.
 
     @property
     def unserved(self) -> Array:
-        return np.flatnonzero(self.assignment < 0)
+        flows = flows_of(self)
+        return flows.customer[flows.site < 0]
+
+    @property
+    def flows(self) -> Array:
+        return flows_of(self).as_records()
+
+    @property
+    def split_customers(self) -> Array:
+        return flows_of(self).split_customers()
 
     @property
     def covered_demand(self) -> float:
-        return math.fsum(self.places.demand[self.assignment >= 0].tolist())
+        flows = flows_of(self)
+        return math.fsum(flows.demand[flows.site >= 0].tolist())
 
     @property
     def mean_distance(self) -> float:
-        return mean_and_longest(self.distances, self.places.demand)[0]
+        return mean_and_longest(flows_of(self))[0]
 
     @property
     def longest_distance(self) -> float:
-        return mean_and_longest(self.distances, self.places.demand)[1]
+        return mean_and_longest(flows_of(self))[1]
 
     @property
     def gap(self) -> float:
@@ -81,6 +95,19 @@ class Answer:
     @property
     def open_site_ids(self) -> list[str]:
         return [self.places.site_ids[site] for site in self.open_sites]
+
+
+def flows_of(result: Answer) -> Flows:
+    """Without capacities, each customer has one flow."""
+    if (records := stored_flows(result)) is not None:
+        return Flows.of(records)
+    columns = result.assignment, result.places.demand, result.service_costs, result.distances
+    return Flows(np.arange(len(result.assignment)), *columns)
+
+
+def stored_flows(result: Answer) -> Array | None:
+    """Only a result with capacities has any."""
+    return result._flows  # noqa: SLF001
 
 
 def digest_of(result: Answer) -> str:

@@ -106,7 +106,11 @@ class Matrix:
 
     def of(self, assignment: Array) -> Array:
         """What each customer pays at its site in `assignment`."""
-        costs: Array = self.values[np.arange(len(assignment)), assignment]
+        return self.at(np.arange(len(assignment)), assignment)
+
+    def at(self, customers: Array, sites: Array) -> Array:
+        """The costs of these pairs."""
+        costs: Array = self.values[customers, sites]
         return costs
 
 
@@ -164,6 +168,12 @@ class Pairs:
 
     def of(self, assignment: Array) -> Array:
         return self.cheapest(self.site == self._spread(assignment))[1]
+
+    def at(self, customers: Array, sites: Array) -> Array:
+        lengths = np.diff(self.start).astype(np.int64)[customers]
+        start = np.append(0, lengths.cumsum())
+        places = np.repeat(self.start[customers] - start[:-1], lengths) + np.arange(start[-1])
+        return Pairs(start, self.site[places], self.cost[places], self.sites).of(sites)
 
 
 @dataclass(frozen=True)
@@ -305,6 +315,9 @@ class Points:
         apart = self.in_space(self.customer_points) - self.in_space(self.site_points)[assignment]
         return self._cost(np.linalg.norm(apart, axis=1), self.weight)
 
+    def at(self, customers: Array, sites: Array) -> Array:
+        return self.of_customers(customers).of(sites)
+
 
 Costs: TypeAlias = Matrix | Pairs | Points
 
@@ -320,6 +333,15 @@ def round_distances(distances: Costs, rounding: str) -> Costs:
     if isinstance(distances, Pairs):
         return replace(distances, cost=rounded(distances.cost, rounding))
     return Matrix(rounded(distances.values, rounding))
+
+
+def whole_for_a_unit(costs: Costs, demand: Array) -> bool:
+    """Whether each customer's whole `costs` are multiples of its whole `demand`."""
+    divisor = np.maximum(demand, 1)
+    if isinstance(costs, Points):
+        return not (costs.weight % divisor).any()
+    start, _, cost = costs.rows()
+    return not (np.nan_to_num(cost, posinf=0) % np.repeat(divisor, np.diff(start))).any()
 
 
 def without_huge(costs: Costs) -> Costs:

@@ -8,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.costs import LARGEST_COST, Costs, Matrix, Pairs, Points, assign, is_whole
+from parallel_splp.model.costs import (
+    LARGEST_COST,
+    Costs,
+    Matrix,
+    Pairs,
+    Points,
+    assign,
+    is_whole,
+    whole_for_a_unit,
+)
 from parallel_splp.model.counts import cheapest_allowed
 from parallel_splp.support.arrays import Array
 
@@ -31,6 +40,20 @@ class Capacities:
 
     values: Array  # Infinite where a site has no limit, or where its cell cannot be read.
     fault: str = ""  # Why some cannot be read. That is an error only if they are used.
+    named: bool = False  # The user has named them, which turns them on.
+    warns: bool = True  # If they are broken. Benchmark files are routinely solved without theirs.
+    min_loads: Array | None = None
+    min_load_fault: str = ""
+    doubt: str = ""  # About the file's layout, which must be settled before they are used.
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """The limits on each site's load that a question applies."""
+
+    capacities: Array
+    min_loads: Array
+    single_source: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +71,7 @@ class Definition:
     allows_unserved: bool = False  # There may be customers whom no site can serve.
     unserved: Array | None = None  # What leaving each customer unserved costs, if it is allowed.
     capacities: Capacities | None = None
+    delivery: Delivery | None = None  # Of a posed instance, if it has capacities.
 
     @property
     def sites(self) -> int:
@@ -69,7 +93,10 @@ class Definition:
         """Sites that are forced open, or that pay for being open and crowd no other out."""
         if self.most is not None:
             return self.forced.copy()
-        mask: Array = self.forced | ((self.fixed_costs < 0) & ~self.closed)
+        pays = (self.fixed_costs < 0) & ~self.closed
+        if self.delivery:  # A site with a minimum load takes customers from better ones.
+            pays &= self.delivery.min_loads == 0
+        mask: Array = self.forced | pays
         return mask
 
     @property
@@ -90,14 +117,26 @@ class Definition:
         return self.distances or self.costs.times(1 / self._demand_or_one)
 
     @property
+    def has_distances(self) -> bool:
+        return bool(self.distances or isinstance(self.costs, Points))
+
+    @property
     def _demand_or_one(self) -> Array:
         return np.where(self.places.demand > 0, self.places.demand, 1.0)
 
     @property
     def whole(self) -> bool:
-        """Whether every cost is a whole number, so that every plan's is."""
+        """Whether the best flows of any set of open sites cost a whole number."""
         unserved = self.unserved is None or is_whole(self.unserved)
-        return unserved and is_whole(self.fixed_costs) and self.costs.whole
+        if not (unserved and is_whole(self.fixed_costs) and self.costs.whole):
+            return False
+        if not self.delivery or self.delivery.single_source:
+            return True
+        demand = self.places.demand
+        if not all(map(is_whole, (demand, self.delivery.capacities, self.delivery.min_loads))):
+            return False
+        unserved = self.unserved is None or not (self.unserved % np.maximum(demand, 1)).any()
+        return unserved and whole_for_a_unit(self.costs, demand)
 
     @property
     def checksum(self) -> str:
@@ -108,9 +147,13 @@ class Definition:
             digest.update(np.ascontiguousarray(part).data)
         return digest.hexdigest()
 
-    def digest(self, checksum: str) -> str:
-        """SHA-256 of all that can change an answer: the `checksum`, demand and distances."""
+    def digest(self, checksum: str, capacitated: bool = False) -> str:
+        """SHA-256 of all that can change an answer: the `checksum`, demand and distances, and
+        the input's limits on loads if they count."""
         digest = hashlib.sha256(checksum.encode())
+        if capacitated and (limits := self.capacities):
+            for loads in (limits.values, limits.min_loads):
+                digest.update(b"" if loads is None else loads.tobytes())
         own = self.distances and not isinstance(self.distances, Points)  # Else in the checksum.
         for part in (self.places.demand, *(_parts(self.distances) if own else ())):  # type: ignore[arg-type]
             digest.update(np.ascontiguousarray(part).data)
@@ -129,7 +172,7 @@ class Definition:
         elif isinstance(costs, Matrix):
             marked = costs.values[:, 0] == 0
             if not np.count_nonzero(marked):
-                return marked
+                return np.zeros(self.customers, bool)
             marked[marked] = ~costs.values[marked].any(axis=1)
         elif isinstance(costs, Pairs):
             for customer in np.flatnonzero(np.diff(costs.start) == self.sites).tolist():
@@ -160,8 +203,8 @@ class Definition:
 
     def travelled(self, assignment: Array, paid: Array) -> Array:
         """Each customer's distance, NaN if it is unserved."""
-        given = self.distances or isinstance(self.costs, Points)
-        far = self.measured.of(np.maximum(assignment, 0)) if given else paid / self._demand_or_one
+        sites = np.maximum(assignment, 0)
+        far = self.measured.of(sites) if self.has_distances else paid / self._demand_or_one
         return np.where(assignment < 0, np.nan, far)
 
     def total(self, sites: Array, paid: Array) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.flows import Flows, delivery_faults
 from parallel_splp.support.arrays import Array
 
 
@@ -20,10 +21,15 @@ class Plan:
     service_costs: Array = field(repr=False)
     distances: Array = field(repr=False)
     proved: bool = False  # Of an alternative: no plan that is missing from the list costs less.
+    # With capacities, for each open site: its own, and what one more unit saves if it is full.
+    capacities: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    capacity_worth: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    flows: Array | None = field(default=None, repr=False)  # With capacities.
 
     def as_fields(self) -> dict[str, Any]:
         """Those that an answer has too."""
-        return {name: value for name, value in vars(self).items() if name != "proved"}
+        shared = {k: value for k, value in vars(self).items() if k not in ("proved", "flows")}
+        return shared | {"_flows": self.flows}
 
 
 def sites_in_use(instance: Definition, is_open: Array, assignment: Array) -> Array:
@@ -49,11 +55,35 @@ def plan_of(instance: Definition, is_open: Array, assignment: Array, paid: Array
     )
 
 
+def plan_with_flows(instance: Definition, is_open: Array, flows: Flows) -> Plan:
+    """Its cost is infinite if the flows break a rule of the instance."""
+    assert instance.delivery
+    idle = is_open & ~instance.forced & (instance.fixed_costs >= 0)
+    idle[flows.site[flows.site >= 0]] = False
+    dearest = np.flatnonzero(idle)[np.argsort(-instance.fixed_costs[idle], kind="stable")]
+    spare = max(np.count_nonzero(is_open) - instance.fewest, 0)
+    sites = np.setdiff1d(np.flatnonzero(is_open), dearest[:spare])
+    main = flows.main_sites(instance.customers)
+    distances, to_main = np.full(instance.customers, np.nan), flows.site == main[flows.customer]
+    distances[flows.customer[to_main]] = flows.distance[to_main]
+    return Plan(
+        math.inf if delivery_faults(instance, sites, flows) else instance.total(sites, flows.cost),
+        sites,
+        instance.fixed_costs[sites],
+        main,
+        np.bincount(flows.customer, flows.cost, instance.customers),
+        distances,
+        capacities=instance.delivery.capacities[sites],
+        flows=flows.as_records(),
+    )
+
+
 def overload_warning(instance: Definition, plan: Plan) -> str:
     """Names the worst overload, if the input gives capacities that the plan breaks."""
-    if instance.capacities is None or plan.cost == math.inf:
+    given = instance.capacities
+    if given is None or not given.warns or instance.delivery or plan.cost == math.inf:
         return ""
-    limits = instance.capacities.values
+    limits = given.values
     loads = np.bincount(plan.assignment + 1, instance.places.demand, instance.sites + 1)[1:]
     over = np.flatnonzero(loads > limits * (1 + 1e-9))
     if not len(over):
@@ -65,12 +95,13 @@ def overload_warning(instance: Definition, plan: Plan) -> str:
     return (
         f"capacities are ignored: {others}site {instance.places.site_ids[worst]!r}"
         f"{', which' if others else ''} serves {loads[worst]:.12g} with a capacity of "
-        f"{limits[worst]:.12g}{share}"
+        f"{limits[worst]:.12g}{share}; --capacitated keeps to them"
     )
 
 
-def mean_and_longest(distances: Array, demand: Array) -> tuple[float, float]:
-    """Over the customers who are served, the mean weighted by demand; NaN without any."""
+def mean_and_longest(flows: Flows) -> tuple[float, float]:
+    """Over what is served, the mean weighted by demand; NaN if nothing is."""
+    distances, demand = flows.distance, flows.demand
     served = np.flatnonzero(~np.isnan(distances))
     far, weight = distances[served], demand[served]
     mean = float((far * weight).sum() / weight.sum()) if weight.sum() else math.nan

@@ -1,0 +1,84 @@
+"""The limits on loads that a question applies, and the shortages that show at a glance."""
+
+import math
+
+import numpy as np
+
+from parallel_splp.model.definition import Definition, Delivery
+from parallel_splp.model.flows import exceeds
+from parallel_splp.support.errors import Impossible, InputError
+
+LEAVE_UNSERVED = "let some demand go unserved with --unserved-cost"
+
+
+def delivery_for(
+    given: Definition, capacity: float | None, min_load: float | None, single_source: bool
+) -> Delivery:
+    """`capacity` and `min_load` hold for every site, in place of the input's own."""
+    own, everywhere = given.capacities, np.ones(given.sites)
+    if own and own.doubt:
+        raise InputError(own.doubt)
+    if min_load is None and own and own.min_load_fault:
+        raise InputError(own.min_load_fault)
+    min_loads = own.min_loads if own and min_load is None else None
+    if capacity is None and own and own.fault:
+        raise InputError(own.fault)
+    if capacity is None and own is None and min_load is None:
+        raise InputError(
+            f"{given.name}: has no capacities; give --capacity, or a capacity column in --sites "
+            "(--column capacity=HEADER)"
+        )
+    if len(negative := np.flatnonzero(given.places.demand < 0)):
+        customer = given.places.customer_ids[negative[0]]
+        raise InputError(f"{given.name}: customer {customer!r} has a negative demand")
+    if capacity is not None or own is None:
+        capacities = everywhere * (math.inf if capacity is None else capacity)
+    else:
+        capacities = own.values
+    min_loads = everywhere * (min_load or 0) if min_loads is None else min_loads
+    return Delivery(capacities, min_loads, single_source)
+
+
+def check_amounts(posed: Definition) -> None:
+    """Raise an error if the totals alone rule out every plan."""
+    assert posed.delivery
+    capacities, min_loads = posed.delivery.capacities, posed.delivery.min_loads
+    demand = math.fsum(posed.places.demand.tolist())
+    unusable = exceeds(min_loads, np.minimum(capacities, demand), demand)
+    for site in np.flatnonzero(unusable & posed.forced)[:1]:
+        raise Impossible(
+            f"{posed.name}: site {posed.places.site_ids[site]!r} must stay open, but can serve at "
+            f"most {min(capacities[site], demand):.12g} of its minimum load of "
+            f"{min_loads[site]:.12g}"
+        )
+    free = ~(posed.closed | posed.forced | unusable)
+    existing = np.count_nonzero(posed.forced)
+    if (usable := existing + np.count_nonzero(free)) < max(posed.fewest, posed.unserved is None):
+        raise Impossible(
+            f"{posed.name}: only {usable:,} sites can reach their minimum load, which is too few; "
+            "lower --min-load"
+        )
+    smallest = np.sort(min_loads[free])[: max(posed.fewest - existing, 0)]
+    required = math.fsum([*min_loads[posed.forced], *smallest])
+    if exceeds(np.array(required), np.array(demand), demand):
+        raise Impossible(
+            f"{posed.name}: the sites that must open have minimum loads of {required:.12g} in all, "
+            f"but demand is only {demand:.12g}; lower --min-load, or open fewer sites"
+        )
+    if posed.unserved is not None:
+        return
+    largest, most = np.sort(capacities[free])[::-1], posed.most or posed.sites
+    for added, sites, advice in (
+        (largest, "the sites that may open hold", "add capacity"),
+        (
+            largest[: most - existing],
+            f"the largest {most:,} that may open hold",
+            "allow more sites",
+        ),
+    ):
+        held = math.fsum(np.minimum([*capacities[posed.forced], *added], 2 * demand))
+        if exceeds(np.array(demand), np.array(held), demand):
+            raise Impossible(
+                f"{posed.name}: {demand - held:.12g} of capacity is missing: demand is "
+                f"{demand:.12g} in all, and {sites} {held:.12g}; {advice}, or {LEAVE_UNSERVED}"
+            )

@@ -1,0 +1,90 @@
+"""Deliveries from sites to customers, costed and tested on the input itself."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_splp.model.costs import LARGEST_COST
+from parallel_splp.model.definition import Definition
+from parallel_splp.support.arrays import Array
+
+# Amounts count as equal if they differ by this share of themselves, plus this share of all demand.
+# That is far above the rounding of decimals and of their sums.
+OWN_TOLERANCE, TOTAL_TOLERANCE = 1e-9, 1e-13
+
+
+class Flows(NamedTuple):
+    """Columns with a row for each flow, in the order of the customers."""
+
+    customer: Array
+    site: Array  # -1 for an amount that goes unserved.
+    demand: Array  # The amount.
+    cost: Array
+    distance: Array  # NaN if unserved.
+
+    @classmethod
+    def of(cls, records: Array) -> "Flows":
+        return cls(*(records[name] for name in cls._fields))
+
+    def as_records(self) -> Array:
+        """As users get them."""
+        return np.rec.fromarrays(list(self), names=self._fields)  # type: ignore[no-any-return,call-overload]
+
+    def loads(self, sites: int) -> Array:
+        return np.bincount(self.site + 1, self.demand, sites + 1)[1:]
+
+    def main_sites(self, customers: int) -> Array:
+        """The site that delivers most to each customer, or -1 if none delivers."""
+        order = np.lexsort((-self.demand, self.site < 0, self.customer))
+        return self.site[order[np.searchsorted(self.customer, np.arange(customers))]]
+
+    def split_customers(self) -> Array:
+        """Those whom several sites serve."""
+        served = self.customer[self.site >= 0]
+        return np.unique(served[1:][served[1:] == served[:-1]])
+
+
+def costed_flows(posed: Definition, customer: Array, site: Array, amount: Array) -> Flows:
+    demand, real = posed.places.demand[customer], np.maximum(site, 0)
+    whole_cost = posed.costs.at(customer, real)
+    divisor = np.where(demand > 0, demand, 1.0)
+    distance = posed.measured.at(customer, real) if posed.has_distances else whole_cost / divisor
+    whole_cost[whole_cost > LARGEST_COST] = np.inf
+    whole_cost[site < 0] = np.inf if posed.unserved is None else posed.unserved[customer[site < 0]]
+    part = (amount != demand) & (whole_cost < np.inf)
+    whole_cost[part] = whole_cost[part] / divisor[part] * amount[part]
+    return Flows(customer, site, amount, whole_cost, np.where(site < 0, np.nan, distance))
+
+
+def exceeds(first: Array, second: Array, total_demand: float) -> Array:
+    """Where the `first` amounts are more than the `second`, or are no numbers."""
+    return ~(first <= second * (1 + OWN_TOLERANCE) + TOTAL_TOLERANCE * total_demand)
+
+
+def delivery_faults(posed: Definition, open_sites: Array, flows: Flows) -> list[str]:
+    """Where the flows break the rules of delivery: the first case of each kind."""
+    assert posed.delivery
+    places, rules, faults = posed.places, posed.delivery, []
+    demand, total = places.demand, math.fsum(places.demand.tolist())
+    given = np.bincount(flows.customer, flows.demand, posed.customers)
+    rows = np.bincount(flows.customer, minlength=posed.customers)
+    wrong = exceeds(given, demand, total) | exceeds(demand, given, total) | (rows == 0)
+    wrong[flows.customer[flows.demand < 0]] = True
+    for k in np.flatnonzero(wrong)[:1]:
+        who = f"customer {places.customer_ids[k]!r}"
+        faults.append(f"the flows of {who} do not make up its demand of {demand[k]:.12g}")
+    for k in np.flatnonzero(rows > 1)[: int(rules.single_source)]:
+        faults.append(f"customer {places.customer_ids[k]!r} is split")
+    for k in np.setdiff1d(flows.site, np.append(open_sites, -1))[:1]:
+        faults.append(f"site {places.site_ids[k]!r} delivers, but is not open")
+    loads = flows.loads(posed.sites)
+    short = open_sites[exceeds(rules.min_loads, loads, total)[open_sites]]
+    for sites, limits, what in (
+        (np.flatnonzero(exceeds(loads, rules.capacities, total)), rules.capacities, "capacity"),
+        (short, rules.min_loads, "minimum load"),
+    ):
+        for k in sites[:1]:
+            site = f"site {places.site_ids[k]!r}"
+            faults.append(f"{site} serves {loads[k]:.12g} with a {what} of {limits[k]:.12g}")
+    return faults
