@@ -1,0 +1,1 @@
+"""The Lagrangian bound that prices demand."""
