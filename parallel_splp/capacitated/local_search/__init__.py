@@ -1,0 +1,1 @@
+"""Improving the open sites, and the assignment of whole customers."""

@@ -1,0 +1,53 @@
+"""Large networks: pooling alike customers, and solving flows from the prices of their pools.
+
+A shortest path moves one customer, so flows for very many are only quick from nearly right prices.
+"""
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from parallel_splp.capacitated.flows.transport import Transport
+from parallel_splp.capacitated.network import Arcs, Network, restricted, with_arcs
+from parallel_splp.support.arrays import Array
+
+LARGE_FROM = 5000  # Customers, from which one descent takes longer than a generation may.
+
+
+def is_large(network: Network) -> bool:
+    return len(network.demand) >= LARGE_FROM
+
+
+def pooled(network: Network, alike_in: int) -> Network:
+    """Customers whose first `alike_in` arcs lead to the same sites become one, who may be split.
+
+    A pool has the arcs that all its members have, at their mean cost.
+    """
+    sites, last = len(network.fixed), network.start[1:] - 1
+    pool: Array = np.floor(network.demand) > 0  # Those without demand have costs of another size.
+    for rank in range(alike_in):
+        keys = pool * np.int64(sites) + network.site[np.minimum(network.start[:-1] + rank, last)]
+        pool = np.unique(keys, return_inverse=True)[1]
+    members, demand = np.bincount(pool), np.bincount(pool, network.demand)
+    summing = coo_array((np.ones(len(pool)), (pool, np.arange(len(pool))))).tocsr()
+    costs_and_ones = network.demand[network.customer] * network.unit + 1j
+    sums = (summing @ csr_array((costs_and_ones, network.site, network.start))).tocoo()
+    shared = sums.data.imag == members[sums.row]
+    customer, site = sums.row[shared].astype(np.int32), sums.col[shared].astype(np.int32)
+    unit = sums.data.real[shared] / demand[customer]
+    order = np.lexsort((unit, site == sites - 1, customer))
+    start = np.append(0, np.bincount(customer).cumsum())
+    arcs = Arcs(start, customer[order], site[order], unit[order])
+    horizon = np.full(len(demand), np.inf)
+    return with_arcs(network._replace(demand=demand, horizon=horizon, single_source=False), arcs)
+
+
+def transport_for(network: Network, is_open: Array, prices: Array) -> tuple[Transport, Array]:
+    """A solver for just these sites, and good prices to start it from."""
+    if not is_large(network):
+        return Transport(network), prices
+    network = restricted(network, is_open, np.full(len(network.demand), np.inf))
+    for alike_in in (2, 4):
+        coarse = Transport(pooled(network, alike_in))
+        if coarse.solve(is_open, prices).feasible:
+            prices = coarse.flows.price
+    return Transport(network), prices
