@@ -1,18 +1,24 @@
 """A problem as the user gave it."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_splp.model.costs import LARGEST_COST, Costs, Matrix, Pairs, Points, assign
 from parallel_splp.model.definition import Capacities, Definition, Places
+from parallel_splp.model.delivery import delivery_for
+from parallel_splp.model.question import Question
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
 from parallel_splp.support.notify import some
+
+if TYPE_CHECKING:
+    from parallel_splp.engine.formulation import Formulation
 
 
 class Instance:
@@ -22,7 +28,8 @@ class Instance:
     ids, and series of fixed costs or demand are then joined by id. `open_sites` and
     `closed_sites` are 0-based indices of sites that must stay so. `demand` is
     reported, and scales the cost of going unserved: service costs already include it. With
-    `allow_unserved`, there may be customers whom no site can serve.
+    `allow_unserved`, there may be customers whom no site can serve. Giving `capacities` or
+    `min_loads`, in units of demand, turns them on. A capacity of NaN or infinity is no limit.
     """
 
     def __init__(
@@ -37,6 +44,8 @@ class Instance:
         closed_sites: Iterable[int] = (),
         name: str = "instance",
         allow_unserved: bool = False,
+        capacities: ArrayLike | None = None,
+        min_loads: ArrayLike | None = None,
     ) -> None:
         self.name = name.encode(errors="replace").decode()  # File names may not be text.
         self.warnings: tuple[str, ...] = ()
@@ -50,6 +59,8 @@ class Instance:
             customer_ids = frame.index if customer_ids is None else customer_ids
             fixed_costs = self._joined(fixed_costs, frame.columns, "fixed_costs")
             demand = self._joined(demand, frame.index, "demand")
+            capacities = self._joined(capacities, frame.columns, "capacities")
+            min_loads = self._joined(min_loads, frame.columns, "min_loads")
         if not isinstance(service_costs, Matrix | Pairs | Points):
             service_costs = Matrix(self._numbers(service_costs, "service_costs"))
         self._costs = service_costs
@@ -66,18 +77,35 @@ class Instance:
         self._forced = self._mask(open_sites, "open_sites")
         self._closed = self._mask(closed_sites, "closed_sites")
         self._check_feasible()
+        if capacities is not None or min_loads is not None:
+            least = None if min_loads is None else self._loads(min_loads, "min_loads", 0.0)
+            most = self._loads(np.inf if capacities is None else capacities, "capacities", np.inf)
+            self._capacities = Capacities(most, named=True, min_loads=least)
 
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {self.sites} sites, {self.customers} customers>"
 
     def cost(self, open_sites: Iterable[int]) -> float:
         """The cost of opening exactly these sites; infinite if a customer goes unserved."""
-        return definition_of(self).cost(self._mask(open_sites, "open_sites"))
+        is_open, posed = self._mask(open_sites, "open_sites"), self._posed()
+        return _capacitated().cost(posed, is_open) if posed.delivery else posed.cost(is_open)
 
     def lower_bound(self, multipliers: ArrayLike) -> float:
         """The Lagrangian bound that `multipliers`, one a customer, prove."""
         values = self._vector(multipliers, self.customers, "multipliers")
-        return definition_of(self).lower_bound(values)
+        posed = self._posed()
+        return (
+            _capacitated().lower_bound(posed, values)
+            if posed.delivery
+            else posed.lower_bound(values)
+        )
+
+    def _posed(self) -> Definition:
+        """With split deliveries, if its capacities are turned on."""
+        given = definition_of(self)
+        if not Question().about(given).capacitated:
+            return given
+        return replace(given, delivery=delivery_for(given, None, None, False))
 
     @cached_property
     def checksum(self) -> str:
@@ -110,6 +138,14 @@ class Instance:
         if len(bad := np.flatnonzero(~(np.abs(vector) <= LARGEST_COST))):
             raise self._error(f"{what}[{bad[0]}] is {vector[bad[0]]}; the limit is ±{LARGEST_COST}")
         return vector
+
+    def _loads(self, values: Any, what: str, no_limit: float) -> Array:
+        numbers = self._numbers(values, what)
+        is_free = np.isnan(numbers) | (numbers == no_limit)
+        loads = self._vector(np.where(is_free, 0, numbers), self.sites, what)
+        if len(bad := np.flatnonzero(loads < 0)):
+            raise self._error(f"{what}[{bad[0]}] is {loads[bad[0]]}, but must not be negative")
+        return np.where(is_free, no_limit, loads)
 
     def _ids(self, ids: Iterable[object] | None, count: int, what: str) -> tuple[str, ...]:
         texts = tuple(map(str, range(1, count + 1) if ids is None else ids))
@@ -187,6 +223,12 @@ def instance_from(definition: Definition) -> Instance:
     instance._capacities = definition.capacities
     instance._count = definition.fewest, definition.most
     return instance
+
+
+def _capacitated() -> "Formulation":
+    from parallel_splp.problems import formulation_for  # Which loads Numba.
+
+    return formulation_for(Question(capacitated=True))
 
 
 def _named(ids: Sequence[str], mask: Array) -> str:

@@ -6,4 +6,9 @@ from parallel_splp.uncapacitated.formulation import Uncapacitated
 
 
 def formulation_for(question: Question) -> Formulation:
+    """The `question` has been through `Question.about`."""
+    if question.capacitated:  # Imported late, since most runs would only wait for it.
+        from parallel_splp.capacitated.formulation import Capacitated
+
+        return Capacitated()
     return Uncapacitated()

@@ -66,7 +66,6 @@ class Run(Observer):
     ) -> None:
         super().__init__(notify if world.rank == 0 else silent, interrupted)
         self._instance, self._request, self._world = instance, request, world
-        self._formulation = formulation_for(request.parameters)
         self._progress = ProgressPrinter(self.notify, request.limits.time_limit)
         self._held = contextlib.ExitStack()
         self._owns_output = request.overwrite
@@ -78,7 +77,7 @@ class Run(Observer):
         with self._held:
             settings, task = world.on_root(self._open) or (None, None)
             settings = world.broadcast(settings)
-            last = solve(self._formulation, task, settings, world, self)
+            last = solve(formulation_for(settings.parameters), task, settings, world, self)
             answer = self._save(last) if last else None
             if world.broadcast(bool(answer and answer.cost == math.inf)):
                 return world.on_root(lambda: self._diagnose(task, last))
@@ -89,15 +88,17 @@ class Run(Observer):
         instance, request = self._instance, self._request
         if not isinstance(instance, Instance):
             raise InputError(f"solve needs an Instance on rank 0, not {type(instance).__name__}")
-        genomes = 2 * (request.parameters.population + request.parameters.cache_size)
+        given = definition_of(instance)
+        parameters = request.parameters.about(given)
+        genomes = 2 * (parameters.population + parameters.cache_size)
         require_memory(
             genomes * (instance.sites / 8 + ENTRY_BYTES), "an island's population and cache"
         )
-        start = self._reserve(request.output, instance) if request.output else None
+        start = self._reserve(request.output, instance, parameters) if request.output else None
         seed = secrets.randbelow(2**31) if request.seed is None else int(request.seed)
         seed = start.answer.seed if start else seed
-        settings = Settings(request.parameters, request.limits, seed, request.wanted)
-        auditor = Auditor(self._formulation, definition_of(instance), instance.checksum, settings)
+        settings = Settings(parameters, request.limits, seed, request.wanted)
+        auditor = Auditor(formulation_for(parameters), given, instance.checksum, settings)
         islands = f"{self._world.size} island{'s' * (self._world.size > 1)}"
         self.notify(
             f"{instance.name}: {instance.sites:,} sites, {instance.customers:,} customers; "
@@ -105,7 +106,9 @@ class Run(Observer):
         )
         return settings, Task(auditor, start)
 
-    def _reserve(self, output: Path, instance: Instance) -> Checkpoint | None:
+    def _reserve(
+        self, output: Path, instance: Instance, parameters: Parameters
+    ) -> Checkpoint | None:
         """Lock the run file; return what it holds if this resumes it."""
         request = self._request
         files.check_distinct([output], [instance.name])
@@ -115,7 +118,7 @@ class Run(Observer):
             return None
         start = Checkpoint(*run_file.load_with_state(output))
         resuming.check_same_input(start.answer, definition_of(instance), instance.checksum)
-        resuming.check_same_settings(start.answer, request.parameters, request.seed)
+        resuming.check_same_settings(start.answer, parameters, request.seed)
         files.remove_partials(output)
         self._owns_output = True
         self.notify(f"Resuming {output} at generation {start.answer.generations:,}")
@@ -171,6 +174,8 @@ class Run(Observer):
             assert found
             return found.answer
 
-        plan = self._formulation.diagnose(auditor.given, auditor.posed, last.answer, solve_another)
+        plan = auditor.formulation.diagnose(
+            auditor.given, auditor.posed, last.answer, solve_another
+        )
         answer = replace(auditor.with_plan(last.answer, plan), output=None)
         return self._save(Checkpoint(answer, last.state))

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.instance import Instance, definition_of
-from parallel_splp.model.answer import Answer
+from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.claims import judge, relative_gap
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.flows import Flows, costed_flows, delivery_faults
 from parallel_splp.model.plan import sites_in_use
 from parallel_splp.model.question import Question, pose
 from parallel_splp.model.recheck import bound_fault, proven_bound, rounding_noise, stated_root_bound
@@ -22,6 +23,7 @@ Verdict = tuple[dict[str, float], list[str]]  # What was recomputed; which claim
 
 
 def verify(given: Instance, solution: Answer | Path, question: Question) -> Verdict:
+    question = question.about(definition_of(given))
     instance = pose(definition_of(given), question)
     if isinstance(solution, Path):
         lowest = -(instance.unserved is not None)
@@ -32,15 +34,18 @@ def verify(given: Instance, solution: Answer | Path, question: Question) -> Verd
         is_open = instance.choose(reward)
         opened = np.flatnonzero(sites_in_use(instance, is_open, assignment))
         rounded = float(f"{stated:.6g}") == stated  # As some published files are.
-        return _recost(instance, opened, assignment, stated, rounded)
+        return _recost(instance, opened, _whole_flows(instance, assignment), stated, rounded)
     result = solution
     if result.checksum != given.checksum:
         raise InputError(
             f"{result.output}: was written for {result.instance_name}, not for {instance.name}"
         )
-    found, faults = _recost(instance, result.open_sites, result.assignment, result.cost, False)
+    found, faults = _recost(instance, result.open_sites, flows_of(result), result.cost, False)
     for number, plan in enumerate(result.alternatives, 1):
-        wrong = _recost(instance, plan.open_sites, plan.assignment, plan.cost, False)[1]
+        flows = (
+            _whole_flows(instance, plan.assignment) if plan.flows is None else Flows.of(plan.flows)
+        )
+        wrong = _recost(instance, plan.open_sites, flows, plan.cost, False)[1]
         faults += [f"in alternative {number}, {fault}" for fault in wrong]
     bound = proven_bound(formulation_for(question).lower_bound, instance, result.multipliers)
     found |= {"lower_bound": bound, "gap": relative_gap(found["cost"], bound)}
@@ -49,14 +54,24 @@ def verify(given: Instance, solution: Answer | Path, question: Question) -> Verd
     return found, faults + _bound_faults(instance, result, found["cost"], bound)
 
 
+def _whole_flows(instance: Definition, assignment: Array) -> Flows:
+    return costed_flows(instance, np.arange(len(assignment)), assignment, instance.places.demand)
+
+
 def _recost(
-    instance: Definition, opened: Array, assignment: Array, stated: float, rounded: bool
+    instance: Definition, opened: Array, flows: Flows, stated: float, rounded: bool
 ) -> Verdict:
-    paid, places, faults = instance.paid(assignment), instance.places, []
+    """Only the amounts of the `flows` are taken on trust, and only with capacities."""
+    places, faults = instance.places, []
+    if instance.delivery or len(flows.customer) > instance.customers:
+        paid = costed_flows(instance, *flows[:3]).cost
+    else:
+        paid = instance.paid(flows.site)
     cost = instance.total(opened, paid)
+    if instance.delivery:
+        faults += delivery_faults(instance, opened, flows)
     if len(unserved := np.flatnonzero(np.isinf(paid))):
-        customer = unserved[0]
-        site = assignment[customer]
+        customer, site = flows.customer[unserved[0]], flows.site[unserved[0]]
         who = "no site serves" if site < 0 else f"site {places.site_ids[site]!r} cannot serve"
         faults.append(f"{who} customer {places.customer_ids[customer]!r}")
     if not instance.fewest <= len(opened) <= (instance.most or instance.sites):

@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
+from parallel_splp.capacitated.variants import load_all
 from parallel_splp.cli.context import Context
 from parallel_splp.parallel.world import usable_cores
 from parallel_splp.readers.scan import scan_numbers
@@ -17,6 +18,8 @@ from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.notify import Activity
 from parallel_splp.uncapacitated import variants
 
+JOBS = {"capacities": load_all} | variants.ALL  # The longest first.
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (one a core)")
@@ -24,20 +27,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _build(name: str) -> list[str]:
     scan_numbers(np.frombuffer(b" ", np.uint8), np.empty(1))
-    variants.ALL[name]()
+    JOBS[name]()
     return kernel_cache.troubles
 
 
 def run(options: argparse.Namespace, context: Context) -> int:
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {options.jobs}")
-    jobs = min(options.jobs or len(usable_cores()), len(variants.ALL))
+    jobs = min(options.jobs or len(usable_cores()), len(JOBS))
     context.notify(f"Compiling kernels in {jobs} process{'es' * (jobs > 1)} ...")
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _end_with_parent)
     with Activity(context.notify, "Compiling kernels") as activity, pool:
         troubles = set()
-        for done, found in enumerate(pool.map(_build, variants.ALL), 1):
-            activity.share = done / len(variants.ALL)
+        for done, found in enumerate(pool.map(_build, JOBS), 1):
+            activity.share = done / len(JOBS)
             troubles |= set(found)
     if unsaved := [k for k in troubles if "cannot keep" in k]:
         raise OutputError(unsaved[0])

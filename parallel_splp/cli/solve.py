@@ -60,12 +60,11 @@ def run(options: argparse.Namespace, context: Context) -> int:
         instance, world.broadcast(request), world, context.notify, context.interrupt.listen
     )
     with contextlib.ExitStack() as stack:
-        if (
-            instance
-            and request
-            and wants_tree(definition_of(instance), request.parameters, request.limits)
-        ):
-            stack.enter_context(tree_compiled_meanwhile(definition_of(instance)))
+        if instance and request:
+            given = definition_of(instance)
+            parameters = request.parameters.about(given)
+            if not parameters.capacitated and wants_tree(given, parameters, request.limits):
+                stack.enter_context(tree_compiled_meanwhile(given))
         result = search.execute()
     context.interrupt.listen()  # From here on, finishing is the quickest way to stop.
     if result and instance:
@@ -97,6 +96,12 @@ def _prepare(options: argparse.Namespace, notify: Notify) -> tuple[Instance, Req
     elif options.basemap:
         raise InputError("--basemap goes with --report")
     instance = inputs.read_instance(options, notify, request.parameters)
+    asked = request.parameters.about(definition_of(instance))
+    if options.solution and asked.capacitated and not asked.single_source:
+        raise InputError(
+            "--solution holds one site a customer, so it cannot hold split deliveries; use "
+            "--assignments, or add --single-source"
+        )
     if options.assignments:
         plan.check_assignments(options.assignments, instance.places)
     resuming = options.resume and outputs[0].exists()

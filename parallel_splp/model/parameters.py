@@ -45,7 +45,7 @@ class Parameters(Question):
                 f"tournament selection needs a whole tournament-size, not {self.tournament_size}; "
                 "fgts takes any"
             )
-        for name in ("open_count", "min_open", "max_open"):
+        for name in ("open_count", "min_open", "max_open", "capacitated"):
             if getattr(self, name) and not self.memetic:
                 raise InputError(
                     f"--preset paper is the published algorithm, which has no "

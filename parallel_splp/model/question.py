@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from parallel_splp.model.costs import Costs, Pairs, Points, assign, without_huge
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.delivery import check_amounts, delivery_for
 from parallel_splp.model.options import Checked, option
 from parallel_splp.support.errors import Impossible, InputError
 from parallel_splp.support.notify import some
@@ -31,9 +32,19 @@ class Question(Checked):
         "least cost, most demand within --max-distance, or fewest sites that reach everyone",
     )
     alternatives: int = option(0, int, "also find this many next-best plans", 0, 1000)
+    capacitated: bool | None = option(None, bool, "keep to the sites' capacities")
+    capacity: float | None = option(None, float, "of every site, in place of its own")
+    single_source: bool = option(False, bool, "keep to capacities, with one site a customer")
+    min_load: float | None = option(None, float, "the least that an open site must serve")
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.capacity is not None or self.single_source or self.min_load is not None:
+            if self.capacitated is False:
+                raise InputError(
+                    "--no-capacitated does not go with --capacity, --single-source or --min-load"
+                )
+            object.__setattr__(self, "capacitated", True)
         if self.open_count and (self.min_open or self.max_open):
             raise InputError("give either --open-count, or --min-open and --max-open")
         if (self.min_open or 0) > (self.max_open or math.inf):
@@ -42,6 +53,11 @@ class Question(Checked):
             raise InputError(f"--objective {self.objective} needs --max-distance")
         if self.objective != "cost" and self.unserved_cost is not None:
             raise InputError(f"--unserved-cost plays no part in --objective {self.objective}")
+
+    def about(self, given: Definition) -> Self:
+        """With capacities turned on if the user has named those of the instance."""
+        named = given.capacities and given.capacities.named and self.capacitated is None
+        return replace(self, capacitated=True) if named else self
 
     @property
     def has_count(self) -> bool:
@@ -57,7 +73,8 @@ class Question(Checked):
 
     @property
     def is_plain(self) -> bool:
-        return all(getattr(self, k.name) == k.default for k in fields(Question))
+        asked = replace(self, capacitated=self.capacitated or None)
+        return all(getattr(asked, k.name) == k.default for k in fields(Question))
 
 
 def question_in(options: Mapping[str, Any]) -> Question:
@@ -90,6 +107,10 @@ def pose(given: Definition, question: Question) -> Definition:
     _check_count(posed)
     if posed.unserved is None and (given.allows_unserved or question.max_distance is not None):
         _check_reach(given, posed, question)
+    if question.about(given).capacitated:
+        limits = question.capacity, question.min_load, question.single_source
+        posed = replace(posed, delivery=delivery_for(given, *limits))
+        check_amounts(posed)
     return posed
 
 

@@ -1,0 +1,86 @@
+"""Which pairs the network holds: all of them, or on a large instance each customer's nearest."""
+
+import numpy as np
+
+from parallel_splp.capacitated.amounts import whole_amounts
+from parallel_splp.capacitated.network import Network, Shift, build_network, only
+from parallel_splp.capacitated.pooling import LARGE_FROM
+from parallel_splp.engine.formulation import WorkerPool
+from parallel_splp.engine.strategy import Scope
+from parallel_splp.model.costs import Matrix, Pairs, Points, Rows
+from parallel_splp.model.definition import Definition
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.memory import require_size
+from parallel_splp.uncapacitated.presolve.nearest import NearestSites
+
+FULL_PAIRS = 4_000_000  # About 0.3 GB and half a second. Above it, lists hold the nearest sites.
+FIRST_LENGTH = 24  # Enough for most customers of a map on which a fifth of the sites open.
+ARC_BYTES = 100  # For the network, a core of it, and their workspace, as measured.
+
+
+def scope_of(posed: Definition) -> Scope:
+    """A minimum load can make any pair worth using, however far."""
+    assert posed.delivery
+    costs = posed.costs
+    is_sparse = isinstance(costs, Pairs) or (isinstance(costs, Points) and costs.has_reach)
+    needs_all = is_sparse or posed.delivery.min_loads.any()
+    return (
+        Scope.ALL
+        if needs_all or (posed.pairs <= FULL_PAIRS and posed.customers < LARGE_FROM)
+        else Scope.NEAREST
+    )
+
+
+class Lists:
+    """The pairs of an instance, which can be lengthened for some customers."""
+
+    def __init__(self, posed: Definition, scope: Scope, pool: WorkerPool) -> None:
+        self._posed, self._pool, self._usable = posed, pool, np.flatnonzero(~posed.closed)
+        self._scope = scope
+        self._rows: Rows | None = None
+        self.amounts = whole_amounts(posed)
+        self.complete_below = np.full(posed.customers, np.inf)
+        self._lengths = np.zeros(posed.customers, np.int64)
+        if scope is Scope.NEAREST and len(self._usable):
+            self.lengthen(np.ones(posed.customers, bool))
+        elif isinstance(posed.costs, Points) and posed.costs.has_reach:
+            self._rows = posed.costs.rows_in_reach(posed.name, pool.pause)
+        elif scope is Scope.NEAREST:
+            self._rows = Rows(
+                np.zeros(posed.customers + 1, np.uint32), np.empty(0, np.uint32), np.empty(0)
+            )
+        else:
+            require_size(posed.sites, posed.customers, posed.pairs, posed.name, ARC_BYTES)
+            self._rows = posed.costs.rows()
+
+    @property
+    def pairs(self) -> int:
+        return int(self._lengths.sum())
+
+    def lengthen(self, customers: Array) -> bool:
+        """Double the lists of the marked customers. Returns whether any could grow."""
+        posed, growing = self._posed, customers & (self._lengths < len(self._usable))
+        growing &= self._scope is Scope.NEAREST
+        if not (growing.any() and isinstance(posed.costs, Matrix | Points)):
+            return False
+        doubled = np.maximum(2 * self._lengths[growing], FIRST_LENGTH)
+        self._lengths[growing] = np.minimum(doubled, len(self._usable))
+        require_size(posed.sites, posed.customers, self.pairs, posed.name, ARC_BYTES)
+        self._rows, self.complete_below = NearestSites(self._pool).nearest_rows(
+            posed.costs, self._usable, self._lengths, self._rows
+        )
+        return True
+
+    def network(self) -> tuple[Network, Shift]:
+        assert self._rows
+        return build_network(self._posed, self.amounts, self._rows, self.complete_below)
+
+    def network_below(self, costs: Array) -> tuple[Network, Shift]:
+        """With all the pairs that a bound needs whose multipliers are these `costs`."""
+        while self.lengthen(self.complete_below < costs):
+            pass
+        assert self._rows
+        if self.amounts.min_load.any():
+            return self.network()
+        needed = self._rows.cost < np.repeat(costs, np.diff(self._rows.start))
+        return build_network(self._posed, self.amounts, only(self._rows, needed), costs)

@@ -1,0 +1,130 @@
+"""Islands for one site a customer. After each child, a good plan is polished for as long."""
+
+import numpy as np
+
+from parallel_splp.capacitated.descent import DescentIsland
+from parallel_splp.capacitated.flows.transport import Transport
+from parallel_splp.capacitated.genome import decode, genome_of
+from parallel_splp.capacitated.islands import FlowIsland
+from parallel_splp.capacitated.local_search.improve import MOST_WORK
+from parallel_splp.capacitated.local_search.packing import new_packing, repack
+from parallel_splp.capacitated.local_search.windows import improve_window
+from parallel_splp.capacitated.network import Network
+from parallel_splp.capacitated.plans import Assigned, assigned, best_of_both
+from parallel_splp.capacitated.presolve import Prepared
+from parallel_splp.engine.stopping import WORK_RATE
+from parallel_splp.genetic.state import WORST
+from parallel_splp.model.parameters import Parameters
+from parallel_splp.support.arrays import Array
+
+# All of these were set on the files of Delmaire, Yang and i300.
+BEST_CHANCE = 0.3  # That the best plan is polished; else the same for the next best, and so on.
+REPACKING_CHANCE = 0.25  # That its customers are packed anew, and no windows are solved.
+WINDOW_WORK = 10_000_000  # The most for one window, in the tree's units.
+PACKING_ROUNDS = 4  # Of `MOST_WORK`, for all the customers of a large map.
+FIRST_WINDOW, SMALLEST_WINDOW = 30.0, 8.0  # Customers.
+GROWTH, SHRINKAGE = 1.03, 0.9  # Of the windows, so that about four in five are solved to the end.
+
+
+class SingleSourceIsland(FlowIsland):
+    crosses_migrants = True
+    polishing = 1.0  # The work on a good plan, for each unit of work on the child.
+
+    def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
+        super().__init__(prepared, parameters, seed, index)
+        self._window_size = np.array([FIRST_WINDOW])
+
+    def arrays(self) -> dict[str, Array]:
+        return super().arrays() | {"window_size": self._window_size}
+
+    def match_pace(self, work_a_child: int) -> None:
+        """Packing takes a set amount of work, so the islands keep pace by themselves."""
+
+    def _next_generation(self, target: int) -> None:
+        counts, population, began = self.counts, self.population, self.counts.work
+        super()._next_generation(target)
+        network, costs, work = self._core.network, population.costs, counts.work - began
+        feasible = np.count_nonzero(costs < self._prepared.units.infeasible_from)
+        if not feasible or counts.best_cost <= target:
+            return
+        rng = np.random.default_rng([*population.rng, counts.generation])
+        chosen = np.argsort(costs, kind="stable")[
+            min(int(rng.geometric(BEST_CHANCE)), int(feasible)) - 1
+        ]
+        plan = _plan_of(network, population.genomes[chosen])
+        if plan.cost == np.inf:  # It came from elsewhere, with an arc that the core lacks.
+            network = self._prepared.network
+            plan = _plan_of(network, population.genomes[chosen])
+        if rng.random() < REPACKING_CHANCE:
+            polished = self._repacked(network, plan, int(work))
+        else:
+            polished = self._with_windows(network, plan, int(self.polishing * work))
+        genome = genome_of(network, polished.is_open, network.site[polished.arcs])
+        if polished.cost < plan.cost - self._prepared.units.step(plan.cost):
+            costs[chosen] = WORST
+            self._take(genome, self._prepared.units.of_plan(polished.cost))
+        self._cross_with(genome, population.genomes[costs.argmin()])
+
+    def _repacked(self, network: Network, plan: Assigned, work: int) -> Assigned:
+        packing = new_packing(network)
+        packing.best[:] = plan.arcs
+        repack(network, packing, plan.is_open, self._advice.prices, work)
+        self.counts.work += work
+        return min(plan, assigned(network, plan.is_open, packing.best), key=_cost)
+
+    def _with_windows(self, network: Network, plan: Assigned, work: int) -> Assigned:
+        until, step = self.counts.work + work, self._prepared.units.step(plan.cost)
+        multipliers, size, rng = self._advice.multipliers, self._window_size, self.population.rng
+        while self.counts.work < until:
+            found, spent, solved = improve_window(
+                network, plan, multipliers, int(size[0]), step, WINDOW_WORK, rng
+            )
+            self.counts.work += spent // WORK_RATE
+            size[:] = max(
+                min(size[0] * (GROWTH if solved else SHRINKAGE), len(plan.arcs)), SMALLEST_WINDOW
+            )
+            if found:
+                plan = min(plan, assigned(network, found.is_open, found.arcs), key=_cost)
+        return plan
+
+    def _cross_with(self, other: Array, own: Array) -> None:
+        """Take in the best of both feasible genomes, if it is better than either."""
+        network, units = self._prepared.network, self._prepared.units
+        parents = _plan_of(network, own), _plan_of(network, other)
+        child, lowest = best_of_both(network, *parents), min(map(_cost, parents))
+        if child.cost < lowest - units.step(lowest):
+            self._take(
+                genome_of(network, child.is_open, network.site[child.arcs]),
+                units.of_plan(child.cost),
+            )
+
+    def receive(self, packet: Array) -> None:
+        infeasible_from, population = self._prepared.units.infeasible_from, self.population
+        for row in packet[packet[:, -1] < infeasible_from]:
+            if population.costs.min() < infeasible_from:
+                self._cross_with(row[:-1], population.genomes[population.costs.argmin()])
+        super().receive(packet)
+
+
+class SingleSourceDescent(SingleSourceIsland, DescentIsland):
+    """On a large map, where windows gain more than new children do."""
+
+    polishing = 2.0
+
+    def _served(self, transport: Transport, is_open: Array, cost: float) -> tuple[Array, float]:
+        network, flows = transport.network, transport.flows
+        packing, work = new_packing(network), PACKING_ROUNDS * MOST_WORK
+        arcs, amounts = transport.used_arcs()
+        most_last = arcs[np.argsort(amounts, kind="stable")]
+        packing.best[network.customer[most_last]] = most_last
+        cost = repack(network, packing, is_open, flows.price, work)
+        self.counts.work += work
+        return genome_of(network, is_open, network.site[packing.best]), cost
+
+
+def _plan_of(network: Network, genome: Array) -> Assigned:
+    return assigned(network, *decode(network, genome))
+
+
+def _cost(plan: Assigned) -> float:
+    return plan.cost
