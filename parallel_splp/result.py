@@ -13,8 +13,8 @@ class Result(Answer):
     """Indices are 0-based. `docs/python.md` describes every field."""
 
     def plan_frame(self) -> Any:
-        """A pandas frame with a row for each customer."""
-        return _pandas().DataFrame(tables.customer_columns(self))
+        """A pandas frame with a row for each flow, which without capacities is each customer."""
+        return _pandas().DataFrame(tables.flow_columns(self))
 
     def sites_frame(self) -> Any:
         """A pandas frame with a row for each open site."""

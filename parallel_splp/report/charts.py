@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_splp.benchmark.ledger import Outcome
-from parallel_splp.model.answer import Answer
+from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.tables import objective
 from parallel_splp.report.plan_map import PALETTE
 from parallel_splp.storage.sweep_folder import SweptCase
@@ -42,11 +42,12 @@ class Chart(NamedTuple):
 
 
 def distance_chart(result: Answer) -> Chart | None:
-    served, demand = np.flatnonzero(~np.isnan(result.distances)), result.places.demand
+    *_, demand, _, distances = flows_of(result)
+    served = np.flatnonzero(~np.isnan(distances))
     if not len(served) or not demand.sum():
         return None
-    order = served[np.argsort(result.distances[served])]
-    far, within = result.distances[order], 100 * demand[order].cumsum() / demand.sum()
+    order = served[np.argsort(distances[served])]
+    far, within = distances[order], 100 * demand[order].cumsum() / demand.sum()
     kept = np.arange(len(far))
     if len(far) > 300:
         marks = np.searchsorted(far, np.linspace(far[0], far[-1], 100), "right") - 1

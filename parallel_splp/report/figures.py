@@ -12,8 +12,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from parallel_splp.model.answer import Answer
-from parallel_splp.model.tables import site_columns
+from parallel_splp.model.answer import Answer, flows_of
+from parallel_splp.model.tables import has_capacities, site_columns
 from parallel_splp.report.charts import Chart
 from parallel_splp.report.plan_map import (
     GREY,
@@ -110,17 +110,20 @@ def _map(result: Answer) -> Figure:
     figure, axes = new_axes(*labels, size=(9, 9 * shape))
     axes.set_aspect(stretch, adjustable="datalim")
     axes.grid(False)
-    colour = np.array(PALETTE)[colours(sites[opened])[np.searchsorted(opened, assignment)]]
+    colour_of = np.full(len(sites), GREY)
+    colour_of[opened] = np.array(PALETTE)[colours(sites[opened])]
 
     def dots(points: Array, **style: Any) -> None:
         axes.scatter(points[:, 0], points[:, 1], **style)
 
     many = len(customers) > MOST_POINTS
     if not many:
-        ends = np.stack([customers, sites[assignment]], axis=1)
-        axes.add_collection(LineCollection(list(ends), colors=colour, linewidths=0.6, alpha=0.4))
+        flows = flows_of(result)
+        to, source = flows.customer[flows.site >= 0], flows.site[flows.site >= 0]
+        ends, shades = np.stack([everyone[to], sites[source]], axis=1), colour_of[source]
+        axes.add_collection(LineCollection(list(ends), colors=shades, linewidths=0.6, alpha=0.4))
     dot = float(np.clip((1.5e5 if many else 8000) / len(everyone), 0.3, 16))
-    dots(customers, s=dot, c=colour, linewidths=0, rasterized=many)
+    dots(customers, s=dot, c=colour_of[assignment], linewidths=0, rasterized=many)
     if not served.all():
         dots(everyone[~served], s=dot, marker="x", c=RED, rasterized=many, label="unserved")
     if len(sites) <= 1000 and len(closed := np.delete(sites, opened, axis=0)):
@@ -145,5 +148,9 @@ def _loads(result: Answer) -> Figure:
         order = np.argsort(load)
         ids = result.open_site_ids
         axes.barh(range(len(load)), load[order], tick_label=[plain(ids[k]) for k in order])
+        if has_capacities(result):
+            limits = site_columns(result)["capacity"][order]
+            axes.plot(limits, range(len(load)), "|", color=INK, markersize=12, label="capacity")
+            axes.legend(loc="lower right")
         axes.grid(False, axis="y")
     return figure

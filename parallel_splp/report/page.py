@@ -11,10 +11,10 @@ from plotly.offline import get_plotlyjs
 
 from parallel_splp.benchmark import ledger
 from parallel_splp.benchmark.comparison import tables
-from parallel_splp.model.answer import Answer
+from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.tables import (
-    customer_columns,
     differences,
+    flow_columns,
     objective,
     rows_of,
     site_columns,
@@ -97,17 +97,17 @@ def _sheet(title: str, columns: dict[str, Array], key: Array, most: int, which: 
 
 
 def _sheets(result: Answer, plans: int) -> list[Sheet]:
-    sites, customers = site_columns(result), customer_columns(result)
+    sites, customers = site_columns(result), flow_columns(result)
     sites["existing"] = np.where(
         sites["existing"], "existing", "new" if names_existing_sites(result) else "open"
     )
     sites = {k.replace("existing", "status"): v for k, v in sites.items()}
-    customers["site"] = np.where(result.assignment < 0, "(unserved)", customers["site"])
+    customers["site"] = np.where(flows_of(result).site < 0, "(unserved)", customers["site"])
     if objective(result) != "cost":
         sites, customers = (
             {k: v for k, v in part.items() if "cost" not in k} for part in (sites, customers)
         )
-    most, far = max(MOST_ROWS // plans, 5), np.nan_to_num(result.distances, nan=np.inf)
+    most, far = max(MOST_ROWS // plans, 5), np.nan_to_num(customers["distance"], nan=np.inf)
     return [
         _sheet("Open sites", sites, sites["demand"], most, "with most demand"),
         _sheet("Customers", customers, far, min(most, MOST_CUSTOMER_ROWS), "farthest or unserved"),
@@ -158,7 +158,9 @@ def _sweep_page(folder: Path) -> Page:
     option, views = plan["option"], []
     for value, result, *_ in cases:
         label = (
-            words.counted(int(value), "site") if option == "open_count" else f"Fixed cost {value:,}"
+            words.counted(int(value), "site")
+            if option == "open_count"
+            else f"{option.replace('_', ' ').capitalize()} {value:,}"
         )
         views += [View(label, result, words.certainty(result))] if result else []
     if not views:

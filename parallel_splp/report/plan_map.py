@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer
+from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.curve import along_a_curve, cells
 from parallel_splp.model.definition import Places
 from parallel_splp.model.tables import rows_of, site_columns
@@ -61,6 +61,19 @@ def _text(*lines: str) -> str:
     return "<br>".join([f"<b>{first}</b>", *rest])
 
 
+def _site_text(result: Answer, kind: str, site: dict[str, Any]) -> str:
+    load = f"{counted(site['customers'], 'customer')}, demand {number(site['demand'])}"
+    if site.get("capacity") is not None:
+        load += f" of a capacity of {number(site['capacity'])}"
+    lines = [site["site"], kind, load]
+    if site.get("capacity_worth") is not None:
+        lines.append(f"One more unit of capacity is worth {number(site['capacity_worth'])}")
+    if site["mean_distance"] is not None:
+        mean, longest = (length(result, site[k]) for k in ("mean_distance", "longest_distance"))
+        lines.append(f"Mean distance {mean}, longest {longest}")
+    return _text(*lines)
+
+
 class MapMaker:
     """Maps of several plans for the same places, with the same pools."""
 
@@ -109,17 +122,24 @@ class MapMaker:
         _, first, pool, count = np.unique(keys, True, True, True)
         shown, places = self._order[first], result.places
         demand, site = np.bincount(pool, places.demand[self._order]), result.assignment[shown]
-        texts = []
+        flows, texts = flows_of(result), []
+        drawn = np.flatnonzero(np.isin(flows.customer, shown) & (flows.site >= 0))
+        first_flow = np.searchsorted(flows.customer, np.arange(len(self._customers) + 1))
         for k, customer in enumerate(shown.tolist()):
             name, far = places.customer_ids[customer], result.distances[customer]
             lines = [name if count[k] == 1 else f"{name} and {count[k] - 1:,} nearby"]
             lines.append(f"Demand {number(demand[k])}" + " in all" * bool(count[k] > 1))
-            lines.append("Unserved" if site[k] < 0 else f"Site {places.site_ids[site[k]]}")
+            own = range(first_flow[customer], first_flow[customer + 1])
+            for flow in own:
+                source = flows.site[flow]
+                part = f": {number(flows.demand[flow])}" * (len(own) > 1)
+                lines.append(
+                    ("Unserved" if source < 0 else f"Site {places.site_ids[source]}") + part
+                )
             texts.append(_text(*lines, *[f"Distance {length(result, far)}"] * (not np.isnan(far))))
         served, points = site >= 0, self._customers[shown]
-        ends = np.stack(
-            [points[served], self._sites[site[served]], np.nan * points[served]], axis=1
-        )
+        starts = self._customers[flows.customer[drawn]]
+        ends = np.stack([starts, self._sites[flows.site[drawn]], np.nan * starts], axis=1)
         x, y = (
             np.where(np.isnan(ends), np.array(None), ends.round(self._digits))
             .reshape(-1, 2)
@@ -167,15 +187,8 @@ class MapMaker:
             ("New site" if names_existing_sites(result) else "Open site", "star", False),
         ):
             rows, texts = shown[columns["existing"][shown] == existing], []
-            for site, _, customers, demand, *_, mean, longest in rows_of(
-                {k: v[rows] for k, v in columns.items()}
-            ):
-                lines = [site, name, f"{counted(customers, 'customer')}, demand {number(demand)}"]
-                if mean is not None:
-                    lines.append(
-                        f"Mean distance {length(result, mean)}, longest {length(result, longest)}"
-                    )
-                texts.append(_text(*lines))
+            for row in rows_of({k: v[rows] for k, v in columns.items()}):
+                texts.append(_site_text(result, name, dict(zip(columns, row, strict=True))))
             marker = {
                 "size": size - 3 * existing,
                 "symbol": symbol,

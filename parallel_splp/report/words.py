@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from parallel_splp.model.answer import Answer
-from parallel_splp.model.tables import objective
+from parallel_splp.model.tables import full_sites, has_capacities, objective, unserved_totals
 
 
 def number(value: float) -> str:
@@ -66,7 +66,7 @@ def _worth(result: Answer) -> list[str]:
         )
         figures = f"{number(result.covered_demand)} of {number(demand)}"
         return [f"That brings {covered} within {within}: {figures}.", *alone]
-    penalty = float(result.service_costs[result.unserved].sum())
+    penalty = unserved_totals(result)[1]
     parts = {
         "the sites": result.fixed_cost,
         "service": result.service_cost - penalty,
@@ -107,8 +107,21 @@ def sentences(result: Answer) -> list[str]:
         mean, longest = (length(result, k) for k in (result.mean_distance, result.longest_distance))
         said.append(f"Customers are {mean} from their site on average, and at most {longest}.")
     if len(left := result.unserved):
-        demand = number(float(result.places.demand[left].sum()))
+        demand = number(unserved_totals(result)[0])
         said.append(f"Left unserved: {counted(len(left), 'customer')}, with a demand of {demand}.")
+    return said + _loads(result) if has_capacities(result) else said
+
+
+def _loads(result: Answer) -> list[str]:
+    ids, full = result.open_site_ids, np.flatnonzero(full_sites(result))
+    said = [f"Full: {listed([ids[k] for k in full])}." if len(full) else "No site is full."]
+    if (result.capacity_worth > 0).any():
+        best = int(np.nanargmax(result.capacity_worth))
+        gain = number(result.capacity_worth[best])
+        said.append(f"One more unit of capacity is worth most at {ids[best]}: {gain}.")
+    if len(split := result.split_customers):
+        who = listed([result.places.customer_ids[k] for k in split.tolist()])
+        said.append(f"Served by more than one site: {who}.")
     return said
 
 

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 
 FORMAT_VERSION = 2
+_ABOUT_CAPACITIES = {
+    "fault": str,
+    "named": bool,
+    "warns": bool,
+    "min_load_fault": str,
+    "doubt": str,
+}
 
 
 def save_instance(path: Path, instance: Definition) -> None:
@@ -30,15 +38,16 @@ def save_instance(path: Path, instance: Definition) -> None:
     if (distances := instance.distances) and not isinstance(distances, Points):
         plain = distances.values if isinstance(distances, Matrix) else distances.cost
         arrays["distances"] = np.empty(0) if distances is costs else plain
-    if instance.capacities:
-        arrays["capacities"] = instance.capacities.values
+    if limits := instance.capacities:
+        arrays["capacities"] = limits.values
+        arrays |= {} if limits.min_loads is None else {"min_loads": limits.min_loads}
     with atomic_write(path) as stream, hdf5.writing(stream, "instance", FORMAT_VERSION) as file:
         hdf5.put(file, arrays, compress=False)
         file.attrs["warnings"] = json.dumps(instance.warnings)
         file.attrs["rounding"] = costs.rounding if isinstance(costs, Points) else "none"
         file.attrs["count"] = instance.fewest, instance.most or 0
-        if instance.capacities:
-            file.attrs["capacity_fault"] = instance.capacities.fault
+        if limits:
+            file.attrs.update({f"capacity_{k}": getattr(limits, k) for k in _ABOUT_CAPACITIES})
         hdf5.put_places(file, instance.places)
 
 
@@ -73,6 +82,20 @@ def load_instance(path: Path) -> Definition:
         warnings = tuple(json.loads(file.attrs.get("warnings", "[]")))
         given = Definition(str(path), places, fixed, costs, forced, closed, distances, warnings)
         if "capacities" in file:
-            values = hdf5.get(file, "capacities", np.float64).reshape(len(fixed))
-            given = replace(given, capacities=Capacities(values, file.attrs["capacity_fault"]))
+            given = replace(given, capacities=_capacities(file, len(fixed)))
         return replace(given, fewest=int(fewest), most=int(most) or None)
+
+
+def _capacities(file: Any, sites: int) -> Capacities:
+    """A released file may have their `fault` alone."""
+    values, min_loads = (
+        hdf5.get(file, name, np.float64).reshape(sites) if name in file else None
+        for name in ("capacities", "min_loads")
+    )
+    about = {
+        name: kind(file.attrs[f"capacity_{name}"])
+        for name, kind in _ABOUT_CAPACITIES.items()
+        if f"capacity_{name}" in file.attrs
+    }
+    assert values is not None
+    return Capacities(values, min_loads=min_loads, **about)

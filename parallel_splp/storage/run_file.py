@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer, digest_of
+from parallel_splp.model.answer import Answer, digest_of, stored_flows
 from parallel_splp.model.claims import judge
 from parallel_splp.model.costs import is_whole
+from parallel_splp.model.flows import Flows
 from parallel_splp.model.history import OF_EACH_ISLAND, OF_THE_RUN
 from parallel_splp.model.plan import Plan
 from parallel_splp.storage import hdf5
@@ -18,7 +19,7 @@ from parallel_splp.storage.migrations import migrated
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.files import atomic_write
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CHECKPOINT_EVERY = 60.0
 _ATTRIBUTES: dict[str, dict[str, type]] = {
     "/": {
@@ -36,6 +37,7 @@ _ATTRIBUTES: dict[str, dict[str, type]] = {
     "bound": {"lower_bound": float},
 }
 _SOLUTION = ("open_sites", "fixed_costs", "assignment", "service_costs")
+_LIMITS = ("capacities", "capacity_worth")
 
 
 def save(path: Path, result: Answer, state: dict[str, Array], overwrite: bool) -> None:
@@ -54,10 +56,16 @@ def save(path: Path, result: Answer, state: dict[str, Array], overwrite: bool) -
             file["solution"].attrs["existing_cost"] = result.existing_cost
         hdf5.put(file["solution"], {name: getattr(result, name) for name in _SOLUTION})
         hdf5.put(file["solution"], {k: getattr(result, k) for k in ("distances", "existing_sites")})
+        if (flows := stored_flows(result)) is not None:
+            hdf5.put(file["solution"], {k: getattr(result, k) for k in _LIMITS})
+            hdf5.put(file.create_group("solution/flows"), Flows.of(flows)._asdict())
         for number, plan in enumerate(result.alternatives):
             group = file.create_group(f"alternatives/{number}")
             group.attrs.update(cost=plan.cost, proved=plan.proved)
-            hdf5.put_all(group, {k: v for k, v in vars(plan).items() if isinstance(v, np.ndarray)})
+            hdf5.put_all(group, {k: getattr(plan, k) for k in (*_SOLUTION, "distances")})
+            if plan.flows is not None:
+                hdf5.put(group, {k: getattr(plan, k) for k in _LIMITS})
+                hdf5.put(group.create_group("flows"), Flows.of(plan.flows)._asdict())
         hdf5.put(file["bound"], {"multipliers": result.multipliers})
         hdf5.put_places(file["instance"], result.places)
         hdf5.put_all(file.create_group("history"), result.history)
@@ -100,11 +108,11 @@ def _result(file: Any, path: Path) -> Answer:
     else:
         values |= {k: hdf5.get(file["solution"], k) for k in ("distances", "existing_sites")}
     groups = [file[f"alternatives/{k}"] for k in range(len(file.get("alternatives", ())))]
+    if "flows" in file["solution"]:
+        values |= {k: hdf5.get(file["solution"], k) for k in _LIMITS}
+        values["_flows"] = _flows(file["solution"])
     result = Answer(
-        alternatives=tuple(
-            Plan(float(k.attrs["cost"]), proved=bool(k.attrs["proved"]), **hdf5.get_all(k))
-            for k in groups
-        ),
+        alternatives=tuple(map(_alternative, groups)),
         root_bound=float(file["bound"].attrs.get("root_bound", values["lower_bound"])),
         distance_unit=str(file["solution"].attrs.get("distance_unit", "")),
         nodes=int(file["bound"].attrs.get("nodes", 0)),
@@ -128,4 +136,22 @@ def _result(file: Any, path: Path) -> Answer:
         and np.isin(result.assignment, np.append(result.open_sites, -1)).all()
     ):
         raise ValueError("its open sites, assignment and ids do not fit together")
+    for flows in (stored_flows(result), *(plan.flows for plan in result.alternatives)):
+        if flows is not None and not (
+            np.array_equal(np.unique(flows["customer"]), np.arange(customers))
+            and ((flows["site"] >= -1) & (flows["site"] < sites)).all()
+        ):
+            raise ValueError("its flows and ids do not fit together")
     return result
+
+
+def _flows(group: Any) -> Array:
+    return Flows(**hdf5.get_all(group["flows"])).as_records()
+
+
+def _alternative(group: Any) -> Plan:
+    arrays = {name: hdf5.get(group, name) for name in group if name != "flows"}
+    flows = _flows(group) if "flows" in group else None
+    return Plan(
+        float(group.attrs["cost"]), proved=bool(group.attrs["proved"]), flows=flows, **arrays
+    )

@@ -1,5 +1,6 @@
 """A plan as GeoJSON (RFC 7946): sites, customers, and the lines between them."""
 
+import itertools
 import json
 import math
 from collections.abc import Iterator
@@ -8,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer
-from parallel_splp.model.tables import customer_columns, rows_of, site_columns
+from parallel_splp.model.answer import Answer, flows_of
+from parallel_splp.model.tables import flow_columns, rows_of, site_columns
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.files import atomic_write
 
@@ -38,15 +39,23 @@ def _features(result: Answer) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]
             "existing" if facts.pop("existing", False) else "new" if site in opened else "unused"
         )
         yield {"type": "Point", "coordinates": point}, {"kind": "site", "status": status} | facts
-    columns = customer_columns(result)
-    for point, site, row in zip(
-        customers, result.assignment.tolist(), rows_of(columns), strict=True
-    ):
-        facts = dict(zip(columns, row, strict=True))
-        about = {"kind": "customer", "status": "unserved" if site < 0 else "served"}
-        yield {"type": "Point", "coordinates": point}, about | facts
-        if site >= 0:
-            yield _line(point, sites[site]), {"kind": "assignment"} | facts
+    columns, flows = flow_columns(result), flows_of(result)
+    rows = zip(flows.customer.tolist(), flows.site.tolist(), rows_of(columns), strict=True)
+    for customer, group in itertools.groupby(rows, lambda row: row[0]):
+        own = {site: dict(zip(columns, row, strict=True)) for _, site, row in group}
+        served = [site for site in own if site >= 0]
+        status = "split" if len(served) > 1 else "served" if served else "unserved"
+        status = "partly served" if served and -1 in own else status
+        facts = own[result.assignment[customer]] | {
+            name: sum(flow[name] for flow in own.values()) for name in ("demand", "cost")
+        }
+        point = customers[customer]
+        yield (
+            {"type": "Point", "coordinates": point},
+            {"kind": "customer", "status": status} | facts,
+        )
+        for site in served:
+            yield _line(point, sites[site]), {"kind": "assignment"} | own[site]
 
 
 def _in_range(points: Array | None) -> list[list[float]]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Places
-from parallel_splp.model.tables import customer_columns, rows_of, site_columns
+from parallel_splp.model.tables import flow_columns, has_capacities, rows_of, site_columns
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import atomic_write
@@ -45,7 +45,7 @@ def check_assignments(path: Path, places: Places) -> None:
 
 
 def write_assignments(path: Path, result: Answer) -> None:
-    suffix, columns = path.suffix.lower(), customer_columns(result)
+    suffix, columns = path.suffix.lower(), flow_columns(result)
     if suffix == ".geojson":
         write_geojson(path, result)
     elif suffix == ".parquet":
@@ -83,9 +83,11 @@ def _write_parquet(path: Path, columns: dict[str, Array], warnings: Sequence[str
 def _write_xlsx(path: Path, result: Answer) -> None:
     from xlsxwriter import Workbook
 
-    customers, sites = customer_columns(result), site_columns(result)
+    customers, sites = flow_columns(result), site_columns(result)
     figures = [k for k in as_values(result).items() if not isinstance(k[1], list | tuple | None)]
     figures += [("open_sites", len(result.open_sites)), ("unserved", len(result.unserved))]
+    if has_capacities(result):
+        figures.append(("split_customers", len(result.split_customers)))
     sheets: dict[str, Iterable[Sequence[object]]] = {
         "assignments": itertools.chain([list(customers)], rows_of(customers)),
         "summary": [("figure", "value"), *figures, *(("warning", k) for k in result.warnings)],

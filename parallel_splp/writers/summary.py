@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.model.answer import Answer
-from parallel_splp.model.tables import differences, objective, site_columns
+from parallel_splp.model.tables import (
+    differences,
+    full_sites,
+    has_capacities,
+    objective,
+    rows_of,
+    site_columns,
+    unserved_totals,
+)
 from parallel_splp.support.notify import printable
 
 STOP_REASONS = {
@@ -69,7 +77,8 @@ def _site_table(result: Answer) -> str:
     rows = [[name.replace("_", " ") for name in names]]
     for k in shown:
         cells = (
-            (distance if "distance" in name else amount)(columns[name][k]) for name in names[1:]
+            (distance if "distance" in name else _amount_or_dash)(columns[name][k])
+            for name in names[1:]
         )
         rows.append([columns["site"][k], *cells])
     hidden = len(result.open_sites) - len(shown)
@@ -77,6 +86,10 @@ def _site_table(result: Answer) -> str:
         hidden
     )
     return aligned(rows) + rest + "\n\n"
+
+
+def _amount_or_dash(value: float) -> str:
+    return "-" if math.isnan(value) else amount(value)
 
 
 def distance(value: float) -> str:
@@ -88,7 +101,7 @@ def _answer(result: Answer) -> list[tuple[str, str]]:
     demand, covered = float(result.places.demand.sum()), result.covered_demand
     within = f"within {amount(result.parameters.get('max_distance') or 0)}"
     if result.status == "unsettled":
-        return [("Plan", f"none yet: {len(result.unserved):,} customers are out of reach")]
+        return [("Plan", f"none yet: {len(result.unserved):,} customers are not served")]
     if objective(result) == "coverage":
         share = f"{amount(covered)} of {amount(demand)} ({percent(covered / (demand or 1))})"
         most = amount(demand - result.lower_bound)
@@ -96,7 +109,7 @@ def _answer(result: Answer) -> list[tuple[str, str]]:
     if objective(result) == "fewest-sites":
         least = f"no fewer than {math.ceil(result.lower_bound - 1e-9):,} can"
         return [("Sites", f"{result.cost:,.0f} reach everyone {within}"), ("Lower bound", least)]
-    penalty = float(result.service_costs[result.unserved].sum())
+    penalty = unserved_totals(result)[1]
     parts = f"fixed {amount(result.fixed_cost)} + service {amount(result.service_cost - penalty)}"
     parts += f" + unserved {amount(penalty)}" if len(result.unserved) else ""
     return [
@@ -121,6 +134,21 @@ def _alternatives(result: Answer) -> str:
     return text
 
 
+def _loads(result: Answer) -> list[tuple[str, str]]:
+    full = f"{np.count_nonzero(full_sites(result)):,} of the open sites are full"
+    if (held := float(result.capacities.sum())) < math.inf:
+        full = f"{amount(result.covered_demand)} of a capacity of {amount(held)}; {full}"
+    lines = [("Load", full)]
+    if len(split := result.split_customers):
+        who = few([result.places.customer_ids[k] for k in split.tolist()], 6)
+        lines.append(("Split", f"{len(split):,} customer{'s' * (len(split) > 1)}: {who}"))
+    if (result.capacity_worth > 0).any():
+        best = int(np.nanargmax(result.capacity_worth))
+        gain = f"{amount(result.capacity_worth[best])} at {few([result.open_site_ids[best]])}"
+        lines.append(("Worth", f"one more unit of capacity gains most, {gain}"))
+    return lines
+
+
 def facts(result: Answer) -> list[tuple[str, str]]:
     lines = [*_answer(result), ("Status", result.status)]
     if not math.isnan(result.longest_distance):
@@ -131,8 +159,10 @@ def facts(result: Answer) -> list[tuple[str, str]]:
         lines.append(("Distance", f"mean {mean}, by demand; longest {longest}"))
     if len(left := result.unserved):
         who = few([result.places.customer_ids[k] for k in left.tolist()], 6)
-        demand = amount(float(result.places.demand[left].sum()))
+        demand = amount(unserved_totals(result)[0])
         lines.append(("Unserved", f"{len(left):,} customers with a demand of {demand}: {who}"))
+    if has_capacities(result) and result.status != "unsettled":
+        lines += _loads(result)
     if result.nodes:
         done = result.history["share_done"][-1]
         share = "" if done == 1 else f", about {done:.1%} of the tree"
@@ -162,7 +192,7 @@ def facts(result: Answer) -> list[tuple[str, str]]:
 
 
 def as_text(result: Answer, site_table: bool) -> str:
-    lines = facts(result)
+    lines, site_table = facts(result), site_table or has_capacities(result)
     count = f"{len(result.open_sites):,} of {len(result.places.site_ids):,}"
     listed = "" if site_table else ": " + few(result.open_site_ids)
     lines.insert(1, ("Open sites", count + listed))
@@ -181,6 +211,14 @@ def as_values(result: Answer) -> dict[str, Any]:
     }
     values["open_sites"] = result.open_site_ids
     values["unserved"] = [places.customer_ids[k] for k in result.unserved.tolist()]
+    if has_capacities(result):
+        columns = site_columns(result)
+        shown: dict[str, Any] = {
+            k: columns[k] for k in ("site", "demand", "capacity", "capacity_worth") if k in columns
+        }
+        values["loads"] = [dict(zip(shown, row, strict=True)) for row in rows_of(shown)]
+        values["split_customers"] = [places.customer_ids[k] for k in result.split_customers]
+        values["unserved_demand"] = unserved_totals(result)[0]
     values["alternatives"] = [
         {
             "cost": k.cost,
