@@ -10,7 +10,7 @@ from parallel_splp.instance import Instance
 from parallel_splp.model.costs import ROUNDINGS
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.question import Question
-from parallel_splp.readers.detect import read_file
+from parallel_splp.readers.detect import FORMATS, read_file
 from parallel_splp.readers.planner import CHOICES, Tables, join, with_statuses
 from parallel_splp.readers.reading.vocabulary import ROLES
 from parallel_splp.readers.remarks import Remarks
@@ -19,7 +19,7 @@ from parallel_splp.support.files import check_distinct
 from parallel_splp.support.notify import Activity, Notify, silent, to_stderr
 
 _TABLES = ("costs", "sites", "customers", "places")
-_FOR_TABLES = ("column", "unit_cost", "unreachable", "encoding", "rows", "matrix_ids")
+_FOR_TABLES = ("column", "unit_cost", "unreachable", "encoding", "rows", "matrix_ids", "unweighted")
 
 
 def add_arguments(
@@ -27,6 +27,7 @@ def add_arguments(
 ) -> None:
     text = "an OR-Library, UflLib or TSPLIB file, plain or gzipped, or a binary instance"
     parser.add_argument("instance", nargs="?", type=Path, metavar="INSTANCE", help=text)
+    parser.add_argument("--format", choices=FORMATS, help="a layout that cannot be detected")
     add = parser.add_argument_group(
         "tables (CSV, Parquet, workbooks; map layers for the lists)"
     ).add_argument
@@ -40,6 +41,8 @@ def add_arguments(
     how = fixed_cost or {"type": float}
     add("--fixed-cost", metavar="COST", help="of every site, in place of a column", **how)
     add("--unit-cost", type=float, metavar="COST", help="per unit of demand and distance (1)")
+    text = "demand uses capacity, but does not multiply the cost"
+    add("--unweighted", action="store_true", default=None, help=text)
     text = "distances, to whole numbers (none)"
     add("--round", dest="rounding", choices=ROUNDINGS, default="none", help=text)
     add("--unreachable", metavar="VALUE", help="the value that marks a forbidden pair")
@@ -82,6 +85,8 @@ def _read(
     if uses_tables(options):
         if options.instance:
             raise InputError(f"give either {options.instance} or tables, not both")
+        if options.format:
+            raise InputError("--format goes with an INSTANCE, not with tables")
         return join(_tables(options), Remarks(notify), usual_fixed_cost)
     for name in _FOR_TABLES:
         if getattr(options, name) is not None:
@@ -90,7 +95,7 @@ def _read(
             )
     if not options.instance:
         raise InputError("give an INSTANCE, or tables with --costs, --sites and --customers")
-    how = options.decimal, options.fixed_cost, options.rounding
+    how = options.format, options.decimal, options.fixed_cost, options.rounding
     return read_file(options.instance, *how, notify, usual_fixed_cost)
 
 

@@ -11,13 +11,17 @@ import numpy as np
 from parallel_splp.instance import Instance, instance_from
 from parallel_splp.model.costs import Points, check_rounding, round_distances
 from parallel_splp.model.definition import Definition
+from parallel_splp.readers.layouts import LAYOUTS, read_layout
 from parallel_splp.readers.numbers import decimal_mark
-from parallel_splp.readers.orlib import read_benchmark, words
+from parallel_splp.readers.orlib import read_benchmark
 from parallel_splp.readers.pmed import read_pmed, stated_sizes
 from parallel_splp.readers.text import open_bytes, read_chunks
 from parallel_splp.readers.tsplib import is_tsplib, read_tsplib
+from parallel_splp.readers.words import words
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Notify, silent
+
+FORMATS = ("orlib", *LAYOUTS)
 
 
 def is_hdf5(path: Path) -> bool:
@@ -35,18 +39,21 @@ def read(
     rounding: str = "none",
     allow_unserved: bool = False,
     notify: Notify = silent,
+    format: str | None = None,
 ) -> Instance:
     """Read an OR-Library, UflLib or TSPLIB file, plain or gzipped, or a binary instance.
 
     `decimal`, "point" or "comma", is needed only if the file leaves the mark in doubt.
     `fixed_cost` replaces every site's own; files of distances alone have 0.
+    `format` names a benchmark layout that cannot be detected.
     """
-    given = read_file(Path(path), decimal, fixed_cost, rounding, notify, 0.0)
+    given = read_file(Path(path), format, decimal, fixed_cost, rounding, notify, 0.0)
     return instance_from(replace(given, allows_unserved=allow_unserved))
 
 
 def read_file(
     path: Path,
+    layout: str | None,
     decimal: str | None,
     fixed_cost: float | None,
     rounding: str,
@@ -54,7 +61,9 @@ def read_file(
     usual_fixed_cost: float | None,
 ) -> Definition:
     check_rounding(rounding)
-    given, priced = _by_format(path, decimal_mark(decimal), notify)
+    if layout not in (None, *FORMATS):
+        raise InputError(f"format must be one of {', '.join(FORMATS)}, not {layout!r}")
+    given, priced = _by_format(path, layout, decimal_mark(decimal), notify)
     if fixed_cost is None and not priced and usual_fixed_cost is None:
         raise InputError(f"{path}: has no fixed costs; give --fixed-cost or --open-count")
     if fixed_cost is not None:
@@ -67,7 +76,9 @@ def read_file(
     return replace(given, costs=costs, distances=given.distances and costs)
 
 
-def _by_format(path: Path, mark: str | None, notify: Notify) -> tuple[Definition, bool]:
+def _by_format(
+    path: Path, layout: str | None, mark: str | None, notify: Notify
+) -> tuple[Definition, bool]:
     """The instance, and whether it can do without being given fixed costs."""
     if is_hdf5(path):
         from parallel_splp.storage.instance_file import load_instance
@@ -75,10 +86,12 @@ def _by_format(path: Path, mark: str | None, notify: Notify) -> tuple[Definition
         return load_instance(path), True
     chunks: Iterator[str] = (chunk for _, chunk in read_chunks(path))
     head = next(chunks)
-    if is_tsplib(head):
+    if layout and layout in LAYOUTS:
+        return read_layout(path, layout, head + "".join(chunks), mark), True
+    if not layout and is_tsplib(head):
         return read_tsplib(path, head + "".join(chunks), mark), False
-    if sizes := stated_sizes(head):
+    if not layout and (sizes := stated_sizes(head)):
         cells = words(head := head + "".join(chunks))
         if len(cells) != 2 + 2 * sizes[0] + sizes[1] * (sizes[0] + 1):  # Else only wrapped oddly.
             return read_pmed(path, cells, sizes, mark), True
-    return read_benchmark(path, itertools.chain([head], chunks), mark, notify), True
+    return read_benchmark(path, itertools.chain([head], chunks), mark, notify, bool(layout)), True

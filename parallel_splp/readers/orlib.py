@@ -11,8 +11,10 @@ import numpy as np
 from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.costs import LARGEST_COST
 from parallel_splp.model.definition import Definition
+from parallel_splp.readers.layouts import other_layouts
 from parallel_splp.readers.numbers import NumberColumn, is_number
-from parallel_splp.readers.text import read_chunks
+from parallel_splp.readers.reading.capacities import checked_capacities
+from parallel_splp.readers.words import WORD, locate, words
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
@@ -20,24 +22,7 @@ from parallel_splp.support.notify import Notify
 
 SCAN_FROM = 2_000_000  # Numbers in a file from which the compiled scanner pays.
 TITLE_LINES = 20
-_WORD = re.compile(r"(?:[^\s;]|(?<=\d)[\u00a0\u202f\u2009](?=\d{3}))+")
 _SIZE = re.compile(r"[+-]?(?:\d{1,30}|\d{1,3}(?:[,.'\u00a0\u202f]\d{3}){1,9})")
-
-
-def words(text: str) -> list[str]:
-    return text.replace(";", " ").split() if text.isascii() else _WORD.findall(text)
-
-
-def locate(path: Path, index: int, first_line: int = 1) -> str:
-    """The place of the word numbered `index`, counting from `first_line`; the end if none."""
-    last = first_line
-    for line, chunk in read_chunks(path):
-        for number, text in enumerate(chunk.split("\n"), line):
-            if number >= first_line and (count := len(words(text))):
-                index, last = index - count, number
-                if index < 0:
-                    return f"{path}, line {number}"
-    return f"{path}, line {last}"
 
 
 class _Records:
@@ -62,8 +47,9 @@ class _Records:
 
 
 def read_benchmark(
-    path: Path, chunks: Iterator[str], decimal: str | None, notify: Notify
+    path: Path, chunks: Iterator[str], decimal: str | None, notify: Notify, is_sure: bool
 ) -> Definition:
+    """Unless the user `is_sure` of the layout, lines that suggest another one are remarked on."""
     line, most, sites, customers, head = _header(path, chunks)
     simple = most is not None
     require_size(sites, customers, sites * customers, f"{path}, line {line}")
@@ -90,7 +76,7 @@ def read_benchmark(
             f"{where(count)}: the file is truncated: it ends after {found:,} of the "
             f"{count:,} numbers that {shape} need"
         )
-    ids, fixed = of_sites.leads.T  # In OR-Library files the first is a capacity, and ignored.
+    ids, fixed = of_sites.leads.T  # In OR-Library files the first is a capacity.
     if simple and len(wrong := np.flatnonzero(ids != np.arange(1, sites + 1))):
         site = int(wrong[0])
         place = where(site * of_sites.width)
@@ -99,7 +85,19 @@ def read_benchmark(
         raise InputError(f"{where(int(huge[0]) * of_sites.width + 1)}: a fixed cost must be finite")
     demand = None if simple else of_customers.leads[:, 0]
     given = Instance(fixed, costs, demand=demand, name=str(path), allow_unserved=True)
-    return replace(definition_of(given), most=most if most and most < sites else None)
+    if simple:
+        return replace(definition_of(given), most=most if most and most < sites else None)
+    fault = doubt = ""
+    for site in np.flatnonzero(np.isnan(ids))[:1]:
+        fault = f"{where(2 * site)}: has the word 'capacity' for a number; give one with --capacity"
+    if not is_sure and (others := other_layouts(f"{sites} {customers} {head}", sites, customers)):
+        doubt = (
+            f"{path}: is read in OR-Library's layout, but its lines suggest another; say which "
+            f"with --format {' or '.join([*others, 'orlib'])}"
+        )
+    capacities = checked_capacities(ids, lambda site: where(2 * site), fault)
+    capacities = replace(capacities, warns=False, doubt=doubt)
+    return replace(definition_of(given), capacities=capacities, warnings=(doubt,) * bool(doubt))
 
 
 def _numbers(
@@ -139,7 +137,7 @@ def _header(path: Path, chunks: Iterator[str]) -> tuple[int, int | None, int, in
             f"{path}, line 1: is not an OR-Library, UflLib or TSPLIB file: no line gives the "
             "numbers of sites and customers. Tables go to --costs, --sites and --customers"
         )
-    ahead = list(itertools.islice(_WORD.finditer(text, position), 4))
+    ahead = list(itertools.islice(WORD.finditer(text, position), 4))
     start = [match.group() for match in ahead]
     if len(start) < 2 or not all(_SIZE.fullmatch(word) for word in start[:2]):
         raise InputError(

@@ -48,11 +48,13 @@ def read_tables(
     rounding: str = "none",
     allow_unserved: bool = False,
     notify: Notify = silent,
+    unweighted: bool = False,
 ) -> Instance:
     """Build an instance from files or data frames; `notify` is told how they were read.
 
     Service cost is `unit_cost` times demand times the value in `costs` or, without that
-    table, the distance between the coordinates in the two lists. What looks wrong is issued as
+    table, the distance between the coordinates in the two lists. If `unweighted`,
+    demand is left out of that product. What looks wrong is issued as
     a `UserWarning`, and kept in the instance's `warnings`.
     """
     tables = Tables(
@@ -69,6 +71,7 @@ def read_tables(
         decimal,
         encoding,
         rounding,
+        unweighted,
     )
     given = replace(join(tables, Remarks(notify)), allows_unserved=allow_unserved)
     instance = with_statuses(given, open_ids, closed_ids)
@@ -94,6 +97,7 @@ class Tables:
     decimal: str | None
     encoding: str | None
     rounding: str
+    unweighted: bool
 
     def __post_init__(self) -> None:
         check_rounding(self.rounding)
@@ -158,12 +162,14 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         name=(costs.sites if costs else sites.ids).source,
         places=places,
         fixed_costs=fixed,
-        costs=distances.times(tables.unit_cost * demand),
+        costs=distances.times(
+            tables.unit_cost * (np.ones_like(demand) if tables.unweighted else demand)
+        ),
         forced=statuses == "open",
         closed=statuses == "closed",
         distances=distances,
         warnings=tuple(remarks.warnings),
-        capacities=sites.capacities or _capacities(costs, sites.ids),
+        capacities=_limits_on_loads(tables, sites, costs),
     )
 
 
@@ -230,6 +236,18 @@ def _completed(given: PlaceList | None, ids: Ids, quantity: Array | None, kind: 
         return given
     ids.positions_in(given.ids, kind)
     return replace(given, quantity=quantity[given.ids.positions_in(ids, kind)])
+
+
+def _limits_on_loads(
+    tables: Tables, sites: PlaceList, costs: CostTable | None
+) -> Capacities | None:
+    limits = sites.capacities or _capacities(costs, sites.ids)
+    if minimum := sites.min_loads:
+        limits = limits or Capacities(np.full(len(minimum.values), np.inf))
+        loads = np.where(minimum.values < np.inf, minimum.values, 0)
+        limits = replace(limits, min_loads=loads, min_load_fault=minimum.fault)
+    named = "capacity" in tables.columns or "min_load" in tables.columns
+    return limits and replace(limits, named=named)
 
 
 def _capacities(costs: CostTable | None, sites: Ids) -> Capacities | None:

@@ -9,7 +9,7 @@ import numpy as np
 from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.definition import Definition
 from parallel_splp.readers.numbers import NumberColumn
-from parallel_splp.readers.orlib import locate, words
+from parallel_splp.readers.words import locate, words
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
 

@@ -10,7 +10,7 @@ from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.readers.numbers import NumberColumn
-from parallel_splp.readers.orlib import words
+from parallel_splp.readers.words import words
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
 

@@ -42,6 +42,7 @@ class PlaceList:
     system: Any = None  # Of (x, y), if the source names one.
     statuses: list[str] = field(default_factory=list)
     capacities: Capacities | None = None
+    min_loads: Capacities | None = None  # Read in the same way, so infinite where a cell is empty.
 
 
 def match(table: Table | None, ids: Collection[str]) -> float:
@@ -100,16 +101,21 @@ def read_list(
             else _told_apart(table, at, [*points.values()][0], remarks)
         )
         ids = Ids.checked(texts, table.where, table.name)
-    capacities = None
-    if kind == "site" and (
-        limits := capacity_column(table, {at, *numbers.values(), *marks.values()})
-    ):
-        marks["capacity"], capacities = limits
+    limits: dict[str, Capacities] = {}
+    for role in ("min_load", "capacity") if kind == "site" else ():
+        if limit := capacity_column(table, {at, *numbers.values(), *marks.values()}, role):
+            marks[role], limits[role] = limit
     table.describe(
         f"{len(table):,} {kind}s", ({} if at is None else {kind: at}) | numbers | marks, remarks
     )
     return PlaceList(
-        ids, values.get(quantity), points, geometry and geometry.system, statuses, capacities
+        ids,
+        values.get(quantity),
+        points,
+        geometry and geometry.system,
+        statuses,
+        limits.get("capacity"),
+        limits.get("min_load"),
     )
 
 

@@ -48,6 +48,10 @@ ROLES = {
         "cap supply maxsupply maxload maxthroughput throughput maxvolume maxunits maxoutput limit",
         "capacity capacities",
     ),
+    "min_load": Names(
+        "minload minimumload mincapacity minimumcapacity minthroughput minimumthroughput",
+        "minvolume minimumvolume minunits minoutput minsupply",
+    ),
     "lat": Names("lat latitude", contains="lat latitude"),
     "lon": Names("lon longitude long lng", contains="lon longitude lng"),
     "x": Names("x easting xcoord xcoordinate", "pointx coordx eastings"),

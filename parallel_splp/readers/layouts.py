@@ -1,0 +1,151 @@
+"""The layouts of the capacitated benchmarks, which are streams of numbers that look alike."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import accumulate
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_splp.instance import Instance, definition_of
+from parallel_splp.model.costs import Costs, Matrix, Points
+from parallel_splp.model.definition import Definition
+from parallel_splp.readers.numbers import NumberColumn
+from parallel_splp.readers.reading.capacities import checked_capacities
+from parallel_splp.readers.words import locate, words
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import require_size
+
+
+class Parts(NamedTuple):
+    fixed: Array | float
+    costs: Costs
+    demand: Array
+    capacities: Array
+    open_count: int = 0  # If the file states it.
+
+
+class Stream:
+    def __init__(self, path: Path, layout: str, text: str, decimal: str | None) -> None:
+        self._path, self._layout, self.taken = path, layout, 0
+        column = NumberColumn(decimal, self.where)
+        column.add(words(text))
+        self._values = column.finish(None, point_is_usual=True)
+
+    def where(self, index: int) -> str:
+        return locate(self._path, index)
+
+    def take(self, *shape: int) -> Array:
+        begin, self.taken = self.taken, self.taken + int(np.prod(shape))
+        if self.taken > len(self._values):
+            raise InputError(
+                f"{self.where(self.taken)}: the file ends after {len(self._values):,} numbers, "
+                f"which is too few for the {self._layout} layout"
+            )
+        return self._values[begin : self.taken].reshape(shape)
+
+    def size(self, what: str) -> int:
+        value = float(self.take(1)[0])
+        if not (1 <= value < 2**31 and value.is_integer()):
+            raise InputError(
+                f"{self.where(self.taken - 1)}: the {self._layout} layout has the number of {what} "
+                f"here, not {value:g}"
+            )
+        return int(value)
+
+    def amounts(self, count: int, what: str) -> Array:
+        return self.checked(self.take(count), what, self.taken - count, 1)
+
+    def checked(self, values: Array, what: str, first: int, stride: int) -> Array:
+        for k in np.flatnonzero(~((values >= 0) & (values < np.inf)))[:1]:
+            raise InputError(f"{self.where(first + stride * k)}: {values[k]:g} is no {what}")
+        return values
+
+    def finish(self) -> None:
+        if self.taken < len(self._values):
+            raise InputError(
+                f"{self.where(self.taken)}: the file goes on after the data of the "
+                f"{self._layout} layout"
+            )
+
+
+def _holmberg(stream: Stream) -> Parts:
+    sites, customers = stream.size("sites"), stream.size("customers")
+    capacities, fixed = stream.take(sites, 2).T
+    stream.checked(capacities, "capacity", 2, 2)
+    demand = stream.amounts(customers, "demand")
+    return Parts(fixed, Matrix(stream.take(sites, customers).T.copy()), demand, capacities)
+
+
+def _delmaire(stream: Stream) -> Parts:
+    customers, sites = stream.size("customers"), stream.size("sites")
+    costs, demand = stream.take(customers, sites), stream.amounts(customers, "demand")
+    return Parts(stream.take(sites), Matrix(costs), demand, stream.amounts(sites, "capacity"))
+
+
+def _avella_boccia(stream: Stream) -> Parts:
+    customers, sites = stream.size("customers"), stream.size("sites")
+    demand, capacities = stream.amounts(customers, "demand"), stream.amounts(sites, "capacity")
+    fixed, for_a_unit = stream.take(sites), Matrix(stream.take(sites, customers).T.copy())
+    return Parts(fixed, for_a_unit.times(demand), demand, capacities)
+
+
+def _places(stream: Stream, count: int, x: int, rounding: str) -> tuple[Array, Points]:
+    """Lines of four numbers that end with a demand, and have coordinates from column `x` on."""
+    first, table = stream.taken, stream.take(count, 4)
+    stream.checked(table[:, 3], "demand", first + 3, 4)
+    points = table[:, x : x + 2].copy()
+    for k in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
+        raise InputError(f"{stream.where(first + 4 * k)}: coordinates must be finite")
+    return table, Points(points, points, np.ones(count), False, rounding)
+
+
+def _pmedcap(stream: Stream) -> Parts:
+    stream.take(2)  # The problem's number and its optimum, which the solver must not see.
+    places, count = stream.size("places"), stream.size("open sites")
+    capacities = np.full(places, stream.amounts(1, "capacity")[0])
+    table, costs = _places(stream, places, 1, "down")
+    return Parts(0.0, costs, table[:, 3], capacities, count)
+
+
+def _lorena(stream: Stream) -> Parts:
+    places, count = stream.size("places"), stream.size("open sites")
+    table, costs = _places(stream, places, 0, "none")
+    return Parts(0.0, costs, table[:, 3], stream.checked(table[:, 2], "capacity", 4, 4), count)
+
+
+LAYOUTS: dict[str, Callable[[Stream], Parts]] = {
+    "holmberg": _holmberg,
+    "delmaire": _delmaire,
+    "avella-boccia": _avella_boccia,
+    "pmedcap": _pmedcap,
+    "lorena": _lorena,
+}
+
+
+def read_layout(path: Path, layout: str, text: str, decimal: str | None) -> Definition:
+    stream = Stream(path, layout, text, decimal)
+    fixed, costs, demand, capacities, count = LAYOUTS[layout](stream)
+    stream.finish()
+    require_size(*costs.shape[::-1], 0, str(path))
+    if count > len(capacities):
+        raise InputError(f"{path}: {count:,} of {len(capacities):,} sites cannot be open")
+    given = Instance(fixed, costs, demand=demand, name=str(path), allow_unserved=True)
+    limits = checked_capacities(capacities, stream.where)
+    return replace(definition_of(given), capacities=limits, fewest=count, most=count or None)
+
+
+def other_layouts(head: str, sites: int, customers: int) -> list[str]:
+    """Those that the lines of a file fit, if they do not fit OR-Library's of the same length."""
+    ends = set(accumulate(len(words(line)) for line in head.split("\n")))
+
+    def fits(*lengths: int) -> bool:
+        return ends.issuperset(accumulate(lengths))
+
+    if fits(2, 2, 2 * sites - 2, sites + 1):
+        return []
+    square = sites == customers and not fits(2, 2) and fits(2, sites, sites, sites)
+    holmberg = fits(2, 2, 2 * sites - 2, customers, customers)
+    return ["holmberg"] * holmberg + ["avella-boccia", "delmaire"] * square
