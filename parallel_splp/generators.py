@@ -20,7 +20,8 @@ M_CLASSES = {
 }
 KOERKEL_GHOSH = {"kg-a": (100, 200), "kg-b": (1000, 2000), "kg-c": (10_000, 20_000)}
 MAPS = ("euclidean", "clustered")
-KINDS = (*M_CLASSES, *KOERKEL_GHOSH, *MAPS)
+CORNUEJOLS, DEFAULT_RATIO = "cornuejols", 5.0
+KINDS = (*M_CLASSES, *KOERKEL_GHOSH, *MAPS, CORNUEJOLS)
 DEFAULT_SIZE = 250
 SIDE = 1000.0
 
@@ -31,7 +32,9 @@ def generate(
     sites: int | None = None,
     customers: int | None = None,
     symmetric: bool = False,
+    ratio: float | None = None,
 ) -> Instance:
+    """`ratio` is that of all capacity to all demand, for the kind that has capacities."""
     known = next((name for name in KINDS if name.lower() == kind.lower()), None)
     if known is None:
         raise InputError(f"cannot generate {kind!r}; the kinds are {', '.join(KINDS)}")
@@ -42,10 +45,14 @@ def generate(
     customers = sites if customers is None else customers
     if symmetric and (known not in KOERKEL_GHOSH or sites != customers):
         raise InputError("--symmetric is for the kg kinds, with as many customers as sites")
+    if ratio is not None and not (known == CORNUEJOLS and 1 <= ratio < math.inf):
+        raise InputError(f"--ratio is for the kind {CORNUEJOLS}, and must be at least 1")
     name, rng = f"{known}-{sites}x{customers}-{seed}", np.random.default_rng(seed)
-    require_size(sites, customers, 0 if known in MAPS else sites * customers, name)
+    require_size(sites, customers, 0 if known in (*MAPS, CORNUEJOLS) else sites * customers, name)
     if known in MAPS:
         return _map(rng, sites, customers, name, known == "clustered")
+    if known == CORNUEJOLS:
+        return _cornuejols(rng, sites, customers, ratio or DEFAULT_RATIO, name)
     if known in M_CLASSES:
         return _kratica(rng, known, sites, customers, name)
     costs = rng.integers(1000, 2000, (customers, sites), np.int16, endpoint=True)
@@ -66,6 +73,20 @@ def _kratica(
     totals = costs.sum(axis=0)
     fixed = dearest - (totals - totals.min()) * (dearest - cheapest) / (np.ptp(totals) or 1)
     return Instance(fixed.round(3), costs, demand=demand, name=name)
+
+
+def _cornuejols(
+    rng: np.random.Generator, sites: int, customers: int, ratio: float, name: str
+) -> Instance:
+    """The recipe of Cornuéjols, Sridharan and Thizy (1991). They have a unit square and a cost of
+    10 for a unit of demand and distance; here the square is ten times as wide instead."""
+    site_points, customer_points = (rng.uniform(0, 10, (k, 2)).round(5) for k in (sites, customers))
+    demand = rng.integers(5, 35, customers, endpoint=True).astype(float)
+    size = rng.uniform(10, 160, sites)
+    fixed = (rng.uniform(0, 90, sites) + rng.uniform(100, 110, sites) * np.sqrt(size)).round(2)
+    capacities = np.ceil(size * ratio * demand.sum() / size.sum())
+    costs = Points(site_points, customer_points, demand, geographic=False)
+    return Instance(fixed, costs, demand=demand, capacities=capacities, name=name)
 
 
 def _map(rng: np.random.Generator, sites: int, customers: int, name: str, towns: bool) -> Instance:

@@ -1,4 +1,4 @@
-"""One instance solved for a series of counts or fixed costs. Ranks share the cases."""
+"""One instance solved for a series of counts, fixed costs or capacities. Ranks share the cases."""
 
 import secrets
 from collections.abc import Callable, Sequence
@@ -27,7 +27,7 @@ WITH_A_TREE = Wanted(tree=True)  # Cases are compared, so each should be proved 
 @dataclass(frozen=True)
 class Sweep:
     given: Definition
-    option: str  # "open_count" or "fixed_cost".
+    option: str  # "open_count", "fixed_cost" or "capacity".
     values: Sequence[float]
     options: dict[str, Any]
     seed: int | None
@@ -37,14 +37,16 @@ class Sweep:
 
 def start(sweep: Sweep) -> Sweep:
     """Begin the folder or add to it; the seed is that of its earlier cases."""
-    parameters, _ = settings_from(sweep.options)
+    parameters = settings_from(sweep.options)[0].about(sweep.given)
     seed = secrets.randbelow(2**31) if sweep.seed is None else sweep.seed
     then = sweep_folder.read_plan(sweep.folder) if sweep_folder.is_sweep(sweep.folder) else {}
     checksum = sweep.given.checksum
-    plan: dict[str, Any] = {"checksum": checksum, "digest": sweep.given.digest(checksum)}
+    digest = sweep.given.digest(checksum, bool(parameters.capacitated))
+    plan: dict[str, Any] = {"checksum": checksum, "digest": digest}
     plan |= {"option": sweep.option, **asdict(parameters)}
     plan |= {} if then and sweep.seed is None else {"seed": seed}
-    if changed := [key for key in plan if then.get(key, plan[key]) != plan[key]]:
+    earlier = asdict(Parameters()) | then if then else plan
+    if changed := [key for key in plan if earlier.get(key, plan[key]) != plan[key]]:
         what = "instance" if changed[0] in ("checksum", "digest") else changed[0].replace("_", "-")
         raise InputError(
             f"{sweep.folder}: holds a sweep with another {what}; give another --output"
@@ -78,6 +80,8 @@ def _case(sweep: Sweep, value: float) -> tuple[Definition, dict[str, Any]]:
     given, options = sweep.given, sweep.options
     if sweep.option == "open_count":
         return given, options | {"open_count": int(value)}
+    if sweep.option == "capacity":
+        return given, options | {"capacity": value}
     if value in sweep.with_min_open:
         options = options | {"min_open": 1}
     return replace(given, fixed_costs=np.full(given.sites, float(value))), options

@@ -1,4 +1,4 @@
-"""Solve for a series of counts or fixed costs, and show the trade-off as a table and a report."""
+"""Solve for a series of counts, fixed costs or capacities, and show the trade-off."""
 
 import argparse
 import hashlib
@@ -23,6 +23,9 @@ from parallel_splp.writers.plan import write_csv
 from parallel_splp.writers.sweep_table import sweep_rows, sweep_text, sweep_warnings
 
 MOST_CASES = 1000
+SERIES = ("open_count", "fixed_cost", "capacity")
+# Left out of a folder's name unless they are used, so that released folders are found again.
+ON_CAPACITIES = ("capacitated", "capacity", "single_source", "min_load")
 
 
 def series(text: str) -> list[float]:
@@ -41,7 +44,8 @@ def series(text: str) -> list[float]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    inputs.add_arguments(parser, {"type": series, "action": "append"})
+    as_series = {"type": series, "action": "append"}
+    inputs.add_arguments(parser, as_series)
     add = parser.add_argument_group("run and output").add_argument
     add("--seed", type=int, metavar="N", help="drawn when absent")
     add("--output", type=Path, metavar="FOLDER", help="resumed if used (a name in results/)")
@@ -49,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--basemap", action="store_true", help=report.BASEMAP)
     add("--overwrite", action="store_true", help="replace a --report that is some other file")
     add("--json", action="store_true", help="one JSON object on stdout in place of the table")
-    flags.add_arguments(parser, open_count={"type": series, "action": "append"})
+    flags.add_arguments(parser, open_count=as_series, capacity=as_series)
 
 
 def run(options: argparse.Namespace, context: Context) -> int:
@@ -64,12 +68,17 @@ def run(options: argparse.Namespace, context: Context) -> int:
 
 
 def _plan(options: argparse.Namespace, notify: Notify) -> Sweep:
-    lists = {k: sorted({*sum(getattr(options, k) or [], [])}) for k in ("open_count", "fixed_cost")}
+    lists = {k: sorted({*sum(getattr(options, k) or [], [])}) for k in SERIES}
     varied = [k for k in lists if len(lists[k]) > 1] or [k for k in lists if lists[k]][:1]
     if len(varied) != 1:
-        raise InputError("give one series: --open-count 1..12, or --fixed-cost 100,200,500")
+        raise InputError(
+            "give one series: --open-count 1..12, --fixed-cost 100,200,500, "
+            "or --capacity 50..90..10"
+        )
     for count in lists["open_count"]:
         Question(open_count=count)
+    for capacity in lists["capacity"]:
+        Question(capacity=capacity)
     for name, values in lists.items():
         setattr(options, name, values[0] if values else None)
     chosen = flags.given(options)
@@ -78,7 +87,13 @@ def _plan(options: argparse.Namespace, notify: Notify) -> Sweep:
         given = replace(given, fixed_costs=np.zeros(given.sites))
     chosen.pop(varied[0], None)
     # The same command must find the same folder again.
-    asked = json.dumps([given.checksum, varied, asdict(settings_from(chosen)[0]), options.seed])
+    parameters = settings_from(chosen)[0].about(given)
+    named = {
+        k: v
+        for k, v in asdict(parameters).items()
+        if parameters.capacitated or k not in ON_CAPACITIES
+    }
+    asked = json.dumps([given.checksum, varied, named, options.seed])
     name = f"{inputs.stem(options)}-sweep-{hashlib.sha256(asked.encode()).hexdigest()[:8]}"
     folder = options.output or Path("results", name)
     written = sweep_folder.files_in(folder, lists[varied[0]])

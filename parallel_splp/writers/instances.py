@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.costs import Matrix
 from parallel_splp.model.definition import Definition
 from parallel_splp.storage.instance_file import save_instance
+from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import atomic_write, check_writable
 from parallel_splp.support.memory import require_size
@@ -17,7 +19,7 @@ from parallel_splp.writers.plan import write_csv
 
 
 def write_instance(path: Path, given: Instance, overwrite: bool) -> list[Path]:
-    """`.h5` is binary, `.csv` a pair of lists with coordinates, the rest UflLib's text."""
+    """`.h5` is binary, `.csv` a pair of lists with coordinates, the rest text."""
     instance, suffix, paths = definition_of(given), path.suffix.lower(), [path]
     if suffix == ".csv":
         if instance.places.site_points is None:
@@ -30,36 +32,48 @@ def write_instance(path: Path, given: Instance, overwrite: bool) -> list[Path]:
     elif suffix in (".h5", ".hdf5"):
         save_instance(path, instance)
     else:
-        _write_simple(path, instance)
+        _write_text(path, instance)
     return paths
 
 
 def _write_lists(paths: list[Path], instance: Definition) -> None:
     places = instance.places
-    lists = (
-        ("site", "fixed_cost", places.site_ids, instance.fixed_costs, places.site_points),
-        ("customer", "demand", places.customer_ids, places.demand, places.customer_points),
-    )
-    for path, (kind, quantity, ids, values, points) in zip(paths, lists, strict=True):
+    sites = {"site": places.site_ids, "fixed_cost": instance.fixed_costs.tolist()}
+    sites |= {"capacity": instance.capacities.values.tolist()} if instance.capacities else {}
+    customers = {"customer": places.customer_ids, "demand": places.demand.tolist()}
+    lists = (sites, places.site_points), (customers, places.customer_points)
+    for path, (columns, points) in zip(paths, lists, strict=True):
         assert points is not None
-        rows = zip(ids, values.tolist(), *points.T.tolist(), strict=True)
-        write_csv(path, (kind, quantity, "x", "y"), rows)
+        rows = zip(*columns.values(), *points.T.tolist(), strict=True)
+        write_csv(path, (*columns, "x", "y"), rows)
 
 
-def _write_simple(path: Path, instance: Definition) -> None:
+def _write_text(path: Path, instance: Definition) -> None:
+    """UflLib's simple format or, to hold capacities, OR-Library's."""
     sites, customers, costs = instance.sites, instance.customers, instance.costs
     require_size(sites, customers, sites * customers, str(path))
     values = costs.values if isinstance(costs, Matrix) else costs.rows().cost
+    values = values.reshape(customers, sites)
+    if instance.capacities:
+        head = f"{sites} {customers}"
+        lines = itertools.chain(
+            map(_line, np.column_stack([instance.capacities.values, instance.fixed_costs])),
+            (_line(np.append(*k)) for k in zip(instance.places.demand, values, strict=True)),
+        )
+    else:
+        head, fixed = f"FILE: {instance.name}\n{sites} {customers} 0", instance.fixed_costs
+        rows = (np.append(fixed[site], values[:, site]) for site in range(sites))
+        lines = itertools.chain(f"{site} {_line(row)}" for site, row in enumerate(rows, 1))
     with atomic_write(path) as raw:
         zipped = path.suffix.lower() == ".gz"
         stream = gzip.GzipFile("", "wb", 4, raw, mtime=0) if zipped else raw
         text = io.TextIOWrapper(stream, "utf-8", newline="\n")
-        text.write(f"FILE: {instance.name}\n{sites} {customers} 0\n")
-        for site, column in enumerate(values.reshape(customers, sites).T):
-            row = np.concatenate([[site + 1, instance.fixed_costs[site]], column])
-            whole = (row == np.rint(row)).all() and np.abs(row).max() < 2**53
-            numbers = (row.astype(np.int64) if whole else row).tolist()
-            text.write(" ".join(map(str, [site + 1, *numbers[1:]])) + "\n")
+        text.writelines(f"{line}\n" for line in itertools.chain([head], lines))
         text.detach()
         if zipped:
             stream.close()
+
+
+def _line(row: Array) -> str:
+    whole = (row == np.rint(row)).all() and np.abs(row).max() < 2**53
+    return " ".join(map(str, (row.astype(np.int64) if whole else row).tolist()))
