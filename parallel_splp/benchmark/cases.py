@@ -14,7 +14,7 @@ from parallel_splp.readers.detect import read
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.reading.roles import Roles
 from parallel_splp.readers.reading.table import Table
-from parallel_splp.readers.reading.vocabulary import simplify
+from parallel_splp.readers.reading.vocabulary import NO_LIMIT, simplify
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import MOST_SITES
@@ -28,15 +28,24 @@ class Case:
     value: float | None = None
     open_count: int | None = None
     rounding: str = "none"
+    layout: str | None = None
+    deliveries: str = ""  # "split" or "single", if capacities count.
+    capacity: float | None = None
+    last_digit: float = 0.0  # By which a cost may be above the `value` and still reach it.
 
     @property
     def options(self) -> dict[str, Any]:
-        return {"open_count": self.open_count} if self.open_count else {}
+        asked = {"open_count": self.open_count, "capacity": self.capacity}
+        asked |= {
+            "capacitated": bool(self.deliveries),
+            "single_source": self.deliveries == "single",
+        }
+        return {name: value for name, value in asked.items() if value}
 
     def instance(self) -> Instance:
         if not isinstance(self.source, Path):
             return generate(*self.source)
-        return read(self.source, rounding=self.rounding)
+        return read(self.source, rounding=self.rounding, format=self.layout)
 
 
 def case_name(path: Path) -> str:
@@ -49,6 +58,8 @@ def read_known(path: Path, data: Path | None) -> list[Case]:
     """A table of value and instance or file (relative to `data`); maybe family and open_count."""
     table = Table(open_grid(path, "known", None, Remarks()), Roles({}), None)
     at = {simplify(name): k for k, name in enumerate(table.header)}
+    if "deliveries" in at:
+        return _capacitated(table, at, data or path.parent)
     counted = at.get(simplify("open_count"))
     for name in ("file" if counted is not None and "instance" not in at else "instance", "value"):
         if name not in at:
@@ -74,6 +85,38 @@ def read_known(path: Path, data: Path | None) -> list[Case]:
         rounding = "down" if count and ".tsp" in Path(file).suffixes else "none"
         source = (data or path.parent) / file
         cases.append(Case(name, family, source, known, int(count) or None, rounding))
+    return cases
+
+
+def _capacitated(table: Table, at: dict[str, int], folder: Path) -> list[Case]:
+    """A table of file, format, capacity, deliveries and value."""
+    for name in ("file", "format", "capacity", "value"):
+        if name not in at:
+            raise InputError(f"{table.top}: there is no column {name!r}")
+    texts = (table.texts(at[k]) for k in ("file", "format", "deliveries", "value"))
+    numbers = (k.tolist() for k in table.numbers([at["capacity"], at["value"]], NO_LIMIT))
+    cases = []
+    for row, (file, layout, kind, written, capacity, value) in enumerate(
+        zip(*texts, *numbers, strict=True)
+    ):
+        if kind not in ("split", "single"):
+            raise InputError(
+                f"{table.where(row)}: deliveries must be split or single, not {kind!r}"
+            )
+        family, given = f"{Path(file).parent.name or 'all'}-{kind}", math.isfinite(capacity)
+        name = f"{family}-{case_name(Path(file)).removesuffix('.plc')}" + f"-{capacity:g}" * given
+        case = Case(name, family, folder / file, value if math.isfinite(value) else None)
+        decimals = len(written.replace(",", ".").partition(".")[2])
+        cases.append(
+            replace(
+                case,
+                layout=layout,
+                deliveries=kind,
+                capacity=capacity if given else None,
+                last_digit=10.0**-decimals if decimals else 0.0,
+            )
+        )
+    Ids.checked([case.name for case in cases], table.where, table.name)
     return cases
 
 

@@ -22,7 +22,10 @@ def solve_exactly(
     target: float | None = None,
     question: Question | None = None,
 ) -> Exact:
-    """Binary y[i], continuous x[i,j] <= y[i], and the x of each customer sum to 1."""
+    """Binary y[i], continuous x[i,j] <= y[i], and the x of each customer sum to 1.
+
+    Capacities add limits on each site's load, and a row that asks for enough of them in all.
+    """
     import highspy
     from scipy import sparse
 
@@ -41,7 +44,23 @@ def solve_exactly(
         np.ones(instance.customers),
     )
     blocks = [[None, serve, left_out], [needs, sparse.eye_array(pairs), None]]
-    matrix = sparse.block_array([*blocks, [np.ones((1, sites)), None, None]], format="csc")
+    blocks.append([np.ones((1, sites)), None, None])
+    lower: list[Any]
+    upper: list[Any]
+    lower, upper = (
+        [rows, -np.inf * ones, [instance.fewest]],
+        [rows, 0 * ones, [instance.most or np.inf]],
+    )
+    if rules := instance.delivery:
+        demand = instance.places.demand
+        capacities, nothing = np.minimum(rules.capacities, demand.sum()), np.zeros(sites)
+        loads = sparse.coo_array((demand[customer], (site, each)), shape=(sites, pairs))
+        blocks.append([sparse.diags_array(-capacities), loads, None])
+        blocks.append([sparse.diags_array(-rules.min_loads), loads, None])
+        blocks.append([capacities[None], None, demand[None, : len(unserved)]])
+        lower += [nothing - np.inf, nothing, [demand.sum()]]
+        upper += [nothing, nothing + np.inf, [np.inf]]
+    matrix = sparse.block_array(blocks, format="csc")
     shares = np.ones(pairs + len(unserved))
 
     model: Any = highspy.HighsLp()
@@ -49,12 +68,12 @@ def solve_exactly(
     model.col_cost_ = np.concatenate([instance.fixed_costs, cost, unserved])
     model.col_lower_ = np.concatenate([instance.forced, 0 * shares])
     model.col_upper_ = np.concatenate([~instance.closed, shares])
-    model.row_lower_ = np.concatenate([rows, -np.inf * ones, [instance.fewest]])
-    model.row_upper_ = np.concatenate([rows, 0 * ones, [instance.most or np.inf]])
+    model.row_lower_, model.row_upper_ = np.concatenate(lower), np.concatenate(upper)
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
     model.a_matrix_.value_ = matrix.data
     kinds = highspy.HighsVarType
-    model.integrality_ = [kinds.kInteger] * sites + [kinds.kContinuous] * len(shares)
+    of_shares = kinds.kInteger if rules and rules.single_source else kinds.kContinuous
+    model.integrality_ = [kinds.kInteger] * sites + [of_shares] * len(shares)
 
     solver: Any = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-6, "time_limit": time_limit}
@@ -68,6 +87,7 @@ def solve_exactly(
     seconds, info = time.perf_counter() - began, solver.getInfo()
     found = np.inf
     if solver.getSolution().value_valid and np.isfinite(info.objective_function_value):
-        found = instance.cost(np.array(solver.getSolution().col_value[:sites]) > 0.5)
+        is_open = np.array(solver.getSolution().col_value[:sites]) > 0.5
+        found = info.objective_function_value if rules else instance.cost(is_open)
     optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return Exact(found, info.mip_dual_bound, optimal, seconds)

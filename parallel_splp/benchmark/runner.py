@@ -19,7 +19,7 @@ from parallel_splp.run import Request, Run
 from parallel_splp.support.jit import loading
 from parallel_splp.support.notify import Notify, to_stderr
 from parallel_splp.verify import verify
-from parallel_splp.writers.plan import write_solution
+from parallel_splp.writers.plan import write_assignments, write_solution
 
 
 class Task(NamedTuple):
@@ -75,6 +75,7 @@ def _measure(
 ) -> Outcome | None:
     case, seed, name = task
     options, margin = job.configurations[name] | case.options, TARGET_TOLERANCE * abs(target)
+    margin += case.last_digit
     label = name, case.family, case.name, seed, target
 
     def hit(cost: float, status: str) -> int:
@@ -90,14 +91,18 @@ def _measure(
         )
         status = "optimal" if optimal else "feasible"
         return Outcome(*label, cost, hit(cost, status), seconds, seconds, 0, 0, bound, status)
-    options = options | ({"target": target} if job.stop_at_target else {})
+    options = options | ({"target": target + case.last_digit} if job.stop_at_target else {})
     result = _solve(instance, options, seed, world, notify)
     if result is None or instance is None:
         return None
     if case.value is not None and result.cost < target - margin:
-        path = job.folder / f"{Path(case.name).name}-{result.cost:.12g}.opt"
-        write_solution(path, result)
-        verdict = "; ".join(verify(instance, path, question_in(options))[1]) or "checked"
+        is_split = len(result.flows) > instance.customers
+        path = (
+            job.folder / f"{Path(case.name).name}-{result.cost:.12g}.{'csv' if is_split else 'opt'}"
+        )
+        (write_assignments if is_split else write_solution)(path, result)
+        faults = verify(instance, result if is_split else path, question_in(options))[1]
+        verdict = "; ".join(faults) or "checked"
         to_stderr(f"{case.name}: {result.cost} beats the known {target} ({verdict}); see {path}")
     return Outcome(
         *label,

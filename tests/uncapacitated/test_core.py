@@ -38,7 +38,7 @@ def test_an_island_keeps_to_its_core_but_for_every_fourth_epoch(asked):
             assert not island.in_core.any()
         else:
             assert island.in_core.sum() <= 200 and not plans[:, ~island.in_core].any()
-    assert reduced.scale.cost(island.counts.best_cost) == given.cost(island.best_sites())
+    assert reduced.scale.cost(island.counts.best_cost) == given.cost(island.best_plan())
 
 
 def test_a_run_resumes_in_the_middle_of_a_core():

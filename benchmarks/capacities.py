@@ -1,0 +1,160 @@
+"""The figures for capacities.
+
+    python benchmarks/capacities.py proofs FOLDER BASELINE.py   the split rows of capacitated.csv
+    python benchmarks/capacities.py flows FOLDER                our transportation solver and POT's
+    python benchmarks/capacities.py cache FOLDER
+    python benchmarks/capacities.py ring FOLDER split|single GENERATIONS
+    python benchmarks/capacities.py generated SECONDS           1,000 x 1,000, on 2 ranks
+    python benchmarks/capacities.py map
+
+A baseline has prove(fixed, capacity, demand, unit_costs, optimum) -> seconds, ...
+"""
+
+import runpy
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from measure import measure, splp
+
+from parallel_splp import read, solve
+from parallel_splp.benchmark.cases import read_known
+from parallel_splp.capacitated.flows.transport import Transport
+from parallel_splp.capacitated.lists import Lists
+from parallel_splp.capacitated.presolve import prepare
+from parallel_splp.engine.formulation import WorkerPool
+from parallel_splp.engine.strategy import Scope
+from parallel_splp.instance import definition_of
+from parallel_splp.model.question import pose, question_in
+
+TIGHT = "i300_1", "i300_3"  # The files of size 300 with the least spare capacity.
+
+
+def known(folder, deliveries, *names):
+    cases = read_known(Path(folder, "capacitated.csv"), None)
+    return [k for k in cases if k.deliveries == deliveries and k.name.endswith(names or "")]
+
+
+def posed_of(case, instance):
+    return pose(definition_of(instance), question_in(case.options))
+
+
+def proofs(folder, baseline):
+    rival, totals = runpy.run_path(baseline)["prove"], {}
+    for number, case in enumerate(known(folder, "split")):
+        posed = posed_of(case, instance := case.instance())
+        demand = posed.places.demand
+        unit = np.ascontiguousarray((posed.costs.values / demand[:, None]).T)
+        for _ in range(1 if number else 2):  # The first loads the kernels.
+            theirs = rival(posed.fixed_costs, posed.delivery.capacities, demand, unit, case.value)
+            result = solve(instance, seed=1, prove=True, **case.options)
+        assert result.status == "optimal" and result.cost <= case.value + 1.001 * case.last_digit
+        stem = case.name.split("-split-")[1]
+        family = stem[:4] if stem[0] == "i" else "capa-capc" if case.capacity else "cap41-cap134"
+        totals.setdefault(family, []).append((result.search_seconds, theirs[0]))
+    for family, times in totals.items():
+        ours, theirs = np.sum(times, axis=0)
+        print(f"{family}: {len(times)} cases, {ours:.2f} s; baseline {theirs:.2f} s")
+
+
+def flows(folder):
+    """The best sites from the first bound's prices, as a child's are, and from nothing."""
+    import ot
+
+    for case in known(folder, "split", "capa-8000", "i300_1", "i500_6"):
+        posed = posed_of(case, instance := case.instance())
+        opened = solve(instance, seed=1, **case.options).open_sites
+        is_open = np.isin(np.arange(posed.sites), opened)
+        prepared = prepare(posed, Lists(posed, Scope.ALL, WorkerPool()), WorkerPool())[0]
+        transport, demand = Transport(prepared.network), posed.places.demand
+        capacity = posed.delivery.capacities[opened]
+        unit = np.vstack([posed.costs.values[:, opened] / demand[:, None], 0 * capacity])
+        wanted = np.append(demand, capacity.sum() - demand.sum())
+        ways = {
+            "ours from prices": (transport.solve, is_open, prepared.advice.prices),
+            "ours from nothing": (transport.solve, is_open),
+            "POT": (ot.emd, wanted, capacity, np.ascontiguousarray(unit)),
+        }
+        print(case.name, *(f"{name} {1e3 * least_time(*k):.2f} ms;" for name, k in ways.items()))
+
+
+def least_time(function, *arguments):
+    times = []
+    for _ in range(20):
+        began = time.perf_counter()
+        function(*arguments)
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def cache(folder):
+    for case in known(folder, "single", "cap124", "pmedcap11", "i300_6") + known(
+        folder, "split", "i300_9"
+    ):
+        options = {"seed": 1, "generations": 64, "gap": "off"} | case.options
+        on, off = (solve(case.instance(), cache_size=k, **options) for k in (5000, 0))
+        hits, children = (on.history[k][-1].sum() for k in ("cache_hits", "evaluations"))
+        times = f"{on.search_seconds:.3f} s, and {off.search_seconds:.3f} s without"
+        print(f"{case.name}: {hits:.0f} hits in {children:.0f} children; {times}")
+
+
+def ring(folder, deliveries, generations):
+    kind = "--single-source" if deliveries == "single" else "--capacitated"
+    for case in known(folder, deliveries, *TIGHT):
+        for topology in ("ring", "none"):
+            options = kind, "--seed", 1, "--generations", generations, "--topology", topology
+            result = measure(8, case.source, "--format", case.layout, *options, watch=False).result
+            print(f"{case.name}, {topology}: {result.cost / case.value - 1:.4%}", flush=True)
+
+
+def generated(seconds):
+    with tempfile.TemporaryDirectory() as folder:
+        for ratio in (5, 15):
+            path = Path(folder, f"{ratio}.h5")
+            splp(
+                "generate",
+                "cornuejols",
+                "--sites=1000",
+                "--seed=1",
+                "--ratio",
+                ratio,
+                "--output",
+                path,
+            )
+            result = measure(
+                2, path, "--seed=1", "--prove", "--time-limit", seconds, watch=False
+            ).result
+            history = result.history
+            early = np.searchsorted(history["seconds"], 30, "right") - 1
+            gap = 1 - history["lower_bound"][early] / history["best_cost"][early].min()
+            print(
+                f"ratio {ratio}: a gap of {gap:.3%} at 30 s; {result.status} with {result.gap:.3%} "
+                f"after {result.search_seconds:.0f} s and {result.nodes:,} nodes",
+                flush=True,
+            )
+
+
+def clustered_map():
+    """Every site's capacity is the median load of the plan without capacities."""
+    with tempfile.TemporaryDirectory() as folder:
+        for sites in (200, 2000):
+            path, size = Path(folder, f"{sites}.h5"), ("--sites", sites, "--customers", 50 * sites)
+            splp("generate", "clustered", *size, "--seed=1", "--output", path)
+            free = solve(read(path), seed=1, gap=0.005)
+            loads = np.bincount(free.assignment, free.places.demand)[free.open_sites]
+            options = "--capacity", int(np.median(loads)), "--gap=0.005", "--time-limit=60"
+            result, wall, peak, _ = measure(2, path, "--seed=1", *options)
+            print(
+                f"{sites:,} sites: a gap of {result.gap:.3%} after {result.search_seconds:.1f} s, "
+                f"{wall:.1f} s in all, {peak:,.0f} MB",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    parts = {k.__name__: k for k in (proofs, flows, cache, ring, generated)} | {
+        "map": clustered_map
+    }
+    parts[sys.argv[1]](*sys.argv[2:])
