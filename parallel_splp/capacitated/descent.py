@@ -1,5 +1,7 @@
 """The island for a large map: one plan, improved in places, on pools of customers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from parallel_splp.capacitated.flows.transport import Transport
@@ -15,7 +17,6 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
 
 # Set on the clustered maps.
-ALIKE_IN = 2  # The nearest sites that the customers of a pool have in common.
 REDRAWN = 16  # Sites near one pool, in a plan that cannot be improved otherwise.
 LIKELY = 0.3, 0.7  # At first a site opens if its estimate is above a number drawn from here.
 # Serving the real customers takes many generations' work, so it waits until the search has done
@@ -27,7 +28,7 @@ class DescentIsland(FlowIsland):
     """A generation is a part of a descent. The population holds the plans that were served."""
 
     def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
-        super().__init__(prepared, parameters, seed, index)
+        super().__init__(prepared, replace(parameters, cache_size=0), seed, index)
         self._current, self._kept = np.zeros((2, -(-self.sites // 64)), np.uint64)
         self._unexamined = np.zeros(self.sites, bool)
         # What the kept plan costs on the pools, and did when it was last served.
@@ -42,7 +43,7 @@ class DescentIsland(FlowIsland):
         """Its generations have a budget of their own."""
 
     def _site_search(self, core: Network) -> SiteSearch:
-        return super()._site_search(pooled(core, ALIKE_IN))
+        return super()._site_search(pooled(core))
 
     def adopt(self, is_open: Array) -> None:
         self._kept[:], self.counts.samples_due = pack(is_open), 0
@@ -74,10 +75,17 @@ class DescentIsland(FlowIsland):
             if cost < problem.units.infeasible_from:
                 prices = self._advice.prices[: self.sites]
                 np.copyto(prices, search.flows.price[:-1], where=search.is_open)
-        is_new = self._pooled_costs[0] < min(self._pooled_costs[1], problem.units.infeasible_from)
-        if counts.best_cost == WORST or (is_new and counts.work >= self._seen[2]):
+        kept_cost, served_cost = self._pooled_costs.tolist()
+        if kept_cost >= problem.units.infeasible_from:  # Its real flows would only take long.
+            self._take(self._without_customers(), kept_cost)
+        elif kept_cost < served_cost and counts.work >= self._seen[2]:
             self._serve()
         self._seen[:2] = self._revision[0], counts.best_cost
+
+    def _without_customers(self) -> Array:
+        genome = np.zeros_like(self.population.best_genome)
+        genome[: len(self._kept)] = self._kept
+        return genome
 
     def _redraw(self, pools: Network, rng: np.random.Generator) -> None:
         """A few sites of the kept plan, from the bound's estimate."""

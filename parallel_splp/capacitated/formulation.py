@@ -23,9 +23,11 @@ from parallel_splp.engine.strategy import Bounding, Heuristic, Scope, Strategy
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.flows import exceeds
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.plan import Plan
 from parallel_splp.support.arrays import Array
+from parallel_splp.tree.stack import CLOSED
 from parallel_splp.uncapacitated.search import without_a_search
 
 # The recheck gives each knapsack more steps than the search does, so that it proves no less.
@@ -57,12 +59,20 @@ class Capacitated(Formulation):
         lists = Lists(posed, scope_of(posed), WorkerPool())
         network, shift = lists.network()
         advice = advice_at(network, first_multipliers(network), np.zeros(posed.sites))
-        _, is_open, arcs = first_plan(network, advice)
+        cost, is_open, arcs = first_plan(network, advice)
         postsolve = Postsolve(posed, shift.lowest, lists.amounts.per_unit)
+        unpacked = network.single_source and (cost == math.inf or not len(arcs))
+        if unpacked or (cost == math.inf and posed.most):
+            return without_a_search(posed, postsolve.no_plan(network, is_open))
+        is_open = is_open if cost < math.inf else network.status[:-1] != CLOSED
         return without_a_search(posed, postsolve.plan(network, is_open, arcs, advice.prices))
 
     def cost(self, posed: Definition, is_open: Array) -> float:
         """NaN if the best flows are not found quickly, as can be with one site a customer."""
+        assert posed.delivery
+        demand, held = posed.places.demand.sum(), posed.delivery.capacities[is_open].sum()
+        if posed.unserved is None and exceeds(demand, held, demand):
+            return math.inf
         plan, settled = _serve(posed, is_open)
         idle = np.setdiff1d(np.flatnonzero(is_open), plan.open_sites)
         return math.fsum([plan.cost, *posed.fixed_costs[idle]]) if settled else math.nan

@@ -11,13 +11,14 @@ from parallel_splp.capacitated.network import Arcs, Network, restricted, with_ar
 from parallel_splp.support.arrays import Array
 
 LARGE_FROM = 5000  # Customers, from which one descent takes longer than a generation may.
+ALIKE_IN = 2  # The nearest sites that the customers of a pool share. Set on the clustered maps.
 
 
 def is_large(network: Network) -> bool:
     return len(network.demand) >= LARGE_FROM
 
 
-def pooled(network: Network, alike_in: int) -> Network:
+def pooled(network: Network, alike_in: int = ALIKE_IN) -> Network:
     """Customers whose first `alike_in` arcs lead to the same sites become one, who may be split.
 
     A pool has the arcs that all its members have, at their mean cost.
@@ -46,7 +47,7 @@ def transport_for(network: Network, is_open: Array, prices: Array) -> tuple[Tran
     if not is_large(network):
         return Transport(network), prices
     network = restricted(network, is_open, np.full(len(network.demand), np.inf))
-    for alike_in in (2, 4):
+    for alike_in in (ALIKE_IN, 2 * ALIKE_IN):
         coarse = Transport(pooled(network, alike_in))
         if coarse.solve(is_open, prices).feasible:
             prices = coarse.flows.price

@@ -39,6 +39,12 @@ class Postsolve(NamedTuple):
         is_limit = plan.capacities <= self.posed.places.demand.sum()
         return replace(plan, capacity_worth=np.where(is_limit, worth, np.nan))
 
+    def no_plan(self, network: Network, is_open: Array) -> Plan:
+        """For sites that are not known to be feasible: all customers are left out."""
+        return self.plan_of(
+            network, is_open, cost_assignment(network, is_open, network.start[1:] - 1)
+        )
+
     def plan_of(self, network: Network, is_open: Array, served: Served) -> Plan:
         customer, site = served.customers, np.where(served.sites < len(is_open), served.sites, -1)
         demand, is_whole = self.posed.places.demand, served.amounts == network.demand[customer]

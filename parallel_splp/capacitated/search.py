@@ -71,8 +71,12 @@ class FlowSearch(Search):
         others_bound = -math.inf
         if self._tree.costs_all_plans:
             others_bound = scale.lower_bound(self.context.tree.bound, in_floats=False)
+        if self.incumbent.best.cost < scale.infeasible_from:
+            plan = root.plan(network, *best, best_of_all(state, "advice/prices"), with_worth=True)
+        else:
+            plan = root.no_plan(network, best[0])
         return Solution(
-            plan=root.plan(network, *best, best_of_all(state, "advice/prices"), with_worth=True),
+            plan=plan,
             multipliers=root.users_multipliers(network, advice.multipliers),
             root_bound=scale.lower_bound(units.of_bound(advice.bound, rounded=False)),
             tree_bound=max(

@@ -73,8 +73,8 @@ class Question(Checked):
 
     @property
     def is_plain(self) -> bool:
-        asked = replace(self, capacitated=self.capacitated or None)
-        return all(getattr(asked, k.name) == k.default for k in fields(Question))
+        others = (k for k in fields(Question) if k.name != "capacitated")
+        return not self.capacitated and all(getattr(self, k.name) == k.default for k in others)
 
 
 def question_in(options: Mapping[str, Any]) -> Question:

@@ -16,6 +16,7 @@ from parallel_splp.capacitated.local_search.sites import (
 )
 from parallel_splp.capacitated.network import Network
 from parallel_splp.capacitated.plans import Assigned, assigned
+from parallel_splp.capacitated.pooling import is_large, pooled
 from parallel_splp.capacitated.units import Units, in_units
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import digest, is_open
@@ -102,7 +103,11 @@ def improve_further(problem: Problem, genome: Array) -> tuple[int, int]:
 
 
 def first_plan(network: Network, advice: Advice) -> Assigned:
-    """One descent from the sites that the bound likes, before there are units to count in."""
+    """One descent from the sites that the bound likes, before there are units to count in.
+
+    On a large network it is a plan for the pools, without arcs.
+    """
+    network = pooled(network) if is_large(network) else network
     any_units = Units(0.0, 0.0, 1, 1, False)
     search = new_site_search(network, advice)
     search.unexamined[:] = True
