@@ -6,7 +6,7 @@ from parallel_splp.capacitated.descent import DescentIsland
 from parallel_splp.capacitated.flows.transport import Transport
 from parallel_splp.capacitated.genome import decode, genome_of
 from parallel_splp.capacitated.islands import FlowIsland
-from parallel_splp.capacitated.local_search.improve import MOST_WORK
+from parallel_splp.capacitated.local_search.improve import MOST_WORK, PACKING_WORK
 from parallel_splp.capacitated.local_search.packing import new_packing, repack
 from parallel_splp.capacitated.local_search.windows import improve_window
 from parallel_splp.capacitated.network import Network
@@ -113,7 +113,10 @@ class SingleSourceDescent(SingleSourceIsland, DescentIsland):
 
     def _served(self, transport: Transport, is_open: Array, cost: float) -> tuple[Array, float]:
         network, flows = transport.network, transport.flows
-        packing, work = new_packing(network), PACKING_ROUNDS * MOST_WORK
+        packing, work = (
+            new_packing(network),
+            min(PACKING_WORK * len(network.demand), PACKING_ROUNDS * MOST_WORK),
+        )
         arcs, amounts = transport.used_arcs()
         most_last = arcs[np.argsort(amounts, kind="stable")]
         packing.best[network.customer[most_last]] = most_last

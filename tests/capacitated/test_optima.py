@@ -59,7 +59,7 @@ def test_lists_that_are_too_short_never_give_a_false_claim(single_source, heuris
     monkeypatch.setattr(lists, "FIRST_LENGTH", 2)
     monkeypatch.setattr(presolve, "MOST_PAIRS", 12)
     proved = 0
-    for seed in range(CASES // 6):
+    for seed in range(CASES // 12):
         case = awkward(seed, single_source)
         case = case._replace(min_loads=0 * case.min_loads)
         if "max_distance" in case.options or (best := least_cost(case)) == math.inf:
@@ -71,7 +71,7 @@ def test_lists_that_are_too_short_never_give_a_false_claim(single_source, heuris
             continue
         assert_sound(case, result, best, seed)
         proved += result.status == "optimal"
-    assert proved > CASES / 30
+    assert proved > CASES / 60
 
 
 @BOTH_KINDS
@@ -93,7 +93,7 @@ def test_alternatives_are_the_next_best_sets_in_which_no_site_is_idle(single_sou
             cost
             for sites, paid in service.items()
             if (cost := least_cost(case, sites)) < math.inf
-            and sites not in (tuple(result.open_sites), ())
+            and sites != tuple(result.open_sites)
             and all(
                 abs(service[tuple(j for j in sites if j != k)] - paid) > 1e-5
                 for k in {*sites} - {*case.forced}

@@ -21,7 +21,7 @@ def test_the_documented_layout():
     result = solve(HARD, seed=3, generations=100, output="run.h5")
     assert_same_run(load("run.h5"), result)
     with h5py.File("run.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, 3)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (3, 3)
         assert file["instance"].attrs["checksum"] == HARD.checksum
         assert HARD.cost(file["solution/open_sites"][:]) == file["solution"].attrs["cost"]
         assert set(file["solution/assignment"]) == set(result.open_sites)
