@@ -23,11 +23,15 @@ from parallel_splp import read, solve
 from parallel_splp.benchmark.cases import read_known
 from parallel_splp.capacitated.flows.transport import Transport
 from parallel_splp.capacitated.lists import Lists
+from parallel_splp.capacitated.local_search.improve import Problem, improve_further
+from parallel_splp.capacitated.local_search.packing import new_packing
+from parallel_splp.capacitated.local_search.sites import new_site_search
 from parallel_splp.capacitated.presolve import prepare
 from parallel_splp.engine.formulation import WorkerPool
 from parallel_splp.engine.strategy import Scope
 from parallel_splp.instance import definition_of
 from parallel_splp.model.question import pose, question_in
+from parallel_splp.support.bits import pack
 
 TIGHT = "i300_1", "i300_3"  # The files of size 300 with the least spare capacity.
 
@@ -60,7 +64,8 @@ def proofs(folder, baseline):
 
 
 def flows(folder):
-    """The best sites from the first bound's prices, as a child's are, and from nothing."""
+    """The flows of the best sites, and the moves of one open site from there: closing it, and up to
+    three swaps. A library would solve each of those moves anew."""
     import ot
 
     for case in known(folder, "split", "capa-8000", "i300_1", "i500_6"):
@@ -72,12 +77,27 @@ def flows(folder):
         capacity = posed.delivery.capacities[opened]
         unit = np.vstack([posed.costs.values[:, opened] / demand[:, None], 0 * capacity])
         wanted = np.append(demand, capacity.sum() - demand.sum())
+        network = prepared.network
+        problem = Problem(
+            new_site_search(network, prepared.advice), new_packing(network), prepared.units
+        )
         ways = {
             "ours from prices": (transport.solve, is_open, prepared.advice.prices),
             "ours from nothing": (transport.solve, is_open),
+            "ours with all moves": (descend_from, problem, is_open),
             "POT": (ot.emd, wanted, capacity, np.ascontiguousarray(unit)),
         }
-        print(case.name, *(f"{name} {1e3 * least_time(*k):.2f} ms;" for name, k in ways.items()))
+        print(
+            case.name,
+            len(opened),
+            "open:",
+            *(f"{name} {1e3 * least_time(*k):.2f} ms;" for name, k in ways.items()),
+        )
+
+
+def descend_from(problem, is_open):
+    problem.search.unexamined[:] = is_open
+    improve_further(problem, pack(is_open))
 
 
 def least_time(function, *arguments):
@@ -90,10 +110,10 @@ def least_time(function, *arguments):
 
 
 def cache(folder):
-    for case in known(folder, "single", "cap124", "pmedcap11", "i300_6") + known(
-        folder, "split", "i300_9"
+    for case in known(folder, "single", "i300_6", "60-200-5", "p55") + known(
+        folder, "split", "i500_9"
     ):
-        options = {"seed": 1, "generations": 64, "gap": "off"} | case.options
+        options = {"seed": 1, "generations": 128, "gap": "off"} | case.options
         on, off = (solve(case.instance(), cache_size=k, **options) for k in (5000, 0))
         hits, children = (on.history[k][-1].sum() for k in ("cache_hits", "evaluations"))
         times = f"{on.search_seconds:.3f} s, and {off.search_seconds:.3f} s without"

@@ -20,10 +20,12 @@ from parallel_splp.support.arrays import Array
 # All of these were set on the files of Delmaire, Yang and i300.
 BEST_CHANCE = 0.3  # That the best plan is polished; else the same for the next best, and so on.
 REPACKING_CHANCE = 0.25  # That its customers are packed anew, and no windows are solved.
-WINDOW_WORK = 10_000_000  # The most for one window, in the tree's units.
+# The most work for one window, in the tree's units, and how often each is chosen. Larger windows
+# pay where a site has many customers.
+WINDOW_WORK, WINDOW_CHANCES = (10_000_000, 50_000_000, 250_000_000), (0.5, 0.3, 0.2)
 PACKING_ROUNDS = 4  # Of `MOST_WORK`, for all the customers of a large map.
 FIRST_WINDOW, SMALLEST_WINDOW = 30.0, 8.0  # Customers.
-GROWTH, SHRINKAGE = 1.03, 0.9  # Of the windows, so that about four in five are solved to the end.
+GROWTH, SHRINKAGE = 1.05, 0.85  # Of the windows, so that about three in four are solved to the end.
 
 
 class SingleSourceIsland(FlowIsland):
@@ -32,7 +34,7 @@ class SingleSourceIsland(FlowIsland):
 
     def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
         super().__init__(prepared, parameters, seed, index)
-        self._window_size = np.array([FIRST_WINDOW])
+        self._window_size = np.full(len(WINDOW_WORK), FIRST_WINDOW)  # For each amount of work.
 
     def arrays(self) -> dict[str, Array]:
         return super().arrays() | {"window_size": self._window_size}
@@ -58,7 +60,8 @@ class SingleSourceIsland(FlowIsland):
         if rng.random() < REPACKING_CHANCE:
             polished = self._repacked(network, plan, int(work))
         else:
-            polished = self._with_windows(network, plan, int(self.polishing * work))
+            level = int(rng.choice(len(WINDOW_WORK), p=WINDOW_CHANCES))
+            polished = self._with_windows(network, plan, int(self.polishing * work), level)
         genome = genome_of(network, polished.is_open, network.site[polished.arcs])
         if polished.cost < plan.cost - self._prepared.units.step(plan.cost):
             costs[chosen] = WORST
@@ -72,12 +75,16 @@ class SingleSourceIsland(FlowIsland):
         self.counts.work += work
         return min(plan, assigned(network, plan.is_open, packing.best), key=_cost)
 
-    def _with_windows(self, network: Network, plan: Assigned, work: int) -> Assigned:
+    def _with_windows(self, network: Network, plan: Assigned, work: int, level: int) -> Assigned:
         until, step = self.counts.work + work, self._prepared.units.step(plan.cost)
-        multipliers, size, rng = self._advice.multipliers, self._window_size, self.population.rng
+        multipliers, size, rng = (
+            self._advice.multipliers,
+            self._window_size[level : level + 1],
+            self.population.rng,
+        )
         while self.counts.work < until:
             found, spent, solved = improve_window(
-                network, plan, multipliers, int(size[0]), step, WINDOW_WORK, rng
+                network, plan, multipliers, int(size[0]), step, WINDOW_WORK[level], rng
             )
             self.counts.work += spent // WORK_RATE
             size[:] = max(

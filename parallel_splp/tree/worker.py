@@ -22,10 +22,9 @@ SHORTEST_TURN, LONGEST_TURN = 1_000_000, 50_000_000  # In the tree's units: abou
 # have the optimum of most public instances.
 HEAD_START_WORK, HEAD_START_GENERATIONS = 2e6, 8
 # The islands have stalled after this many times the work that their best plan took, plus this much
-# (about 70 ms). Set by trial on the public instances, like the next two.
+# (about 70 ms). Set by trial on the public instances, like the next.
 PATIENCE_FACTOR, PATIENCE_WORK = 4, 5e7
-# Stalled islands still get this share of the tree's time: under `--prove`, and otherwise.
-PROVING_SHARE, ASKING_SHARE = 0.01, 0.25
+PROVING_SHARE = 0.01  # Of the tree's time, which stalled islands still get under `--prove`.
 NEIGHBOURS_A_PLACE = 3  # Tried for each place among the alternatives, since some have an idle site.
 
 
@@ -142,7 +141,10 @@ class TreeWorker(Worker):
         if self._solver.yields_to_islands and not (prove or self.ranking):
             allowed = islands.settled_work + self._rules.stall_work / 2  # Before the run stalls.
         allowed = min(allowed, PATIENCE_FACTOR * islands.settled_work + PATIENCE_WORK)
-        return islands.work < allowed + (PROVING_SHARE if prove else ASKING_SHARE) * tree_work
+        return (
+            islands.work
+            < allowed + (PROVING_SHARE if prove else self._solver.stalled_share) * tree_work
+        )
 
     def _create_root(self) -> None:
         self._state.turn, self._state.branching, self._open_nodes = SHORTEST_TURN, False, 1

@@ -38,6 +38,8 @@ class FlowNodeSolver(NodeSolver):
         self._explorer = Explorer(prepared.network, prepared.metric)
         self.stack = self._explorer.stack
         self._at_root = True
+        if prepared.network.single_source:  # Whose larger cases are decided by the search.
+            self.stalled_share = 1.0
         self._on_arcs = prepared.network.single_source and not context.parameters.alternatives
         self.multipliers = prepared.advice.multipliers.copy()  # The root's best, on rank 0.
 
