@@ -14,6 +14,7 @@ _GAPS = " '\u2019\u00a0\u202f\u2009"
 _CURRENCY = "$€£¥₹ \u00a0\u202f"
 _INFINITE = ("inf", "+inf", "infinity", "+infinity", "∞")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+DURATION = re.compile(r"(?:(\d{1,6}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
 
 
@@ -43,8 +44,14 @@ def _bare(cell: str) -> str:
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
+    """A duration such as 1:30:00 gives its minutes."""
     if cell.lower() in _INFINITE:
         return math.inf
+    if duration := ":" in cell and DURATION.fullmatch(cell):
+        days, hours, minutes, seconds = (
+            float((k or "0").replace(",", ".")) for k in duration.groups()
+        )
+        return (24 * days + hours) * 60 + minutes + seconds / 60
     decimal = "." if isinstance(cell, Typed) else decimal
     bare = _bare(cell)
     return float(bare.translate(_CLEAN[decimal])) if _FORMS[decimal].fullmatch(bare) else None
@@ -61,7 +68,7 @@ def decimal_evidence(cells: Sequence[str]) -> tuple[str | None, int | None]:
     if "." not in joined and "," not in joined:
         return None, None
     for k, cell in enumerate(cells):
-        if ("." in cell or "," in cell) and not isinstance(cell, Typed):
+        if ("." in cell or "," in cell) and not isinstance(cell, Typed) and ":" not in cell:
             if _AMBIGUOUS.fullmatch(_bare(cell)):
                 doubtful = k if doubtful is None else doubtful
             elif fitting := [mark for mark in ".," if parse_number(cell, mark) is not None]:

@@ -1,4 +1,4 @@
-"""TSPLIB's coordinate files. Every point is a site and a customer of demand 1."""
+"""TSPLIB's coordinate files. Every point is a site and a customer."""
 
 import re
 from dataclasses import replace
@@ -11,6 +11,7 @@ from parallel_splp.model.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.readers.numbers import NumberColumn
 from parallel_splp.readers.words import words
+from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
 
@@ -55,6 +56,26 @@ def read_tsplib(path: Path, text: str, decimal: str | None) -> Definition:
     points = column.finish(None, point_is_usual=True).reshape(-1, 2)
     if len(bad := np.flatnonzero(~(np.abs(points) < 1e50).all(axis=1))):
         raise InputError(f"{path}, line {numbers[bad[0]]}: a coordinate must be finite")
-    costs = Points(points, points, np.ones(len(points)), geographic=False)
-    instance = Instance(0, costs, site_ids=rows, customer_ids=rows, name=str(path))
+    demand = _demand(path, text, list(rows), decimal)
+    costs = Points(points, points, demand, geographic=False)
+    instance = Instance(0, costs, site_ids=rows, customer_ids=rows, demand=demand, name=str(path))
     return replace(definition_of(instance), warnings=warnings)
+
+
+def _demand(path: Path, text: str, ids: list[str], decimal: str | None) -> Array:
+    """That of the DEMAND_SECTION, or 1 for each point."""
+    if not (section := re.search(r"(?im)^\s*DEMAND_SECTION.*\n", text)):
+        return np.ones(len(ids))
+    first, known, stated = text.count("\n", 0, section.end()) + 1, set(ids), {}
+    for number, line in enumerate(text[section.end() :].split("\n"), first):
+        if (cells := words(line)) and cells[0][0].isalpha() and cells[0] not in known:
+            break
+        if cells and (len(cells) != 2 or cells[0] not in known or cells[0] in stated):
+            raise InputError(f"{path}, line {number}: expected a new point's number and its demand")
+        if cells:
+            stated[cells[0]] = number, cells[1]
+    if missing := [k for k in ids if k not in stated]:
+        raise InputError(f"{path}, line {first - 1}: point {missing[0]} has no demand")
+    column = NumberColumn(decimal, lambda index: f"{path}, line {stated[ids[index]][0]}")
+    column.add([stated[k][1] for k in ids])
+    return column.finish(None, point_is_usual=True)

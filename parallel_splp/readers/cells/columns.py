@@ -1,5 +1,6 @@
 """A column of cells. Each distinct text is looked at once, however many rows repeat it."""
 
+import datetime
 import math
 from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
@@ -10,11 +11,12 @@ from unicodedata import normalize
 import numpy as np
 
 from parallel_splp.model.costs import LARGEST_COST
-from parallel_splp.readers.numbers import Typed, decimal_evidence, parse_cells
+from parallel_splp.readers.numbers import DURATION, Typed, decimal_evidence, parse_cells
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
 BLANKS = " \t\n\u00a0\u202f\u200b\ufeff\u3000"
+DURATIONS_WITHIN = 200  # Rows, in which a column of durations has one.
 Where = Callable[[int], str]
 
 
@@ -22,6 +24,12 @@ class Unsaved(Typed):
     """A formula whose result the workbook does not hold."""
 
     reference = ""
+
+    @classmethod
+    def at(cls, reference: str) -> "Unsaved":
+        cell = cls(0)
+        cell.reference = reference
+        return cell
 
 
 def as_cell(value: Any) -> str:
@@ -33,6 +41,9 @@ def as_cell(value: Any) -> str:
         number = float(value)
         whole = number.is_integer() and abs(number) < 1e15
         return "" if math.isnan(number) else Typed(int(number) if whole else number)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return "" if value is None else str(value).replace("\u00a0", " ").strip(BLANKS)
 
 
@@ -56,6 +67,10 @@ class Column:
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.coded[0] == code))
 
+    def holds_durations(self) -> bool:
+        """Their numbers are minutes."""
+        return any(DURATION.fullmatch(cell) for cell in self.head(DURATIONS_WITHIN))
+
     def unsaved(self) -> Unsaved | None:
         return next((cell for cell in self._cells if isinstance(cell, Unsaved)), None)
 
@@ -76,7 +91,11 @@ class NumberCells(Column):
     """From a source that holds them as numbers."""
 
     def __init__(self, values: Array) -> None:
-        self._cells, self._values = [], values
+        self._cells, self._are_durations = [], values.dtype.kind == "m"
+        self._values = values / np.timedelta64(1, "m") if self._are_durations else values
+
+    def holds_durations(self) -> bool:
+        return self._are_durations
 
     def __len__(self) -> int:
         return len(self._values)

@@ -8,10 +8,12 @@ import numpy as np
 
 from parallel_splp.readers.cells.columns import ArrowText, Column, NumberCells, as_cell
 from parallel_splp.readers.cells.geometry import inner_points, require_geo
-from parallel_splp.readers.cells.grid import Grid, from_columns
+from parallel_splp.readers.cells.grid import DEGREES, Geometry, Grid, from_columns
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_memory
+
+CELL_BYTES = 24  # While a table is read, as measured.
 
 
 def from_pandas(frame: Any, name: str, remarks: Remarks) -> Grid:
@@ -31,6 +33,8 @@ def from_pandas(frame: Any, name: str, remarks: Remarks) -> Grid:
 
 
 def _pandas_column(series: Any) -> Column:
+    if series.dtype.kind == "m":
+        return NumberCells(series.to_numpy("timedelta64[ns]"))
     if series.dtype.kind in "iuf":
         return NumberCells(
             series.to_numpy(float, na_value=np.nan) if series.hasnans else series.to_numpy()
@@ -47,28 +51,44 @@ def from_arrow(table: Any, name: str, remarks: Remarks) -> Grid:
     if b"geo" in metadata:
         geo = json.loads(metadata[b"geo"])
         column = geo["primary_column"]
-        shapes = require_geo("shapely", name).from_wkb(table[column].to_numpy())
-        geometry = inner_points(
-            shapes, geo["columns"][column].get("crs", "OGC:CRS84"), name, remarks
-        )
+        geometry = _geometry(table[column], geo["columns"][column], name, remarks)
         table = table.drop_columns(column)
-    index = [
-        k
-        for k in json.loads(metadata.get(b"pandas", "{}")).get("index_columns", [])
-        if isinstance(k, str)
-    ]
+    index = json.loads(metadata.get(b"pandas", "{}")).get("index_columns", [])
+    for counted in (k for k in index if isinstance(k, dict)):  # A range is kept without a column.
+        ids = range(counted["start"], counted["stop"], counted["step"])
+        if len(ids) == table.num_rows and (counted["name"] or ids != range(len(ids))):
+            import pyarrow as pa
+
+            table = table.add_column(0, str(counted["name"] or ""), pa.array(ids))
     order = sorted(range(table.num_columns), key=lambda k: table.column_names[k] not in index)
     header = ["" if k.startswith("__index_level") else as_cell(k) for k in table.column_names]
     columns = [_arrow_column(table.column(k)) for k in order]
     return from_columns(name, [header[k] for k in order], columns, geometry=geometry)
 
 
+def _geometry(values: Any, about: dict[str, Any], name: str, remarks: Remarks) -> Geometry:
+    system, encoding = about.get("crs", DEGREES), str(about.get("encoding", "WKB"))
+    if encoding.upper() == "WKB":
+        shapes = require_geo("shapely", name).from_wkb(values.to_numpy())
+        return inner_points(shapes, system, name, remarks)
+    if encoding != "point":
+        raise InputError(f"{name}: holds native {encoding}s; save it with the encoding WKB")
+    points = values.combine_chunks()
+    points = getattr(points, "storage", points)
+    return Geometry(np.column_stack([k.to_numpy(False) for k in points.flatten()[:2]]), system)
+
+
 def _arrow_column(values: Any) -> Column:
     import pyarrow as pa
 
-    if pa.types.is_decimal(values.type):
-        values = values.cast(pa.float64())
-    if pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
+    if pa.types.is_decimal(values.type) and values.type.scale > 0:  # Else they may be long ids.
+        values = values.cast(pa.string()).cast(pa.float64())
+    if pa.types.is_integer(values.type) and values.null_count:  # Which floats could round.
+        values = values.cast(pa.string())
+    if any(
+        test(values.type)
+        for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_duration)
+    ):
         return NumberCells(values.to_numpy())
     try:
         return ArrowText(values.cast(pa.large_string()).fill_null(""))
@@ -76,18 +96,38 @@ def _arrow_column(values: Any) -> Column:
         return Column(map(as_cell, values.to_pylist()))
 
 
+def holds_parquet(folder: Path) -> bool:
+    return any(folder.rglob("*.parquet"))
+
+
+def _read_partitioned(folder: Path) -> Any:
+    """The values in the names of its folders stay text, so that ids keep their zeros."""
+    import pyarrow as pa
+    from pyarrow import dataset
+
+    first = next(folder.rglob("*.parquet")).relative_to(folder)
+    keys = pa.schema((k.partition("=")[0], pa.string()) for k in first.parts[:-1] if "=" in k)
+    whole = dataset.dataset(folder, partitioning=dataset.partitioning(keys, flavor="hive"))
+    require_memory(whole.count_rows() * len(whole.schema) * CELL_BYTES, f"{folder}: the table")
+    table, metadata = whole.to_table(), whole.schema.metadata or {}
+    return table.replace_schema_metadata({k: v for k, v in metadata.items() if k == b"geo"})
+
+
 def read_parquet(path: Path, remarks: Remarks) -> Grid:
     import pyarrow as pa
     from pyarrow import parquet
 
     try:
+        if path.is_dir():
+            return from_arrow(_read_partitioned(path), str(path), remarks)
         with open(path, "rb") as stream:
             file = parquet.ParquetFile(stream)
             require_memory(
-                file.metadata.num_rows * file.metadata.num_columns * 24, f"{path}: the table"
+                file.metadata.num_rows * file.metadata.num_columns * CELL_BYTES,
+                f"{path}: the table",
             )
             return from_arrow(file.read(), str(path), remarks)
     except InputError:
         raise
-    except (pa.ArrowException, OSError, KeyError, ValueError) as error:
+    except (pa.ArrowException, OSError, KeyError, ValueError, TypeError) as error:
         raise InputError(f"{path}: is not a readable Parquet file ({error})") from None

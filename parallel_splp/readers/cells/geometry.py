@@ -1,4 +1,4 @@
-"""Features with a geometry: GeoJSON and, with the geo extra, GeoPackages and shapefiles."""
+"""Features with a geometry: GeoJSON and, with the geo extra, GeoPackages, shapefiles and KML."""
 
 import json
 from importlib import import_module
@@ -8,10 +8,23 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.readers.cells.columns import Column, as_cell
-from parallel_splp.readers.cells.grid import Geometry, Grid, from_columns
+from parallel_splp.readers.cells.grid import DEGREES, Geometry, Grid, from_columns
 from parallel_splp.readers.numbers import Typed
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.errors import InputError
+
+_KML_FIELDS = (
+    "id",
+    "timestamp",
+    "begin",
+    "end",
+    "altitudeMode",
+    "tessellate",
+    "extrude",
+    "visibility",
+    "drawOrder",
+    "icon",
+)
 
 
 def require_geo(module: str, where: str) -> Any:
@@ -56,7 +69,7 @@ def read_geojson(path: Path, data: bytes, remarks: Remarks) -> Grid:
         case {"properties": {"code": str(code)}}:
             system = f"EPSG:{code}"
         case _:
-            system = "OGC:CRS84"
+            system = DEGREES
     geometry = _geometry(path, [feature.get("geometry") for feature in features], system, remarks)
     return from_columns(str(path), names, columns, "feature", geometry)
 
@@ -87,20 +100,26 @@ def _floats(nested: Any) -> Any:
     return [_floats(k) for k in nested] if isinstance(nested, list) else float(nested)
 
 
-def read_layer(path: Path, name: str, layer: str | None, remarks: Remarks) -> Grid:
+def read_layer(path: Path, opened: str, name: str, layer: str | None, remarks: Remarks) -> Grid:
+    """`opened` is the path as GDAL takes it, which may lead into an archive."""
     pyogrio, shapely = (require_geo(module, str(path)) for module in ("pyogrio", "shapely"))
     try:
-        layers = [
-            title for title, _ in pyogrio.list_layers(path.resolve()) if title != "layer_styles"
-        ]
+        layers = [title for title, _ in pyogrio.list_layers(opened) if title != "layer_styles"]
         if layer not in layers and (layer is not None or len(layers) != 1):
             choices = "\n".join(f"  {path}#{title}" for title in layers)
             raise InputError(f"{path}: say which of its layers is meant:\n{choices}")
-        about, _, shapes, fields = pyogrio.raw.read(path.resolve(), layer=layer or layers[0])
+        layer = layer or layers[0]
+        about, keys, shapes, fields = pyogrio.raw.read(opened, layer=layer, return_fids=True)
+        key_name = pyogrio.read_info(opened, layer=layer)["fid_column"]
     except RuntimeError as error:
         raise InputError(f"{path}: cannot be read as a map layer ({error})") from None
     geometry = None
     if shapes is not None:
         geometry = inner_points(shapely.from_wkb(shapes), about["crs"], name, remarks)
-    columns = [Column(map(as_cell, field.tolist())) for field in fields]
-    return from_columns(name, list(about["fields"]), columns, "feature", geometry)
+    columns = dict(zip(about["fields"], fields, strict=True))
+    if opened.lower().endswith(".kml"):  # GDAL adds these, and calls the placemark's own id "id".
+        columns = {k: v for k, v in columns.items() if k not in _KML_FIELDS}
+    if key_name and key_name not in columns:
+        columns[key_name] = keys
+    cells = [Column(map(as_cell, field.tolist())) for field in columns.values()]
+    return from_columns(name, list(columns), cells, "feature", geometry)

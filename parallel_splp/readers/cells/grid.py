@@ -11,6 +11,7 @@ from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_memory
 
 HEAD_ROWS = 40
+DEGREES = "OGC:CRS84"  # Longitude and latitude, where a format says no more.
 Row = tuple[int, list[str]]  # Its number in the source, and its cells, stripped.
 
 

@@ -2,11 +2,10 @@
 
 import os
 import re
-import zipfile
 from pathlib import Path
 from typing import Any
 
-from parallel_splp.readers.cells import frames
+from parallel_splp.readers.cells import archives, frames
 from parallel_splp.readers.cells.delimited import read_delimited
 from parallel_splp.readers.cells.geometry import read_geojson, read_layer
 from parallel_splp.readers.cells.grid import Grid
@@ -18,6 +17,7 @@ from parallel_splp.support.files import file_and_part
 
 _PARQUET, _ZIP, _OLD_WORKBOOK = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LAYERS = (b"SQLite format 3\0", b"\0\0\x27\x0a")  # GeoPackage, shapefile.
+KML_WITHIN = 300  # Bytes, in which its first tag follows the XML declaration.
 
 
 def open_grid(source: Any, label: str, encoding: str | None, remarks: Remarks) -> Grid:
@@ -31,27 +31,30 @@ def open_grid(source: Any, label: str, encoding: str | None, remarks: Remarks) -
             f"{label} must be a file name or a data frame, not {type(source).__name__}"
         )
     path, part = file_and_part(source)
+    if path.is_dir() and frames.holds_parquet(path):
+        return frames.read_parquet(path, remarks)
     start = b""
     if not path.is_fifo():
         with open_bytes(path) as stream:
-            start = stream.read(16)
+            start = stream.read(KML_WITHIN)
     if start.startswith(_PARQUET):
         return frames.read_parquet(path, remarks)
-    if start.startswith(_LAYERS) or (start.startswith(_ZIP) and _holds_shapefile(path)):
-        return read_layer(path, str(source), part, remarks)
+    if start.startswith(_LAYERS) or re.match(rb"(?s)\W{0,8}<.*?\bkml[ >]", start):
+        return read_layer(path, str(path.resolve()), str(source), part, remarks)
+    if start.startswith(_ZIP) and (member := archives.member_of(path, part)):
+        if member.lower().endswith(archives.LAYERS):
+            inside = f"/vsizip/{{{path.resolve()}}}/{member}"
+            return read_layer(path, inside, str(source), None, remarks)
+        return _read_text(path / member, archives.member_bytes(path, member), encoding, remarks)
     if start.startswith((_ZIP, _OLD_WORKBOOK)):
         return read_workbook(path, str(source), read_bytes(path), part, remarks)
-    data = to_utf8(path, read_bytes(path, lines=True), encoding, remarks.notice)
+    return _read_text(path, read_bytes(path, lines=True), encoding, remarks)
+
+
+def _read_text(path: Path, raw: bytes, encoding: str | None, remarks: Remarks) -> Grid:
+    data = to_utf8(path, raw, encoding, remarks.notice)
     if re.match(rb'\s*\{\s*"', data):
         return read_geojson(path, data, remarks)
     if re.search(rb"(?m)^\s*NODE_COORD_SECTION", data[:2000]):
         raise InputError(f"{path}: is a TSPLIB file; give it as the INSTANCE, not as a table")
     return read_delimited(path, data)
-
-
-def _holds_shapefile(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return any(name.lower().endswith(".shp") for name in archive.namelist())
-    except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        return False
