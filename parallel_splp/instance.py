@@ -12,6 +12,7 @@ from parallel_splp.model.costs import LARGEST_COST, Costs, Matrix, Pairs, Points
 from parallel_splp.model.definition import Capacities, Definition, Places
 from parallel_splp.model.delivery import delivery_for
 from parallel_splp.model.question import Question
+from parallel_splp.model.units import Unit
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
@@ -24,9 +25,9 @@ if TYPE_CHECKING:
 class Instance:
     """Fixed costs of the sites, and service costs with customers as rows.
 
-    An infinite service cost forbids the pair. A data frame's index and columns become the
+    An infinite or masked service cost forbids the pair. A data frame's index and columns become the
     ids, and series of fixed costs or demand are then joined by id. `open_sites` and
-    `closed_sites` are 0-based indices of sites that must stay so. `demand` is
+    `closed_sites` are 0-based indices, or masks, of sites that must stay so. `demand` is
     reported, and scales the cost of going unserved: service costs already include it. With
     `allow_unserved`, there may be customers whom no site can serve. Giving `capacities` or
     `min_loads`, in units of demand, turns them on. A capacity of NaN or infinity is no limit.
@@ -53,16 +54,24 @@ class Instance:
         self._count: tuple[int, int | None] = 0, None  # As a file may state it.
         self._allows_unserved = allow_unserved
         self._capacities: Capacities | None = None
+        self._unit: Unit | None = None
+        self._mixed_units = False
+        site_ids, customer_ids = (
+            self._listed(site_ids, "site_ids"),
+            self._listed(customer_ids, "customer_ids"),
+        )
+        site_labels, customer_labels = site_ids, customer_ids
         frame: Any = service_costs
         if hasattr(frame, "columns") and hasattr(frame, "index"):
-            site_ids = frame.columns if site_ids is None else site_ids
-            customer_ids = frame.index if customer_ids is None else customer_ids
-            fixed_costs = self._joined(fixed_costs, frame.columns, "fixed_costs")
-            demand = self._joined(demand, frame.index, "demand")
-            capacities = self._joined(capacities, frame.columns, "capacities")
-            min_loads = self._joined(min_loads, frame.columns, "min_loads")
+            site_labels, customer_labels = frame.columns, frame.index
+            site_ids = site_labels if site_ids is None else site_ids
+            customer_ids = customer_labels if customer_ids is None else customer_ids
+        fixed_costs = self._joined(fixed_costs, site_labels, "fixed_costs")
+        demand = self._joined(demand, customer_labels, "demand")
+        capacities = self._joined(capacities, site_labels, "capacities")
+        min_loads = self._joined(min_loads, site_labels, "min_loads")
         if not isinstance(service_costs, Matrix | Pairs | Points):
-            service_costs = Matrix(self._numbers(service_costs, "service_costs"))
+            service_costs = Matrix(self._numbers(service_costs, "service_costs", np.inf))
         self._costs = service_costs
         self._check_service_costs()
         self.customers, self.sites = self._costs.shape
@@ -74,6 +83,10 @@ class Instance:
             self._vector(1.0 if demand is None else demand, self.customers, "demand"),
             *((points.site_points, points.customer_points, points.geographic) if points else ()),
         )
+        if len(negative := np.flatnonzero(self.places.demand < 0)):
+            raise self._error(
+                f"the demand of customer {self.places.customer_ids[negative[0]]!r} is negative"
+            )
         self._forced = self._mask(open_sites, "open_sites")
         self._closed = self._mask(closed_sites, "closed_sites")
         self._check_feasible()
@@ -116,16 +129,33 @@ class Instance:
         return InputError(f"{self.name}: {cause}")
 
     def _joined(self, values: Any, ids: Any, what: str) -> Any:
-        if not hasattr(values, "reindex"):
+        """A series in the order of the `ids`: a frame's labels, or a list that it may not share."""
+        if ids is None or not hasattr(values, "reindex"):
             return values
+        if isinstance(ids, list):
+            only_counts_rows = values.index.dtype.kind in "iu" and values.index.name is None
+            labels, ids = values.index.map(str), list(map(str, ids))
+            if only_counts_rows or not labels.isin(ids).any():
+                return values
+            values, ids = values.set_axis(labels), type(labels)(ids)
         if odd := [str(label) for label in ids.symmetric_difference(values.index, sort=False)]:
             raise self._error(f"the ids of {what} and service_costs differ in {some(odd)}")
         if not values.index.is_unique:
             raise self._error(f"{what} has a duplicate id")
         return values.reindex(ids)
 
-    def _numbers(self, values: Any, what: str) -> Array:
+    def _listed(self, items: Any, what: str) -> Any:
+        if isinstance(items, str | bytes) or not (items is None or isinstance(items, Iterable)):
+            raise self._error(f"{what} must be a list, not {items!r}")
+        return items if items is None else list(items)
+
+    def _numbers(self, values: Any, what: str, masked: float = np.nan) -> Array:
+        """The entries that a masked array hides become `masked`."""
         try:
+            if np.iscomplexobj(values):
+                raise TypeError("they are complex")
+            if isinstance(values, np.ma.MaskedArray):
+                values = np.ma.filled(values.astype(float), masked)
             return np.require(values, np.float64, ["C", "W", "E"])
         except (TypeError, ValueError) as error:
             raise self._error(f"{what} must be an array of numbers ({error})") from None
@@ -154,7 +184,9 @@ class Instance:
         return texts
 
     def _mask(self, sites: Iterable[int], what: str) -> Array:
-        mask = np.zeros(self.sites, bool)
+        mask, sites = np.zeros(self.sites, bool), self._listed(sites, what) or []
+        if len(sites) == self.sites and all(isinstance(k, bool | np.bool_) for k in sites):
+            return np.array(sites)
         for site in sites:
             whole = isinstance(site, int | np.integer) and not isinstance(site, bool)
             if not (whole and 0 <= site < self.sites):
@@ -202,6 +234,8 @@ def definition_of(instance: Instance) -> Definition:
         *instance._count,
         instance._allows_unserved,
         capacities=instance._capacities,
+        unit=instance._unit,
+        mixed_units=instance._mixed_units,
     )
 
 
@@ -221,6 +255,7 @@ def instance_from(definition: Definition) -> Instance:
     instance.places, instance.warnings = definition.places, definition.warnings
     instance._distances = definition.distances
     instance._capacities = definition.capacities
+    instance._unit, instance._mixed_units = definition.unit, definition.mixed_units
     instance._count = definition.fewest, definition.most
     return instance
 

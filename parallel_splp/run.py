@@ -18,6 +18,7 @@ from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Limits, Parameters
+from parallel_splp.model.reach import bare_limit_warnings
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.problems import formulation_for
 from parallel_splp.storage import resuming, run_file
@@ -90,6 +91,8 @@ class Run(Observer):
             raise InputError(f"solve needs an Instance on rank 0, not {type(instance).__name__}")
         given = definition_of(instance)
         parameters = request.parameters.about(given)
+        if isinstance(limit := request.parameters.max_distance, float):
+            given = replace(given, warnings=given.warnings + bare_limit_warnings(given, limit))
         genomes = 2 * (parameters.population + parameters.cache_size)
         require_memory(
             genomes * (instance.sites / 8 + ENTRY_BYTES), "an island's population and cache"

@@ -13,6 +13,12 @@ def fraction(text: str) -> float | str:
     return text if text == "off" else float(text)
 
 
+def distance(text: str) -> float | str:
+    return text if text[-1:].isalpha() and text[:1] in "0123456789." else float(text)
+
+
+_PARSERS = {"gap": fraction, "max_distance": distance}
+
 TITLES = {
     Question: "the question",
     Limits: "limits: the first one met stops the run",
@@ -33,7 +39,7 @@ def add_arguments(
             if option.default is not None:
                 paper = f"; paper {PAPER[option.name]}" if option.name in PAPER else ""
                 text += f" ({option.default}{paper})"
-            how: dict[str, Any] = {"type": fraction if option.name == "gap" else takes}
+            how: dict[str, Any] = {"type": _PARSERS.get(option.name, takes)}
             how |= special.get(option.name, {})
             how["metavar"] = "N" if takes is int else "X"
             if isinstance(takes, tuple):

@@ -15,7 +15,6 @@ from parallel_splp.engine.worker import Settings
 from parallel_splp.model import history, recheck
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.claims import TARGET_TOLERANCE, judge, relative_gap
-from parallel_splp.model.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.plan import Plan, overload_warning
 from parallel_splp.model.question import pose
@@ -153,7 +152,6 @@ class Auditor:
         if disagreement and reason not in ("running", "signal"):
             reason = "disagreement"
         warnings = (*posed.warnings, overload_warning(posed, plan), disagreement)
-        geographic = isinstance(self.given.costs, Points) and self.given.costs.geographic
         versions = {"parallel_splp": __version__, "python": platform.python_version()}
         versions |= {k: sys.modules[k].__version__ for k in LIBRARIES if k in sys.modules}
         return Answer(
@@ -180,7 +178,7 @@ class Auditor:
             checksum=self._checksum,
             _digest=self._digest,
             places=posed.places,
-            distance_unit="km" if geographic else "",
+            distance_unit=self.given.unit.name if self.given.unit else "",
             existing_cost=self._existing_cost,
             existing_sites=np.flatnonzero(posed.forced),
         )

@@ -19,6 +19,7 @@ from parallel_splp.model.costs import (
     whole_for_a_unit,
 )
 from parallel_splp.model.counts import cheapest_allowed
+from parallel_splp.model.units import Unit
 from parallel_splp.support.arrays import Array
 
 
@@ -72,6 +73,8 @@ class Definition:
     unserved: Array | None = None  # What leaving each customer unserved costs, if it is allowed.
     capacities: Capacities | None = None
     delivery: Delivery | None = None  # Of a posed instance, if it has capacities.
+    unit: Unit | None = None  # Of the distances, if it is known.
+    mixed_units: bool = False  # The lists' coordinates came in different ones.
 
     @property
     def sites(self) -> int:

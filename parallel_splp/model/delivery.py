@@ -28,9 +28,6 @@ def delivery_for(
             f"{given.name}: has no capacities; give --capacity, or a capacity column in --sites "
             "(--column capacity=HEADER)"
         )
-    if len(negative := np.flatnonzero(given.places.demand < 0)):
-        customer = given.places.customer_ids[negative[0]]
-        raise InputError(f"{given.name}: customer {customer!r} has a negative demand")
     if capacity is not None or own is None:
         capacities = everywhere * (math.inf if capacity is None else capacity)
     else:

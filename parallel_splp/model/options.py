@@ -5,6 +5,7 @@ from dataclasses import Field, field, fields
 from numbers import Integral, Real
 from typing import Any
 
+from parallel_splp.model.units import UNIT_NAMES, measure
 from parallel_splp.support.errors import InputError
 
 
@@ -17,6 +18,12 @@ def check_value(known: Field[Any], value: Any) -> Any:
     """`value` as the option's own type, or an error that says what the option takes."""
     kind, (low, high) = known.metadata["kind"], known.metadata["range"]
     if value is None and known.default is None or known.name == "gap" and value == "off":
+        return value
+    if known.name == "max_distance" and isinstance(value, str):
+        if not measure(value):
+            raise InputError(
+                f"max-distance must be a number, or one with a unit of {UNIT_NAMES}, not {value!r}"
+            )
         return value
     if isinstance(kind, tuple):
         valid, wanted = value in kind, "one of " + ", ".join(kind)

@@ -11,6 +11,7 @@ from parallel_splp.model.costs import Costs, Pairs, Points, assign, without_huge
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.delivery import check_amounts, delivery_for
 from parallel_splp.model.options import Checked, option
+from parallel_splp.model.reach import in_own_unit
 from parallel_splp.support.errors import Impossible, InputError
 from parallel_splp.support.notify import some
 
@@ -20,8 +21,8 @@ class Question(Checked):
     open_count: int | None = option(None, int, "exactly this many open sites, existing ones too", 1)
     min_open: int | None = option(None, int, "at least this many", 1)
     max_open: int | None = option(None, int, "at most this many", 1)
-    max_distance: float | None = option(
-        None, float, "no service above this distance, or value of the cost table"
+    max_distance: Any = option(  # A number or, until `about` converts it, a text with a unit.
+        None, float, "no service above this distance: a number, or as in 800m, 5km, 3mi or 20min"
     )
     unserved_cost: float | None = option(
         None, float, "a unit of demand may go unserved at this cost", 0, 1e50
@@ -55,9 +56,13 @@ class Question(Checked):
             raise InputError(f"--unserved-cost plays no part in --objective {self.objective}")
 
     def about(self, given: Definition) -> Self:
-        """With capacities turned on if the user has named those of the instance."""
-        named = given.capacities and given.capacities.named and self.capacitated is None
-        return replace(self, capacitated=True) if named else self
+        """In the instance's own unit, and with its capacities if the user has named them."""
+        settled: dict[str, Any] = {}
+        if given.capacities and given.capacities.named and self.capacitated is None:
+            settled["capacitated"] = True
+        if isinstance(self.max_distance, str):
+            settled["max_distance"] = in_own_unit(given, self.max_distance)
+        return replace(self, **settled) if settled else self
 
     @property
     def has_count(self) -> bool:
@@ -85,7 +90,7 @@ def question_in(options: Mapping[str, Any]) -> Question:
 def pose(given: Definition, question: Question) -> Definition:
     """The instance whose cheapest plan answers `question`. A count replaces a file's own."""
     given = replace(given, costs=without_huge(given.costs))
-    posed, demand = given, given.places.demand
+    posed, demand, question = given, given.places.demand, question.about(given)
     if question.has_count:
         fewest = question.open_count or question.min_open or 0
         posed = replace(posed, fewest=fewest, most=question.open_count or question.max_open)
@@ -107,7 +112,7 @@ def pose(given: Definition, question: Question) -> Definition:
     _check_count(posed)
     if posed.unserved is None and (given.allows_unserved or question.max_distance is not None):
         _check_reach(given, posed, question)
-    if question.about(given).capacitated:
+    if question.capacitated:
         limits = question.capacity, question.min_load, question.single_source
         posed = replace(posed, delivery=delivery_for(given, *limits))
         check_amounts(posed)
@@ -121,7 +126,10 @@ def _within(given: Definition, most: float) -> tuple[Costs, Costs | None]:
     if isinstance(costs, Points):
         return replace(costs, reach=most), given.distances
     start, site, distance = distances.rows()
-    near = np.flatnonzero(distance <= most)
+    with np.errstate(over="ignore"):  # A source of 32-bit floats holds the limit a little off.
+        near = np.flatnonzero(
+            (distance <= most) | ((distance == np.float32(most)) & (distance < np.inf))
+        )
     customer = np.searchsorted(start, near, "right") - 1
     site, distance, cost = site[near], distance[near], costs.rows().cost[near]
     order = np.lexsort((site, distance, customer))

@@ -11,6 +11,7 @@ import numpy as np
 from parallel_splp.instance import Instance, instance_from
 from parallel_splp.model.costs import Points, check_rounding, round_distances
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.units import named_unit
 from parallel_splp.readers.layouts import LAYOUTS, read_layout
 from parallel_splp.readers.numbers import decimal_mark
 from parallel_splp.readers.orlib import read_benchmark
@@ -40,6 +41,7 @@ def read(
     allow_unserved: bool = False,
     notify: Notify = silent,
     format: str | None = None,
+    distance_unit: str | None = None,
 ) -> Instance:
     """Read an OR-Library, UflLib or TSPLIB file, plain or gzipped, or a binary instance.
 
@@ -48,7 +50,13 @@ def read(
     `format` names a benchmark layout that cannot be detected.
     """
     given = read_file(Path(path), format, decimal, fixed_cost, rounding, notify, 0.0)
-    return instance_from(replace(given, allows_unserved=allow_unserved))
+    return instance_from(replace(with_unit(given, distance_unit), allows_unserved=allow_unserved))
+
+
+def with_unit(given: Definition, name: str | None) -> Definition:
+    if name is not None and given.unit not in (None, named_unit(name)):
+        raise InputError(f"{given.name}: states its own unit, so leave out --distance-unit")
+    return given if name is None else replace(given, unit=named_unit(name))
 
 
 def read_file(

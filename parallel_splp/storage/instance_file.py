@@ -9,6 +9,7 @@ import numpy as np
 
 from parallel_splp.model.costs import Costs, Matrix, Pairs, Points
 from parallel_splp.model.definition import Capacities, Definition
+from parallel_splp.model.units import KILOMETRE, Unit
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 
@@ -45,6 +46,7 @@ def save_instance(path: Path, instance: Definition) -> None:
         hdf5.put(file, arrays, compress=False)
         file.attrs["warnings"] = json.dumps(instance.warnings)
         file.attrs["rounding"] = costs.rounding if isinstance(costs, Points) else "none"
+        file.attrs.update(unit=json.dumps(instance.unit), mixed_units=instance.mixed_units)
         file.attrs["count"] = instance.fewest, instance.most or 0
         if limits:
             file.attrs.update({f"capacity_{k}": getattr(limits, k) for k in _ABOUT_CAPACITIES})
@@ -81,6 +83,10 @@ def load_instance(path: Path) -> Definition:
                 distances = Matrix(plain.reshape(costs.shape))
         warnings = tuple(json.loads(file.attrs.get("warnings", "[]")))
         given = Definition(str(path), places, fixed, costs, forced, closed, distances, warnings)
+        of_points = KILOMETRE if isinstance(costs, Points) and costs.geographic else None
+        stated = json.loads(file.attrs.get("unit", "null"))
+        mixed = bool(file.attrs.get("mixed_units", False))
+        given = replace(given, unit=Unit(*stated) if stated else of_points, mixed_units=mixed)
         if "capacities" in file:
             given = replace(given, capacities=_capacities(file, len(fixed)))
         return replace(given, fewest=int(fewest), most=int(most) or None)

@@ -17,10 +17,9 @@ from parallel_splp.support.files import atomic_write
 
 def write_geojson(path: Path, result: Answer) -> None:
     with atomic_write(path) as stream:
-        warnings = json.dumps(result.warnings)
-        stream.write(
-            f'{{"type": "FeatureCollection", "warnings": {warnings}, "features": ['.encode()
-        )
+        about = {"warnings": result.warnings, "distance_unit": result.distance_unit}
+        opening = json.dumps({"type": "FeatureCollection"} | about).removesuffix("}")
+        stream.write(f'{opening}, "features": ['.encode())
         for number, (geometry, properties) in enumerate(_features(result)):
             feature = {"type": "Feature", "geometry": geometry, "properties": properties}
             text = json.dumps(feature, ensure_ascii=False, allow_nan=False)

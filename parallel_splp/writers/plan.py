@@ -49,7 +49,7 @@ def write_assignments(path: Path, result: Answer) -> None:
     if suffix == ".geojson":
         write_geojson(path, result)
     elif suffix == ".parquet":
-        _write_parquet(path, columns, result.warnings)
+        _write_parquet(path, columns, result)
     elif suffix == ".xlsx":
         _write_xlsx(path, result)
     else:
@@ -68,16 +68,15 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
         stream.write(content.encode("utf-8" if content.isascii() else "utf-8-sig"))
 
 
-def _write_parquet(path: Path, columns: dict[str, Array], warnings: Sequence[str]) -> None:
+def _write_parquet(path: Path, columns: dict[str, Array], result: Answer) -> None:
     import pyarrow
     from pyarrow import parquet
 
     kinds = {k: pyarrow.string() if v.dtype == object else None for k, v in columns.items()}
     table = {k: pyarrow.array(v, kinds[k], from_pandas=True) for k, v in columns.items()}
     with atomic_write(path) as stream:
-        parquet.write_table(
-            pyarrow.table(table, metadata={"warnings": json.dumps(warnings)}), stream
-        )
+        about = {"warnings": json.dumps(result.warnings), "distance_unit": result.distance_unit}
+        parquet.write_table(pyarrow.table(table, metadata=about), stream)
 
 
 def _write_xlsx(path: Path, result: Answer) -> None:

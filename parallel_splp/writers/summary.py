@@ -36,7 +36,7 @@ MOST_ROWS, MOST_IDS = 12, 24  # Of sites, so that a summary fits a screen.
 _JSON_KEYS = (
     "cost fixed_cost service_cost lower_bound gap status stop_reason generations "
     "generation_of_best seconds_to_best search_seconds islands seed root_bound nodes warnings "
-    "covered_demand mean_distance longest_distance existing_cost strategy"
+    "covered_demand mean_distance longest_distance existing_cost strategy distance_unit"
 )
 
 
@@ -74,7 +74,8 @@ def _site_table(result: Answer) -> str:
     shown = np.sort(np.argsort(-columns["demand"], kind="stable")[:MOST_ROWS])
     names = [name for name in columns if name != "existing"]
     names = [k for k in names if objective(result) == "cost" or not k.endswith("cost")]
-    rows = [[name.replace("_", " ") for name in names]]
+    unit = f" ({result.distance_unit})" * bool(result.distance_unit)
+    rows = [[name.replace("_", " ") + unit * ("distance" in name) for name in names]]
     for k in shown:
         cells = (
             (distance if "distance" in name else _amount_or_dash)(columns[name][k])
@@ -99,7 +100,8 @@ def distance(value: float) -> str:
 def _answer(result: Answer) -> list[tuple[str, str]]:
     """The objective and its bound, in the terms of the question."""
     demand, covered = float(result.places.demand.sum()), result.covered_demand
-    within = f"within {amount(result.parameters.get('max_distance') or 0)}"
+    limit = amount(result.parameters.get("max_distance") or 0)
+    within = f"within {limit} {result.distance_unit}".strip()
     if result.status == "unsettled":
         return [("Plan", f"none yet: {len(result.unserved):,} customers are not served")]
     if objective(result) == "coverage":

@@ -18,7 +18,9 @@ def sweep_rows(option: str, cases: list[SweptCase]) -> list[dict[str, Any]]:
         note = "; ".join(result.warnings) if result else note
         row = {option: value, "status": status, "sites": len(result.open_sites) if result else None}
         rows.append(
-            row | {k: found.get(k) for k in (*keys, "open_sites", "output")} | {"note": note}
+            row
+            | {k: found.get(k) for k in (*keys, "open_sites", "output")}
+            | {"note": note, "distance_unit": found.get("distance_unit")}
         )
     return rows
 
@@ -39,7 +41,8 @@ def sweep_text(option: str, cases: list[SweptCase], warnings: list[str]) -> str:
     covering = any(objective(k) == "coverage" for k in results)
     shown = [option, "sites", *(["cost", "service_cost"] * (not covering))]
     shown += ["covered_demand"] * any(covering or len(k.unserved) for k in results)
-    table = [["status", *(k.replace("_", " ") for k in shown), "mean distance", "longest"]]
+    unit = "".join(f" ({k.distance_unit})" for k in results[:1] if k.distance_unit)
+    table = [["status", *(k.replace("_", " ") for k in shown), f"mean distance{unit}", "longest"]]
     sites = ["open sites"]
     for row in sweep_rows(option, cases):
         cells = ["-" if row[k] is None else amount(row[k]) for k in shown]
