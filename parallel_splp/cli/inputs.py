@@ -3,6 +3,7 @@
 import argparse
 import re
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,11 @@ from parallel_splp.instance import Instance
 from parallel_splp.model.costs import ROUNDINGS
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.question import Question
-from parallel_splp.readers.detect import FORMATS, read_file
-from parallel_splp.readers.planner import CHOICES, Tables, join, with_statuses
+from parallel_splp.model.units import UNIT_NAMES
+from parallel_splp.readers.detect import FORMATS, read_file, with_unit
+from parallel_splp.readers.joining import join
+from parallel_splp.readers.options import CHOICES, Tables
+from parallel_splp.readers.planner import with_statuses
 from parallel_splp.readers.reading.vocabulary import ROLES
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.errors import InputError
@@ -19,7 +23,19 @@ from parallel_splp.support.files import check_distinct
 from parallel_splp.support.notify import Activity, Notify, silent, to_stderr
 
 _TABLES = ("costs", "sites", "customers", "places")
-_FOR_TABLES = ("column", "unit_cost", "unreachable", "encoding", "rows", "matrix_ids", "unweighted")
+_FOR_TABLES = (
+    "column unit_cost unreachable encoding rows matrix_ids unweighted crs sum_demand symmetric "
+    "yes_no"
+)
+
+
+class _Once(argparse.Action):
+    """The last value counts, but not in silence."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        given = vars(options).setdefault("given_values", {})
+        given.setdefault(flag, []).append(value)
+        setattr(options, self.dest, value)
 
 
 def add_arguments(
@@ -27,27 +43,33 @@ def add_arguments(
 ) -> None:
     text = "an OR-Library, UflLib or TSPLIB file, plain or gzipped, or a binary instance"
     parser.add_argument("instance", nargs="?", type=Path, metavar="INSTANCE", help=text)
-    parser.add_argument("--format", choices=FORMATS, help="a layout that cannot be detected")
-    add = parser.add_argument_group(
-        "tables (CSV, Parquet, workbooks; map layers for the lists)"
-    ).add_argument
-    add("--costs", metavar="FILE", help="a matrix, or a long table of site, customer, cost")
-    add("--sites", metavar="FILE", help="ids, fixed costs, coordinates, status")
-    add("--customers", metavar="FILE", help="ids, demand, coordinates")
-    add("--places", metavar="FILE", help="one list whose places are both sites and customers")
+    text = "a layout that cannot be detected"
+    parser.add_argument("--format", action=_Once, choices=FORMATS, help=text)
+    group = parser.add_argument_group("tables (CSV, Parquet, workbooks; map layers for the lists)")
+    add, repeated = (partial(group.add_argument, action=k) for k in (_Once, "append"))
+    switch = partial(group.add_argument, action="store_true", default=None)
+    either = partial(group.add_argument, action=argparse.BooleanOptionalAction)
+    repeated("--costs", metavar="FILE", help="a matrix, or a long table of site, customer, cost")
+    repeated("--sites", metavar="FILE", help="ids, fixed costs, coordinates, status, capacities")
+    repeated("--customers", metavar="FILE", help="ids, demand, coordinates")
+    repeated("--places", metavar="FILE", help="a list whose places are both sites and customers")
     add("--rows", choices=CHOICES["rows"], help="what the rows of a matrix are")
     add("--matrix-ids", choices=CHOICES["matrix_ids"], help="which lines of a matrix have ids")
-    add("--column", action="append", metavar="ROLE=HEADER", help=f"roles: {', '.join(ROLES)}")
+    repeated("--column", metavar="ROLE=HEADER", help=f"roles: {', '.join(ROLES)}")
     how = fixed_cost or {"type": float}
     add("--fixed-cost", metavar="COST", help="of every site, in place of a column", **how)
     add("--unit-cost", type=float, metavar="COST", help="per unit of demand and distance (1)")
-    text = "demand uses capacity, but does not multiply the cost"
-    add("--unweighted", action="store_true", default=None, help=text)
+    switch("--unweighted", help="demand uses capacity, but does not multiply the cost")
+    switch("--sum-demand", help="add up the rows of each customer")
+    either("--symmetric", help="a cost that is listed one way holds both ways")
+    either("--yes-no", help="the cost table says who reaches whom")
+    add("--distance-unit", metavar="UNIT", help=f"of the input's distances: {UNIT_NAMES}")
+    repeated("--crs", metavar="[LIST=]SYSTEM", help="of coordinates in tables, such as EPSG:27700")
     text = "distances, to whole numbers (none)"
     add("--round", dest="rounding", choices=ROUNDINGS, default="none", help=text)
     add("--unreachable", metavar="VALUE", help="the value that marks a forbidden pair")
-    add("--open", action="append", default=[], metavar="ID", help="a site that exists already")
-    add("--closed", action="append", default=[], metavar="ID", help="a site that is ruled out")
+    repeated("--open", default=[], metavar="ID", help="a site that exists already")
+    repeated("--closed", default=[], metavar="ID", help="a site that is ruled out")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if it is in doubt")
     add("--encoding", metavar="NAME", help="of tables that are not Unicode, such as cp1250")
 
@@ -58,13 +80,14 @@ def uses_tables(options: argparse.Namespace) -> bool:
 
 def stem(options: argparse.Namespace) -> str:
     """The input's name, fit for that of an output."""
-    source = Path(options.instance or options.costs or options.sites or options.places)
+    source = Path(options.instance or (options.costs or options.sites or options.places)[0])
     name = re.sub(r"(\.(txt|csv|tsv|xlsx|geojson|parquet|tsp|h5|gz))+$", "", source.name)
     return re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII)[:60]
 
 
 def check_not_input(options: argparse.Namespace, outputs: list[Path]) -> None:
-    sources = (getattr(options, name, None) for name in ("instance", "config", *_TABLES))
+    sources = [getattr(options, name, None) for name in ("instance", "config")]
+    sources += [source for name in _TABLES for source in getattr(options, name) or ()]
     check_distinct(outputs, filter(None, sources))
 
 
@@ -72,11 +95,20 @@ def read_instance(options: argparse.Namespace, notify: Notify, question: Questio
     """The `question` says what the input may lack. Warnings are shown even with --quiet."""
     with Activity(notify if notify is to_stderr else silent, "Reading"):
         given = _read(options, notify, None if question.needs_fixed_costs else 0.0)
-        given = replace(given, allows_unserved=question.allows_unserved)
+        warnings = (*_overridden(options), *given.warnings)
+        given = replace(given, allows_unserved=question.allows_unserved, warnings=warnings)
         instance = with_statuses(given, options.open, options.closed)
     for warning in instance.warnings:
         to_stderr(f"warning: {warning}")
     return instance
+
+
+def _overridden(options: argparse.Namespace) -> list[str]:
+    return [
+        f"{flag} is given more than once, and only the last value counts: {values[-1]}"
+        for flag, values in vars(options).get("given_values", {}).items()
+        if len(set(values)) > 1
+    ]
 
 
 def _read(
@@ -88,7 +120,7 @@ def _read(
         if options.format:
             raise InputError("--format goes with an INSTANCE, not with tables")
         return join(_tables(options), Remarks(notify), usual_fixed_cost)
-    for name in _FOR_TABLES:
+    for name in _FOR_TABLES.split():
         if getattr(options, name) is not None:
             raise InputError(
                 f"--{name.replace('_', '-')} goes with --costs, --sites or --customers"
@@ -96,7 +128,9 @@ def _read(
     if not options.instance:
         raise InputError("give an INSTANCE, or tables with --costs, --sites and --customers")
     how = options.format, options.decimal, options.fixed_cost, options.rounding
-    return read_file(options.instance, *how, notify, usual_fixed_cost)
+    return with_unit(
+        read_file(options.instance, *how, notify, usual_fixed_cost), options.distance_unit
+    )
 
 
 def _tables(options: argparse.Namespace) -> Tables:
@@ -108,4 +142,19 @@ def _tables(options: argparse.Namespace) -> Tables:
         columns.setdefault(role.strip().lower().replace("-", "_"), []).append(header.strip())
     given: Any = {option.name: getattr(options, option.name, None) for option in fields(Tables)}
     unit_cost = 1.0 if options.unit_cost is None else options.unit_cost
-    return Tables(**given | {"columns": columns, "unit_cost": unit_cost})
+    return Tables(**given | {"columns": columns, "unit_cost": unit_cost, "crs": _systems(options)})
+
+
+def _systems(options: argparse.Namespace) -> dict[str, str]:
+    """By the list that each is for, or by "" if it is for all. PROJ's own texts also hold '='."""
+    systems: dict[str, str] = {}
+    for choice in options.crs or ():
+        key, _, system = choice.partition("=")
+        if not system or key.startswith("+") or "[" in key:
+            key, system = "", choice
+        if systems.setdefault(key, system) != system:
+            raise InputError(
+                f"--crs {choice}: another system is named already; say which is for which "
+                "list, as in --crs sites=EPSG:27700"
+            )
+    return systems

@@ -9,6 +9,7 @@ from parallel_splp.cli import inputs
 from parallel_splp.cli.context import Context
 from parallel_splp.instance import definition_of
 from parallel_splp.model.costs import Pairs
+from parallel_splp.model.definition import Definition
 from parallel_splp.model.question import Question
 from parallel_splp.support.notify import printable, some
 from parallel_splp.writers.summary import aligned, amount
@@ -18,6 +19,15 @@ SAMPLES = 3  # Of sites, of customers, and of each one's pairs.
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_arguments(parser)
+
+
+def _capacities(given: Definition) -> str:
+    if not (limits := given.capacities):
+        return "none"
+    low, high = (
+        amount(k) if k < np.inf else "no limit" for k in (limits.values.min(), limits.values.max())
+    )
+    return limits.fault or f"{low} to {high}"
 
 
 def run(options: argparse.Namespace, context: Context) -> int:
@@ -33,6 +43,8 @@ def run(options: argparse.Namespace, context: Context) -> int:
         ("Customers", f"{given.customers:,}: {some(list(places.customer_ids), SAMPLES)}"),
         ("Fixed costs", f"{amount(fixed.min())} to {amount(fixed.max())}"),
         ("Demand", f"{amount(places.demand.sum())} in all"),
+        ("Capacities", _capacities(given)),
+        ("Unit", given.unit.name if given.unit else "not known; --distance-unit names it"),
         ("Existing", named(given.forced)),
         ("Ruled out", named(given.closed)),
         *(("Warning", warning) for warning in given.warnings),

@@ -1,53 +1,85 @@
-"""Bringing the coordinates of two lists into one system."""
+"""Bringing the coordinates of all lists into one system, and finding their unit."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import replace
-from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.readers.cells.geometry import require_geo
+from parallel_splp.model.units import KILOMETRE, UNITS, Unit
+from parallel_splp.readers.cells.grid import DEGREES
 from parallel_splp.readers.reading.lists import PlaceList
+from parallel_splp.readers.reading.points import fit_degrees, look_like_degrees
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
+MOST_DISTORTION = (
+    0.02  # National grids stay far below it, and Web Mercator passes it at 12 degrees.
+)
+FAR_APART = 20  # The gap between two lists, over the extent of the larger.
+SAMPLE = 5000  # Points of a list that are enough to judge it by.
 
-def common_points(
-    sites: PlaceList, customers: PlaceList, for_distances: bool, remarks: Remarks
-) -> tuple[Array, Array, bool] | None:
-    """The points of sites and customers, and whether they are longitude and latitude."""
-    sites, customers = _in_degrees_if_so(sites), _in_degrees_if_so(customers)
-    if not (sites.points and customers.points):
-        return None
-    both_degrees = True in sites.points and True in customers.points
-    both_planar = False in sites.points and False in customers.points
-    differ = sites.system and customers.system and not _same(sites, customers)
-    if not both_degrees and (differ or not both_planar):
-        if not all(k.system or True in k.points for k in (sites, customers)) or not (
-            for_distances or find_spec("pyproj")
-        ):
-            return None
-        sites, customers = _to_degrees(sites, remarks), _to_degrees(customers, remarks)
-    geographic = True in sites.points and True in customers.points
-    first, second = sites.points[geographic], customers.points[geographic]
+
+class Located(NamedTuple):
+    lists: list[PlaceList]  # Each has the same one kind of points, or none.
+    unit: Unit | None = None
+    converted: str = ""  # Says which list was in another unit, if one was.
+
+
+def in_one_system(given: Sequence[PlaceList], for_distances: bool, remarks: Remarks) -> Located:
+    """Without `for_distances` the points only make a map, so lists that do not fit lose them."""
+    lists = [_with_known_system(k) for k in given]
+    located = [k for k in lists if k.points]
+    known = [k for k in located if k.system]
+    alike = all(k.system.equals(known[0].system, ignore_axis_order=True) for k in known)
+    if all(True in k.points for k in located):
+        found = Located([_only(k, True) for k in lists], KILOMETRE)
+    elif alike and all(False in k.points for k in located):
+        found = _on_a_plane([_only(k, False) for k in lists], for_distances, remarks)
+    elif all(k.system or True in k.points for k in located):
+        flat = next(k for k in located if True not in k.points)
+        note = f"{flat.ids.source} is in {_unit_of(flat.system).name}, but another list is not"
+        found = Located([_to_degrees(k, remarks) for k in lists], KILOMETRE, note)
+    elif for_distances:
+        flat = next(k for k in located if not (k.system or True in k.points))
+        raise InputError(
+            f"{flat.ids.source}: its x and y are in no known system, so they cannot be compared "
+            "with the other list; both lists need latitude and longitude, or both x and y, or "
+            "--crs names the system, as in --crs EPSG:27700"
+        )
+    else:
+        return Located([replace(k, points={}) for k in lists])
     if for_distances:
-        where = f"{sites.ids.source} and {customers.ids.source}"
-        _warn(first, second, geographic, sites.system or customers.system, where, remarks)
-    return first, second, geographic
+        _warn_of_gaps([k for k in found.lists if k.points], remarks)
+    return found
 
 
-def _code(system: Any) -> str:
-    found = re.search(
-        r"CRS84|(?<=EPSG:)(?:[\d.]*:)?\d+$",
-        system.to_string() if hasattr(system, "to_string") else str(system),
-    )
-    return found[0].rpartition(":")[2] if found else ""
+def _only(places: PlaceList, geographic: bool) -> PlaceList:
+    return replace(places, points={k: v for k, v in places.points.items() if k == geographic})
+
+
+def _with_known_system(places: PlaceList) -> PlaceList:
+    """As pyproj has it, or None. Datums differ by metres, so any degrees are taken as they are."""
+    if not (places.system and False in places.points):
+        return replace(places, system=None)
+    system = None if places.system == DEGREES else _crs(places)
+    if system and system.name.casefold().startswith("undefined"):  # As a GeoPackage says "none".
+        return replace(places, system=None)
+    if system and not system.is_geographic:
+        return replace(places, system=system)
+    points = places.points[False]
+    if len(bad := np.flatnonzero(~fit_degrees(points))):
+        raise InputError(
+            f"{places.ids.where(int(bad[0]))}: {points[bad[0]].tolist()} is outside the range of "
+            "longitude and latitude; if they are projected, --crs names their system"
+        )
+    return replace(places, points={True: points}, system=None)
 
 
 def _crs(places: PlaceList) -> Any:
-    pyproj = require_geo("pyproj", f"{places.ids.source}: its coordinate system")
+    import pyproj
+
     try:
         return pyproj.CRS.from_user_input(places.system)
     except pyproj.exceptions.CRSError:
@@ -56,68 +88,105 @@ def _crs(places: PlaceList) -> Any:
         ) from None
 
 
-def _same(first: PlaceList, second: PlaceList) -> bool:
-    if _code(first.system) and _code(second.system) or first.system == second.system:
-        return _code(first.system) == _code(second.system)
-    return bool(_crs(first).equals(_crs(second), ignore_axis_order=True))
+def _unit_of(system: Any) -> Unit:
+    axis = system.axis_info[0]
+    return UNITS.get(axis.unit_name) or Unit(axis.unit_name, axis.unit_conversion_factor)
 
 
-def _fit_degrees(points: Array) -> Array:
-    fits: Array = (np.abs(points[:, 1]) <= 90) & (points[:, 0] >= -180) & (points[:, 0] <= 360)
-    return fits
+def _degrees_of(places: PlaceList, points: Array) -> Array:
+    import pyproj
 
-
-def _in_degrees_if_so(places: PlaceList) -> PlaceList:
-    """Datums differ by metres, so the degrees of any are taken as they are."""
-    if not places.system:
-        return places
-    points, code = places.points[False], _code(places.system)
-    if code not in ("CRS84", "4326", "4258", "4269"):
-        usual = code.isdigit() and 4000 < int(code) < 4400  # Nearly all of which are in degrees.
-        if not _fit_degrees(points).all() or not (usual or _crs(places).is_geographic):
-            return places
-    if len(bad := np.flatnonzero(~_fit_degrees(points))):
-        raise InputError(
-            f"{places.ids.where(int(bad[0]))}: {points[bad[0]].tolist()} is outside the range of "
-            "longitude and latitude"
-        )
-    return replace(places, points={True: points}, system=None)
+    try:
+        transformer = pyproj.Transformer.from_crs(places.system, DEGREES, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        return np.full_like(points, np.inf)
+    return np.column_stack(transformer.transform(*points.T.tolist()))
 
 
 def _to_degrees(places: PlaceList, remarks: Remarks) -> PlaceList:
-    if True in places.points:
-        return places
-    source, system = places.ids.source, _crs(places)
-    transformer = require_geo("pyproj", source).Transformer.from_crs(system, 4326, always_xy=True)
-    points = np.column_stack(transformer.transform(*places.points[False].T))
-    if len(bad := np.flatnonzero(~_fit_degrees(points))):
-        raise InputError(f"{places.ids.where(int(bad[0]))}: lies outside {system.name}")
-    remarks.notice(f"{source}: converted from {system.name} to longitude and latitude")
+    if True in places.points or not places.points:
+        return _only(places, True)
+    points, name = _degrees_of(places, places.points[False]), places.system.name
+    if len(bad := np.flatnonzero(~fit_degrees(points))):
+        raise InputError(f"{places.ids.where(int(bad[0]))}: lies outside {name}")
+    remarks.notice(f"{places.ids.source}: converted from {name} to longitude and latitude")
     return replace(places, points={True: points}, system=None)
 
 
-def _warn(
-    sites: Array, customers: Array, geographic: bool, system: Any, where: str, remarks: Remarks
-) -> None:
-    middle, other = (np.median(k[:: len(k) // 5000 + 1], axis=0) for k in (sites, customers))
-    if geographic:
-        apart = np.linalg.norm(middle - other)
-        if apart > 5 and apart > 4 * np.linalg.norm(middle - other[::-1]):
+def _on_a_plane(lists: list[PlaceList], for_distances: bool, remarks: Remarks) -> Located:
+    located = [k for k in lists if k.points]
+    known = next((k for k in located if k.system), None)
+    units = [_unit_of(known.system)] if known else [k.unit for k in located if k.unit]
+    if not for_distances:
+        return Located(lists)
+    if known:
+        for places in (k for k in located if not k.system):
+            _borrow_system(places, known, remarks)
+        _warn_of_distortion(known, np.concatenate([_sample(k) for k in located]), remarks)
+    elif len(set(units)) > 1:
+        sources = " and ".join(dict.fromkeys(k.ids.source for k in located))
+        names = " and ".join(dict.fromkeys(unit.name for unit in units))
+        raise InputError(f"{sources}: their x and y are in {names}; give them in one unit")
+    elif not units and look_like_degrees(np.concatenate([_sample(k) for k in located])):
+        remarks.warn(
+            f"{' and '.join(dict.fromkeys(k.ids.source for k in located))}: X and Y look like "
+            "degrees, but are read as flat; if they are, add --column lon=X --column lat=Y"
+        )
+    return Located(lists, units[0] if units else None)
+
+
+def _borrow_system(places: PlaceList, known: PlaceList, remarks: Remarks) -> None:
+    source, name = places.ids.source, known.system.name
+    if fit_degrees(_sample(places)).all() and not fit_degrees(_sample(known)).all():
+        raise InputError(
+            f"{source}: names no coordinate system, and its x and y look like degrees, while "
+            f"{known.ids.source} is in {name}. If they are, add --crs EPSG:4326; else --crs names "
+            "their system"
+        )
+    remarks.warn(
+        f"{source}: names no coordinate system, and is read as in {name}, like "
+        f"{known.ids.source}; --crs confirms that or names another"
+    )
+
+
+def _warn_of_distortion(places: PlaceList, points: Array, remarks: Remarks) -> None:
+    """Compare a step east and a step north on the plane with their lengths on the earth."""
+    system, size = places.system, _unit_of(places.system).size
+    if not system.is_projected:
+        return
+    step = 100 / size
+    ends = _degrees_of(places, np.median(points, axis=0) + [[0, 0], [step, 0], [0, step]])
+    if not fit_degrees(ends).all():
+        return
+    true_lengths = [system.get_geod().line_length(*ends[[0, k]].T) for k in (1, 2)]
+    error = max((100 / length - 1 for length in true_lengths), key=abs)
+    if abs(error) > MOST_DISTORTION:
+        remarks.warn(
+            f"{places.ids.source}: in {system.name}, distances here are {abs(error):.0%} too "
+            f"{'long' if error > 0 else 'short'}; save the lists in longitude and latitude for "
+            "true ones"
+        )
+
+
+def _sample(places: PlaceList) -> Array:
+    assert places.located is not None
+    return places.located[:: len(places.located) // SAMPLE + 1]
+
+
+def _warn_of_gaps(lists: list[PlaceList], remarks: Remarks) -> None:
+    for places in lists[1:]:
+        own, first = _sample(places), _sample(lists[0])
+        where = f"{lists[0].ids.source} and {places.ids.source}"
+        middle, other = np.median(first, axis=0), np.median(own, axis=0)
+        apart = float(np.linalg.norm(middle - other))
+        extent = max(np.linalg.norm(np.ptp(k, axis=0)) for k in (own, first))
+        if True in places.points and apart > 5 and apart > 4 * np.linalg.norm(middle - other[::-1]):
             remarks.warn(
                 f"{where}: lat and lon look swapped in one of them: the places are far apart, and "
                 "would be close"
             )
-    elif _code(system) in ("3857", "900913"):
-        remarks.warn(
-            f"{where}: Web Mercator stretches distances; save the lists in longitude and latitude "
-            "for true ones"
-        )
-    elif not system:
-        points = np.concatenate([k[:: len(k) // 5000 + 1] for k in (sites, customers)])
-        low, high = points.min(axis=0), points.max(axis=0)
-        off_origin = np.linalg.norm(np.clip(0, low, high)) > max(0.5 * (high - low).max(), 5)
-        if off_origin and (points % 1).any() and (np.abs(points) <= (180, 90)).all():
+        elif min(len(own), len(first)) > 1 and apart > FAR_APART * extent > 0:
             remarks.warn(
-                f"{where}: X and Y look like degrees, but are read as flat; if they are, add "
-                "--column lon=X --column lat=Y"
+                f"{where}: the lists lie far apart; if they are in different coordinate systems, "
+                "--crs names them"
             )

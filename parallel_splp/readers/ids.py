@@ -21,7 +21,10 @@ class Ids:
     source: str
 
     @classmethod
-    def checked(cls, cells: Sequence[str], where: Callable[[int], str], source: str) -> "Ids":
+    def checked(
+        cls, cells: Sequence[str], where: Callable[[int], str], source: str, advice: str = ""
+    ) -> "Ids":
+        """`advice` ends the message about a duplicate."""
         names = list(map(str, cells))
         if not "".join(names).isascii():
             names = [normalize("NFC", name) for name in names]
@@ -31,7 +34,7 @@ class Ids:
                 raise InputError(f"{where(k)}: the id is missing")
             if first.setdefault(name, k) != k:
                 earlier = where(first[name]).removeprefix(f"{source}, ")
-                raise InputError(f"{where(k)}: duplicate id {name!r}, first at {earlier}")
+                raise InputError(f"{where(k)}: duplicate id {name!r}, first at {earlier}{advice}")
         if names and names[-1].casefold().rstrip(":") in _TOTALS:
             raise InputError(
                 f"{where(len(names) - 1)}: {names[-1]!r} looks like a sum, not a place; "
@@ -42,6 +45,9 @@ class Ids:
     @classmethod
     def numbered(cls, count: int, where: Callable[[int], str], source: str) -> "Ids":
         return cls(list(map(str, range(1, count + 1))), where, source)
+
+    def at(self, places: Array) -> "Ids":
+        return Ids([self.names[k] for k in places], lambda k: self.where(places[k]), self.source)
 
     def positions_in(self, other: "Ids", kind: str) -> Array:
         """Where each of these ids stands in `other`, which must have them all."""

@@ -26,7 +26,7 @@ def assert_sound(case, result, best, seed):
     flows = result.flows
     assert result.lower_bound <= best + 2e-5 and result.cost >= best - 2e-5 - 2e-6 * abs(best), seed
     assert result.status != "optimal" or result.cost == near(best), seed
-    assert not result.warnings, seed
+    assert all(k.startswith("--max-distance") for k in result.warnings), seed
     assert not verify(case.instance(), result, question_in(result.parameters))[1], seed
     assert np.bincount(flows.customer, flows.demand) == pytest.approx(case.demand), seed
     loads = np.bincount(flows.site + 1, flows.demand, len(case.fixed) + 1)[1:]

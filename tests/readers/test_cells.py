@@ -178,12 +178,12 @@ def test_geojson_points_need_no_extra(monkeypatch):
             "crs": {"properties": {"name": f"urn:ogc:def:crs:EPSG::{system}"}}
         }
         Path(name).write_text(json.dumps(document))
-    for module in ("pyproj", "shapely", "pyogrio"):
+    for module in ("shapely", "pyogrio"):
         monkeypatch.setitem(sys.modules, module, None)
     assert read_tables(places="a", fixed_cost=0).cost([0]) == pytest.approx(111.195, abs=0.01)
     assert read_tables(places="b", fixed_cost=0).cost([0]) == pytest.approx(111_200, abs=100)
-    with pytest.raises(InputError, match="geo extra"):
-        read_tables(sites="b", customers="c", fixed_cost=0)
+    mixed = read_tables(sites="b", customers="c", fixed_cost=0)
+    assert mixed.cost([0]) == pytest.approx(111.195, abs=0.01)
 
 
 def far_cell(place):

@@ -1,37 +1,33 @@
 """The list of sites and the list of customers."""
 
-import re
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 
 from parallel_splp.model.definition import Capacities
+from parallel_splp.model.units import Unit
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import is_number
 from parallel_splp.readers.reading.capacities import capacity_column
-from parallel_splp.readers.reading.roles import flag
+from parallel_splp.readers.reading.points import AXES, position_in_one_column, read_position
+from parallel_splp.readers.reading.roles import flag, question
+from parallel_splp.readers.reading.statuses import read_statuses
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
+    BY_THE_UNIT,
     LIST_IDS,
-    NO,
     ROW_NUMBERS,
-    STATUSES,
-    YES,
     end_of,
     fit,
     simplify,
-    words,
 )
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
-
-_STATUS_OF = {word: status for status, spellings in STATUSES.items() for word in spellings}
-_AXES = ("lon", "lat", "x", "y")
 
 
 @dataclass(frozen=True)
@@ -39,15 +35,33 @@ class PlaceList:
     ids: Ids
     quantity: Array | None  # Fixed costs of sites, or demand of customers.
     points: dict[bool, Array] = field(default_factory=dict)  # (lon, lat) under True, else (x, y).
-    system: Any = None  # Of (x, y), if the source names one.
-    statuses: list[str] = field(default_factory=list)
+    system: Any = None  # Of (x, y), if the source or the user names one.
+    unit: Unit | None = None  # The same, if a header does.
+    has_ids: bool = True  # Else its rows are numbered.
+    statuses: Array | None = None
+    handling_costs: Array | None = None
     capacities: Capacities | None = None
     min_loads: Capacities | None = None  # Read in the same way, so infinite where a cell is empty.
 
+    @property
+    def located(self) -> Array | None:
+        """Its points, once they are of one kind."""
+        return next(iter(self.points.values()), None)
 
-def match(table: Table | None, ids: Collection[str]) -> float:
-    """How well `ids` agree with the column of a list that they agree with best, from 0 to 1."""
-    return max(_matches(table, ids), default=0.0) if table else 0.0
+
+class Wanted(NamedTuple):
+    """What is asked of a list."""
+
+    kind: str  # "site" or "customer".
+    with_quantity: bool
+    joined: Ids | None  # The ids that the cost table has for these places, if there is one.
+    system: tuple[Any, bool]  # As `Tables.system_of` gives it.
+    sums_rows: bool  # Rows with the same id are one customer.
+
+
+def match(tables: Sequence[Table], ids: Collection[str]) -> float:
+    """How well `ids` agree with the columns of the lists that they agree with best, from 0 to 1."""
+    return min(sum(max(_matches(table, ids), default=0.0) for table in tables), 1.0)
 
 
 def _matches(table: Table, ids: Collection[str]) -> list[float]:
@@ -61,88 +75,99 @@ def _matches(table: Table, ids: Collection[str]) -> list[float]:
     return shares
 
 
-def read_list(
-    table: Table, kind: str, with_quantity: bool, joined: Ids | None, remarks: Remarks
-) -> PlaceList:
-    """`joined` are the ids that the cost table has for these places, if there is one."""
+def read_list(table: Table, wanted: Wanted, remarks: Remarks) -> PlaceList:
+    kind, joined = wanted.kind, wanted.joined
     quantity = "fixed_cost" if kind == "site" else "demand"
     numeric = [
         k
         for k in table.all
-        if not table.is_text(k) or simplify(table.header[k]) in (*_AXES, "demand", "fixedcost")
+        if not table.is_text(k) or simplify(table.header[k]) in (*AXES, "demand", "fixedcost")
     ]
-    found = {} if table.grid.geometry else {role: table.find(role, numeric) for role in _AXES}
-    if with_quantity:
-        found[quantity] = _quantity(table, quantity, numeric, remarks)
+    found = {} if table.grid.geometry else {role: table.find(role, numeric) for role in AXES}
+    axes = {role: k for role, k in found.items() if k is not None}
+    if wanted.with_quantity:
+        found[quantity] = _quantity(table, quantity, numeric)
     else:
         table.roles.named(quantity, table.header, table.name)
+    if kind == "site":
+        found["handling_cost"] = table.find("handling_cost")
     numbers = {role: k for role, k in found.items() if k is not None}
     values = dict(zip(numbers, table.numbers(list(numbers.values())), strict=True))
-    for role, column in values.items():
-        table.check_range(column, numbers[role], role)
-    points = {
-        geographic: np.column_stack([values[first], values[second]])
-        for geographic, first, second in ((True, "lon", "lat"), (False, "x", "y"))
-        if first in values and second in values
-    }
-    if geometry := table.grid.geometry:
-        points = {False: geometry.points}
-        table.check_range(np.abs(geometry.points).max(axis=1), None, "x")
-    marks, statuses = _statuses(table, remarks) if kind == "site" else ({}, [])
-    at = _id_column(table, kind, {*numbers.values(), *marks.values()}, joined)
-    if at is None and (joined or not points):
+    position = read_position(table, values, axes, wanted.system)
+    needed = not (position.points or joined)
+    position = position_in_one_column(table, wanted.system[0], needed, remarks) or position
+    for role in (k for k in numbers if k not in axes):
+        table.check_range(values[role], numbers[role], role)
+    marks, statuses = read_statuses(table, remarks) if kind == "site" else ({}, None)
+    columns = numbers | position.columns | marks
+    at = _id_column(table, kind, {*columns.values()}, joined)
+    if at is None and (joined or not position.points):
         raise InputError(f"{table.name}: no column of ids; name it with --column {kind}=HEADER")
-    if at is None:
-        ids = Ids.numbered(len(table), table.where, table.name)
-    else:
-        texts = (
-            table.texts(at)
-            if joined or not points
-            else _told_apart(table, at, [*points.values()][0], remarks)
-        )
-        ids = Ids.checked(texts, table.where, table.name)
+    columns = columns if at is None else {kind: at} | columns
     limits: dict[str, Capacities] = {}
     for role in ("min_load", "capacity") if kind == "site" else ():
-        if limit := capacity_column(table, {at, *numbers.values(), *marks.values()}, role):
-            marks[role], limits[role] = limit
-    table.describe(
-        f"{len(table):,} {kind}s", ({} if at is None else {kind: at}) | numbers | marks, remarks
-    )
-    return PlaceList(
-        ids,
+        if limit := capacity_column(table, {*columns.values()}, role):
+            columns[role], limits[role] = limit
+    table.describe(f"{len(table):,} {kind}s", columns, remarks)
+    places = PlaceList(
+        Ids.numbered(len(table), table.where, table.name),
         values.get(quantity),
-        points,
-        geometry and geometry.system,
-        statuses,
-        limits.get("capacity"),
-        limits.get("min_load"),
+        *position[:3],
+        has_ids=at is not None,
+        statuses=statuses,
+        handling_costs=values.get("handling_cost"),
+        capacities=limits.get("capacity"),
+        min_loads=limits.get("min_load"),
     )
+    return places if at is None else _with_ids(places, table, at, wanted, remarks)
 
 
-def _quantity(table: Table, role: str, numeric: list[int], remarks: Remarks) -> int | None:
+def _with_ids(
+    places: PlaceList, table: Table, column: int, wanted: Wanted, remarks: Remarks
+) -> PlaceList:
+    if wanted.sums_rows:
+        return _summed(places, table, column)
+    if places.located is not None and not wanted.joined:
+        texts = _told_apart(table, column, places.located, remarks)
+        return replace(places, ids=Ids.checked(texts, table.where, table.name))
+    advice = "; if its rows are parts of its demand, add --sum-demand" * (wanted.kind == "customer")
+    return replace(places, ids=Ids.checked(table.texts(column), table.where, table.name, advice))
+
+
+def _summed(places: PlaceList, table: Table, column: int) -> PlaceList:
+    """Without a column of demand, each row counts as 1."""
+    codes, ids = table.distinct_ids(column)
+    first = np.unique(codes, return_index=True)[1]
+    for points in places.points.values():
+        for row in np.flatnonzero((points != points[first[codes]]).any(axis=1))[:1]:
+            raise InputError(
+                f"{table.where(row)}: the position of {ids.names[codes[row]]!r} differs from that "
+                f"in {table.where(first[codes[row]])}"
+            )
+    demand = np.bincount(codes, places.quantity).astype(float)
+    points_of_ids = {kind: points[first] for kind, points in places.points.items()}
+    return replace(places, ids=ids, quantity=demand, points=points_of_ids)
+
+
+def _quantity(table: Table, role: str, numeric: list[int]) -> int | None:
+    if role == "demand":
+        return table.find(role, numeric)
+    spare = [k for k in table.all if not table.roles.is_taken(table.header[k])]
+    for header in (
+        table.header[k] for k in spare if fit(table.header[k], role) == 1 and table.is_flag(k)
+    ):
+        answers = flag("existing", header), flag("fixed_cost", header)
+        raise question(f"{table.name}: {header!r} may mark existing sites, or be a cost", answers)
     if (found := table.find(role, numeric)) is not None:
         return found
-    spare = [k for k in numeric if not table.roles.is_taken(table.header[k])]
-    if role == "fixed_cost":  # In a list of sites any cost is one, unless it is by the unit.
-        by_unit = re.compile(
-            r"(per\b|/) *(?!year|annum|yr|month|week|day|site|a\b)\w", re.IGNORECASE
-        )
-        plain = [
-            k
-            for k in spare
-            if simplify(table.header[k]) in ("cost", "rent") and not by_unit.search(table.header[k])
-        ]
-        return table.roles.only(plain, role, table.header, table.name)
-    for name in (table.header[k] for k in spare):
-        if {"pop", "population", "households", "quantity", "qty", "orders", "sales"} & set(
-            words(name)
-        ):
-            remarks.warn(
-                f"{table.name}: {name!r} is not read as the demand; if it is, add "
-                f"{flag(role, name)}"
-            )
-            break
-    return None
+    plain = [  # In a list of sites any cost is a fixed one, unless it is by the unit.
+        k
+        for k in spare
+        if k in numeric
+        and simplify(table.header[k]) in ("cost", "rent")
+        and not BY_THE_UNIT.search(table.header[k].casefold().replace("rent", "cost"))
+    ]
+    return table.roles.only(plain, role, table.header, table.name)
 
 
 def _id_column(table: Table, kind: str, used: set[int], joined: Ids | None) -> int | None:
@@ -199,50 +224,3 @@ def _told_apart(table: Table, column: int, points: Array, remarks: Remarks) -> l
     for k in odd:
         texts[k] = f"{texts[k]} ({table.where(k).removeprefix(f'{table.name}, ')})".lstrip()
     return texts
-
-
-def _statuses(table: Table, remarks: Remarks) -> tuple[dict[str, int], list[str]]:
-    """From a column of words such as 'existing', and from one of yes and no."""
-
-    def said(k: int) -> set[str]:
-        return set(map(simplify, table.columns[k].coded[1]))
-
-    def cells(k: int) -> list[str]:
-        codes, texts = table.columns[k].coded
-        return [texts[code] for code in codes.tolist()]
-
-    few = [k for k in table.all if len(set(table.sample(k))) < 9]
-    yes_no = [k for k in few if said(k) <= {*YES, *NO}]
-    status, existing = table.find("status"), table.find("existing", yes_no)
-    if status in yes_no and any(said(status)) and table.roles.is_taken(table.header[status]):
-        status, existing = None, status
-    if status is None:
-        worded = [
-            k
-            for k in few
-            if said(k) <= _STATUS_OF.keys() and said(k) & {"existing", "required", "candidate"}
-        ]
-        status = table.roles.only(worded, "status", table.header, table.name)
-    statuses = ["free"] * len(table)
-    for row, cell in enumerate([] if status is None else cells(status)):
-        if simplify(cell) not in _STATUS_OF:
-            raise InputError(
-                f"{table.where(row)}: the status {cell!r} is not 'open', 'closed', 'candidate' or "
-                "empty"
-            )
-        statuses[row] = _STATUS_OF[simplify(cell)]
-    for row, cell in enumerate([] if existing is None else cells(existing)):
-        if simplify(cell) not in (*YES, *NO):
-            raise InputError(f"{table.where(row, existing)}: {cell!r} is neither yes nor no")
-        if simplify(cell) in YES and statuses[row] == "free":
-            statuses[row] = "open"
-    for k in table.all:
-        if k not in (status, existing) and (
-            "existing" in words(table.header[k]) or (k in few and "existing" in said(k))
-        ):
-            remarks.warn(
-                f"{table.name}: {table.header[k]!r} seems to mark existing sites, but is not "
-                "read: use yes and no, or --open"
-            )
-    marks = {"status": status, "existing": existing}
-    return {role: k for role, k in marks.items() if k is not None}, statuses

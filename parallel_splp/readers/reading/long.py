@@ -11,6 +11,7 @@ from parallel_splp.readers.numbers import is_number
 from parallel_splp.readers.reading.capacities import capacity_column
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
 from parallel_splp.readers.reading.lists import match
+from parallel_splp.readers.reading.one_way import ANSWERS
 from parallel_splp.readers.reading.roles import flag, question
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
@@ -21,6 +22,7 @@ from parallel_splp.readers.reading.vocabulary import (
     label_leaning,
     leaning,
     simplify,
+    unit_in,
     words,
 )
 from parallel_splp.support.arrays import Array
@@ -56,19 +58,20 @@ class Evidence:
         return self.together(column, leader) == self.distinct[leader]
 
 
-def read_long(table: Table, hints: Hints) -> CostTable:
+def read_long(table: Table, hints: Hints) -> tuple[CostTable, Table]:
+    """And the table as it was read, which may be without its header."""
     if not table.grid.header_first and any(map(is_number, table.header)):
         table = table.headless()
         hints.remarks.notice(f"{table.name}: there is no header, so the columns are called 1, 2, 3")
     named = {role: table.roles.named(role, table.header, table.name) for role in Reading._fields}
     numeric = [k for k in table.all if not table.is_text(k) and k not in named.values()]
-    found = {role: table.find(role, numeric) for role in ("demand", "fixed_cost")}
+    found = {role: table.find(role, numeric) for role in ("demand", "fixed_cost", "handling_cost")}
     extras = {role: k for role, k in found.items() if k is not None}
     if None in named.values():
         reading, extras = _choose(table, named, extras, hints)
     else:
         reading = Reading(*(k or 0 for k in named.values()))
-    return _read(table, reading, extras, hints)
+    return _read(table, reading, extras, hints), table
 
 
 def _choose(
@@ -96,8 +99,15 @@ def _choose(
             for k in readings[:8]
         )
         cause = f"{table.top}: cannot tell which column is the {' and which the '.join(open_roles)}"
-        raise question(cause, answers)
+        raise question(cause, [*answers, *ANSWERS[: _lists_one_way(table, readings[0])]])
     return readings[0], extras
+
+
+def _lists_one_way(table: Table, reading: Reading) -> bool:
+    """Whether some place stands at both ends, but no two have a row in each direction."""
+    first, second = (table.columns[k].head(EVIDENCE_ROWS) for k in reading[:2])
+    pairs = {pair for pair in zip(first, second, strict=True) if pair[0] != pair[1]}
+    return bool({*first} & {*second}) and not any(pair[::-1] in pairs for pair in pairs)
 
 
 def _readings(
@@ -161,6 +171,8 @@ def _directions(
 ) -> list[Reading]:
     """The reading, turned if need be; both if nothing tells them apart and it matters."""
     ends, both = reading[:2], [reading, reading.turned()]
+    if hints.symmetric and not extras:
+        return [reading]
     first, second = (end_of(table.header[k]) or leaning(table.header[k]) for k in ends)
     if first != second and 2 in (abs(first), abs(second)):
         return [both[first < second]]
@@ -171,7 +183,7 @@ def _directions(
         - match(hints.sites, ids[1])
         - match(hints.customers, ids[0]),
         sum(
-            (1 if role == "fixed_cost" else -1)
+            (-1 if role == "demand" else 1)
             * (evidence.follows(k, ends[0]) - evidence.follows(k, ends[1]))
             for role, k in extras.items()
             if k < MOST_COLUMNS
@@ -221,6 +233,11 @@ def _read(table: Table, reading: Reading, extras: dict[str, int], hints: Hints) 
     if limits := capacity_column(table, {*reading, *extras.values()}):
         extras, capacities = extras | {"capacity": limits[0]}, _of_each_site(table, site, *limits)
     table.describe(f"a long table, {counts} customers", reading._asdict() | extras, hints.remarks)
+    if spare := [k for k in table.all[:MOST_COLUMNS] if k not in table.used and table.header[k]]:
+        evidence, ends = Evidence(table), [k for k in reading[:2] if k < MOST_COLUMNS]
+        for columns, end in zip(table.of_each, ends if len(ends) == 2 else (), strict=False):
+            repeats = evidence.distinct[end] < evidence.rows
+            columns += [k for k in spare if repeats and evidence.follows(k, end)]
     demand = per_id("demand", customer, len(customers.names))
     return CostTable(
         sites,
@@ -230,6 +247,9 @@ def _read(table: Table, reading: Reading, extras: dict[str, int], hints: Hints) 
         demand,
         per_id("fixed_cost", site, len(sites.names)),
         capacities,
+        per_id("handling_cost", site, len(sites.names)),
+        unit_in(table.header[reading.cost]),
+        table.where,
     )
 
 

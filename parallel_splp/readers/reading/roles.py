@@ -24,7 +24,10 @@ class Roles:
         for role in chosen:
             if role not in ROLES:
                 raise InputError(f"--column: {role!r} is no role; they are {', '.join(ROLES)}")
-        self._chosen = {k: [v] if isinstance(v, str) else list(v) for k, v in chosen.items()}
+        self._chosen = {
+            role: list(map(str, names if isinstance(names, list | tuple | set) else [names]))
+            for role, names in chosen.items()
+        }
         self._unused = {(role, name) for role, names in self._chosen.items() for name in names}
         self._seen: dict[str, Sequence[str]] = {}
 
@@ -33,20 +36,29 @@ class Roles:
             simplify(header) == simplify(name) for names in self._chosen.values() for name in names
         )
 
+    def is_unused(self, header: str) -> bool:
+        return simplify(header) in map(simplify, self._chosen.get("unused", ()))
+
     def knows(self, header: str) -> bool:
         return is_known(header) or self.is_taken(header)
 
     def named(self, role: str, header: Sequence[str], table: str) -> int | None:
         """The column that the user has given this role, if this table has it."""
         self._seen[table] = header
+        matches = []
         for name in self._chosen.get(role, ()):
             exact = [k for k, cell in enumerate(header) if cell == name]
             if found := exact or [
                 k for k, cell in enumerate(header) if simplify(cell) == simplify(name)
             ]:
                 self._unused.discard((role, name))
-                return self.only(found, role, header, table)
-        return None
+                matches.append(self.only(found, role, header, table))
+        if len(set(matches)) > 1 and role != "unused":
+            both = " and ".join(flag(role, header[k or 0]) for k in dict.fromkeys(matches))
+            raise InputError(
+                f"{table}: the {role.replace('_', ' ')} is named twice, by {both}; give one"
+            )
+        return matches[0] if matches else None
 
     def likeliest(
         self, role: str, header: Sequence[str], table: str, among: Iterable[int]
@@ -71,6 +83,8 @@ class Roles:
         raise question(cause, (flag(role, header[k]) for k in found))
 
     def check_all_used(self) -> None:
+        for table, header in list(self._seen.items()):
+            self.named("unused", header, table)
         for role, name in sorted(self._unused):
             columns = "; ".join(f"{k} has {some(list(v), 15)}" for k, v in self._seen.items())
             raise InputError(f"--column {role}={name}: no table has it in that role: {columns}")

@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from parallel_splp.model.costs import LARGEST_COST
+from parallel_splp.readers.cells.columns import NumberCells
 from parallel_splp.readers.cells.grid import HEAD_ROWS, Grid, Row
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import is_number
 from parallel_splp.readers.reading.roles import Roles
-from parallel_splp.readers.reading.vocabulary import NO_ROUTE
+from parallel_splp.readers.reading.vocabulary import NO, NO_ROUTE, YES, end_of, fit
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -19,6 +20,7 @@ from parallel_splp.support.notify import some
 RANGES = {
     "demand": ("demand", 0, LARGEST_COST),
     "fixed_cost": ("fixed cost", -LARGEST_COST, LARGEST_COST),
+    "handling_cost": ("handling cost", -LARGEST_COST, LARGEST_COST),
     "lat": ("latitude", -90, 90),
     "lon": ("longitude", -180, 360),
     "x": ("x", -1e50, 1e50),
@@ -76,6 +78,9 @@ class Table:
         self.header = [header[k] if headed else str(n) for n, k in enumerate(self._places, 1)]
         self.columns = [columns[k] for k in self._places]
         self.all = range(len(self.header))
+        self.used: set[int] = set()  # The columns that have been given a role.
+        # Of a long table: those that have one value for each site, and for each customer.
+        self.of_each: tuple[list[int], list[int]] = [], []
 
     def __len__(self) -> int:
         return len(self._row_numbers)
@@ -100,6 +105,40 @@ class Table:
 
     def is_text(self, column: int) -> bool:
         return bool(sample := self.sample(column)) and not any(map(is_number, sample))
+
+    def _is_yes_or_no(self, column: int) -> bool:
+        return all(k.casefold() in (*YES, *NO) for k in self.sample(column)) and all(
+            k.casefold() in (*YES, *NO) for k in self.columns[column].coded[1]
+        )
+
+    def is_flag(self, column: int) -> bool:
+        """Whether it says yes in some rows, and no or nothing in the others."""
+        return self._is_yes_or_no(column) and {
+            k.casefold() in YES for k in self.columns[column].coded[1]
+        } == {True, False}
+
+    def ends_in_words_for_yes(self) -> bool:
+        """Whether its last column says yes or no in words, and no column could hold costs."""
+        last = self.all[-1]
+        if not (self.is_text(last) and self._is_yes_or_no(last)):
+            return False
+        return all(
+            self.is_text(k)
+            or not self.sample(k)
+            or self.roles.knows(self.header[k])
+            and not fit(self.header[k], "cost")
+            for k in self.all[1:]
+        )
+
+    def count_yes_as_one(self) -> None:
+        """In the columns that say nothing but yes and no, apart from those of ids."""
+        for k in (
+            k for k in self.all[1:] if end_of(self.header[k]) is None and self._is_yes_or_no(k)
+        ):
+            codes, texts = self.columns[k].coded
+            self.columns[k] = NumberCells(
+                np.array([int(k.casefold() in YES) for k in texts])[codes]
+            )
 
     def find(self, role: str, among: Iterable[int] | None = None) -> int | None:
         found = self.roles.likeliest(
@@ -170,10 +209,15 @@ class Table:
                 cause = f"{value:g} is {'negative' if value < low == 0 else 'too large'}"
             elif role == "lat" and abs(value) <= 180:
                 cause += "; are latitude and longitude swapped?"
+            elif role in ("lat", "lon"):
+                cause += (
+                    "; if the coordinates are projected, name their system, as in --crs EPSG:25830"
+                )
             raise InputError(f"{self.where(int(bad[0]), column)}: the {what} {cause}")
 
     def describe(self, what: str, columns: dict[str, int], remarks: Remarks) -> None:
         """Say how the table was read, and what was left unread."""
+        self.used.update(columns.values())
         used = "".join(
             f"{', ' if n else '; '}{role} = {self.header[k]!r}"
             for n, (role, k) in enumerate(columns.items())

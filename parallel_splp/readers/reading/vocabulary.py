@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from parallel_splp.model.units import UNITS, Unit
+
 _SUFFIX = r"(?:s|ids?|names?|code|no|nr|num|number|idx|index|key|oid|fid|label)?"
 # Positive words mean a site and negative ones a customer. A 1 is also used for the other end.
 _ENDS = {
@@ -52,6 +54,11 @@ ROLES = {
         "minload minimumload mincapacity minimumcapacity minthroughput minimumthroughput",
         "minvolume minimumvolume minunits minoutput minsupply",
     ),
+    "handling_cost": Names(""),  # These have no usual names, so only the user gives them.
+    "lat_lon": Names(""),
+    "lon_lat": Names(""),
+    "x_y": Names(""),
+    "unused": Names(""),
     "lat": Names("lat latitude", contains="lat latitude"),
     "lon": Names("lon longitude long lng", contains="lon longitude lng"),
     "x": Names("x easting xcoord xcoordinate", "pointx coordx eastings"),
@@ -90,6 +97,23 @@ STATUSES = {
     "closed": ("closed", "ruledout", "excluded", "forbidden"),
     "free": ("", "free", "candidate", "optional", "new", "potential", "proposed"),
 }
+# What the header of a column that is not read may give away.
+COST_WORDS, AMOUNT_WORDS, LABEL_WORDS = (
+    frozenset(group.split())
+    for group in (
+        "cost costs rent lease price fee capex opex fixed investment setup overhead budget kosten",
+        "demand pop population people residents households quantity qty orders sales weight count "
+        "volume units pupils patients calls visits tons tonnes",
+        "id code zip zipcode postcode postal fips geoid no nr number key index rank type class "
+        "category group year date phone tel fax floor z elevation altitude lat latitude lon lng "
+        "longitude x y fid oid objectid shape area perimeter",
+    )
+)
+BY_THE_UNIT = re.compile(
+    r"\b(var|variable|handling|freight|unit ?cost)\b"
+    r"|(cost|price|fee|[$€£]).*(\bper\b|/) *(?!year|annum|yr|month|week|day|site|a\b)\w",
+    re.IGNORECASE,
+)
 _NOT_A_QUANTITY = {"id", "name", "code", "point", "node", "zone", "rank", "type", "class", "date"}
 
 
@@ -133,6 +157,19 @@ def fit(header: str, role: str) -> int:
     if said & set(names.contains.split()) and not said & _NOT_A_QUANTITY:
         return 0 if role == "cost" and fit(header, "fixed_cost") else 2
     return int(simple in names.likely.split())
+
+
+def unit_in(header: str) -> Unit | None:
+    """The one unit that a header such as 'Total_Miles' or 'time (s)' names, unless it is a rate."""
+    said = words(header)
+    if "per" in said or re.search(r"/ *(km|mi|min|h)\b", header) or {*said} & COST_WORDS - {"cost"}:
+        return None
+    # A short word comes last or in brackets; 'min time' is no time in minutes.
+    closing = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold())[1:][
+        -1:
+    ]
+    units = {UNITS[k] for k in said if k in UNITS and (len(k) > 3 or k == "km" or k in closing)}
+    return units.pop() if len(units) == 1 else None
 
 
 def is_known(header: str) -> bool:
