@@ -1,4 +1,4 @@
-"""Islands for one site a customer. After each child, a good plan is polished for as long."""
+"""Islands for one site a customer. After each child, a good plan is polished."""
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from parallel_splp.support.arrays import Array
 
 # All of these were set on the files of Delmaire, Yang and i300.
 BEST_CHANCE = 0.3  # That the best plan is polished; else the same for the next best, and so on.
+EARLIER_CHANCE = 0.1  # That the best plan of all is polished instead.
+SITES_A_PART, MOST_PARTS = 100, 6  # Open sites. Set on p3038.
 REPACKING_CHANCE = 0.25  # That its customers are packed anew, and no windows are solved.
 # The most work for one window, in the tree's units, and how often each is chosen. Larger windows
 # pay where a site has many customers.
@@ -30,10 +32,12 @@ GROWTH, SHRINKAGE = 1.05, 0.85  # Of the windows, so that about three in four ar
 
 class SingleSourceIsland(FlowIsland):
     crosses_migrants = True
-    polishing = 1.0  # The work on a good plan, for each unit of work on the child.
 
     def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
         super().__init__(prepared, parameters, seed, index)
+        # The more parts a plan has, the less a new child is worth beside polishing the best.
+        parts = float(np.clip(prepared.advice.estimate.sum() / SITES_A_PART, 1, MOST_PARTS))
+        self._polishing, self._of_best = parts, 1 - (1 - EARLIER_CHANCE) / parts
         self._window_size = np.full(len(WINDOW_WORK), FIRST_WINDOW)  # For each amount of work.
 
     def arrays(self) -> dict[str, Array]:
@@ -45,28 +49,39 @@ class SingleSourceIsland(FlowIsland):
     def _next_generation(self, target: int) -> None:
         counts, population, began = self.counts, self.population, self.counts.work
         super()._next_generation(target)
-        network, costs, work = self._core.network, population.costs, counts.work - began
-        feasible = np.count_nonzero(costs < self._prepared.units.infeasible_from)
+        feasible = np.count_nonzero(population.costs < self._prepared.units.infeasible_from)
         if not feasible or counts.best_cost <= target:
             return
         rng = np.random.default_rng([*population.rng, counts.generation])
-        chosen = np.argsort(costs, kind="stable")[
-            min(int(rng.geometric(BEST_CHANCE)), int(feasible)) - 1
-        ]
-        plan = _plan_of(network, population.genomes[chosen])
-        if plan.cost == np.inf:  # It came from elsewhere, with an arc that the core lacks.
+        rank = min(int(rng.geometric(BEST_CHANCE)), int(feasible)) - 1
+        place = np.argsort(population.costs, kind="stable")[rank]
+        # After a restart, the best plan of all is no longer in the population.
+        is_earlier = population.costs[place] > counts.best_cost and rng.random() < self._of_best
+        chosen = population.best_genome if is_earlier else population.genomes[place]
+        genome, cost = self._polished(chosen, counts.work - began, rng)
+        if is_earlier and cost < counts.best_cost:
+            population.best_genome[:], counts.best_cost = genome, cost
+            counts.best_generation = counts.generation
+        elif not is_earlier and cost < population.costs[place]:
+            population.costs[place] = WORST
+            self._take(genome, cost)
+        self._cross_with(genome, population.best_genome)
+
+    def _polished(self, genome: Array, work: int, rng: np.random.Generator) -> tuple[Array, int]:
+        """The genome and its cost, which is `WORST` if it is no better."""
+        network, units = self._core.network, self._prepared.units
+        if (plan := _plan_of(network, genome)).cost == np.inf:  # It has an arc that the core lacks.
             network = self._prepared.network
-            plan = _plan_of(network, population.genomes[chosen])
+            plan = _plan_of(network, genome)
         if rng.random() < REPACKING_CHANCE:
             polished = self._repacked(network, plan, int(work))
         else:
             level = int(rng.choice(len(WINDOW_WORK), p=WINDOW_CHANCES))
-            polished = self._with_windows(network, plan, int(self.polishing * work), level)
-        genome = genome_of(network, polished.is_open, network.site[polished.arcs])
-        if polished.cost < plan.cost - self._prepared.units.step(plan.cost):
-            costs[chosen] = WORST
-            self._take(genome, self._prepared.units.of_plan(polished.cost))
-        self._cross_with(genome, population.genomes[costs.argmin()])
+            polished = self._with_windows(network, plan, int(self._polishing * work), level)
+        if polished.cost >= plan.cost - units.step(plan.cost):
+            return genome.copy(), WORST
+        sites = network.site[polished.arcs]
+        return genome_of(network, polished.is_open, sites), units.of_plan(polished.cost)
 
     def _repacked(self, network: Network, plan: Assigned, work: int) -> Assigned:
         packing = new_packing(network)
@@ -114,9 +129,7 @@ class SingleSourceIsland(FlowIsland):
 
 
 class SingleSourceDescent(SingleSourceIsland, DescentIsland):
-    """On a large map, where windows gain more than new children do."""
-
-    polishing = 2.0
+    """On a large map."""
 
     def _served(self, transport: Transport, is_open: Array, cost: float) -> tuple[Array, float]:
         network, flows = transport.network, transport.flows
