@@ -4,7 +4,7 @@
     python benchmarks/capacities.py flows FOLDER                our transportation solver and POT's
     python benchmarks/capacities.py cache FOLDER
     python benchmarks/capacities.py ring FOLDER split|single GENERATIONS
-    python benchmarks/capacities.py generated SECONDS           1,000 x 1,000, on 2 ranks
+    python benchmarks/capacities.py generated SECONDS [--prove] 1,000 x 1,000, on 2 ranks
     python benchmarks/capacities.py map
 
 A baseline has prove(fixed, capacity, demand, unit_costs, optimum) -> seconds, ...
@@ -129,28 +129,15 @@ def ring(folder, deliveries, generations):
             print(f"{case.name}, {topology}: {result.cost / case.value - 1:.4%}", flush=True)
 
 
-def generated(seconds):
+def generated(seconds, *options):
     with tempfile.TemporaryDirectory() as folder:
         for ratio in (5, 15):
-            path = Path(folder, f"{ratio}.h5")
-            splp(
-                "generate",
-                "cornuejols",
-                "--sites=1000",
-                "--seed=1",
-                "--ratio",
-                ratio,
-                "--output",
-                path,
-            )
-            result = measure(
-                2, path, "--seed=1", "--prove", "--time-limit", seconds, watch=False
-            ).result
-            history = result.history
-            early = np.searchsorted(history["seconds"], 30, "right") - 1
-            gap = 1 - history["lower_bound"][early] / history["best_cost"][early].min()
+            path, size = Path(folder, f"{ratio}.h5"), ("--sites=1000", "--ratio", ratio)
+            splp("generate", "cornuejols", *size, "--seed=1", "--output", path)
+            limit = "--time-limit", seconds
+            result = measure(2, path, "--seed=1", *limit, *options, watch=False).result
             print(
-                f"ratio {ratio}: a gap of {gap:.3%} at 30 s; {result.status} with {result.gap:.3%} "
+                f"ratio {ratio}: {result.cost:.2f}, {result.status} with a gap of {result.gap:.3%} "
                 f"after {result.search_seconds:.0f} s and {result.nodes:,} nodes",
                 flush=True,
             )

@@ -6,6 +6,7 @@ import pytest
 from support import answer, cli, in_process
 
 from parallel_splp import load, read, solve
+from parallel_splp.benchmark.cases import read_known
 
 LP_VALUES = {
     "cap131": 793439.5625,
@@ -100,3 +101,14 @@ def test_the_table_cases(public, options, cost, sites, ranks):
     assert found["cost"] == pytest.approx(cost, abs=1e-4)
     numbers = [name.replace("_", " ").split()[1] for name in found["open_sites"]]
     assert sorted(numbers, key=int) == sites.split()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["orlib-split", "holmberg-single", "pmedcap-single"])
+def test_cases_with_capacities_are_proved_at_their_published_values(public, family):
+    for case in [k for k in read_known(public / "capacitated.csv", None) if k.family == family][
+        ::3
+    ]:
+        result = solve(case.instance(), seed=1, prove=True, **case.options)
+        assert result.status == "optimal", case.name
+        assert result.cost == pytest.approx(case.value, abs=1.001 * case.last_digit), case.name

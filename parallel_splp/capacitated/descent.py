@@ -15,6 +15,7 @@ from parallel_splp.genetic.state import WORST
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
+from parallel_splp.support.records import as_array, new_record
 
 # Set on the clustered maps.
 REDRAWN = 16  # Sites near one pool, in a plan that cannot be improved otherwise.
@@ -24,6 +25,14 @@ LIKELY = 0.3, 0.7  # At first a site opens if its estimate is above a number dra
 SERVING_PAUSE = 3
 
 
+class Course:
+    kept_cost: int  # On the pools.
+    served_cost: int  # The same, when the real customers were last served.
+    next_serving: int  # The work from which they may be served again.
+    revision: int  # Of the core, after the last generation, like the next.
+    best_cost: int
+
+
 class DescentIsland(FlowIsland):
     """A generation is a part of a descent. The population holds the plans that were served."""
 
@@ -31,13 +40,12 @@ class DescentIsland(FlowIsland):
         super().__init__(prepared, replace(parameters, cache_size=0), seed, index)
         self._current, self._kept = np.zeros((2, -(-self.sites // 64)), np.uint64)
         self._unexamined = np.zeros(self.sites, bool)
-        # What the kept plan costs on the pools, and did when it was last served.
-        self._pooled_costs = np.full(2, WORST)
-        self._seen = np.zeros(3, np.int64)  # The core's revision, the best cost, the next serving.
+        self._course = new_record(Course)
+        self._course.kept_cost = self._course.served_cost = WORST
 
     def arrays(self) -> dict[str, Array]:
         plans = {"current": self._current, "kept": self._kept, "unexamined": self._unexamined}
-        return super().arrays() | plans | {"pooled_costs": self._pooled_costs, "seen": self._seen}
+        return super().arrays() | plans | {"course": as_array(self._course)}
 
     def match_pace(self, work_a_child: int) -> None:
         """Its generations have a budget of their own."""
@@ -50,19 +58,9 @@ class DescentIsland(FlowIsland):
         self._serve()
 
     def _breed(self, until: int, target: int) -> None:
-        counts, problem = self.counts, self._core.problem
+        counts, course, problem = self.counts, self._course, self._core.problem
         rng, search = np.random.default_rng([*self.population.rng, until]), problem.search
-        if counts.best_cost < self._seen[1]:  # A migrant has come.
-            self._kept[:], self._seen[0] = self.population.best_genome[: len(self._kept)], 0
-        if counts.samples_due:
-            self._current[:] = pack(self.estimate > rng.uniform(*LIKELY, self.sites))
-            self._unexamined[:], self._pooled_costs[:], counts.samples_due = True, WORST, 0
-        elif (
-            self._seen[0] != self._revision[0]
-        ):  # The kept plan's cost is not known on these pools.
-            self._current[:], self._pooled_costs[:] = self._kept, WORST
-        elif not self._unexamined.any():
-            self._redraw(search.network, rng)
+        self._choose_current(search.network, rng)
         search.unexamined[:] = self._unexamined
         search.rng[:] = rng.integers(2**63, size=len(search.rng))
         cost, work = improve_further(problem, self._current)
@@ -70,17 +68,32 @@ class DescentIsland(FlowIsland):
         counts.generation = until
         counts.evaluations += 1
         counts.work += work
-        if cost < self._pooled_costs[0]:
-            self._kept[:], self._pooled_costs[0] = self._current, cost
+        if cost < course.kept_cost:
+            self._kept[:], course.kept_cost = self._current, cost
             if cost < problem.units.infeasible_from:
                 prices = self._advice.prices[: self.sites]
                 np.copyto(prices, search.flows.price[:-1], where=search.is_open)
-        kept_cost, served_cost = self._pooled_costs.tolist()
-        if kept_cost >= problem.units.infeasible_from:  # Its real flows would only take long.
-            self._take(self._without_customers(), kept_cost)
-        elif kept_cost < served_cost and counts.work >= self._seen[2]:
+        if course.kept_cost >= problem.units.infeasible_from:  # Its real flows would take long.
+            self._take(self._without_customers(), course.kept_cost)
+        elif course.kept_cost < course.served_cost and counts.work >= course.next_serving:
             self._serve()
-        self._seen[:2] = self._revision[0], counts.best_cost
+        course.revision, course.best_cost = self._revision[0], counts.best_cost
+
+    def _choose_current(self, pools: Network, rng: np.random.Generator) -> None:
+        """The plan to descend from. It stays the same while some of its sites are unexamined."""
+        counts, course = self.counts, self._course
+        has_migrant = counts.best_cost < course.best_cost
+        if has_migrant:
+            self._kept[:] = self.population.best_genome[: len(self._kept)]
+        if counts.samples_due:
+            self._current[:] = pack(self.estimate > rng.uniform(*LIKELY, self.sites))
+            self._unexamined[:], counts.samples_due = True, 0
+            course.kept_cost = course.served_cost = WORST
+        elif has_migrant or course.revision != self._revision[0]:  # Its cost is not known here.
+            self._current[:] = self._kept
+            course.kept_cost = course.served_cost = WORST
+        elif not self._unexamined.any():
+            self._redraw(pools, rng)
 
     def _without_customers(self) -> Array:
         genome = np.zeros_like(self.population.best_genome)
@@ -103,8 +116,8 @@ class DescentIsland(FlowIsland):
         self.counts.work += transport.flows.cursors.work + len(network.site)
         genome, cost = self._served(transport, is_open, cost if feasible else np.inf)
         self._take(genome, units.of_plan(cost))
-        self._pooled_costs[1] = self._pooled_costs[0]
-        self._seen[2] = self.counts.work + SERVING_PAUSE * (self.counts.work - began)
+        self._course.served_cost = self._course.kept_cost
+        self._course.next_serving = self.counts.work + SERVING_PAUSE * (self.counts.work - began)
 
     def _served(self, transport: Transport, is_open: Array, cost: float) -> tuple[Array, float]:
         """The genome and its cost, given the split flows and theirs."""

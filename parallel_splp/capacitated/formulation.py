@@ -38,8 +38,8 @@ NO_PLAN = 1e300  # The bound where none exists, since a recheck takes only finit
 class Capacitated(Formulation):
     def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
         scope = settings.wanted.scope or scope_of(posed)
-        large = Heuristic.DESCENT if posed.customers >= LARGE_FROM else Heuristic.FLOWS
-        strategy = Strategy(scope, settings.wanted.heuristic or large, Bounding.VOLUME, True)
+        usual = Heuristic.DESCENT if posed.customers >= LARGE_FROM else Heuristic.FLOWS
+        strategy = Strategy(scope, settings.wanted.heuristic or usual, Bounding.VOLUME, True)
         lists = Lists(posed, scope, pool)
         per_unit = lists.amounts.per_unit
         (network, *common), shift = prepare(posed, lists, pool)

@@ -64,9 +64,7 @@ class FlowIsland(Island):
             own[:] = getattr(advice, name)
         size = max(FEWEST_IN_CORE, int(CORE_FACTOR * advice.estimate.sum()))
         by_promise = np.lexsort((advice.excess, -advice.estimate.round(2)))
-        self._in_core[:] = self.best_plan()[: self.sites] | (
-            self._prepared.network.status[:-1] == OPEN
-        )
+        self._in_core[:] = self._needed_sites()
         self._in_core[by_promise[:size]] = True
         self._revision += 1
         self.sample_from(advice.estimate, 1)
@@ -76,31 +74,30 @@ class FlowIsland(Island):
         if not self._built or self._built.revision != self._revision[0]:
             cache.clear(self.cache)  # Its searches had another core.
             network, _, metric, _, units = self._prepared
-            reach = REACH[network.single_source] * (
-                np.maximum(self._advice.multipliers, 0) + metric.margins
-            )
-            self._built = None
-            core = restricted(
-                network, self._in_core, reach + np.inf if network.has_min_loads else reach
-            )
+            usual = np.maximum(self._advice.multipliers, 0) + metric.margins
+            reach = np.inf if network.has_min_loads else REACH[network.single_source]
+            self._built = None  # Frees the old core before the new one is made.
+            core = restricted(network, self._in_core, reach * usual)
             search = self._site_search(core)
-            self._built = Core(
-                int(self._revision[0]), core, Problem(search, new_packing(search.network), units)
-            )
+            problem = Problem(search, new_packing(search.network), units)
+            self._built = Core(int(self._revision[0]), core, problem)
         return self._built
 
     def _site_search(self, core: Network) -> SiteSearch:
         return new_site_search(core, self._advice)
 
+    def _needed_sites(self) -> Array:
+        """Those of the best plan, and those of every plan."""
+        needed: Array = self._prepared.network.status[:-1] == OPEN
+        needed |= self.best_plan()[: self.sites]
+        return needed
+
     def _narrow(self) -> None:
         """Leave out the sites that no plan as good as the best can have."""
-        network, units = self._prepared.network, self._prepared.units
+        units, advice = self._prepared.units, self._advice
         if self.counts.best_cost < units.above_all:
-            useful = self._advice.relaxed + self._advice.excess <= units.limit(
-                self.counts.best_cost + 1
-            )
-            useful &= self._in_core
-            useful |= self.best_plan()[: self.sites] | (network.status[:-1] == OPEN)
+            may_pay = advice.relaxed + advice.excess <= units.limit(self.counts.best_cost + 1)
+            useful = (may_pay & self._in_core) | self._needed_sites()
             if np.count_nonzero(useful) < NARROWING * np.count_nonzero(self._in_core):
                 self._in_core[:] = useful
                 self._revision += 1
