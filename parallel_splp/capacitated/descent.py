@@ -36,6 +36,8 @@ class Course:
 class DescentIsland(FlowIsland):
     """A generation is a part of a descent. The population holds the plans that were served."""
 
+    core_factor, reach = 10.0, 4.0  # On the clustered maps, a narrower core ends 0.1% dearer.
+
     def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
         super().__init__(prepared, replace(parameters, cache_size=0), seed, index)
         self._current, self._kept = np.zeros((2, -(-self.sites // 64)), np.uint64)

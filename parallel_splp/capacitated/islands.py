@@ -21,11 +21,7 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack
 from parallel_splp.tree.stack import OPEN
 
-# Local search sees the likeliest sites, this many for each that the bound opens, and their arcs up
-# to this many times a customer's multiplier: with split deliveries, and with one site a customer.
-# Set on the generated instances of size 1,000 and on the files of Delmaire.
-CORE_FACTOR, FEWEST_IN_CORE = 3, 100
-REACH = 1.5, 4.0
+FEWEST_IN_CORE = 100  # Sites, which are quick to search however many of them open.
 NARROWING = 0.8  # The core is built anew when only this share of its sites can still be of use.
 
 _memetic_ga = memetic_ga(improve)
@@ -39,6 +35,10 @@ class Core(NamedTuple):
 
 class FlowIsland(Island):
     """Its local search runs on a core of the network, which the root's bound chooses."""
+
+    # The core has the likeliest sites, this many for each that the bound opens, and their arcs up
+    # to this many times a customer's multiplier. Set on the generated instances of size 1,000.
+    core_factor, reach = 3.0, 1.5
 
     def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
         network = prepared.network
@@ -62,7 +62,7 @@ class FlowIsland(Island):
     def advise(self, advice: Advice) -> None:
         for name, own in self._advice._asdict().items():
             own[:] = getattr(advice, name)
-        size = max(FEWEST_IN_CORE, int(CORE_FACTOR * advice.estimate.sum()))
+        size = max(FEWEST_IN_CORE, int(self.core_factor * advice.estimate.sum()))
         by_promise = np.lexsort((advice.excess, -advice.estimate.round(2)))
         self._in_core[:] = self._needed_sites()
         self._in_core[by_promise[:size]] = True
@@ -75,7 +75,7 @@ class FlowIsland(Island):
             cache.clear(self.cache)  # Its searches had another core.
             network, _, metric, _, units = self._prepared
             usual = np.maximum(self._advice.multipliers, 0) + metric.margins
-            reach = np.inf if network.has_min_loads else REACH[network.single_source]
+            reach = np.inf if network.has_min_loads else self.reach
             self._built = None  # Frees the old core before the new one is made.
             core = restricted(network, self._in_core, reach * usual)
             search = self._site_search(core)

@@ -32,6 +32,7 @@ GROWTH, SHRINKAGE = 1.05, 0.85  # Of the windows, so that about three in four ar
 
 class SingleSourceIsland(FlowIsland):
     crosses_migrants = True
+    reach = 4.0  # Tight packings need dearer arcs. Set on the files of Delmaire.
 
     def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
         super().__init__(prepared, parameters, seed, index)
