@@ -110,7 +110,7 @@ def least_time(function, *arguments):
 
 
 def cache(folder):
-    for case in known(folder, "single", "i300_6", "60-200-5", "p55") + known(
+    for case in known(folder, "single", "i300_6", "60-200-5", "delmaire-single-p55") + known(
         folder, "split", "i500_9"
     ):
         options = {"seed": 1, "generations": 128, "gap": "off"} | case.options
