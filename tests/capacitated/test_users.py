@@ -162,7 +162,7 @@ def test_no_packing_yet_is_not_called_impossible():
 def test_an_unreadable_capacity_stops_only_a_run_that_uses_it():
     Path("s.csv").write_text(SITES.replace(",6\n", ",six\n"))
     assert solved(*TABLES)["cost"] == 27
-    assert "line 2" in refusal(*TABLES, "--capacitated")
+    assert "row 2" in refusal(*TABLES, "--capacitated")
     Path("s.csv").write_text("site,fixed cost\nA,1\nB,1\nC,1\n")
     assert "has no capacities" in refusal(*TABLES, "--capacitated")
 

@@ -119,7 +119,7 @@ def check_claims(result, plans, asked, why):
     optimum, costs = plans[0][0], {tuple(sites): cost for cost, sites, _ in plans}
     noise = 1e-14 * (abs(optimum) + np.abs(result.service_costs).sum())
     assert all(k.startswith("--max-distance") for k in result.warnings), why
-        assert result.lower_bound <= optimum + noise, why
+    assert result.lower_bound <= optimum + noise, why
     assert result.status != "optimal" or result.cost <= optimum + 1e-6 * abs(optimum) + noise, why
     assert result.stop_reason != "gap" or result.gap <= asked["gap"], why
     listed = [tuple(k.open_sites.tolist()) for k in (result, *result.alternatives)]

@@ -11,6 +11,7 @@ from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import parse_number
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
 from parallel_splp.readers.reading.table import Table
+from parallel_splp.readers.reading.vocabulary import fit
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -33,9 +34,7 @@ def with_routes(costs: CostTable, table: Table, says_yes_or_no: bool, hints: Hin
             costs, values=np.where(values == 1, 0, np.where(values == 0, np.inf, values)), unit=None
         )
     finite = values[values < np.inf]
-    if hints.yes_no is None and 0 < np.count_nonzero(finite) == np.count_nonzero(finite == 1) < len(
-        finite
-    ):
+    if hints.yes_no is None and _may_say_yes_or_no(costs, table, finite):
         hints.remarks.warn(
             f"{source}: holds only 0 and 1, which are read as costs; if 1 means that a site "
             "reaches a customer, add --yes-no. If not, --no-yes-no ends this warning"
@@ -50,6 +49,14 @@ def with_routes(costs: CostTable, table: Table, says_yes_or_no: bool, hints: Hin
         hints.remarks.notice(f"{source}: its durations are read in {unit.name}")
         return replace(costs, values=values * (MINUTE.size / unit.size), unit=unit)
     return replace(costs, unit=hints.unit or costs.unit)
+
+
+def _may_say_yes_or_no(costs: CostTable, table: Table, finite: Array) -> bool:
+    """Whether it holds only 0 and 1, and nothing in it speaks of costs or distances."""
+    named = costs.unit or any(fit(table.header[k], "cost") for k in table.used)
+    if named or costs.fixed_costs is not None:
+        return False
+    return bool(0 < np.count_nonzero(finite) == np.count_nonzero(finite == 1) < len(finite))
 
 
 def _warn_of_zeros(costs: CostTable, remarks: Remarks) -> None:
