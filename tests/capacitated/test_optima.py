@@ -53,6 +53,7 @@ def test_every_question_gets_its_optimum_or_is_called_impossible(single_source):
     assert CASES / 20 < impossible < CASES / 3
 
 
+@pytest.mark.slow
 @BOTH_KINDS
 @pytest.mark.parametrize("heuristic", [Heuristic.FLOWS, Heuristic.DESCENT])
 def test_lists_that_are_too_short_never_give_a_false_claim(single_source, heuristic, monkeypatch):
@@ -74,6 +75,7 @@ def test_lists_that_are_too_short_never_give_a_false_claim(single_source, heuris
     assert proved > CASES / 60
 
 
+@pytest.mark.slow
 @BOTH_KINDS
 def test_alternatives_are_the_next_best_sets_in_which_no_site_is_idle(single_source):
     listed = 0
@@ -105,6 +107,7 @@ def test_alternatives_are_the_next_best_sets_in_which_no_site_is_idle(single_sou
     assert listed > CASES / 20
 
 
+@pytest.mark.slow
 def test_tight_packings_match_enumeration_also_where_none_exists():
     without_packing = 0
     for seed in range(CASES // 4):

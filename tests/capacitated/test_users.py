@@ -257,6 +257,7 @@ def test_the_benchmark_reads_a_list_of_capacitated_cases():
     assert all(k["hit"] == "1" for k in runs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("single_source", [False, True])
 @pytest.mark.parametrize("heuristic", [Heuristic.FLOWS, Heuristic.DESCENT])
 def test_a_resumed_run_is_the_same_as_one_without_a_break_or_a_cache(single_source, heuristic):
