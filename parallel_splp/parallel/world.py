@@ -76,13 +76,6 @@ class World:
         assert values is not None
         return values[0]
 
-    def deal(self, arrays: dict[str, Array]) -> dict[str, Array]:
-        """This rank's share of the rows of rank 0's `arrays`, dealt out in turn."""
-        ranks = range(self.size)
-        return self.scatter(
-            [{k: v[rank :: self.size] for k, v in arrays.items()} for rank in ranks]
-        )
-
     def rest(self) -> None:
         """Sleep until every rank has come here."""
 
