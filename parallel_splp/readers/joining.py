@@ -148,8 +148,9 @@ def _read(tables: Tables, remarks: Remarks) -> Parts:
     assert sites and customers
     filled = _filled_roles(tables, sites, customers)
     for table in dict.fromkeys([*site_tables, *customer_tables]):
-        of_each = (table.all if table in own else () for own in (site_tables, customer_tables))
-        warn_of_unused(table, next(of_each), next(of_each), filled, remarks)
+        of_sites = table.all if table in site_tables else ()
+        of_customers = table.all if table in customer_tables else ()
+        warn_of_unused(table, of_sites, of_customers, filled, remarks)
     for table in cost_tables:
         warn_of_unused(table, *table.of_each, filled, remarks)
     if places and not costs and len(customers.ids.names) == len(sites.ids.names):
