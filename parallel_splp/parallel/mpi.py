@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 from parallel_splp.parallel.world import World, usable_cores
 from parallel_splp.support.arrays import Array
@@ -33,6 +34,7 @@ def _fits_in_shared_memory(size: int) -> bool:
 class MpiWorld(World):
     def __init__(self, comm: Any) -> None:
         self._comm = comm.Dup()  # Keeps our messages apart from the caller's.
+        self._objects = pkl5.Intracomm(self._comm)  # Sends Python's objects, also above 2 GiB.
         self.rank, self.size = comm.rank, comm.size
         self._node = self._comm.Split_type(MPI.COMM_TYPE_SHARED, key=self.rank)
         self.leads_node = self._node.rank == 0
@@ -97,7 +99,7 @@ class MpiWorld(World):
 
     def collect(self, value: T) -> list[T]:
         self.rest()
-        return cast(list[T], self._comm.gather(value) or [])
+        return cast(list[T], self._objects.gather(value) or [])
 
     def send(self, value: object, rank: int) -> None:
         self._wait(self._comm.isend(value, rank, NODES_TAG))
@@ -117,11 +119,15 @@ class MpiWorld(World):
 
     def broadcast(self, value: T | None) -> T:
         self.rest()
-        return cast(T, self._comm.bcast(value))
+        return cast(T, self._objects.bcast(value))
 
     def scatter(self, values: list[T] | None) -> T:
         self.rest()
-        return cast(T, self._comm.scatter(values))
+        return cast(T, self._objects.scatter(values))
+
+    def all_to_all(self, values: list[T]) -> list[T]:
+        self.rest()
+        return cast(list[T], self._objects.alltoall(values))
 
     def rest(self) -> None:
         self._wait(self._comm.Ibarrier(), idle=True)

@@ -25,6 +25,11 @@ def usable_cores() -> set[int]:
     return set(range(os.cpu_count() or 1))
 
 
+def doubling_hops(ranks: int) -> list[int]:
+    """1, 2, 4, ...: after these hops round the ring, each rank has heard from every other."""
+    return [1 << k for k in range((ranks - 1).bit_length())]
+
+
 class World:
     """One rank with no neighbour. `MpiWorld` does the same among many."""
 
@@ -75,6 +80,10 @@ class World:
         """This rank's item of rank 0's `values`."""
         assert values is not None
         return values[0]
+
+    def all_to_all(self, values: list[T]) -> list[T]:
+        """Each rank has an item for each rank. Returns those that are for this one."""
+        return values
 
     def rest(self) -> None:
         """Sleep until every rank has come here."""
@@ -132,6 +141,17 @@ class World:
         if order is not None:
             raise order
         return value
+
+    def on_all(self, task: Callable[[], T]) -> T:
+        """Run `task` on every rank. Bad input that any of them meets is raised on all."""
+        value, failure = None, None
+        try:
+            value = task()
+        except InputError as error:
+            failure = error
+        if failure := self.broadcast(next(filter(None, self.collect(failure)), None)):
+            raise failure
+        return value  # type: ignore[return-value]
 
     def share(self, jobs: list[Callable[[], T]]) -> list[T]:
         """Inside `on_root`: have each rank do one of `jobs`, and return the results."""

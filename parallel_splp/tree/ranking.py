@@ -3,6 +3,7 @@
 import numpy as np
 
 from parallel_splp.genetic.state import WORST
+from parallel_splp.parallel.world import World, doubling_hops
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
 
@@ -13,6 +14,7 @@ class Ranking:
         # One plan a row, cheapest first: its cost, then its genome.
         self.rows = np.zeros((length, 1 + -(-sites // 64)), np.uint64)
         self.rows[:, 0] = WORST
+        self._agreed = self.rows.copy()  # What all ranks last had.
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -28,6 +30,13 @@ class Ranking:
     def offer(self, plan: Array, cost: int) -> None:
         if cost < self.to_beat:
             self.merge(np.append(np.uint64(cost), pack(plan))[None])
+
+    def agree(self, world: World) -> None:
+        """Merge the lists of all ranks, in as many exchanges as their number has bits."""
+        if world.highest(not np.array_equal(self.rows, self._agreed)):
+            for hop in doubling_hops(world.size):
+                self.merge(world.pass_on(self.rows, hop))
+            self._agreed = self.rows.copy()
 
     def merge(self, rows: Array) -> None:
         new = rows[rows[:, 0] <= min(self.to_beat, WORST - 1)]

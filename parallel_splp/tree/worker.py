@@ -154,7 +154,7 @@ class TreeWorker(Worker):
         world, state, solver = self._context.world, self._state, self._solver
         reports = self._reports()
         if self.ranking:
-            self.ranking.merge(np.concatenate(list(world.exchange_all(self.ranking.rows))))
+            self.ranking.agree(world)
             self._progress.last_alternative = self.ranking.to_beat
         cutoff = self._incumbent.cutoff(self._incumbent.to_beat)
         self._add_up(reports, cutoff)

@@ -19,6 +19,7 @@ from parallel_splp.genetic.memetic import brood_is_due
 from parallel_splp.genetic.state import WORST
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.parameters import Parameters
+from parallel_splp.parallel.world import doubling_hops
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
 from parallel_splp.uncapacitated.local_search.partition import new_parts, recombine
@@ -214,8 +215,8 @@ class RegionalIsland(Island):
         self._cross_with(pack(is_open))
 
     def hops(self, islands: int) -> list[int]:
-        """1, 2, 4, ...: then every island has been crossed with every region."""
-        return [1 << k for k in range((islands - 1).bit_length())]
+        """Every island is crossed with every region."""
+        return doubling_hops(islands)
 
     def emigrants(self) -> Array:
         self.counts.sent += 1
