@@ -87,7 +87,7 @@ def _recost(
 
 
 def _bound_faults(instance: Definition, result: Answer, cost: float, bound: float) -> list[str]:
-    noise = rounding_noise(cost, result.multipliers)
+    noise = rounding_noise(instance, cost, result.multipliers)
     if fault := bound_fault(stated_root_bound(result), result.lower_bound, cost, bound, noise):
         return [f"it states {fault}"]
     status, gap = judge(cost, result.lower_bound, instance.whole)

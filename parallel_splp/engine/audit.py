@@ -37,7 +37,10 @@ class RunStatistics(NamedTuple):
 
 
 class Auditor:
-    """Rank 0's view of one solve: the instance, what is asked of it, and the bounds that hold."""
+    """Rank 0's view of one solve: the instance, what is asked of it, and the bounds that hold.
+
+    If the instance is spread, every rank has one for its own region, and all use it together.
+    """
 
     def __init__(
         self, formulation: Formulation, given: Definition, checksum: str, settings: Settings
@@ -67,7 +70,7 @@ class Auditor:
         return None if math.isnan(cost) else cost
 
     def _bound_of(self, multipliers: Array) -> float:
-        if not np.array_equal(multipliers, self._proven[0]):
+        if self.posed.anywhere(not np.array_equal(multipliers, self._proven[0])):
             bound = recheck.proven_bound(self.formulation.lower_bound, self.posed, multipliers)
             self._proven = multipliers.copy(), bound
         return self._proven[1]
@@ -75,7 +78,7 @@ class Auditor:
     def build_on(self, earlier: Answer) -> bool:
         """Keep the bounds of an earlier part of the run if they hold; return whether they do."""
         root, proven = recheck.stated_root_bound(earlier), self._bound_of(earlier.multipliers)
-        noise = recheck.rounding_noise(earlier.cost, earlier.multipliers)
+        noise = recheck.rounding_noise(self.posed, earlier.cost, earlier.multipliers)
         if recheck.bound_fault(root, earlier.lower_bound, earlier.cost, proven, noise):
             return False
         self._sound.append(earlier)
@@ -84,7 +87,7 @@ class Auditor:
     def _rechecked(self, found: Solution) -> tuple[Solution, str]:
         """What holds of `found` on the input itself, and where the search was wrong, if it was."""
         cost, proven = found.plan.cost, self._bound_of(found.multipliers)
-        noise = recheck.rounding_noise(cost, found.multipliers)
+        noise = recheck.rounding_noise(self.posed, cost, found.multipliers)
         highest = float(np.maximum(found.tree_bound, found.root_bound))
         fault = recheck.bound_fault(found.root_bound, highest, cost, proven, noise)
         if not (fault or cost <= found.believed_cost + noise):

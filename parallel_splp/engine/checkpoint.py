@@ -11,6 +11,8 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
 State = dict[str, Array]  # Arrays by their path in the run file.
+# These have a row for each customer. If the instance is spread, each rank holds its own rows.
+STATE_BY_CUSTOMER = "relaxation/multipliers", "relaxation/latest"
 
 
 @dataclass(frozen=True)

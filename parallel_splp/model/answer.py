@@ -10,7 +10,9 @@ import numpy as np
 from parallel_splp.model.claims import relative_gap
 from parallel_splp.model.definition import Places
 from parallel_splp.model.flows import Flows
-from parallel_splp.model.plan import Plan, mean_and_longest
+from parallel_splp.model.pieces import Pieces
+from parallel_splp.model.plan import Plan
+from parallel_splp.model.totals import Totals
 from parallel_splp.support.arrays import Array
 
 
@@ -53,6 +55,9 @@ class Answer:
     capacity_worth: Array = field(default_factory=lambda: np.empty(0), repr=False)
     _flows: Array | None = field(default=None, repr=False)  # With capacities.
     _digest: str = field(default="", repr=False)  # Empty in the files of early releases.
+    # Of a map that is too large to hold. The arrays by customer then have only some of them.
+    _pieces: Pieces | None = field(default=None, repr=False)
+    _totals: Totals | None = field(default=None, repr=False)
 
     @property
     def unserved(self) -> Array:
@@ -69,16 +74,15 @@ class Answer:
 
     @property
     def covered_demand(self) -> float:
-        flows = flows_of(self)
-        return math.fsum(flows.demand[flows.site >= 0].tolist())
+        return totals_of(self).covered_demand
 
     @property
     def mean_distance(self) -> float:
-        return mean_and_longest(flows_of(self))[0]
+        return totals_of(self).mean_distance
 
     @property
     def longest_distance(self) -> float:
-        return mean_and_longest(flows_of(self))[1]
+        return totals_of(self).longest_distance
 
     @property
     def gap(self) -> float:
@@ -90,7 +94,7 @@ class Answer:
 
     @property
     def service_cost(self) -> float:
-        return float(np.sum(self.service_costs))
+        return float(np.sum(self._totals.cost if self._totals else self.service_costs))
 
     @property
     def open_site_ids(self) -> list[str]:
@@ -103,6 +107,15 @@ def flows_of(result: Answer) -> Flows:
         return Flows.of(records)
     columns = result.assignment, result.places.demand, result.service_costs, result.distances
     return Flows(np.arange(len(result.assignment)), *columns)
+
+
+def totals_of(result: Answer) -> Totals:
+    return result._totals or Totals.of(flows_of(result), len(result.places.site_ids))  # noqa: SLF001
+
+
+def pieces_behind(result: Answer) -> Pieces | None:
+    """Where its customers are, unless it holds them all."""
+    return result._pieces  # noqa: SLF001
 
 
 def stored_flows(result: Answer) -> Array | None:

@@ -10,7 +10,7 @@ STRAY_FACTOR = 64  # Strays that widen the map this much would cost the keys six
 SAMPLE = 10_000  # Points that suffice to see where the rest lie.
 
 
-def _frame(points: Array) -> tuple[Array, float]:
+def frame_of(points: Array) -> tuple[Array, float]:
     """The corner and the side of the square that the curve fills. Far outliers lie outside."""
     low = points.min(axis=0)
     side = float((points.max(axis=0) - low).max())
@@ -24,7 +24,13 @@ def _frame(points: Array) -> tuple[Array, float]:
 
 def along_a_curve(points: Array) -> tuple[Array, Array]:
     """Morton's order of `points`, and their keys in that order."""
-    low, side = _frame(points)
+    keys = keys_of(points, frame_of(points)) if len(points) else np.empty(0, np.int64)
+    order = np.argsort(keys, kind="stable")
+    return order, keys[order]
+
+
+def keys_of(points: Array, frame: tuple[Array, float]) -> Array:
+    low, side = frame
     last_step = 2 ** (2 * HALF_BITS) - 1
     # For each number, the same bits with a zero between any two.
     spread = sum((np.arange(2**HALF_BITS) >> bit & 1) << 2 * bit for bit in range(HALF_BITS))
@@ -34,8 +40,7 @@ def along_a_curve(points: Array) -> tuple[Array, Array]:
         whole = steps.astype(np.int64)
         upper, lower = np.take(spread, whole >> HALF_BITS), np.take(spread, whole % 2**HALF_BITS)
         keys |= (upper << 2 * HALF_BITS | lower) << axis
-    order = np.argsort(keys, kind="stable")
-    return order, keys[order]
+    return keys
 
 
 def cells(keys: Array, weight: Array, count: int) -> Array:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -19,7 +20,9 @@ from parallel_splp.model.costs import (
     whole_for_a_unit,
 )
 from parallel_splp.model.counts import cheapest_allowed
+from parallel_splp.model.pieces import HeldRows
 from parallel_splp.model.units import Unit
+from parallel_splp.parallel.world import World
 from parallel_splp.support.arrays import Array
 
 
@@ -58,7 +61,21 @@ class Delivery:
 
 
 @dataclass(frozen=True, eq=False)
+class Spread:
+    """Of a map whose customers are spread over the ranks, a region to each."""
+
+    world: World
+    rows: HeldRows
+    ids: Array | None  # Of this rank's customers, as bytes; None if rank 0 has all of them.
+    checksum: str  # Of the whole map, like the next.
+    digest: str
+
+
+@dataclass(frozen=True, eq=False)
 class Definition:
+    """If it is `spread`, it has all sites but only this rank's customers. Its costs and bounds are
+    still those of the whole map, so all ranks must then ask for them together."""
+
     name: str
     places: Places
     fixed_costs: Array
@@ -75,6 +92,25 @@ class Definition:
     delivery: Delivery | None = None  # Of a posed instance, if it has capacities.
     unit: Unit | None = None  # Of the distances, if it is known.
     mixed_units: bool = False  # The lists' coordinates came in different ones.
+    spread: Spread | None = None
+
+    def add_up(self, own: Array) -> Array:
+        """From sums over this rank's customers to sums over all."""
+        return self.spread.world.total(own) if self.spread else own
+
+    def sum_of(self, own: Array) -> float:
+        """Of a value for each customer."""
+        return float(self.add_up(np.array([math.fsum(own.data)]))[0])
+
+    def anywhere(self, own: Any) -> Any:
+        """Whether a condition, or each in an array of them, holds on any rank."""
+        if not self.spread:
+            return own
+        return self.spread.world.maximum(np.array(own, np.uint8)) > 0
+
+    @property
+    def all_customers(self) -> int:
+        return self.spread.rows.customers if self.spread else self.customers
 
     @property
     def sites(self) -> int:
@@ -88,7 +124,9 @@ class Definition:
     def pairs(self) -> int:
         """How many a pass over the costs may have to look at."""
         return (
-            len(self.costs.cost) if isinstance(self.costs, Pairs) else self.sites * self.customers
+            len(self.costs.cost)
+            if isinstance(self.costs, Pairs)
+            else self.sites * self.all_customers
         )
 
     @property
@@ -131,7 +169,7 @@ class Definition:
     def whole(self) -> bool:
         """Whether the best flows of any set of open sites cost a whole number."""
         unserved = self.unserved is None or is_whole(self.unserved)
-        if not (unserved and is_whole(self.fixed_costs) and self.costs.whole):
+        if self.anywhere(not (unserved and is_whole(self.fixed_costs) and self.costs.whole)):
             return False
         if not self.delivery or self.delivery.single_source:
             return True
@@ -143,24 +181,18 @@ class Definition:
 
     @property
     def checksum(self) -> str:
-        digest = hashlib.sha256(f"{self.sites} {self.customers}".encode())
-        parts = _parts(self.costs)
-        count = [self.fewest, self.most] if self.most else []
-        for part in (self.fixed_costs, self.forced, self.closed, *parts, *count):
-            digest.update(np.ascontiguousarray(part).data)
-        return digest.hexdigest()
+        return self.spread.checksum if self.spread else checksum_of(self, _parts(self.costs))
 
     def digest(self, checksum: str, capacitated: bool = False) -> str:
         """SHA-256 of all that can change an answer: the `checksum`, demand and distances, and
         the input's limits on loads if they count."""
-        digest = hashlib.sha256(checksum.encode())
-        if capacitated and (limits := self.capacities):
-            for loads in (limits.values, limits.min_loads):
-                digest.update(b"" if loads is None else loads.tobytes())
+        if self.spread:
+            return self.spread.digest
+        limits = self.capacities if capacitated else None
+        loads = [k for k in (limits.values, limits.min_loads) if k is not None] if limits else []
         own = self.distances and not isinstance(self.distances, Points)  # Else in the checksum.
-        for part in (self.places.demand, *(_parts(self.distances) if own else ())):  # type: ignore[arg-type]
-            digest.update(np.ascontiguousarray(part).data)
-        return digest.hexdigest()
+        distances = _parts(self.distances) if own else []  # type: ignore[arg-type]
+        return sha256(checksum, [*loads, self.places.demand, *distances])
 
     @property
     def indifferent(self) -> Array:
@@ -212,7 +244,8 @@ class Definition:
 
     def total(self, sites: Array, paid: Array) -> float:
         """The fixed costs of `sites` plus what the customers pay, rounded once."""
-        return math.fsum(chain(self.fixed_costs[sites].tolist(), paid.tolist()))
+        service = [self.sum_of(paid)] if self.spread else paid.tolist()
+        return math.fsum(chain(self.fixed_costs[sites].tolist(), service))
 
     def cost(self, is_open: Array) -> float:
         return self.total(is_open, self.assign(is_open)[1])
@@ -220,10 +253,11 @@ class Definition:
     def lower_bound(self, multipliers: Array) -> float:
         if self.unserved is not None:
             multipliers = np.minimum(multipliers, self.unserved)
-        return self.lagrangian(multipliers, self.fixed_costs - self.costs.surplus(multipliers))
+        surplus = self.add_up(self.costs.surplus(multipliers))
+        return self.lagrangian(multipliers, self.fixed_costs - surplus)
 
     def lagrangian(self, multipliers: Array, reduced: Array) -> float:
-        return math.fsum(multipliers.tolist()) + math.fsum(reduced[self.choose(reduced)])
+        return self.sum_of(multipliers) + math.fsum(reduced[self.choose(reduced)])
 
     def choose(self, reduced: Array) -> Array:
         """The allowed set of sites whose `reduced` costs have the least sum."""
@@ -233,9 +267,27 @@ class Definition:
         return chosen
 
 
-def _parts(costs: Costs) -> list[Any]:
+def sha256(text: str, parts: Iterable[Any]) -> str:
+    digest = hashlib.sha256(text.encode())
+    for part in parts:
+        digest.update(np.ascontiguousarray(part).data)
+    return digest.hexdigest()
+
+
+def checksum_of(given: Definition, costs: Iterable[Any]) -> str:
+    count = [given.fewest, given.most] if given.most else []
+    parts = chain([given.fixed_costs, given.forced, given.closed], costs, count)
+    return sha256(f"{given.sites} {given.all_customers}", parts)
+
+
+def _parts(costs: Costs) -> Iterable[Any]:
     """What a checksum covers, in the order of the first release."""
     if isinstance(costs, Points):
-        rounding = [] if costs.rounding == "none" else [costs.rounding]
-        return [costs.site_points, costs.customer_points, costs.weight, costs.geographic, *rounding]
-    return list(vars(costs).values())
+        return parts_of_points(costs, [costs.customer_points, costs.weight])
+    return vars(costs).values()
+
+
+def parts_of_points(costs: Points, of_customers: Iterable[Array]) -> Iterable[Any]:
+    """`of_customers` are their points and then their weights, whole or in pieces."""
+    rounding = [] if costs.rounding == "none" else [costs.rounding]
+    return chain([costs.site_points], of_customers, [costs.geographic, *rounding])

@@ -34,8 +34,9 @@ class Plan:
 
 def sites_in_use(instance: Definition, is_open: Array, assignment: Array) -> Array:
     """Without the sites that serve nobody, unless they pay or make up the number."""
-    kept = instance.always_open | (is_open & (instance.fixed_costs < 0))
-    kept[assignment[assignment >= 0]] = True
+    own = instance.always_open | (is_open & (instance.fixed_costs < 0))
+    own[assignment[assignment >= 0]] = True
+    kept: Array = instance.anywhere(own)
     others = np.lexsort((~is_open, instance.opening_costs))  # Of equals, one that was open.
     fill_up(kept, instance.fewest, np.argsort(others, kind="stable"))
     return kept
@@ -45,7 +46,7 @@ def plan_of(instance: Definition, is_open: Array, assignment: Array, paid: Array
     kept = sites_in_use(instance, is_open, assignment)
     if (kept & ~is_open).any():  # A site that makes up the number may be someone's nearest.
         nearest, least = instance.assign(kept)
-        if (gains := least < paid).any():
+        if instance.anywhere((gains := least < paid).any()):
             return plan_of(
                 instance, kept, np.where(gains, nearest, assignment), np.minimum(least, paid)
             )
@@ -85,6 +86,7 @@ def overload_warning(instance: Definition, plan: Plan) -> str:
         return ""
     limits = given.values
     loads = np.bincount(plan.assignment + 1, instance.places.demand, instance.sites + 1)[1:]
+    loads = instance.add_up(loads)
     over = np.flatnonzero(loads > limits * (1 + 1e-9))
     if not len(over):
         return ""
@@ -97,12 +99,3 @@ def overload_warning(instance: Definition, plan: Plan) -> str:
         f"{', which' if others else ''} serves {loads[worst]:.12g} with a capacity of "
         f"{limits[worst]:.12g}{share}; --capacitated keeps to them"
     )
-
-
-def mean_and_longest(flows: Flows) -> tuple[float, float]:
-    """Over what is served, the mean weighted by demand; NaN if nothing is."""
-    distances, demand = flows.distance, flows.demand
-    served = np.flatnonzero(~np.isnan(distances))
-    far, weight = distances[served], demand[served]
-    mean = float((far * weight).sum() / weight.sum()) if weight.sum() else math.nan
-    return mean, float(far.max()) if len(far) else math.nan

@@ -20,16 +20,18 @@ def proven_bound(
     formula: Callable[[Definition, Array], float], instance: Definition, multipliers: Array
 ) -> float:
     """What the multipliers prove, which is nothing if one of them is not a finite number."""
-    if not np.isfinite(multipliers).all():
+    if instance.anywhere(not np.isfinite(multipliers).all()):
         return -math.inf
     bound = formula(instance, multipliers)
     return bound if math.isfinite(bound) else -math.inf
 
 
-def rounding_noise(cost: float, multipliers: Array) -> float:
+def rounding_noise(instance: Definition, cost: float, multipliers: Array) -> float:
     """By how much two honest evaluations of a bound or a cost may differ."""
-    terms = np.append(multipliers, cost)
-    return SUMMING_ERROR * float(np.abs(terms[np.isfinite(terms)]).sum())
+    own = np.abs(multipliers[np.isfinite(multipliers)]).sum(keepdims=True)
+    return SUMMING_ERROR * float(
+        instance.add_up(own)[0] + (abs(cost) if math.isfinite(cost) else 0)
+    )
 
 
 def bound_fault(root: float, bound: float, cost: float, proven: float, noise: float) -> str:

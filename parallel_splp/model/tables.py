@@ -1,12 +1,14 @@
 """A result as columns: one row a flow, or one row an open site."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer, flows_of, stored_flows
+from parallel_splp.model.answer import Answer, flows_of, stored_flows, totals_of
 from parallel_splp.model.flows import exceeds
+from parallel_splp.model.large_answer import pieces_of
+from parallel_splp.model.totals import Totals
 from parallel_splp.support.arrays import Array
 
 
@@ -29,14 +31,7 @@ def flow_columns(result: Answer) -> dict[str, Array]:
 
 def site_columns(result: Answer) -> dict[str, Array]:
     """With capacities, NaN stands for no limit, and for the worth of a site that is not full."""
-    places, opened, flows = result.places, result.open_sites, flows_of(result)
-    at = flows.site + 1
-
-    def total(weights: Array | None) -> Array:
-        return np.take(np.bincount(at, weights, len(places.site_ids) + 1), opened + 1)
-
-    demand, longest = total(flows.demand), np.full(len(places.site_ids) + 1, np.nan)
-    np.fmax.at(longest, at, flows.distance)
+    totals = Totals._make(k[result.open_sites + 1] for k in totals_of(result))
     limits = {}
     if has_capacities(result):
         limits["capacity"] = np.where(result.capacities < np.inf, result.capacities, np.nan)
@@ -44,21 +39,31 @@ def site_columns(result: Answer) -> dict[str, Array]:
         limits["capacity_worth"] = result.capacity_worth
     return {
         "site": np.array(result.open_site_ids, object),
-        "existing": np.isin(opened, result.existing_sites),
-        "customers": total(None),
-        "demand": demand,
+        "existing": np.isin(result.open_sites, result.existing_sites),
+        "customers": totals.flows,
+        "demand": totals.demand,
         **limits,
         "fixed_cost": result.fixed_costs,
-        "service_cost": total(flows.cost),
-        "mean_distance": total(flows.demand * flows.distance) / np.where(demand, demand, np.nan),
-        "longest_distance": longest[opened + 1],
+        "service_cost": totals.cost,
+        "mean_distance": totals.travel / np.where(totals.demand, totals.demand, np.nan),
+        "longest_distance": totals.longest,
     }
 
 
-def unserved_totals(result: Answer) -> tuple[float, float]:
-    """The demand that goes unserved, and what that costs."""
-    flows = flows_of(result)
-    return float(flows.demand[flows.site < 0].sum()), float(flows.cost[flows.site < 0].sum())
+class Unserved(NamedTuple):
+    customers: int  # Who go unserved, wholly or in part.
+    demand: float
+    cost: float
+
+
+def unserved_totals(result: Answer) -> Unserved:
+    totals = totals_of(result)
+    return Unserved(int(totals.flows[0]), float(totals.demand[0]), float(totals.cost[0]))
+
+
+def unserved_ids(result: Answer) -> Iterator[str]:
+    for piece in pieces_of(result) if unserved_totals(result).customers else ():
+        yield from (piece.places.customer_ids[k] for k in piece.unserved.tolist())
 
 
 def full_sites(result: Answer) -> Array:

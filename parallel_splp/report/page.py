@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 from parallel_splp.benchmark import ledger
 from parallel_splp.benchmark.comparison import tables
 from parallel_splp.model.answer import Answer, flows_of
+from parallel_splp.model.large_answer import abridged, customer_count
 from parallel_splp.model.tables import (
     differences,
     flow_columns,
@@ -31,7 +32,7 @@ from parallel_splp.report.charts import (
 from parallel_splp.report.plan_map import MOST_POINTS, MapMaker, has_map, map_layout
 from parallel_splp.report.words import names_existing_sites
 from parallel_splp.storage import sweep_folder
-from parallel_splp.storage.run_file import load_answer
+from parallel_splp.storage.run_file import opened_answer
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.writers import summary
@@ -89,9 +90,12 @@ class Page:
         )
 
 
-def _sheet(title: str, columns: dict[str, Array], key: Array, most: int, which: str) -> Sheet:
+def _sheet(
+    title: str, columns: dict[str, Array], key: Array, most: int, which: str, count: int
+) -> Sheet:
+    """The `most` rows with the highest `key`, of `count` in all."""
     shown = np.sort(np.argsort(-key, kind="stable")[:most])
-    note = f"The {most:,} {which}, of {len(key):,}. --assignments writes all." * (len(key) > most)
+    note = f"The {most:,} {which}, of {count:,}. --assignments writes all." * (count > most)
     header = [name.replace("_", " ").capitalize() for name in columns]
     return Sheet(title, header, list(rows_of({k: v[shown] for k, v in columns.items()})), note)
 
@@ -108,15 +112,19 @@ def _sheets(result: Answer, plans: int) -> list[Sheet]:
             {k: v for k, v in part.items() if "cost" not in k} for part in (sites, customers)
         )
     most, far = max(MOST_ROWS // plans, 5), np.nan_to_num(customers["distance"], nan=np.inf)
+    rows, flows = min(most, MOST_CUSTOMER_ROWS), max(len(far), customer_count(result))
     return [
-        _sheet("Open sites", sites, sites["demand"], most, "with most demand"),
-        _sheet("Customers", customers, far, min(most, MOST_CUSTOMER_ROWS), "farthest or unserved"),
+        _sheet("Open sites", sites, sites["demand"], most, "with most demand", len(sites["site"])),
+        _sheet("Customers", customers, far, rows, "farthest or unserved", flows),
     ]
 
 
 def make_page(source: Path | Answer) -> Page:
-    if isinstance(source, Answer) or not source.is_dir():
-        return _run_page(source if isinstance(source, Answer) else load_answer(source))
+    if isinstance(source, Answer):
+        return _run_page(abridged(source, MOST_CUSTOMER_ROWS))
+    if not source.is_dir():
+        with opened_answer(source) as result:
+            return make_page(result)
     return _sweep_page(source) if sweep_folder.is_sweep(source) else _benchmark_page(source)
 
 

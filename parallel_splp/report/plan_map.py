@@ -10,6 +10,7 @@ import numpy as np
 from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.curve import along_a_curve, cells
 from parallel_splp.model.definition import Places
+from parallel_splp.model.large_answer import customer_count
 from parallel_splp.model.tables import rows_of, site_columns
 from parallel_splp.report.words import counted, length, names_existing_sites, number
 from parallel_splp.support.arrays import Array
@@ -108,6 +109,8 @@ class MapMaker:
             f"{len(self._order):,} customers are pooled into {len(self._starts):,} points. "
             * pooled
         )
+        if (everyone := customer_count(result)) > len(self._order):
+            note += f"They are a sample of all {everyone:,}, as in the chart of distances. "
         note += f"The {unused:,} unused sites are not shown." * (unused > self._most)
         note += f" Of the open sites, the {self._most:,} with most demand are shown." * (
             len(result.open_sites) > self._most

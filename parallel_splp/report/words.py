@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer
+from parallel_splp.model.answer import Answer, totals_of
 from parallel_splp.model.tables import full_sites, has_capacities, objective, unserved_totals
 
 
@@ -55,7 +55,7 @@ def decision(result: Answer) -> str:
 
 
 def _worth(result: Answer) -> list[str]:
-    demand, before = float(result.places.demand.sum()), result.existing_cost
+    demand, before = totals_of(result).all_demand, result.existing_cost
     within = length(result, result.parameters.get("max_distance") or 0)
     if objective(result) == "fewest-sites":
         return [f"That brings every customer within {within} of a site."]
@@ -66,7 +66,7 @@ def _worth(result: Answer) -> list[str]:
         )
         figures = f"{number(result.covered_demand)} of {number(demand)}"
         return [f"That brings {covered} within {within}: {figures}.", *alone]
-    penalty = unserved_totals(result)[1]
+    penalty = unserved_totals(result).cost
     parts = {
         "the sites": result.fixed_cost,
         "service": result.service_cost - penalty,
@@ -106,9 +106,9 @@ def sentences(result: Answer) -> list[str]:
     if not math.isnan(result.mean_distance):
         mean, longest = (length(result, k) for k in (result.mean_distance, result.longest_distance))
         said.append(f"Customers are {mean} from their site on average, and at most {longest}.")
-    if len(left := result.unserved):
-        demand = number(unserved_totals(result)[0])
-        said.append(f"Left unserved: {counted(len(left), 'customer')}, with a demand of {demand}.")
+    if (left := unserved_totals(result)).customers:
+        who = counted(left.customers, "customer")
+        said.append(f"Left unserved: {who}, with a demand of {number(left.demand)}.")
     return said + _loads(result) if has_capacities(result) else said
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,16 +10,44 @@ import h5py
 import numpy as np
 
 from parallel_splp.model.definition import Places
+from parallel_splp.model.pieces import Columns, Pieces, as_bytes
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_memory
 
+ALL, NONE = slice(None), slice(0)  # Of the rows.
+
+
+class _Patient:
+    """A stream that keeps an error for later, since HDF5 copes badly with a disk that fills up."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self.error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        method = getattr(self._stream, name)
+
+        def patiently(*arguments: Any) -> Any:
+            try:
+                return 0 if self.error else method(*arguments)
+            except OSError as error:
+                self.error = error
+                return 0
+
+        return patiently
+
 
 @contextlib.contextmanager
 def writing(stream: BinaryIO, kind: str, version: int) -> Iterator[Any]:
-    with h5py.File(stream, "w", libver=("v110", "v110")) as file:  # All metadata has checksums.
-        file.attrs.update(format=f"parallel_splp {kind}", format_version=version)
-        yield file
+    patient = _Patient(stream)
+    try:
+        with h5py.File(patient, "w", libver=("v110", "v110")) as file:  # Metadata has checksums.
+            file.attrs.update(format=f"parallel_splp {kind}", format_version=version)
+            yield file
+    finally:
+        if patient.error:
+            raise patient.error
 
 
 @contextlib.contextmanager
@@ -31,16 +59,21 @@ def reading(path: Path, kind: str, newest: int) -> Iterator[Any]:
                 raise InputError(f"{path}: is not a parallel_splp {kind} file: it is not HDF5")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    with damage_named(path, kind), _opened(path) as file:
+        if file.attrs.get("format") != f"parallel_splp {kind}":
+            raise InputError(f"{path}: is HDF5, but not a parallel_splp {kind} file")
+        if (version := int(file.attrs["format_version"])) > newest:
+            raise InputError(
+                f"{path}: has format version {version}, newer than the {newest} that this "
+                "release reads; upgrade parallel_splp"
+            )
+        yield file
+
+
+@contextlib.contextmanager
+def damage_named(path: Path, kind: str) -> Iterator[None]:
     try:
-        with _opened(path) as file:
-            if file.attrs.get("format") != f"parallel_splp {kind}":
-                raise InputError(f"{path}: is HDF5, but not a parallel_splp {kind} file")
-            if (version := int(file.attrs["format_version"])) > newest:
-                raise InputError(
-                    f"{path}: has format version {version}, newer than the {newest} that this "
-                    "release reads; upgrade parallel_splp"
-                )
-            yield file
+        yield
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
@@ -65,10 +98,35 @@ def put(group: Any, arrays: Mapping[str, Array], compress: bool = True) -> None:
         group.create_dataset(name, data=array, fletcher32=array.ndim > 0 < array.size, **squeeze)
 
 
-def get(group: Any, name: str, kind: Any = None) -> Array:
+def put_pieces(file: Any, pieces: Pieces, paths: Mapping[str, str]) -> None:
+    """Write each column to its path, in place of the empty dataset that stands there."""
+    for begin, piece in pieces.each(*paths):
+        for name, column in piece.items():
+            column = _as_text(column) if column.dtype.kind == "S" else column
+            if not begin:
+                del file[paths[name]]
+                shape, chunk = ((k, *column.shape[1:]) for k in (pieces.customers, len(column)))
+                file.create_dataset(paths[name], shape, column.dtype, chunks=chunk, fletcher32=True)
+            file[paths[name]][begin : begin + len(column)] = column
+
+
+class FilePieces(Pieces):
+    def __init__(self, file: Any, paths: Mapping[str, str]) -> None:
+        self._datasets = {name: file[path] for name, path in paths.items() if path in file}
+        self.names, lengths = tuple(self._datasets), {len(k) for k in self._datasets.values()}
+        if len(lengths) > 1:
+            raise ValueError("its arrays by customer differ in length")
+        self.customers = lengths.pop()
+
+    def between(self, names: tuple[str, ...], begin: int, end: int) -> Columns:
+        return {name: self._datasets[name][begin:end] for name in names}
+
+
+def get(group: Any, name: str, kind: Any = None, rows: slice = ALL) -> Array:
     dataset = group[name]
-    require_memory(dataset.size * 8, f"{group.file.filename}: {dataset.name}")
-    return np.asarray((dataset.astype(kind) if kind else dataset)[()])
+    if rows is ALL:
+        require_memory(dataset.size * 8, f"{group.file.filename}: {dataset.name}")
+    return np.asarray((dataset.astype(kind) if kind else dataset)[() if rows is ALL else rows])
 
 
 def put_all(group: Any, arrays: Mapping[str, Array]) -> None:
@@ -77,10 +135,11 @@ def put_all(group: Any, arrays: Mapping[str, Array]) -> None:
     put(group, arrays)
 
 
-def get_all(group: Any) -> dict[str, Array]:
+def get_all(group: Any, without: Container[str] = ()) -> dict[str, Array]:
     names: list[str] = json.loads(group.attrs.get("names", "[]"))
     if "names" not in group.attrs:  # Run files of format 1 have no such list.
         group.visit(names.append)
+    names = [name for name in names if name not in without]
     return {name: get(group, name) for name in names if isinstance(group[name], h5py.Dataset)}
 
 
@@ -88,14 +147,21 @@ def put_places(group: Any, places: Places) -> None:
     group.attrs["geographic"] = places.geographic
     for name, value in vars(places).items():
         if isinstance(value, tuple):
-            value = np.array([text.encode(errors="replace") for text in value])
-            value = value.view(h5py.string_dtype("utf-8", value.itemsize))
+            value = _as_text(as_bytes(value))
         if isinstance(value, np.ndarray):
             put(group, {name: value})
 
 
-def get_places(group: Any) -> Places:
-    ids = [tuple(map(bytes.decode, get(group, f"{k}_ids").tolist())) for k in ("site", "customer")]
-    points = [get(group, k) if k in group else None for k in ("site_points", "customer_points")]
-    geographic = bool(group.attrs["geographic"])
-    return Places(ids[0], ids[1], get(group, "demand"), points[0], points[1], geographic)
+def _as_text(ids: Array) -> Array:
+    text: Array = ids.view(h5py.string_dtype("utf-8", ids.itemsize))
+    return text
+
+
+def get_places(group: Any, customers: slice = ALL) -> Places:
+    def of_kind(kind: str, rows: slice) -> tuple[tuple[str, ...], Array | None]:
+        ids = tuple(map(bytes.decode, get(group, f"{kind}_ids", rows=rows).tolist()))
+        return ids, get(group, f"{kind}_points", rows=rows) if f"{kind}_points" in group else None
+
+    (site_ids, sites), (ids, points) = of_kind("site", ALL), of_kind("customer", customers)
+    demand = get(group, "demand", rows=customers)
+    return Places(site_ids, ids, demand, sites, points, bool(group.attrs["geographic"]))

@@ -53,9 +53,17 @@ def save_instance(path: Path, instance: Definition) -> None:
         hdf5.put_places(file, instance.places)
 
 
-def load_instance(path: Path) -> Definition:
+def customers_of_map(path: Path) -> int:
+    """How many the instance has, or 0 unless its costs come from coordinates."""
     with hdf5.reading(path, "instance", FORMAT_VERSION) as file:
-        places, fixed = hdf5.get_places(file), hdf5.get(file, "fixed_costs")
+        return len(file["weight"]) if "weight" in file else 0
+
+
+def load_instance(path: Path, rows: range | None = None) -> Definition:
+    """Of a map, some `rows` of the customers can be loaded alone."""
+    customers = hdf5.ALL if rows is None else slice(rows.start, rows.stop)
+    with hdf5.reading(path, "instance", FORMAT_VERSION) as file:
+        places, fixed = hdf5.get_places(file, customers), hdf5.get(file, "fixed_costs")
         rounding, (fewest, most) = (
             file.attrs.get("rounding", "none"),
             file.attrs.get("count", (0, 0)),
@@ -71,8 +79,10 @@ def load_instance(path: Path) -> Definition:
                 raise ValueError("its pairs do not fit together")
             costs = Pairs(start, site, cost, len(fixed))
         else:
-            ends = hdf5.get(file, "site_points"), hdf5.get(file, "customer_points")
-            costs = Points(*ends, hdf5.get(file, "weight"), places.geographic, rounding)
+            ends = hdf5.get(file, "site_points"), hdf5.get(file, "customer_points", rows=customers)
+            costs = Points(
+                *ends, hdf5.get(file, "weight", rows=customers), places.geographic, rounding
+            )
         forced, closed = np.zeros((2, len(fixed)), bool)
         forced[hdf5.get(file, "open_sites")] = closed[hdf5.get(file, "closed_sites")] = True
         distances = costs if "distances" in file else None

@@ -12,7 +12,7 @@ from parallel_splp.model.tables import has_capacities
 from parallel_splp.support.errors import InputError
 
 
-def check_same_input(earlier: Answer, given: Definition, checksum: str) -> None:
+def check_same_costs(earlier: Answer, given: Definition, checksum: str) -> None:
     """`checksum` is that of `given`, which takes a while to compute."""
     if earlier.checksum != checksum:
         raise InputError(
@@ -20,6 +20,10 @@ def check_same_input(earlier: Answer, given: Definition, checksum: str) -> None:
             f"{earlier.instance_name} (checksum {earlier.checksum[:12]}), "
             f"not {given.name} ({checksum[:12]})"
         )
+
+
+def check_same_input(earlier: Answer, given: Definition, checksum: str) -> None:
+    check_same_costs(earlier, given, checksum)
     if not np.array_equal(earlier.places.demand, given.places.demand):
         changed = "demand"
     elif not _same_distances(earlier, given, checksum):

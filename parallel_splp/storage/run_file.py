@@ -1,18 +1,22 @@
 """The run file: a result, plus the state from which the run can go on."""
 
-import io
+import contextlib
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer, digest_of, stored_flows
+from parallel_splp.engine.checkpoint import STATE_BY_CUSTOMER
+from parallel_splp.model.answer import Answer, digest_of, pieces_behind, stored_flows
 from parallel_splp.model.claims import judge
 from parallel_splp.model.costs import is_whole
 from parallel_splp.model.flows import Flows
 from parallel_splp.model.history import OF_EACH_ISLAND, OF_THE_RUN
+from parallel_splp.model.large_answer import OF_PLACES, OF_THE_ANSWER, in_pieces, pieces_of
+from parallel_splp.model.pieces import PIECE, Pieces
 from parallel_splp.model.plan import Plan
 from parallel_splp.storage import hdf5
 from parallel_splp.storage.migrations import migrated
@@ -38,11 +42,19 @@ _ATTRIBUTES: dict[str, dict[str, type]] = {
 }
 _SOLUTION = ("open_sites", "fixed_costs", "assignment", "service_costs")
 _LIMITS = ("capacities", "capacity_worth")
+_BY_CUSTOMER = {  # The path of each column that a large map keeps in pieces.
+    **{name: f"instance/{name}" for name in OF_PLACES},
+    **{name: f"solution/{name}" for name in ("assignment", "service_costs", "distances")},
+    "multipliers": "bound/multipliers",
+    **{key: f"state/{key}" for key in STATE_BY_CUSTOMER},
+}
 
 
 def save(path: Path, result: Answer, state: dict[str, Array], overwrite: bool) -> None:
-    image = io.BytesIO()  # Built in memory: HDF5 copes badly with a disk that fills up.
-    with hdf5.writing(image, "run", FORMAT_VERSION) as file:
+    with (
+        atomic_write(path, overwrite) as stream,
+        hdf5.writing(stream, "run", FORMAT_VERSION) as file,
+    ):
         for group, names in _ATTRIBUTES.items():
             file.require_group(group).attrs.update({name: getattr(result, name) for name in names})
         file["instance"].attrs["digest"] = digest_of(result)
@@ -70,18 +82,41 @@ def save(path: Path, result: Answer, state: dict[str, Array], overwrite: bool) -
         hdf5.put_places(file["instance"], result.places)
         hdf5.put_all(file.create_group("history"), result.history)
         hdf5.put_all(file.create_group("state"), state)
-    with atomic_write(path, overwrite) as stream:
-        stream.write(image.getbuffer())
+        if pieces := pieces_behind(result):
+            hdf5.put_pieces(file, pieces, {name: _BY_CUSTOMER[name] for name in pieces.names})
 
 
 def load_answer(path: Path) -> Answer:
     """Without a claim of `optimal` that the file's own figures do not bear out."""
-    result = load_as_stated(path)
-    whole = is_whole(np.concatenate([result.fixed_costs, result.service_costs]))
-    bound = result.lower_bound if np.isfinite(result.multipliers).all() else -np.inf
-    if result.status == "optimal" != judge(result.cost, bound, whole).status:
-        return replace(result, status="feasible", stop_reason="precision")
-    return result
+    return _without_false_claim(load_as_stated(path))
+
+
+@contextlib.contextmanager
+def opened_answer(path: Path) -> Iterator[Answer]:
+    """As `load_answer`, but a large map stays in the file, and is read from there in pieces."""
+    with hdf5.reading(path, "run", FORMAT_VERSION) as file:
+        pieces = hdf5.FilePieces(file, _BY_CUSTOMER)
+        is_plain = "flows" not in file["solution"] and "alternatives" not in file
+        if (
+            is_plain
+            and pieces.customers > PIECE
+            and {*OF_PLACES, *OF_THE_ANSWER} <= {*pieces.names}
+        ):
+            yield _without_false_claim(in_pieces(_result(file, path, hdf5.NONE), pieces))
+        else:
+            yield _without_false_claim(_result(file, path))
+
+
+def _without_false_claim(result: Answer) -> Answer:
+    if result.status != "optimal":
+        return result
+    whole, bound = is_whole(result.fixed_costs), result.lower_bound
+    for piece in pieces_of(result):
+        whole = whole and is_whole(piece.service_costs)
+        bound = bound if np.isfinite(piece.multipliers).all() else -np.inf
+    if judge(result.cost, bound, whole).status == "optimal":
+        return result
+    return replace(result, status="feasible", stop_reason="precision")
 
 
 def load_as_stated(path: Path) -> Answer:
@@ -96,8 +131,25 @@ def load_with_state(path: Path) -> tuple[Answer, dict[str, Array]]:
         return _result(file, path), state
 
 
-def _result(file: Any, path: Path) -> Answer:
-    values: dict[str, Any] = {name: hdf5.get(file["solution"], name) for name in _SOLUTION}
+@contextlib.contextmanager
+def opened_with_state(path: Path) -> Iterator[tuple[Answer, dict[str, Array], Pieces]]:
+    """As `load_with_state`, with all that it has for each customer apart, in pieces."""
+    with hdf5.reading(path, "run", FORMAT_VERSION) as file:
+        state = hdf5.get_all(file["state"], without=STATE_BY_CUSTOMER)
+        state = migrated(state, int(file.attrs["format_version"]))
+        yield _result(file, path, hdf5.NONE), state, hdf5.FilePieces(file, _BY_CUSTOMER)
+
+
+def _result(file: Any, path: Path, rows: slice = hdf5.ALL) -> Answer:
+    """With these `rows` of the customers."""
+
+    def of_solution(*names: str) -> dict[str, Any]:
+        return {
+            k: hdf5.get(file["solution"], k, rows=rows if k in _BY_CUSTOMER else hdf5.ALL)
+            for k in names
+        }
+
+    values = of_solution(*_SOLUTION)
     for group, names in _ATTRIBUTES.items():
         values |= {name: kind(file[group].attrs[name]) for name, kind in names.items()}
     existing = file["solution"].attrs.get("existing_cost")
@@ -106,10 +158,10 @@ def _result(file: Any, path: Path) -> Answer:
         history |= {name: np.zeros_like(history["generation"]) for name in ("nodes", "share_done")}
         values["distances"] = np.full(len(values["assignment"]), np.nan)
     else:
-        values |= {k: hdf5.get(file["solution"], k) for k in ("distances", "existing_sites")}
+        values |= of_solution("distances", "existing_sites")
     groups = [file[f"alternatives/{k}"] for k in range(len(file.get("alternatives", ())))]
     if "flows" in file["solution"]:
-        values |= {k: hdf5.get(file["solution"], k) for k in _LIMITS}
+        values |= of_solution(*_LIMITS)
         values["_flows"] = _flows(file["solution"])
     result = Answer(
         alternatives=tuple(map(_alternative, groups)),
@@ -117,8 +169,8 @@ def _result(file: Any, path: Path) -> Answer:
         distance_unit=str(file["solution"].attrs.get("distance_unit", "")),
         nodes=int(file["bound"].attrs.get("nodes", 0)),
         existing_cost=None if existing is None else float(existing),
-        multipliers=hdf5.get(file, "bound/multipliers"),
-        places=hdf5.get_places(file["instance"]),
+        multipliers=hdf5.get(file, "bound/multipliers", rows=rows),
+        places=hdf5.get_places(file["instance"], rows),
         history={name: history[name] for name in OF_THE_RUN + OF_EACH_ISLAND},
         parameters=json.loads(file.attrs["parameters"]),
         versions=json.loads(file.attrs["versions"]),
@@ -137,9 +189,13 @@ def _result(file: Any, path: Path) -> Answer:
     ):
         raise ValueError("its open sites, assignment and ids do not fit together")
     for flows in (stored_flows(result), *(plan.flows for plan in result.alternatives)):
-        if flows is not None and not (
-            np.array_equal(np.unique(flows["customer"]), np.arange(customers))
-            and ((flows["site"] >= -1) & (flows["site"] < sites)).all()
+        if (
+            rows is hdf5.ALL
+            and flows is not None
+            and not (
+                np.array_equal(np.unique(flows["customer"]), np.arange(customers))
+                and ((flows["site"] >= -1) & (flows["site"] < sites)).all()
+            )
         ):
             raise ValueError("its flows and ids do not fit together")
     return result

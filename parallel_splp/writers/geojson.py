@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.model.answer import Answer, flows_of
+from parallel_splp.model.large_answer import pieces_of
 from parallel_splp.model.tables import flow_columns, rows_of, site_columns
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.files import atomic_write
+
+Feature = tuple[dict[str, Any], dict[str, Any]]  # Its geometry and its properties.
 
 
 def write_geojson(path: Path, result: Answer) -> None:
@@ -27,9 +30,9 @@ def write_geojson(path: Path, result: Answer) -> None:
         stream.write(b"\n]}\n")
 
 
-def _features(result: Answer) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+def _features(result: Answer) -> Iterator[Feature]:
     places = result.places
-    sites, customers = _in_range(places.site_points), _in_range(places.customer_points)
+    sites = _in_range(places.site_points)
     columns = site_columns(result)
     opened = dict(zip(result.open_sites.tolist(), rows_of(columns), strict=True))
     for site, (name, point) in enumerate(zip(places.site_ids, sites, strict=True)):
@@ -38,6 +41,12 @@ def _features(result: Answer) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]
             "existing" if facts.pop("existing", False) else "new" if site in opened else "unused"
         )
         yield {"type": "Point", "coordinates": point}, {"kind": "site", "status": status} | facts
+    for piece in pieces_of(result):
+        yield from _customer_features(piece, sites)
+
+
+def _customer_features(result: Answer, sites: list[list[float]]) -> Iterator[Feature]:
+    customers = _in_range(result.places.customer_points)
     columns, flows = flow_columns(result), flows_of(result)
     rows = zip(flows.customer.tolist(), flows.site.tolist(), rows_of(columns), strict=True)
     for customer, group in itertools.groupby(rows, lambda row: row[0]):

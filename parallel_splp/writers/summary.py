@@ -1,12 +1,13 @@
 """The closing summary, as text or as JSON."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer
+from parallel_splp.model.answer import Answer, totals_of
 from parallel_splp.model.tables import (
     differences,
     full_sites,
@@ -14,6 +15,7 @@ from parallel_splp.model.tables import (
     objective,
     rows_of,
     site_columns,
+    unserved_ids,
     unserved_totals,
 )
 from parallel_splp.support.notify import printable
@@ -64,9 +66,11 @@ def aligned(rows: Sequence[Sequence[str]], texts: int = 1) -> str:
     )
 
 
-def few(ids: list[str], most: int = MOST_IDS) -> str:
-    rest = f" and {len(ids) - most:,} more" if len(ids) > most else ""
-    return printable(" ".join(ids[:most])) + rest
+def few(ids: Iterable[str], most: int = MOST_IDS, count: int = 0) -> str:
+    """The first of the `ids`. If their `count` is given, the others are never read."""
+    count = count or len(ids := list(ids))
+    rest = f" and {count - most:,} more" if count > most else ""
+    return printable(" ".join(itertools.islice(ids, most))) + rest
 
 
 def _site_table(result: Answer) -> str:
@@ -99,7 +103,7 @@ def distance(value: float) -> str:
 
 def _answer(result: Answer) -> list[tuple[str, str]]:
     """The objective and its bound, in the terms of the question."""
-    demand, covered = float(result.places.demand.sum()), result.covered_demand
+    demand, covered = totals_of(result).all_demand, result.covered_demand
     limit = amount(result.parameters.get("max_distance") or 0)
     within = f"within {limit} {result.distance_unit}".strip()
     if result.status == "unsettled":
@@ -111,9 +115,9 @@ def _answer(result: Answer) -> list[tuple[str, str]]:
     if objective(result) == "fewest-sites":
         least = f"no fewer than {math.ceil(result.lower_bound - 1e-9):,} can"
         return [("Sites", f"{result.cost:,.0f} reach everyone {within}"), ("Lower bound", least)]
-    penalty = unserved_totals(result)[1]
+    penalty = unserved_totals(result).cost
     parts = f"fixed {amount(result.fixed_cost)} + service {amount(result.service_cost - penalty)}"
-    parts += f" + unserved {amount(penalty)}" if len(result.unserved) else ""
+    parts += f" + unserved {amount(penalty)}" if unserved_totals(result).customers else ""
     return [
         ("Cost", f"{amount(result.cost)} ({parts})"),
         ("Lower bound", f"{amount(result.lower_bound)} (gap {percent(result.gap)})"),
@@ -159,10 +163,9 @@ def facts(result: Answer) -> list[tuple[str, str]]:
             for k in (result.mean_distance, result.longest_distance)
         )
         lines.append(("Distance", f"mean {mean}, by demand; longest {longest}"))
-    if len(left := result.unserved):
-        who = few([result.places.customer_ids[k] for k in left.tolist()], 6)
-        demand = amount(unserved_totals(result)[0])
-        lines.append(("Unserved", f"{len(left):,} customers with a demand of {demand}: {who}"))
+    if (left := unserved_totals(result)).customers:
+        who = f"{left.customers:,} customers with a demand of {amount(left.demand)}"
+        lines.append(("Unserved", f"{who}: {few(unserved_ids(result), 6, left.customers)}"))
     if has_capacities(result) and result.status != "unsettled":
         lines += _loads(result)
     if result.nodes:
@@ -212,7 +215,7 @@ def as_values(result: Answer) -> dict[str, Any]:
         k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()
     }
     values["open_sites"] = result.open_site_ids
-    values["unserved"] = [places.customer_ids[k] for k in result.unserved.tolist()]
+    values["unserved"] = list(unserved_ids(result))
     if has_capacities(result):
         columns = site_columns(result)
         shown: dict[str, Any] = {
@@ -220,7 +223,7 @@ def as_values(result: Answer) -> dict[str, Any]:
         }
         values["loads"] = [dict(zip(shown, row, strict=True)) for row in rows_of(shown)]
         values["split_customers"] = [places.customer_ids[k] for k in result.split_customers]
-        values["unserved_demand"] = unserved_totals(result)[0]
+        values["unserved_demand"] = unserved_totals(result).demand
     values["alternatives"] = [
         {
             "cost": k.cost,
