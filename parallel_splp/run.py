@@ -8,7 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
+from typing import NamedTuple
 
+from parallel_splp import regions
 from parallel_splp.engine.audit import Auditor
 from parallel_splp.engine.checkpoint import Checkpoint
 from parallel_splp.engine.solve import Observer, Task, solve
@@ -18,6 +20,8 @@ from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Limits, Parameters
+from parallel_splp.model.pieces import RankPieces
+from parallel_splp.model.question import pose
 from parallel_splp.model.reach import bare_limit_warnings
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.problems import formulation_for
@@ -26,6 +30,8 @@ from parallel_splp.support import files
 from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.memory import require_memory
 from parallel_splp.support.notify import Activity, Notify, silent
+from parallel_splp.uncapacitated.large.formulation import LargeMap
+from parallel_splp.uncapacitated.strategy import is_large_map
 from parallel_splp.writers.progress import ProgressPrinter
 
 ADVICE_SECONDS = 0.25  # Beyond the time limit, to find out why a question has no plan.
@@ -54,12 +60,24 @@ class Request:
             raise InputError("--resume needs --output, the run file to carry on")
 
 
+class Opening(NamedTuple):
+    """What rank 0 tells the others before the solve."""
+
+    settings: Settings
+    resumed: Path | None
+    spreads: bool  # The instance is a large map, of which each rank holds a region.
+    seconds: float  # That it took to find that out.
+
+
 class Run(Observer):
-    """All ranks make one and call `execute`; only rank 0 needs the instance."""
+    """All ranks make one and call `execute`.
+
+    Rank 0 has the instance. Of a map that was read in shares, each rank has its own region instead.
+    """
 
     def __init__(
         self,
-        instance: OnRoot[Instance],
+        instance: OnRoot[Instance] | Definition,
         request: Request,
         world: World,
         notify: Notify = silent,
@@ -67,6 +85,9 @@ class Run(Observer):
     ) -> None:
         super().__init__(notify if world.rank == 0 else silent, interrupted)
         self._instance, self._request, self._world = instance, request, world
+        self._region = instance if isinstance(instance, Definition) else None
+        self._whole: OnRoot[Definition] = None
+        self._pieces: RankPieces | None = None  # Kept for as long as rank 0 may read the answer.
         self._progress = ProgressPrinter(self.notify, request.limits.time_limit)
         self._held = contextlib.ExitStack()
         self._owns_output = request.overwrite
@@ -74,58 +95,90 @@ class Run(Observer):
         self.write_error: OutputError | None = None  # Of the latest attempt to save.
 
     def execute(self) -> OnRoot[Answer]:
+        """An answer in pieces can be read inside `World.on_root`, while the run is kept."""
         world = self._world
         with self._held:
-            settings, task = world.on_root(self._open) or (None, None)
-            settings = world.broadcast(settings)
-            last = solve(formulation_for(settings.parameters), task, settings, world, self)
-            answer = self._save(last) if last else None
+            opening, task = world.on_root(self._open) or (None, None)
+            settings, resumed, spreads, seconds = world.broadcast(opening)
+            formulation = formulation_for(settings.parameters)
+            if spreads:
+                began = time.perf_counter()
+                task = self._task_for_region(settings, resumed)
+                formulation, seconds = (
+                    task.auditor.formulation,
+                    seconds + time.perf_counter() - began,
+                )
+            last = solve(formulation, task, settings, world, self, seconds)
+            answer = self._save_together(last)
             if world.broadcast(bool(answer and answer.cost == math.inf)):
                 return world.on_root(lambda: self._diagnose(task, last))
             return answer
 
-    def _open(self) -> tuple[Settings, Task]:
-        """Check the output, read it if this resumes a run, and settle the seed."""
+    def _open(self) -> tuple[Opening, Task | None]:
+        """Check the output, settle the seed, and make rank 0's task unless the map is spread."""
         instance, request = self._instance, self._request
-        if not isinstance(instance, Instance):
+        if isinstance(instance, Instance):
+            given = self._whole = definition_of(instance)
+        elif isinstance(instance, Definition):
+            given = instance
+        else:
             raise InputError(f"solve needs an Instance on rank 0, not {type(instance).__name__}")
-        given = definition_of(instance)
         parameters = request.parameters.about(given)
         if isinstance(limit := request.parameters.max_distance, float):
             given = replace(given, warnings=given.warnings + bare_limit_warnings(given, limit))
         genomes = 2 * (parameters.population + parameters.cache_size)
-        require_memory(
-            genomes * (instance.sites / 8 + ENTRY_BYTES), "an island's population and cache"
-        )
-        start = self._reserve(request.output, instance, parameters) if request.output else None
         seed = secrets.randbelow(2**31) if request.seed is None else int(request.seed)
-        seed = start.answer.seed if start else seed
-        settings = Settings(parameters, request.limits, seed, request.wanted)
-        auditor = Auditor(formulation_for(parameters), given, instance.checksum, settings)
+        resumed = self._reserve(given.name)
+        settings, began = (
+            Settings(parameters, request.limits, seed, request.wanted),
+            time.perf_counter(),
+        )
+        spreads = is_large_map(given, settings)
+        seconds, task = time.perf_counter() - began, None
+        if spreads and resumed:
+            with run_file.opened_with_state(resumed) as (earlier, _, _):
+                settings = self._settings_after(earlier, settings)
+        elif not spreads:
+            require_memory(
+                genomes * (given.sites / 8 + ENTRY_BYTES), "an island's population and cache"
+            )
+            start = Checkpoint(*run_file.load_with_state(resumed)) if resumed else None
+            if start:
+                resuming.check_same_input(start.answer, given, instance.checksum)
+                settings = self._settings_after(start.answer, settings)
+            auditor = Auditor(formulation_for(parameters), given, instance.checksum, settings)
+            task = Task(auditor, start)
         islands = f"{self._world.size} island{'s' * (self._world.size > 1)}"
         self.notify(
-            f"{instance.name}: {instance.sites:,} sites, {instance.customers:,} customers; "
-            f"{request.parameters.preset} preset, {islands}, seed {seed}"
+            f"{given.name}: {given.sites:,} sites, {given.all_customers:,} customers; "
+            f"{request.parameters.preset} preset, {islands}, seed {settings.seed}"
         )
-        return settings, Task(auditor, start)
+        return Opening(settings, resumed, spreads, seconds), task
 
-    def _reserve(
-        self, output: Path, instance: Instance, parameters: Parameters
-    ) -> Checkpoint | None:
-        """Lock the run file; return what it holds if this resumes it."""
-        request = self._request
-        files.check_distinct([output], [instance.name])
+    def _reserve(self, input_name: str) -> Path | None:
+        """Lock the run file; return it if this resumes it."""
+        request, output = self._request, self._request.output
+        if output is None:
+            return None
+        files.check_distinct([output], [input_name])
         files.check_writable(output, request.overwrite or request.resume)
         self._held.enter_context(files.reserved(output))
         if not (request.resume and output.exists()):
             return None
-        start = Checkpoint(*run_file.load_with_state(output))
-        resuming.check_same_input(start.answer, definition_of(instance), instance.checksum)
-        resuming.check_same_settings(start.answer, parameters, request.seed)
         files.remove_partials(output)
         self._owns_output = True
-        self.notify(f"Resuming {output} at generation {start.answer.generations:,}")
-        return start
+        return output
+
+    def _settings_after(self, earlier: Answer, settings: Settings) -> Settings:
+        resuming.check_same_settings(earlier, settings.parameters, self._request.seed)
+        self.notify(f"Resuming {earlier.output} at generation {earlier.generations:,}")
+        return replace(settings, seed=earlier.seed)
+
+    def _task_for_region(self, settings: Settings, resumed: Path | None) -> Task:
+        region = self._region = self._region or regions.spread_from_root(self._world, self._whole)
+        start = regions.own_checkpoint(resumed, region) if resumed else None
+        formulation = LargeMap(pose(region, settings.parameters), settings)
+        return Task(Auditor(formulation, region, region.checksum, settings), start)
 
     def searching(self) -> Activity:
         self._saved_at = time.perf_counter()
@@ -140,13 +193,20 @@ class Run(Observer):
         return due and self._request.output is not None
 
     def take(self, checkpoint: OnRoot[Checkpoint]) -> None:
-        if checkpoint:
-            failed_before = self.write_error is not None
-            self._save(checkpoint)
-            if self.write_error and not failed_before:
-                self.notify(f"warning: {self.write_error}; the search goes on")
+        failed_before = self.write_error is not None
+        self._save_together(checkpoint)
+        if self.write_error and not failed_before:
+            self.notify(f"warning: {self.write_error}; the search goes on")
         self._world.rest()
         self._saved_at = time.perf_counter()
+
+    def _save_together(self, own: OnRoot[Checkpoint]) -> OnRoot[Answer]:
+        if not (own and self._region):
+            return self._save(own) if own else None
+        pieces = self._pieces = regions.offered(own, self._region)
+        return self._world.on_root(
+            lambda: self._save(regions.of_all_regions(own, pieces, self._whole))
+        )
 
     def _save(self, checkpoint: Checkpoint) -> Answer:
         answer, path = checkpoint.answer, self._request.output

@@ -86,7 +86,7 @@ class Search(ABC):
 
     @abstractmethod
     def postsolve(self, state: State) -> Solution:
-        """On rank 0 alone: what the workers' saved `state` means for the instance."""
+        """On each rank with a task: what the workers' saved `state` means for the instance."""
 
 
 class Formulation(ABC):

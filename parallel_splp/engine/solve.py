@@ -22,7 +22,7 @@ QUICK_PRESOLVE = 8_000_000  # Pairs that take well under a second, and so are ne
 
 
 class Task(NamedTuple):
-    """What rank 0 alone brings to a solve."""
+    """What rank 0 brings to a solve. If the instance is spread, every rank has one."""
 
     auditor: Auditor
     start: Checkpoint | None = None  # To go on from.
@@ -57,10 +57,14 @@ def solve(
     settings: Settings,
     world: World,
     observer: Observer,
+    seconds_spent: float = 0.0,
 ) -> OnRoot[Checkpoint]:
-    """Presolve on rank 0, search on all ranks until a rule says stop, and postsolve on rank 0."""
+    """Presolve on rank 0, search on all ranks until a rule says stop, and postsolve.
+
+    The ranks that have a task get a checkpoint. `seconds_spent` count as part of the search.
+    """
     with loading(observer.notify) as loader, contextlib.ExitStack() as stack:
-        began, world.waited = time.perf_counter(), 0.0
+        began, world.waited = time.perf_counter() - seconds_spent, 0.0
 
         def clock() -> float:
             return time.perf_counter() - began - loader.seconds

@@ -11,6 +11,7 @@ class Scope(StrEnum):
     NEAREST = "nearest sites"
     AROUND_A_PLAN = "sites around a first plan"
     COARSE = "a coarse map"
+    TILES = "one tile of the map after another"
 
 
 class Heuristic(StrEnum):

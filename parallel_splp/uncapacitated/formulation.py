@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from parallel_splp.engine.formulation import Formulation, Presolved, Search, Solution, WorkerPool
-from parallel_splp.engine.strategy import Bounding, Scope
+from parallel_splp.engine.strategy import Bounding
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Definition
@@ -11,7 +11,6 @@ from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.plan import Plan
 from parallel_splp.support.arrays import Array
 from parallel_splp.uncapacitated import diagnosis
-from parallel_splp.uncapacitated.coarse.search import CoarseSearch
 from parallel_splp.uncapacitated.presolve.lists import Lists
 from parallel_splp.uncapacitated.presolve.preparation import Presolver
 from parallel_splp.uncapacitated.presolve.reduction import Prepared
@@ -33,13 +32,11 @@ class Uncapacitated(Formulation):
         )
         (lists, *common), customer_order = presolver.prepared(strategy.heuristic)
         # The presolver is dropped here, so that sharing the arrays frees the originals.
-        root = RootOnly(posed, presolver.postsolve, customer_order, presolver.coarse)
+        root = RootOnly(posed, presolver.postsolve, customer_order)
         return Presolved(strategy, list(lists), common, root)
 
     def search(self, context: Context, presolved: Presolved) -> Search:
         prepared = Prepared(Lists(*presolved.arrays), *presolved.common)
-        if context.strategy.scope is Scope.COARSE:
-            return CoarseSearch(context, prepared, presolved.private)
         if context.strategy.bounding is Bounding.RELAXATION:
             return RelaxationSearch(context, prepared, presolved.private)
         return VolumeSearch(context, prepared, presolved.private)

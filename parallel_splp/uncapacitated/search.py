@@ -24,7 +24,6 @@ from parallel_splp.uncapacitated.bounds.bounding import BoundWorker
 from parallel_splp.uncapacitated.bounds.listed import ListedRegion
 from parallel_splp.uncapacitated.bounds.relaxation import Relaxation
 from parallel_splp.uncapacitated.bounds.relaxing import ListLevel, RelaxationWorker
-from parallel_splp.uncapacitated.coarse.pooling import Coarse
 from parallel_splp.uncapacitated.islands import new_island
 from parallel_splp.uncapacitated.nodes.solver import AfterRelaxation, BesideVolume, ListNodeSolver
 from parallel_splp.uncapacitated.presolve.evaluate import cost_of
@@ -40,7 +39,6 @@ class RootOnly(NamedTuple):
     posed: Definition
     postsolve: Postsolve
     customer_order: Array  # Along the map, for a search in windows.
-    coarse: Coarse | None
 
 
 def own_island(context: Context, prepared: Prepared) -> Island:
@@ -163,8 +161,8 @@ class RelaxationSearch(ListSearch):
         super().__init__(context, prepared, root)
         world, lists = context.world, prepared.lists
         regions = np.array_split(root.customer_order, world.size) if root else None
-        relaxation = Relaxation(ListedRegion(lists, world.scatter(regions)), world.total)
-        level = ListLevel(world, self.incumbent, lists)
+        level = ListLevel(world, self.incumbent, lists, world.scatter(regions))
+        relaxation = Relaxation(ListedRegion(lists, level.customers), world.total)
         self._relaxing = RelaxationWorker(context, self.island, relaxation, level)
         self._tree = self._tree_worker(AfterRelaxation(context, prepared, self._relaxing))
 

@@ -8,7 +8,8 @@ from parallel_splp.engine.worker import Settings
 from parallel_splp.model.costs import Matrix, Pairs, Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Limits, Parameters
-from parallel_splp.uncapacitated.coarse.pooling import coarse_size
+from parallel_splp.model.question import pose
+from parallel_splp.uncapacitated.large.pooling import SHORTEST_LIST, CoarseSize, coarse_size
 from parallel_splp.uncapacitated.local_search.moves import tabu_slots
 from parallel_splp.uncapacitated.presolve.lists import are_short
 from parallel_splp.uncapacitated.presolve.preparation import Presolver
@@ -20,6 +21,9 @@ FULL_MAP_PAIRS = 1_000_000  # The same on a map with a count, where those are qu
 MOST_MAP_PAIRS, MOST_PAIRS_IF_SHORT, MOST_PAIRS_IF_LONG = 10_000_000, 16_000_000, 5_000_000
 SHORT_LIST = 64
 COARSE_GAIN = 2  # A coarse map must have this many times fewer pairs to be worth its error.
+# A coarse map is used up to this many pools, or up to this many if each stands for this many
+# customers. Beyond that, tiles are quicker. Set on the clustered maps.
+FEW_POOLS, MOST_POOLS, GREAT_GAIN = 100_000, 400_000, 10
 # From this many sites and open sites, a plan on short lists has many independent parts, and windows
 # beat a tabu search of the whole. Set on the TSPLIB maps.
 MAP_SITES, MAP_OPEN = 1000, 48
@@ -36,14 +40,12 @@ def choose_strategy(
 ) -> Choice:
     """The heuristic depends on how long the lists turn out, so this has `presolve` build them."""
     parameters, limits, wanted = settings.parameters, settings.limits, settings.wanted
-    scope = wanted.scope or _scope(posed, parameters, limits)
+    scope = wanted.scope or _scope(posed)
     presolver = presolve(scope)
-    heuristic = wanted.heuristic or _heuristic(presolver, parameters)
-    on_all_ranks = scope is Scope.COARSE or (
-        heuristic is Heuristic.WINDOWS and parameters.bound_share
-    )
+    heuristic = wanted.heuristic or heuristic_for(presolver, parameters)
+    on_all_ranks = heuristic is Heuristic.WINDOWS and parameters.bound_share
     bounding = Bounding.RELAXATION if on_all_ranks else Bounding.VOLUME
-    tree = scope is not Scope.COARSE and (wanted.tree or wants_tree(posed, parameters, limits))
+    tree = wanted.tree or wants_tree(posed, parameters, limits)
     return Choice(Strategy(scope, heuristic, bounding, tree), presolver)
 
 
@@ -51,18 +53,44 @@ def wants_tree(instance: Definition, parameters: Parameters, limits: Limits) -> 
     return limits.prove or instance.restricted or not parameters.is_plain
 
 
-def _scope(posed: Definition, parameters: Parameters, limits: Limits) -> Scope:
+def _scope(posed: Definition) -> Scope:
     costs = posed.costs
     if isinstance(costs, Pairs) or (isinstance(costs, Points) and costs.has_reach):
         return Scope.ALL
     if isinstance(costs, Matrix):
         return Scope.ALL if posed.pairs <= FULL_PAIRS or posed.restricted else Scope.NEAREST
-    needs_real_lists = limits.prove or parameters.alternatives or not parameters.memetic
-    if not needs_real_lists and posed.pairs > MOST_MAP_PAIRS and _lists_are_too_long(posed):
-        return Scope.COARSE
     if posed.most and posed.pairs > FULL_MAP_PAIRS:
         return Scope.AROUND_A_PLAN
     return Scope.ALL if posed.pairs <= FULL_PAIRS else Scope.NEAREST
+
+
+def may_be_large_map(parameters: Parameters, limits: Limits) -> bool:
+    """Whether the question can do without the lists of the whole map."""
+    needs_lists = limits.prove or parameters.alternatives or not parameters.memetic
+    return not (needs_lists or parameters.capacitated or parameters.max_distance is not None)
+
+
+def is_large_by_size(sites: int, customers: int) -> bool:
+    """Whether even the shortest lists would be too many."""
+    return customers * min(sites, SHORTEST_LIST) > MOST_PAIRS_IF_SHORT
+
+
+def is_large_map(given: Definition, settings: Settings) -> bool:
+    """Whether its customers are spread over the ranks."""
+    if given.spread or settings.wanted.scope:
+        return bool(given.spread) or settings.wanted.scope in (Scope.COARSE, Scope.TILES)
+    if given.pairs <= MOST_MAP_PAIRS or not isinstance(given.costs, Points):
+        return False
+    return may_be_large_map(settings.parameters, settings.limits) and (
+        is_large_by_size(given.sites, given.customers)
+        or _lists_are_too_long(pose(given, settings.parameters))
+    )
+
+
+def scope_of_large_map(size: CoarseSize, customers: int) -> Scope:
+    """A coarse map is held whole on every node, so it must be small or gain much."""
+    gains_much = size.pools <= min(MOST_POOLS, customers / GREAT_GAIN)
+    return Scope.COARSE if size.pools <= FEW_POOLS or gains_much else Scope.TILES
 
 
 def _lists_are_too_long(posed: Definition) -> bool:
@@ -72,7 +100,7 @@ def _lists_are_too_long(posed: Definition) -> bool:
     return pairs > most and COARSE_GAIN * min(size.pools, posed.customers) * size.length <= pairs
 
 
-def _heuristic(presolver: Presolver, parameters: Parameters) -> Heuristic:
+def heuristic_for(presolver: Presolver, parameters: Parameters) -> Heuristic:
     if not parameters.memetic:
         return Heuristic.PAPER
     lists = presolver.reduced.lists

@@ -22,8 +22,8 @@ from parallel_splp.uncapacitated.bounds.listed import ListedRegion
 from parallel_splp.uncapacitated.bounds.located import LocatedRegion
 from parallel_splp.uncapacitated.bounds.relaxation import Region, Relaxation
 from parallel_splp.uncapacitated.bounds.root import first_multipliers
-from parallel_splp.uncapacitated.coarse.recentre import Recentring
 from parallel_splp.uncapacitated.islands import new_island
+from parallel_splp.uncapacitated.large.recentre import Recentring
 from parallel_splp.uncapacitated.local_search import core
 from parallel_splp.uncapacitated.nodes.branch import explore
 from parallel_splp.uncapacitated.nodes.explorer import Explorer
@@ -77,9 +77,14 @@ def _wide_gaps() -> None:
 def _maps() -> None:
     share, everyone = _tiny_instance(Points(np.eye(2), np.eye(2), np.ones(2), False)), np.arange(2)
     regions: list[Region] = [ListedRegion(_tiny(wide).lists, everyone) for wide in (False, True)]
-    for region in (LocatedRegion(share, everyone), *regions):
+    for region in (LocatedRegion(share), *regions):
         Relaxation(region, World().total).load_kernels()
-    Recentring(share, World().total).load_kernels()
+    Recentring(share).load_kernels()
+
+
+def for_tiles() -> None:
+    """Only small whole costs give a tile 16-bit lists, whose kernels are then loaded late."""
+    new_island(_tiny(True), Heuristic.WINDOWS, Parameters(), 0).load_kernels(False)
 
 
 def for_a_tree(wide: bool) -> None:

@@ -32,7 +32,7 @@ from parallel_splp.model.question import Question, pose
 from parallel_splp.report.page import make_page
 from parallel_splp.storage.run_file import load_with_state
 from parallel_splp.support.bits import pack, unpack
-from parallel_splp.uncapacitated.coarse import pooling
+from parallel_splp.uncapacitated.large import pooling
 from parallel_splp.uncapacitated.local_search import partition
 from parallel_splp.uncapacitated.local_search.regional import RegionalIsland
 from parallel_splp.verify import verify
@@ -68,6 +68,9 @@ def test_a_child_is_the_best_mix_of_the_parts_that_keeps_the_count(seed):
     assert lists.limits[0] <= unpack(child, 45).sum() <= lists.limits[1]
 
 
+BOTH_SCOPES = Scope.COARSE, pytest.param(Scope.TILES, marks=pytest.mark.slow)
+
+
 @pytest.fixture
 def coarse(monkeypatch):
     """Solve on a coarse map, with so few pools that a small map loses by them."""
@@ -81,7 +84,9 @@ def coarse(monkeypatch):
     [{}, {"open_count": 6}, {"min_open": 9}, {"max_open": 3, "unserved_cost": 250}],
     ids=str,
 )
-def test_a_coarse_search_brackets_the_optimum_and_can_be_proved(coarse, asked):
+@pytest.mark.parametrize("scope", BOTH_SCOPES)
+def test_a_search_of_regions_brackets_the_optimum_and_can_be_proved(coarse, scope, asked):
+    coarse, many = partial(coarse, scope=scope), 600 if scope is Scope.COARSE else 44
     given = definition_of(generate("euclidean", 2, 250, 1200))
     marked = np.arange(250) == [[3], [4]]
     instance = instance_from(
@@ -89,8 +94,8 @@ def test_a_coarse_search_brackets_the_optimum_and_can_be_proved(coarse, asked):
     )
     first = coarse(instance, seed=1, output="run.h5", generations=40, **asked)
     assert "whole/plan" in load_with_state(Path("run.h5"))[1]
-    result = coarse(instance, seed=1, output="run.h5", generations=600, **asked)
-    assert_same_run(result, coarse(instance, seed=1, generations=600, **asked))
+    result = coarse(instance, seed=1, output="run.h5", generations=many, **asked)
+    assert_same_run(result, coarse(instance, seed=1, generations=many, **asked))
     proved = solve(instance, output="run.h5", resume=True, prove=True, **asked)
     assert proved.status == "optimal" and proved.cost <= result.cost <= first.cost
     assert (
@@ -171,7 +176,7 @@ from mpi4py import MPI
 from support import solve_with
 from parallel_splp.engine.strategy import Scope
 from parallel_splp.parallel.mpi import MpiWorld
-from parallel_splp.uncapacitated.coarse import pooling
+from parallel_splp.uncapacitated.large import pooling
 from parallel_splp.generators import generate
 pooling.AMPLE_PAIRS = 0
 pooling.POOLS_A_SITE = 20
@@ -182,7 +187,8 @@ if result := solve_with(instance, Scope.COARSE, generations=16, world=world):
     script(code, ranks=2)
 
 
-def test_odd_maps_are_bracketed_by_a_coarse_search(coarse):
+@pytest.mark.parametrize("scope", BOTH_SCOPES)
+def test_odd_maps_are_bracketed_by_a_search_of_regions(coarse, scope):
     for seed in range(CASES // 50):
         rng = np.random.default_rng(seed)
         sites, customers = (rng.integers(0, rng.choice([3, 80]), (k, 2)) * 1.0 for k in (90, 900))
@@ -194,7 +200,7 @@ def test_odd_maps_are_bracketed_by_a_coarse_search(coarse):
         asked = [{}, {"open_count": 4}, {"min_open": 6}, {"max_open": 2, "unserved_cost": 9}][
             seed % 4
         ]
-        result = coarse(instance, seed=seed, generations=64, bound_share=20, **asked)
+        result = coarse(instance, scope=scope, seed=seed, generations=64, bound_share=20, **asked)
         best = solve(instance, seed=seed, gap=1e-3, prove=True, **asked)
         assert verify(instance, result, Question(**asked))[1] == [], seed
         assert result.lower_bound <= best.cost + 1e-9 * abs(best.cost), seed

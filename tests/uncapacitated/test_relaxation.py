@@ -17,7 +17,7 @@ from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.question import Question, pose
 from parallel_splp.uncapacitated.bounds import relaxation
 from parallel_splp.uncapacitated.bounds.listed import ListedRegion
-from parallel_splp.uncapacitated.bounds.located import LocatedRegion
+from parallel_splp.uncapacitated.bounds.located import LocatedRegion, rows_below
 from parallel_splp.uncapacitated.bounds.relaxation import Relaxation
 from parallel_splp.uncapacitated.bounds.sweeps import RestrictedLp
 from parallel_splp.verify import verify
@@ -54,7 +54,7 @@ def test_a_region_of_coordinates_matches_the_full_matrix(geographic, rounding):
     customers = customers[along_a_curve(customers)[0]]
     costs = Points(sites, customers, rng.integers(0, 4, 500) * 1.0, geographic, rounding)
     given = replace(definition_of(generate("euclidean", 1, 700, 500)), costs=costs)
-    region = LocatedRegion(replace(given, closed=np.arange(700) % 9 == 0), np.arange(500))
+    region = LocatedRegion(replace(given, closed=np.arange(700) % 9 == 0))
     assert_reads(region, costs.rows().cost.reshape(500, 700)[:, region.sites], rng)
 
 
@@ -95,9 +95,7 @@ def test_the_bound_rises_to_the_lp_value_and_never_above(asked, listed):
     posed = pose(given, parameters := Parameters(**asked))
     reduced = prepare(posed, parameters)[0]
     everyone = np.arange(len(reduced.lists.fallback))
-    region = (
-        ListedRegion(reduced.lists, everyone) if listed else LocatedRegion(posed, everyone[:150])
-    )
+    region = ListedRegion(reduced.lists, everyone) if listed else LocatedRegion(posed)
     solver = Relaxation(region, lambda sums: sums)
     solver.start(0.01 * region.highest, np.zeros(len(region.fixed), bool))
     for _ in range(100):
@@ -115,7 +113,7 @@ def test_rows_that_do_not_fit_are_made_again_for_every_sweep(monkeypatch):
     monkeypatch.setattr(relaxation, "HELD_A_CUSTOMER", 1)
     for held in (relaxation.HELD_IN_ALL, 0):
         monkeypatch.setattr(relaxation, "HELD_IN_ALL", held)
-        solver = Relaxation(region := LocatedRegion(given, np.arange(3000)), lambda sums: sums)
+        solver = Relaxation(region := LocatedRegion(given), lambda sums: sums)
         solver.start(0.1 * region.highest, np.arange(100) % 10 == 0)
         for _ in range(10):
             solver.step()
@@ -149,3 +147,15 @@ def test_no_degenerate_instance_gets_a_false_bound():
         assert result.lower_bound <= optimum + 1e-15 * abs(optimum), seed
         assert result.status != "optimal" or result.cost <= optimum + 1e-6 * abs(optimum), seed
         assert verify(instance, result, Question())[1] == [], seed
+
+
+@pytest.mark.parametrize("geographic", [False, True])
+def test_rows_below_a_cap_match_the_full_matrix(geographic):
+    rng = np.random.default_rng(1)
+    costs = Points(*(rng.uniform(0, 60, (k, 2)) for k in (300, 500)), rng.random(500), geographic)
+    matrix = costs.rows().cost.reshape(500, 300)
+    caps = np.where(rng.random(500) < 0.4, np.inf, rng.random(500) * matrix.mean())
+    start, site, cost = rows_below(costs, caps)
+    found = np.full(matrix.shape, np.inf)
+    found[np.repeat(np.arange(500), np.diff(start)), site] = cost
+    np.testing.assert_allclose(found, np.where(matrix < caps[:, None], matrix, np.inf), 1e-12)

@@ -16,13 +16,13 @@ class ListedRegion:
     shortest_run = 10  # Sites with close numbers need not be alike, so only long runs are thinned.
 
     def __init__(self, lists: Lists, customers: Array) -> None:
-        self._lists, self.customers = lists, customers
+        self._lists, self._customers = lists, customers
         self.fixed, self.highest = lists.fixed.astype(float), lists.horizon[customers]
         self.limits = int(lists.limits[0]), int(lists.limits[1])
 
     def surplus(self, multipliers: Array) -> tuple[Array, int]:
         surplus = np.zeros(len(self.fixed))
-        return surplus, _add_surplus(self._lists, self.customers, multipliers, surplus)
+        return surplus, _add_surplus(self._lists, self._customers, multipliers, surplus)
 
     def caps(self, multipliers: Array) -> Array:
         """A horizon may be a penalty, and far too high for one round."""
@@ -33,7 +33,7 @@ class ListedRegion:
     def fill(self, sites: Array, caps: Array, first: int, lp: RestrictedLp) -> int:
         place = np.full(len(self.fixed), -1, np.int32)
         place[sites] = np.arange(len(sites))
-        return _fill(self._lists, self.customers[first:], place, lp)
+        return _fill(self._lists, self._customers[first:], place, lp)
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from parallel_splp.model import spatial
-from parallel_splp.model.costs import Points
+from parallel_splp.model.costs import Points, Rows
 from parallel_splp.model.curve import along_a_curve
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.spatial import BLOCK, CustomerBlocks, SiteBoxes, costs_at, list_near
@@ -17,16 +17,17 @@ from parallel_splp.uncapacitated.bounds.sweeps import RestrictedLp
 # In a round, a customer's reach may grow by these shares of its own, of its block's mean, and of
 # the region's mean. Tuned on the clustered maps: more makes rows long, and less needs more rounds.
 OWN_GROWTH, BLOCK_GROWTH, REGION_GROWTH = 0.15, 0.1, 0.02
+FIRST_ROW = 64  # Pairs a customer for which room is made at first. Memory that is not used is free.
 
 
 class LocatedRegion:
     shortest_run = 2  # Since sites with close numbers are alike.
 
-    def __init__(self, share: Definition, customers: Array) -> None:
-        """`share` has only these `customers`, in an order that keeps neighbours together."""
+    def __init__(self, share: Definition) -> None:
+        """`share` has only this rank's customers, in an order that keeps neighbours together."""
         assert isinstance(costs := share.costs, Points)
         kept, order = share.always_open, along_a_curve(costs.site_points)[0]
-        self.customers, self.sites = customers, order[~(kept | share.closed)[order]]
+        self.sites = order[~(kept | share.closed)[order]]
         self.fixed, self.offset = share.fixed_costs[self.sites], math.fsum(share.fixed_costs[kept])
         alone = costs.farthest() + self.fixed.max(initial=0)  # No site of its own costs more.
         # Without demand, any multiplier above 0 would reach every site.
@@ -54,6 +55,20 @@ class LocatedRegion:
 
     def fill(self, sites: Array, caps: Array, first: int, lp: RestrictedLp) -> int:
         return _fill(self._blocks, spatial.site_boxes(self._points[sites]), caps, first, lp)
+
+
+def rows_below(costs: Points, caps: Array) -> Rows:
+    """The pairs that cost less than their customer's cap. Neighbours should follow each other."""
+    blocks = spatial.customer_blocks(costs)
+    sites = spatial.site_boxes(spatial.in_three_dimensions(costs, costs.site_points))
+    start, room, unused = np.zeros(len(caps) + 1, np.uint32), FIRST_ROW * len(caps), np.empty(0)
+    while True:
+        room = max(room, BLOCK * costs.shape[1])
+        rows = Rows(start, np.empty(room, np.uint32), np.empty(room))
+        lp = RestrictedLp(*rows, unused, unused, unused, unused, np.empty((0, 3)))
+        if _fill(blocks, sites, caps, 0, lp) == len(caps):
+            return Rows(start, rows.site[: start[-1]], rows.cost[: start[-1]])
+        room *= 4
 
 
 @kernel

@@ -35,8 +35,7 @@ SWEEP_COST = 2  # A sweep's work, with the making of its rows.
 class Region(Protocol):
     """One rank's customers, and the sites that are free to choose."""
 
-    customers: Array  # Their numbers.
-    highest: Array  # What each one's multiplier may be.
+    highest: Array  # What each customer's multiplier may be.
     fixed: Array
     limits: tuple[int, int]  # The fewest and the most open sites.
     offset: float  # What every plan pays for the other sites.

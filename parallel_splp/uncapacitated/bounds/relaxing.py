@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from parallel_splp.engine.checkpoint import Saved, State, Stored, stored
+from parallel_splp.engine.checkpoint import STATE_BY_CUSTOMER, Saved, State, Stored, stored
 from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.worker import Context, Turn, Worker
 from parallel_splp.genetic.island import Island
@@ -43,16 +43,22 @@ class Level(Protocol):
 
     def in_units(self, cost: float) -> int: ...
 
+    def for_checkpoint(self, own: Array) -> Array:
+        """From a value for each of this rank's customers to the array that is saved."""
+
+    def from_checkpoint(self, saved: OnRoot[Array]) -> Array: ...
+
 
 @dataclass(frozen=True)
 class ListLevel:
     world: World
     incumbent: Incumbent
     lists: Lists
+    customers: Array  # Those of this rank's region.
 
     def start(self, relaxation: Relaxation) -> None:
         plan = self.world.broadcast(self.incumbent.own_plan())
-        relaxation.start(first_multipliers(self.lists, plan)[relaxation.region.customers], plan)
+        relaxation.start(first_multipliers(self.lists, plan)[self.customers], plan)
 
     def gap(self, bound: float) -> float:
         return self.incumbent.best.cost - bound
@@ -65,6 +71,18 @@ class ListLevel:
 
     def in_units(self, cost: float) -> int:
         return round(cost)
+
+    def for_checkpoint(self, own: Array) -> Array:
+        """Every customer's value, on rank 0."""
+        parts = self.world.collect((self.customers, own))
+        whole = np.empty(sum(len(customers) for customers, _ in parts))
+        for customers, values in parts:
+            whole[customers] = values
+        return whole
+
+    def from_checkpoint(self, saved: OnRoot[Array]) -> Array:
+        parts = self.world.collect(self.customers)
+        return self.world.scatter(None if saved is None else [saved[mine] for mine in parts])
 
 
 @dataclass
@@ -137,18 +155,9 @@ class RelaxationWorker(Worker):
             state.due = True
         return state.due
 
-    def gather(self, own: Array) -> Array:
-        """Every customer's value, on rank 0."""
-        parts = self._context.world.collect((self.relaxation.region.customers, own))
-        whole = np.empty(sum(len(customers) for customers, _ in parts))
-        for customers, values in parts:
-            whole[customers] = values
-        return whole
-
-    def _own_part(self, whole: OnRoot[Array]) -> Array:
-        world = self._context.world
-        parts = world.collect(self.relaxation.region.customers)
-        return world.scatter(None if whole is None else [whole[mine] for mine in parts])
+    def all_multipliers(self) -> Array:
+        """Together; they are whole on rank 0."""
+        return self._level.for_checkpoint(self.relaxation.multipliers)
 
     def _of_sites(self) -> State:
         """The arrays that all ranks have in common."""
@@ -162,13 +171,14 @@ class RelaxationWorker(Worker):
 
     def _of_customers(self) -> State:
         relaxation = self.relaxation
-        return {
-            "relaxation/multipliers": relaxation.multipliers,
-            "relaxation/latest": relaxation.latest,
-        }
+        return dict(
+            zip(STATE_BY_CUSTOMER, (relaxation.multipliers, relaxation.latest), strict=True)
+        )
 
     def save(self) -> State:
-        gathered = {key: self.gather(array) for key, array in self._of_customers().items()}
+        gathered = {
+            key: self._level.for_checkpoint(array) for key, array in self._of_customers().items()
+        }
         return self._of_sites() | gathered | self.state.to_state()
 
     def restore(self, saved: Saved) -> None:
@@ -176,12 +186,12 @@ class RelaxationWorker(Worker):
         for key, array in self._of_sites().items():
             array[...] = saved.on_all(key)
         for key, array in self._of_customers().items():
-            array[...] = self._own_part(saved.on_root(key))
+            array[...] = self._level.from_checkpoint(saved.on_root(key))
         if not self._too_vague:
             counts = self._island.counts
             self._steer(counts.samples_due or int(counts.best_cost == WORST))
 
     def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
         """Start from an earlier answer, in the terms of the relaxation."""
-        self.relaxation.start(self._own_part(multipliers), plan)
+        self.relaxation.start(self._level.from_checkpoint(multipliers), plan)
         self._level.publish(float(self.relaxation.progress.value), False)

@@ -116,7 +116,12 @@ class RegionalIsland(Island):
                 self._improve(middle, True, rng)
             else:
                 counts.work = counts.work_due
-        if self._price and is_milestone(until, self._parameters.migration_interval):
+        if is_milestone(until, self._parameters.migration_interval):
+            self.take_from_draft()
+
+    def take_from_draft(self) -> None:
+        """Under a count: those of its parts that pay and keep the count."""
+        if self._price:
             self._cross_with(self._draft)
 
     @property

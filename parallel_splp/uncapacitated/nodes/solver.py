@@ -185,4 +185,4 @@ class AfterRelaxation(ListNodeSolver):
         return self._relaxing.state.converged
 
     def _first_multipliers(self, incumbent: Array) -> Array:
-        return self._relaxing.gather(self._relaxing.relaxation.multipliers)
+        return self._relaxing.all_multipliers()

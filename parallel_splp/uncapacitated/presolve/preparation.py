@@ -13,7 +13,6 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.support.arrays import SAMPLE, Array
 from parallel_splp.support.memory import LIST_BYTES, require_size
-from parallel_splp.uncapacitated.coarse.pooling import coarsen
 from parallel_splp.uncapacitated.islands import new_island
 from parallel_splp.uncapacitated.local_search.moves import tabu_slots
 from parallel_splp.uncapacitated.presolve import list_lengths
@@ -40,13 +39,18 @@ class Presolver:
     """The lists of `posed`, which are made at once, and what else is worth knowing of them."""
 
     def __init__(
-        self, posed: Definition, scope: Scope, parameters: Parameters, pool: WorkerPool
+        self,
+        posed: Definition,
+        scope: Scope,
+        parameters: Parameters,
+        pool: WorkerPool,
+        coarse_open: int = 0,
     ) -> None:
+        """If `posed` is a coarse map, `coarse_open` sites are likely to open on it."""
         self._scope, self._parameters, self._pool = scope, parameters, pool
-        self.coarse = coarsen(posed, pool.pause) if scope is Scope.COARSE else None
-        self._searched = self.coarse.definition if self.coarse else posed
+        self._searched, self._coarse_open = posed, coarse_open
         self.reduced, self.postsolve = self._lists(math.inf)
-        if posed.restricted and not self.coarse and _spans_many_orders(self.reduced):
+        if posed.restricted and not coarse_open and _spans_many_orders(self.reduced):
             self._cut_off_huge_costs()
 
     def _lists(self, cap: float) -> tuple[Reduced, Postsolve]:
@@ -59,8 +63,7 @@ class Presolver:
             every_plan = bool(parameters.alternatives) or not parameters.memetic
             return reduce_restricted(instance, rows, complete_below, every_plan, cap)
 
-        if self.coarse:
-            count = self.coarse.likely_open
+        if count := self._coarse_open:
             reach = CROWDED_LANDMARKS if count > CROWDED_FROM else COARSE_LANDMARKS
             return list_lengths.around_a_plan(instance, count, reach, reducer, pool)
         if self._scope is Scope.AROUND_A_PLAN:
@@ -109,8 +112,8 @@ class Presolver:
         """A guess at how many sites a good plan opens: those that dual ascent pays for in full."""
         lists = self.reduced.lists
         fewest, most = lists.limits.tolist()
-        if self.coarse or fewest == most:
-            guess = self.coarse.likely_open if self.coarse else fewest
+        if self._coarse_open or fewest == most:
+            guess = self._coarse_open or fewest
         else:
             guess = int(np.count_nonzero(list_lengths.ascent(lists, self._pool).slack < PAID_UP))
         return int(min(max(guess, fewest), most))

@@ -9,6 +9,7 @@ from parallel_splp.model.costs import LARGEST_COST, Points, assign
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.plan import Plan, plan_of
+from parallel_splp.model.spreading import by_a_sample
 from parallel_splp.support.arrays import Array
 
 # The guesses below need only be right to within about a third, which these sizes give in 0.1 s.
@@ -81,7 +82,9 @@ def first_plan(instance: Definition, count: int) -> Array:
 
 def quick_plan(instance: Definition) -> Plan:
     """The best that can be had at once, for a run that is stopped before it has lists."""
-    if isinstance(instance.costs, Points):
+    if instance.spread:
+        is_open = by_a_sample(instance, lambda sample: first_plan(sample, likely_open(sample)))
+    elif isinstance(instance.costs, Points):
         is_open = first_plan(instance, likely_open(instance))
     else:
         is_open, own = instance.always_open, assign(instance.costs, ~instance.closed)[0]

@@ -14,9 +14,9 @@ from parallel_splp.genetic.island import Island
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import unpack
 from parallel_splp.uncapacitated.bounds.relaxation import Relaxation
-from parallel_splp.uncapacitated.coarse.fine_level import FineLevel
-from parallel_splp.uncapacitated.coarse.recentre import Recentring
 from parallel_splp.uncapacitated.islands import TabuIsland
+from parallel_splp.uncapacitated.large.fine_level import AboveCoarseMap
+from parallel_splp.uncapacitated.large.recentre import Recentring
 from parallel_splp.uncapacitated.local_search.moves import tabu_slots
 from parallel_splp.uncapacitated.presolve.evaluate import serve
 from parallel_splp.uncapacitated.presolve.lists import Lists
@@ -49,7 +49,7 @@ class RefiningWorker(Worker):
         incumbent: Incumbent,
         lists: Lists,
         own_sites: Array,
-        fine: FineLevel,
+        fine: AboveCoarseMap,
         relaxation: Relaxation,
     ) -> None:
         """A pool that pays its fallback opens its real site in `own_sites`, unless that is -1."""
@@ -61,8 +61,8 @@ class RefiningWorker(Worker):
             lists,
         )
         self._fine, self._relaxation = fine, relaxation
-        self._state, self._moves = RefiningState(), Recentring(fine.share, context.world.total)
-        self._customers = int(context.world.total(np.array([fine.share.customers]))[0])
+        self._state, self._moves = RefiningState(), Recentring(fine.share)
+        self._customers = fine.share.all_customers
         self._has_rivals = context.strategy.heuristic is Heuristic.TABU  # A population of plans.
         self._refined = np.full(MOST_RIVALS, np.inf)  # The lowest coarse costs that were taken up.
         self._trial = np.zeros(fine.share.sites, bool)

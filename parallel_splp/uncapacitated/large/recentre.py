@@ -1,7 +1,6 @@
 """Moving each open site of a map to the best of its neighbours, for the customers themselves."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -39,12 +38,12 @@ def _price_moves(
 
 
 class Recentring:
-    def __init__(self, share: Definition, add_up: Callable[[Array], Array]) -> None:
-        """`share` has this rank's customers, and `add_up` sums over the ranks."""
+    def __init__(self, share: Definition) -> None:
+        """`share` has this rank's customers."""
         from scipy.spatial import KDTree
 
         assert isinstance(costs := share.costs, Points)
-        self._share, self._costs, self._add_up = share, costs, add_up
+        self._share, self._costs, self._add_up = share, costs, share.add_up
         self._points, self._usable = (
             costs.in_space(costs.site_points),
             np.flatnonzero(~share.closed),
