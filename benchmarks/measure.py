@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -21,6 +23,8 @@ class Measured(NamedTuple):
     wall_seconds: float
     peak_mb: float  # Of all processes together; shared pages count once.
     private_mb: float  # The peak that the last rank holds alone.
+    rank_mb: float  # The highest peak of any one rank, with what it shares.
+    rank_seconds: float  # The most processor time of any one rank.
 
 
 def splp(*arguments: object) -> None:
@@ -28,19 +32,34 @@ def splp(*arguments: object) -> None:
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
-def measure(ranks: int, *arguments: object, watch: bool = True, output: str = "") -> Measured:
-    """Watching memory costs time, so leave it off when rates are compared."""
+def high_water_mark(process: psutil.Process) -> int:
+    with contextlib.suppress(OSError, TypeError):
+        return 1024 * int(
+            re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]
+        )
+    return 0
+
+
+def measure(
+    ranks: int, *arguments: object, watch: bool = True, output: str = "", checkout: str = ""
+) -> Measured:
+    """Watching memory costs time, so leave it off when rates are compared. `checkout` is the folder
+    of another version of the solver."""
     with tempfile.TemporaryDirectory() as folder, open(f"{folder}/out", "w+") as out:
         command = [BIN / "mpirun", "-n", ranks, sys.executable, "-m", "parallel_splp", *arguments]
         command += ["--json", "--quiet", "--output", output or f"{folder}/run.h5"]
         began, peak, private = time.perf_counter(), 0, 0
-        process = psutil.Popen(list(map(str, command)), stdout=out)
+        rank_peak = rank_seconds = 0
+        environment = os.environ | ({"PYTHONPATH": checkout} if checkout else {})
+        process = psutil.Popen(list(map(str, command)), stdout=out, env=environment)
         while watch and process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 total = 0
                 for child in process.children(recursive=True):
                     memory = child.memory_full_info()
                     total += memory.pss
+                    rank_peak = max(rank_peak, high_water_mark(child))
+                    rank_seconds = max(rank_seconds, sum(child.cpu_times()[:2]))
                     if child.environ().get("PMI_RANK") == str(ranks - 1):
                         private = max(private, memory.uss)
                 peak = max(peak, total)
@@ -49,4 +68,5 @@ def measure(ranks: int, *arguments: object, watch: bool = True, output: str = ""
             sys.exit("the run failed")
         seconds = time.perf_counter() - began
         out.seek(0)
-        return Measured(load(json.load(out)["output"]), seconds, peak / 1e6, private / 1e6)
+        megabytes = (k / 1e6 for k in (peak, private, rank_peak))
+        return Measured(load(json.load(out)["output"]), seconds, *megabytes, rank_seconds)

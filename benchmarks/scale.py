@@ -1,8 +1,8 @@
 """Time and peak memory of large instances. Needs about 1 GB of temporary files.
 
-    python benchmarks/scale.py few | million | ten-million | reading
+    python benchmarks/scale.py few | million | ten-million [CHECKOUT] | reading
 
-`few` compares with k-means, and needs scikit-learn.
+`few` compares with k-means, and needs scikit-learn. CHECKOUT is another version to run beside it.
 """
 
 import os
@@ -26,7 +26,7 @@ def show(name: str, run: Measured) -> None:
     print(
         f"{name}: {len(result.open_sites)} open, cost {result.cost:.0f}, gap {result.gap:.3%}, "
         f"search {history['seconds'][-1]:.1f} s, whole run {run.wall_seconds:.1f} s, "
-        f"peak {run.peak_mb:.0f} MB",
+        f"peak {run.peak_mb:.0f} MB; a rank: {run.rank_mb:.0f} MB, {run.rank_seconds:.1f} s",
         flush=True,
     )
 
@@ -69,18 +69,20 @@ def few() -> None:
 
 
 def million() -> None:
-    for cheaper in CHEAPER:
+    for cheaper, all_ranks in zip(CHEAPER, ((1, 2, 8, 64), (1, 2)), strict=True):
         options = lists("clustered", 50_000, 1_000_000, cheaper)[1]
-        for ranks in (1, 2):
-            limits = "--gap", 0.001, "--time-limit", 48 / ranks
+        for ranks in all_ranks:
+            limits = "--gap", 0.001, "--time-limit", 48 / ranks if cheaper == 1 else 600
             show(f"fixed costs / {cheaper}, {ranks} ranks", measure(ranks, *options, *limits))
 
 
-def ten_million() -> None:
-    for cheaper in CHEAPER:
-        options = lists("clustered", 200_000, 10_000_000, cheaper)[1]
-        limits = "--gap", 0.001, "--time-limit", 300, "--checkpoint-every", 600
-        show(f"fixed costs / {cheaper}, 2 ranks", measure(2, *options, *limits))
+def ten_million(checkout: str = "") -> None:
+    options = lists("clustered", 200_000, 10_000_000, CHEAPER[0])[1]
+    options += "--gap", 0.001, "--time-limit", 600, "--checkpoint-every", 600
+    show("2 ranks", measure(2, *options))
+    if checkout:
+        show("2 ranks, the other version", measure(2, *options, checkout=checkout))
+    show("16 ranks", measure(16, *options))
 
 
 def reading() -> None:
@@ -98,4 +100,6 @@ def reading() -> None:
 
 with tempfile.TemporaryDirectory() as folder:
     os.chdir(folder)
-    {"few": few, "million": million, "ten-million": ten_million, "reading": reading}[sys.argv[1]]()
+    {"few": few, "million": million, "ten-million": ten_million, "reading": reading}[sys.argv[1]](
+        *sys.argv[2:]
+    )

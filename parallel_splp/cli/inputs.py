@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from parallel_splp.model.costs import ROUNDINGS
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.question import Question
 from parallel_splp.model.units import UNIT_NAMES
+from parallel_splp.readers.cells.shares import Share
 from parallel_splp.readers.detect import FORMATS, read_file, with_unit
 from parallel_splp.readers.joining import join
 from parallel_splp.readers.options import CHOICES, Tables
@@ -94,13 +96,24 @@ def check_not_input(options: argparse.Namespace, outputs: list[Path]) -> None:
 def read_instance(options: argparse.Namespace, notify: Notify, question: Question) -> Instance:
     """The `question` says what the input may lack. Warnings are shown even with --quiet."""
     with Activity(notify if notify is to_stderr else silent, "Reading"):
-        given = _read(options, notify, None if question.needs_fixed_costs else 0.0)
-        warnings = (*_overridden(options), *given.warnings)
-        given = replace(given, allows_unserved=question.allows_unserved, warnings=warnings)
-        instance = with_statuses(given, options.open, options.closed)
-    for warning in instance.warnings:
-        to_stderr(f"warning: {warning}")
+        instance = read_quietly(options, question, None, notify)
+    show_warnings(instance.warnings)
     return instance
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        to_stderr(f"warning: {warning}")
+
+
+def read_quietly(
+    options: argparse.Namespace, question: Question, share: Share | None, notify: Notify
+) -> Instance:
+    """With all customers, or with one `share` of them."""
+    given = _read(options, share, notify, None if question.needs_fixed_costs else 0.0)
+    warnings = (*_overridden(options), *given.warnings)
+    given = replace(given, allows_unserved=question.allows_unserved, warnings=warnings)
+    return with_statuses(given, options.open, options.closed)
 
 
 def _overridden(options: argparse.Namespace) -> list[str]:
@@ -112,14 +125,14 @@ def _overridden(options: argparse.Namespace) -> list[str]:
 
 
 def _read(
-    options: argparse.Namespace, notify: Notify, usual_fixed_cost: float | None
+    options: argparse.Namespace, share: Share | None, notify: Notify, usual_fixed_cost: float | None
 ) -> Definition:
     if uses_tables(options):
         if options.instance:
             raise InputError(f"give either {options.instance} or tables, not both")
         if options.format:
             raise InputError("--format goes with an INSTANCE, not with tables")
-        return join(_tables(options), Remarks(notify), usual_fixed_cost)
+        return join(_tables(options, share), Remarks(notify), usual_fixed_cost)
     for name in _FOR_TABLES.split():
         if getattr(options, name) is not None:
             raise InputError(
@@ -129,11 +142,11 @@ def _read(
         raise InputError("give an INSTANCE, or tables with --costs, --sites and --customers")
     how = options.format, options.decimal, options.fixed_cost, options.rounding
     return with_unit(
-        read_file(options.instance, *how, notify, usual_fixed_cost), options.distance_unit
+        read_file(options.instance, *how, notify, usual_fixed_cost, share), options.distance_unit
     )
 
 
-def _tables(options: argparse.Namespace) -> Tables:
+def _tables(options: argparse.Namespace, share: Share | None) -> Tables:
     columns: dict[str, list[str]] = {}
     for choice in options.column or ():
         role, _, header = choice.partition("=")
@@ -141,6 +154,7 @@ def _tables(options: argparse.Namespace) -> Tables:
             raise InputError(f"--column {choice}: expected ROLE=HEADER")
         columns.setdefault(role.strip().lower().replace("-", "_"), []).append(header.strip())
     given: Any = {option.name: getattr(options, option.name, None) for option in fields(Tables)}
+    given["customers"] = share or given["customers"]
     unit_cost = 1.0 if options.unit_cost is None else options.unit_cost
     return Tables(**given | {"columns": columns, "unit_cost": unit_cost, "crs": _systems(options)})
 

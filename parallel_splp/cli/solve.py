@@ -12,9 +12,11 @@ from pathlib import Path
 
 from parallel_splp.cli import flags, inputs, report
 from parallel_splp.cli.context import Context
+from parallel_splp.cli.large_input import read_region
 from parallel_splp.cli.signals import EXIT_SIGNAL
-from parallel_splp.instance import Instance, definition_of
+from parallel_splp.instance import definition_of
 from parallel_splp.model.answer import Answer
+from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.readers.config import checked_options, read_toml
 from parallel_splp.run import Request, Run
@@ -53,27 +55,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace, context: Context) -> int:
-    world = context.world
-    prepared = world.on_root(lambda: _prepare(options, context.notify))
-    instance, request = prepared or (None, None)
-    search = Run(
-        instance, world.broadcast(request), world, context.notify, context.interrupt.listen
+    world, notify = context.world, context.notify
+    request = world.broadcast(world.on_root(lambda: _request(options, notify)))
+    region = read_region(options, request, world, notify)
+    instance = world.on_root(
+        lambda: None if region else inputs.read_instance(options, notify, request.parameters)
     )
+    given = definition_of(instance) if instance else region
+    world.on_root(lambda: _check_outputs(options, request, given) if given else None)
+    search = Run(region or instance, request, world, notify, context.interrupt.listen)
     with contextlib.ExitStack() as stack:
-        if instance and request:
-            given = definition_of(instance)
+        if instance and given:
             parameters = request.parameters.about(given)
             if not parameters.capacitated and wants_tree(given, parameters, request.limits):
                 stack.enter_context(tree_compiled_meanwhile(given))
         result = search.execute()
     context.interrupt.listen()  # From here on, finishing is the quickest way to stop.
-    if result and instance:
-        for warning in result.warnings[len(instance.warnings) :]:
-            to_stderr(f"warning: {warning}")
-    return world.broadcast(_deliver(result, search.write_error, options) if result else None)
+    if result and given:
+        inputs.show_warnings(result.warnings[len(given.warnings) :])
+    return world.broadcast(
+        world.on_root(lambda: _deliver(result, search.write_error, options) if result else 1)
+    )
 
 
-def _prepare(options: argparse.Namespace, notify: Notify) -> tuple[Instance, Request]:
+def _request(options: argparse.Namespace, notify: Notify) -> Request:
     if not options.instance and not inputs.uses_tables(options):
         notify("No instance given: solving the bundled example. See --help for your own.")
         options.instance = EXAMPLE
@@ -95,19 +100,21 @@ def _prepare(options: argparse.Namespace, notify: Notify) -> tuple[Instance, Req
         report.check_page(options.report, options.overwrite)
     elif options.basemap:
         raise InputError("--basemap goes with --report")
-    instance = inputs.read_instance(options, notify, request.parameters)
-    asked = request.parameters.about(definition_of(instance))
+    return request
+
+
+def _check_outputs(options: argparse.Namespace, request: Request, given: Definition) -> None:
+    asked = request.parameters.about(given)
     if options.solution and asked.capacitated and not asked.single_source:
         raise InputError(
             "--solution holds one site a customer, so it cannot hold split deliveries; use "
             "--assignments, or add --single-source"
         )
     if options.assignments:
-        plan.check_assignments(options.assignments, instance.places)
-    resuming = options.resume and outputs[0].exists()
-    for path in outputs[1:]:
+        plan.check_assignments(options.assignments, given)
+    resuming = options.resume and bool(request.output and request.output.exists())
+    for path in filter(None, (options.solution, options.assignments)):
         check_writable(path, options.overwrite or resuming)
-    return instance, request
 
 
 def _fresh_name(options: argparse.Namespace) -> Path:

@@ -12,6 +12,7 @@ from parallel_splp.instance import Instance, instance_from
 from parallel_splp.model.costs import Points, check_rounding, round_distances
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.units import named_unit
+from parallel_splp.readers.cells.shares import Share
 from parallel_splp.readers.layouts import LAYOUTS, read_layout
 from parallel_splp.readers.numbers import decimal_mark
 from parallel_splp.readers.orlib import read_benchmark
@@ -67,11 +68,13 @@ def read_file(
     rounding: str,
     notify: Notify,
     usual_fixed_cost: float | None,
+    share: Share | None = None,
 ) -> Definition:
+    """Of a binary instance with coordinates, a `share` of the customers can be read."""
     check_rounding(rounding)
     if layout not in (None, *FORMATS):
         raise InputError(f"format must be one of {', '.join(FORMATS)}, not {layout!r}")
-    given, priced = _by_format(path, layout, decimal_mark(decimal), notify)
+    given, priced = _by_format(path, layout, decimal_mark(decimal), notify, share)
     if fixed_cost is None and not priced and usual_fixed_cost is None:
         raise InputError(f"{path}: has no fixed costs; give --fixed-cost or --open-count")
     if fixed_cost is not None:
@@ -85,13 +88,13 @@ def read_file(
 
 
 def _by_format(
-    path: Path, layout: str | None, mark: str | None, notify: Notify
+    path: Path, layout: str | None, mark: str | None, notify: Notify, share: Share | None
 ) -> tuple[Definition, bool]:
     """The instance, and whether it can do without being given fixed costs."""
     if is_hdf5(path):
         from parallel_splp.storage.instance_file import load_instance
 
-        return load_instance(path), True
+        return load_instance(path, share.rows if share else None), True
     chunks: Iterator[str] = (chunk for _, chunk in read_chunks(path))
     head = next(chunks)
     if layout and layout in LAYOUTS:

@@ -43,8 +43,10 @@ class Ids:
         return cls(names, where, source)
 
     @classmethod
-    def numbered(cls, count: int, where: Callable[[int], str], source: str) -> "Ids":
-        return cls(list(map(str, range(1, count + 1))), where, source)
+    def numbered(
+        cls, count: int, where: Callable[[int], str], source: str, before: int = 0
+    ) -> "Ids":
+        return cls(list(map(str, range(before + 1, before + count + 1))), where, source)
 
     def at(self, places: Array) -> "Ids":
         return Ids([self.names[k] for k in places], lambda k: self.where(places[k]), self.source)

@@ -8,6 +8,7 @@ from typing import Any
 
 from parallel_splp.model.costs import check_rounding
 from parallel_splp.model.units import Unit, named_unit
+from parallel_splp.readers.cells.shares import Share
 from parallel_splp.support.errors import InputError
 
 CHOICES = {"rows": ("sites", "customers"), "matrix_ids": ("both", "rows", "columns", "none")}
@@ -78,4 +79,6 @@ class Tables:
 
 
 def _label(source: Any) -> str | None:
+    if isinstance(source, Share):
+        return str(source.path)
     return str(source) if isinstance(source, str | os.PathLike) else None

@@ -1,18 +1,27 @@
 """The answer as files: an `.opt` solution, or assignments for a spreadsheet."""
 
+import codecs
 import csv
 import io
 import itertools
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from parallel_splp.model.answer import Answer
-from parallel_splp.model.definition import Places
-from parallel_splp.model.tables import flow_columns, has_capacities, rows_of, site_columns
-from parallel_splp.support.arrays import Array
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.flows import Flows
+from parallel_splp.model.large_answer import pieces_of
+from parallel_splp.model.tables import (
+    flow_columns,
+    has_capacities,
+    rows_of,
+    site_columns,
+    unserved_totals,
+)
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import atomic_write
 from parallel_splp.writers.geojson import write_geojson
@@ -20,22 +29,25 @@ from parallel_splp.writers.summary import as_values
 
 FORMATS = (".csv", ".tsv", ".xlsx", ".parquet", ".geojson")
 XLSX_ROWS = 2**20 - 1
+BLOCK_BYTES = 2**24  # Of a file that is read back.
 COLUMN_WIDTH = 19  # Characters; the longest header fits.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)[=+\-@\t\r]")
 
 
 def write_solution(path: Path, result: Answer) -> None:
     with atomic_write(path) as stream:
-        stream.write(f"{' '.join(map(str, result.assignment))} {result.cost!r}\n".encode())
+        for piece in pieces_of(result):
+            stream.write(f"{' '.join(map(str, piece.assignment.tolist()))} ".encode())
+        stream.write(f"{result.cost!r}\n".encode())
 
 
-def check_assignments(path: Path, places: Places) -> None:
-    suffix = path.suffix.lower()
+def check_assignments(path: Path, given: Definition) -> None:
+    suffix, places = path.suffix.lower(), given.places
     if suffix not in FORMATS:
         raise InputError(
             f"{path}: assignments are written as {', '.join(FORMATS[:-1])} or {FORMATS[-1]}"
         )
-    if suffix == ".xlsx" and len(places.customer_ids) > XLSX_ROWS:
+    if suffix == ".xlsx" and given.all_customers > XLSX_ROWS:
         raise InputError(f"{path}: a sheet holds {XLSX_ROWS:,} customers at most; use .csv")
     if suffix == ".geojson" and (places.site_points is None or not places.geographic):
         raise InputError(
@@ -45,50 +57,75 @@ def check_assignments(path: Path, places: Places) -> None:
 
 
 def write_assignments(path: Path, result: Answer) -> None:
-    suffix, columns = path.suffix.lower(), flow_columns(result)
+    suffix = path.suffix.lower()
     if suffix == ".geojson":
         write_geojson(path, result)
     elif suffix == ".parquet":
-        _write_parquet(path, columns, result)
+        _write_parquet(path, result)
     elif suffix == ".xlsx":
         _write_xlsx(path, result)
     else:
-        write_csv(path, list(columns), rows_of(columns))
+        write_csv(path, Flows._fields, _flow_rows(result))
+
+
+def _flow_rows(result: Answer) -> Iterator[tuple[Any, ...]]:
+    for piece in pieces_of(result):
+        yield from rows_of(flow_columns(piece))
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t" if path.suffix.lower() == ".tsv" else ",")
-    writer.writerow(header)
-    for row in rows:
-        writer.writerow(f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row)
-    content = text.getvalue()
-    with atomic_write(path) as stream:  # Excel reads UTF-8 only after a byte-order mark.
-        stream.write(content.encode("utf-8" if content.isascii() else "utf-8-sig"))
+    with atomic_write(path) as stream:
+        text = io.TextIOWrapper(stream, "utf-8", "replace", newline="")
+        writer = csv.writer(text, delimiter="\t" if path.suffix.lower() == ".tsv" else ",")
+        writer.writerow(header)
+        for row in rows:
+            writer.writerow(f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row)
+        text.detach()
+        _mark_unless_ascii(stream)
 
 
-def _write_parquet(path: Path, columns: dict[str, Array], result: Answer) -> None:
+def _mark_unless_ascii(stream: BinaryIO) -> None:
+    """Excel reads UTF-8 only after a byte-order mark, for which all must move up."""
+    stream.seek(0)
+    if all(block.isascii() for block in iter(partial(stream.read, BLOCK_BYTES), b"")):
+        return
+    for begin in reversed(range(0, stream.seek(0, io.SEEK_END), BLOCK_BYTES)):
+        stream.seek(begin)
+        block = stream.read(BLOCK_BYTES)
+        stream.seek(begin + len(codecs.BOM_UTF8))
+        stream.write(block)
+    stream.seek(0)
+    stream.write(codecs.BOM_UTF8)
+
+
+def _write_parquet(path: Path, result: Answer) -> None:
     import pyarrow
     from pyarrow import parquet
 
-    kinds = {k: pyarrow.string() if v.dtype == object else None for k, v in columns.items()}
-    table = {k: pyarrow.array(v, kinds[k], from_pandas=True) for k, v in columns.items()}
-    with atomic_write(path) as stream:
-        about = {"warnings": json.dumps(result.warnings), "distance_unit": result.distance_unit}
-        parquet.write_table(pyarrow.table(table, metadata=about), stream)
+    kinds = [pyarrow.string()] * 2 + [pyarrow.float64()] * 3
+    about = {"warnings": json.dumps(result.warnings), "distance_unit": result.distance_unit}
+    schema = pyarrow.schema(zip(Flows._fields, kinds, strict=True), about)
+    with atomic_write(path) as stream, parquet.ParquetWriter(stream, schema) as writer:
+        for piece in pieces_of(result):
+            columns = zip(flow_columns(piece).values(), kinds, strict=True)
+            arrays = [pyarrow.array(values, kind, from_pandas=True) for values, kind in columns]
+            writer.write_table(pyarrow.table(arrays, schema=schema))
 
 
 def _write_xlsx(path: Path, result: Answer) -> None:
     from xlsxwriter import Workbook
 
-    customers, sites = flow_columns(result), site_columns(result)
+    sites = site_columns(result)
     figures = [k for k in as_values(result).items() if not isinstance(k[1], list | tuple | None)]
-    figures += [("open_sites", len(result.open_sites)), ("unserved", len(result.unserved))]
+    figures += [
+        ("open_sites", len(result.open_sites)),
+        ("unserved", unserved_totals(result).customers),
+    ]
     if has_capacities(result):
         figures.append(("split_customers", len(result.split_customers)))
     sheets: dict[str, Iterable[Sequence[object]]] = {
-        "assignments": itertools.chain([list(customers)], rows_of(customers)),
+        "assignments": itertools.chain([Flows._fields], _flow_rows(result)),
         "summary": [("figure", "value"), *figures, *(("warning", k) for k in result.warnings)],
         "sites": [list(sites), *rows_of(sites)],
     }

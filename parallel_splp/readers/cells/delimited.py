@@ -23,7 +23,7 @@ ARROW_FROM = 1_000_000  # Bytes from which importing Arrow pays.
 def read_delimited(path: Path, data: bytes) -> Grid:
     """`data` is UTF-8 with plain line ends."""
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
-    delimiter = _delimiter(data)
+    delimiter = delimiter_of(data)
     if b'" ' in data:  # Blanks between a closing quote and the delimiter are harmless.
         ends = re.escape(delimiter).encode() + b"\n"
         data = re.sub(rb'("[^"]*(?:""[^"]*)*")(?: +(?=[' + ends + rb"]|\Z))?", rb"\1", data)
@@ -42,7 +42,7 @@ def _lines(data: bytes) -> Iterator[str]:
     return (line.decode().replace("\u00a0", " ") for line in io.BytesIO(data))
 
 
-def _delimiter(data: bytes) -> str:
+def delimiter_of(data: bytes) -> str:
     """The one that splits most of the first rows into the same number of cells."""
     if declared := re.match(rb'"?sep=([ -~\t])"?\n', data, re.IGNORECASE):
         return declared.group(1).decode()

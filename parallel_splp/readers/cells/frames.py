@@ -1,6 +1,8 @@
 """Sources that come in typed columns: Parquet, and pandas, polars and Arrow frames."""
 
+import contextlib
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -114,10 +116,9 @@ def _read_partitioned(folder: Path) -> Any:
 
 
 def read_parquet(path: Path, remarks: Remarks) -> Grid:
-    import pyarrow as pa
     from pyarrow import parquet
 
-    try:
+    with damage_named(path):
         if path.is_dir():
             return from_arrow(_read_partitioned(path), str(path), remarks)
         with open(path, "rb") as stream:
@@ -127,6 +128,14 @@ def read_parquet(path: Path, remarks: Remarks) -> Grid:
                 f"{path}: the table",
             )
             return from_arrow(file.read(), str(path), remarks)
+
+
+@contextlib.contextmanager
+def damage_named(path: Path) -> Iterator[None]:
+    import pyarrow as pa
+
+    try:
+        yield
     except InputError:
         raise
     except (pa.ArrowException, OSError, KeyError, ValueError, TypeError) as error:

@@ -35,6 +35,7 @@ class Grid:
     delimiter: str | None = None
     header_first: bool = False
     geometry: Geometry | None = None
+    rows_before: int = 0  # If it is a share of a longer table.
 
 
 def from_columns(

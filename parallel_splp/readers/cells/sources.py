@@ -9,6 +9,7 @@ from parallel_splp.readers.cells import archives, frames
 from parallel_splp.readers.cells.delimited import read_delimited
 from parallel_splp.readers.cells.geometry import read_geojson, read_layer
 from parallel_splp.readers.cells.grid import Grid
+from parallel_splp.readers.cells.shares import Share, Splitter
 from parallel_splp.readers.cells.workbooks import read_workbook
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.readers.text import open_bytes, read_bytes, to_utf8
@@ -21,6 +22,8 @@ KML_WITHIN = 300  # Bytes, in which its first tag follows the XML declaration.
 
 
 def open_grid(source: Any, label: str, encoding: str | None, remarks: Remarks) -> Grid:
+    if isinstance(source, Share):
+        return source.renumbered(_open_share(source, encoding, remarks))
     if hasattr(source, "itertuples"):
         return frames.from_pandas(source, f"the {label} frame", remarks)
     if hasattr(source, "to_arrow") or hasattr(source, "column_names"):
@@ -49,6 +52,19 @@ def open_grid(source: Any, label: str, encoding: str | None, remarks: Remarks) -
     if start.startswith((_ZIP, _OLD_WORKBOOK)):
         return read_workbook(path, str(source), read_bytes(path), part, remarks)
     return _read_text(path, read_bytes(path, lines=True), encoding, remarks)
+
+
+def splitter_of(path: Path, decimal_is_named: bool) -> Splitter:
+    with open(path, "rb") as stream:
+        is_parquet = stream.read(len(_PARQUET)) == _PARQUET
+    return Splitter.of_parquet(path) if is_parquet else Splitter.of_text(path, decimal_is_named)
+
+
+def _open_share(share: Share, encoding: str | None, remarks: Remarks) -> Grid:
+    if share.text is not None:
+        return _read_text(share.path, share.read_text(), encoding, remarks)
+    with frames.damage_named(share.path):
+        return frames.from_arrow(share.read_parquet(), str(share.path), remarks)
 
 
 def _read_text(path: Path, raw: bytes, encoding: str | None, remarks: Remarks) -> Grid:

@@ -110,7 +110,7 @@ def read_list(table: Table, wanted: Wanted, remarks: Remarks) -> PlaceList:
             columns[role], limits[role] = limit
     table.describe(f"{len(table):,} {kind}s", columns, remarks)
     places = PlaceList(
-        Ids.numbered(len(table), table.where, table.name),
+        Ids.numbered(len(table), table.where, table.name, table.grid.rows_before),
         values.get(quantity),
         *position[:3],
         has_ids=at is not None,

@@ -1,0 +1,189 @@
+"""A large map on all ranks: read in shares, searched in tiles, and written in pieces."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pyarrow
+import pytest
+from pyarrow import parquet
+from support import assert_same_run, execute, in_process, script, solve_with
+
+from parallel_splp import load, read, read_tables
+from parallel_splp.engine.strategy import Scope
+from parallel_splp.generators import generate
+from parallel_splp.model.tables import site_columns
+from parallel_splp.readers.cells import shares
+
+MAP = generate("clustered", 1, 2500, 9000)
+# The command line, with sizes at which this map counts as large.
+SMALL_PIECES = """
+from parallel_splp.cli import large_input
+from parallel_splp.model import large_answer, pieces
+from parallel_splp.readers import shares
+from parallel_splp.readers.cells import shares as splitting
+from parallel_splp.storage import run_file
+from parallel_splp.uncapacitated import strategy
+from parallel_splp.uncapacitated.large import tiling
+SMALL = [
+    (large_input, "FEWEST_BYTES", 0), (shares, "SHARE", 1500), (splitting, "BLOCK", 2000),
+    (pieces, "PIECE", 1000), (run_file, "PIECE", 1000), (large_answer, "SHOWN_CUSTOMERS", 2000),
+    (strategy, "MOST_PAIRS_IF_SHORT", 1000), (strategy, "FEW_POOLS", 0), (tiling, "TILE_OPEN", 10),
+]
+"""
+MAIN = "from parallel_splp.__main__ import main\nmain()"
+ON_RANKS = f"{SMALL_PIECES}\nfor change in SMALL: setattr(*change)\n{MAIN}"
+
+
+@pytest.fixture
+def small_pieces(monkeypatch):
+    exec(SMALL_PIECES, names := {})
+    for change in names["SMALL"]:
+        monkeypatch.setattr(*change)
+
+
+def write_lists(suffix=".csv", ids=None, change=lambda lines: None):
+    places = MAP.places
+    x, y = places.site_points.T
+    parquet.write_table(pyarrow.table({"x": x, "y": y, "fixed_cost": MAP.fixed_costs}), "s.parquet")
+    x, y = places.customer_points.T
+    columns = ({"name": ids} if ids else {}) | {"x": x, "y": y, "demand": places.demand}
+    if suffix == ".csv":
+        lines = [
+            ",".join(columns),
+            *(",".join(map(str, k)) for k in zip(*columns.values(), strict=True)),
+        ]
+        change(lines)
+        Path("c.csv").write_text("\r\n".join(lines), "utf-8-sig", newline="")
+    else:
+        parquet.write_table(pyarrow.table(columns), "c.parquet", row_group_size=2500)
+    return "--sites", "s.parquet", "--customers", f"c{suffix}", "--seed", 1, "--json"
+
+
+NAMES = [f"Süd {k}" if k == 8000 else f"={k}" for k in range(MAP.customers)]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "ids"), [(".csv", NAMES), (".parquet", None)], ids=["csv", "parquet"]
+)
+def test_shares_and_pieces_give_what_the_whole_file_does(small_pieces, monkeypatch, suffix, ids):
+    options = *write_lists(suffix, ids), "--generations", 8, "--unserved-cost", 25
+    outputs = "--output", "run.h5", "--assignments", "plan.csv", "--report", "plan.html"
+    read_rows, reader = [], "read_text" if suffix == ".csv" else "read_parquet"
+    original = getattr(shares.Share, reader)
+    monkeypatch.setattr(shares.Share, reader, lambda k: read_rows.extend(k.rows) or original(k))
+    found = json.loads(in_process(*options, *outputs, "--solution", "plan.opt").stdout)
+    assert read_rows == list(range(MAP.customers))
+
+    whole = read_tables(sites="s.parquet", customers=f"c{suffix}")
+    expected, saved = (
+        solve_with(whole, Scope.TILES, generations=8, unserved_cost=25),
+        load("run.h5"),
+    )
+    assert_same_run(expected, saved)
+    assert (saved.checksum, saved.places.customer_ids) == (
+        whole.checksum,
+        whole.places.customer_ids,
+    )
+    for name in ("assignment", "service_costs", "distances", "multipliers"):
+        np.testing.assert_array_equal(getattr(saved, name), getattr(expected, name))
+    assert found["unserved"] == [whole.places.customer_ids[k] for k in expected.unserved] != []
+    for name in ("service_cost", "covered_demand", "mean_distance", "longest_distance"):
+        assert found[name] == pytest.approx(getattr(expected, name), rel=1e-12)
+    with open("plan.csv", encoding="utf-8-sig") as stream:
+        rows = list(csv.DictReader(stream))
+    assert [k["customer"].lstrip("'") for k in rows] == list(whole.places.customer_ids)
+    assert Path("plan.csv").read_bytes().startswith(b"\xef\xbb\xbf") == bool(ids)
+    in_process("check", *options[:4], "--unserved-cost", 25, "plan.opt")
+    in_process("report", "run.h5")
+    for page in ("plan.html", "run.html"):
+        text = Path(page).read_text()
+        assert "a sample of all 9,000" in text and "unserved, of 9,000" in text
+        assert f'data-value="{site_columns(expected)["customers"].max()}"' in text
+
+
+def set_line(number, text):
+    return lambda lines: lines.__setitem__(number - 1, text)
+
+
+@pytest.mark.parametrize("memory", [1e12, 0], ids=["whole file fits", "it does not"])
+def test_a_fault_in_a_late_share_names_its_row(small_pieces, monkeypatch, memory):
+    monkeypatch.setattr("parallel_splp.readers.shares.machine_memory", lambda: memory)
+    message = in_process(*write_lists(change=set_line(7777, "1,2,many")), status=2).stderr
+    assert message.count("error") == 1 and "c.csv, row 7777, column 'demand'" in message
+
+
+def test_an_id_that_repeats_in_another_share_is_told_apart(small_pieces):
+    options = write_lists(ids=[*NAMES[:-1], NAMES[0]])
+    in_process(*options, "--generations", 1, "--output", "run.h5")
+    assert load("run.h5").places.customer_ids[::8999] == ("=0 (row 2)", "=0 (row 9001)")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("asked", [(), ("--open-count", 300)], ids=str)
+def test_ranks_repeat_however_the_map_is_read_and_resume_on_any_number(asked):
+    lists = write_lists()
+    in_process("convert", *lists[:4], "--output", "map.h5")
+    options = *asked, "--gap", "off", "--resume", "--output"
+    script(ON_RANKS, *lists, *options, "csv.h5", "--generations", 20, ranks=3)
+    for generations in (7, 20):
+        script(
+            ON_RANKS,
+            "map.h5",
+            "--seed",
+            1,
+            *options,
+            "parts.h5",
+            "--generations",
+            generations,
+            ranks=3,
+        )
+    first, parts = load("csv.h5"), load("parts.h5")
+    assert Scope.TILES in first.strategy and first.checksum == read("map.h5").checksum
+    assert (first.cost, first.lower_bound) == (parts.cost, parts.lower_bound) and first.gap < 0.01
+    np.testing.assert_array_equal(first.assignment, parts.assignment)
+
+    script(ON_RANKS, "map.h5", *options, "parts.h5", "--generations", 36, ranks=2)
+    assert load("parts.h5").cost <= first.cost and load("parts.h5").lower_bound >= first.lower_bound
+    in_process("check", "map.h5", "parts.h5")
+
+
+@pytest.mark.slow
+def test_rank_0_sends_the_shares_of_a_file_that_it_alone_sees():
+    options = *write_lists(".parquet"), "--generations", 6, "--output"
+    script(ON_RANKS, *options, "seen.h5", ranks=2)
+    Path("elsewhere").mkdir()
+    one = ["-n", 1, "python", Path("script.py").resolve(), *options, "sent.h5"]
+    execute(["mpirun", *one, ":", "-wdir", Path("elsewhere").resolve(), *one])
+    assert_same_run(load("seen.h5"), load("sent.h5"))
+
+
+@pytest.mark.slow
+def test_every_rank_gets_the_whole_result_of_a_spread_map_from_python():
+    code = f"""{SMALL_PIECES}
+for change in SMALL: setattr(*change)
+from mpi4py import MPI
+from parallel_splp import solve
+from parallel_splp.generators import generate
+instance, comm = generate("clustered", 1, 2500, 9000), MPI.COMM_WORLD
+result = solve(None if comm.rank else instance, comm=comm, generations=8, seed=1)
+assert "tile" in result.strategy and result.places.customer_ids == instance.places.customer_ids
+assert abs(result.cost / instance.cost(result.open_sites) - 1) < 1e-12
+assert abs(result.root_bound / instance.lower_bound(result.multipliers) - 1) < 1e-9
+assert abs(result.fixed_cost + result.service_cost - result.cost) < 1e-6
+"""
+    script(code, ranks=3)
+
+
+@pytest.mark.slow
+def test_a_message_above_2_gib_arrives():
+    code = """
+import numpy as np
+from mpi4py import MPI
+from parallel_splp.parallel.mpi import MpiWorld
+world = MpiWorld(MPI.COMM_WORLD)
+arrived = world.broadcast(None if world.rank else np.zeros(2**31 + 8, np.uint8))
+assert len(arrived) == 2**31 + 8
+"""
+    script(code, ranks=2)
