@@ -24,6 +24,7 @@ def solve(
     checkpoint_every: float = CHECKPOINT_EVERY,
     progress: bool = False,
     comm: Any = None,
+    certificate: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Result:
     """Search for the cheapest set of sites.
@@ -44,7 +45,10 @@ def solve(
 
     def make_request() -> Request:
         path = None if output is None else Path(output)
-        return Request(*settings_from(options), seed, path, overwrite, resume, checkpoint_every)
+        folder = None if certificate is None else Path(certificate)
+        parameters, limits = settings_from(options)
+        saving = path, overwrite, resume, checkpoint_every
+        return Request(parameters, limits, seed, *saving, certificate=folder)
 
     try:
         request = world.broadcast(world.on_root(make_request))

@@ -25,6 +25,9 @@ from parallel_splp.model.question import pose
 from parallel_splp.model.reach import bare_limit_warnings
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.problems import formulation_for
+from parallel_splp.proofs.folder import INDEX, check_folder
+from parallel_splp.proofs.problem import question_digest, require_checkable
+from parallel_splp.proofs.witness import Witness
 from parallel_splp.storage import resuming, run_file
 from parallel_splp.support import files
 from parallel_splp.support.errors import InputError, OutputError
@@ -48,6 +51,7 @@ class Request:
     resume: bool = False
     checkpoint_every: float = run_file.CHECKPOINT_EVERY
     wanted: Wanted = Wanted()
+    certificate: Path | None = None
 
     def __post_init__(self) -> None:
         if self.seed is not None and not (
@@ -56,6 +60,8 @@ class Request:
             raise InputError(f"seed must be a whole number from 0 to 2**63 - 1, not {self.seed!r}")
         if not (isinstance(self.checkpoint_every, Real) and self.checkpoint_every >= 0):
             raise InputError(f"checkpoint-every must be seconds, not {self.checkpoint_every!r}")
+        if self.certificate and not self.limits.prove:
+            raise InputError("--certificate records a proof, so it goes with --prove")
         if self.resume and self.output is None:
             raise InputError("--resume needs --output, the run file to carry on")
 
@@ -108,8 +114,12 @@ class Run(Observer):
                     task.auditor.formulation,
                     seconds + time.perf_counter() - began,
                 )
+            if settings.records_proof:
+                self.witness = self._witness_of(task, settings)
             last = solve(formulation, task, settings, world, self, seconds)
             answer = self._save_together(last)
+            if self.witness:
+                self.write_error = self.write_error or self.witness.write_error
             if world.broadcast(bool(answer and answer.cost == math.inf)):
                 return world.on_root(lambda: self._diagnose(task, last))
             return answer
@@ -129,10 +139,9 @@ class Run(Observer):
         genomes = 2 * (parameters.population + parameters.cache_size)
         seed = secrets.randbelow(2**31) if request.seed is None else int(request.seed)
         resumed = self._reserve(given.name)
-        settings, began = (
-            Settings(parameters, request.limits, seed, request.wanted),
-            time.perf_counter(),
-        )
+        records_proof = bool(request.certificate or request.limits.verify)
+        settings = Settings(parameters, request.limits, seed, request.wanted, records_proof)
+        began = time.perf_counter()
         spreads = is_large_map(given, settings)
         seconds, task = time.perf_counter() - began, None
         if spreads and resumed:
@@ -148,6 +157,11 @@ class Run(Observer):
                 settings = self._settings_after(start.answer, settings)
             auditor = Auditor(formulation_for(parameters), given, instance.checksum, settings)
             task = Task(auditor, start)
+            if settings.records_proof:
+                require_checkable(auditor.posed, parameters)
+            if request.certificate:
+                check_folder(request.certificate, request.overwrite or request.resume)
+                self._held.enter_context(files.reserved(request.certificate / INDEX))
         islands = f"{self._world.size} island{'s' * (self._world.size > 1)}"
         self.notify(
             f"{given.name}: {given.sites:,} sites, {given.all_customers:,} customers; "
@@ -173,6 +187,12 @@ class Run(Observer):
         resuming.check_same_settings(earlier, settings.parameters, self._request.seed)
         self.notify(f"Resuming {earlier.output} at generation {earlier.generations:,}")
         return replace(settings, seed=earlier.seed)
+
+    def _witness_of(self, task: OnRoot[Task], settings: Settings) -> Witness:
+        posed = task.auditor.posed if task else None
+        digest = question_digest(task.auditor.digest, settings.parameters) if task else ""
+        how = self._request.certificate, settings.limits.verify, self.notify
+        return Witness(self._world, posed, digest, *how)
 
     def _task_for_region(self, settings: Settings, resumed: Path | None) -> Task:
         region = self._region = self._region or regions.spread_from_root(self._world, self._whole)

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from parallel_splp.model.plan import sites_in_use
 from parallel_splp.model.question import Question, pose
 from parallel_splp.model.recheck import bound_fault, proven_bound, rounding_noise, stated_root_bound
 from parallel_splp.problems import formulation_for
+from parallel_splp.proofs.checker import Problem
+from parallel_splp.proofs.checking import parts_to_check
+from parallel_splp.proofs.problem import problem_of, question_digest, require_checkable
 from parallel_splp.readers.solution import read_solution
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -49,9 +53,41 @@ def verify(given: Instance, solution: Answer | Path, question: Question) -> Verd
         faults += [f"in alternative {number}, {fault}" for fault in wrong]
     bound = proven_bound(formulation_for(question).lower_bound, instance, result.multipliers)
     found |= {"lower_bound": bound, "gap": relative_gap(found["cost"], bound)}
-    if result.nodes:  # Only another search could confirm what the tree has added.
+    if result.nodes:  # Only a certificate can confirm what the tree has added.
         found["unverified_bound"] = result.lower_bound
     return found, faults + _bound_faults(instance, result, found["cost"], bound)
+
+
+class CertificateJob(NamedTuple):
+    problem: Problem
+    parts: dict[Path, int]
+    claim: float
+
+
+def certificate_job(
+    given: Instance, result: Answer, question: Question, folder: Path
+) -> CertificateJob:
+    definition = definition_of(given)
+    question = question.about(definition)
+    posed = pose(definition, question)
+    require_checkable(posed, question)
+    digest = question_digest(definition.digest(given.checksum, bool(posed.delivery)), question)
+    noise = rounding_noise(posed, result.cost, result.multipliers)
+    claim = result.lower_bound - noise
+    needs_tree = claim > result.root_bound  # For which `verify` has tested the multipliers.
+    parts = parts_to_check(folder, digest)
+    return CertificateJob(problem_of(posed), parts, claim if needs_tree else -math.inf)
+
+
+def with_proved_bound(found: dict[str, float], proved: float) -> dict[str, float]:
+    """What was recomputed, once a certificate has `proved` this bound."""
+    bound = min(max(proved, found["lower_bound"]), found["cost"])
+    kept = {key: value for key, value in found.items() if key != "unverified_bound"}
+    return kept | {
+        "lower_bound": bound,
+        "gap": relative_gap(found["cost"], bound),
+        "certified_bound": proved,
+    }
 
 
 def _whole_flows(instance: Definition, assignment: Array) -> Flows:

@@ -42,7 +42,7 @@ class Capacitated(Formulation):
         strategy = Strategy(scope, settings.wanted.heuristic or usual, Bounding.VOLUME, True)
         lists = Lists(posed, scope, pool)
         per_unit = lists.amounts.per_unit
-        (network, *common), shift = prepare(posed, lists, pool)
+        (network, *common), shift = prepare(posed, lists, pool, settings.records_proof)
         diagnosis.check_reach(posed, network, per_unit)
         arrays = [k for k in network if isinstance(k, np.ndarray)]
         common = [network[len(arrays) :], *common]

@@ -33,8 +33,13 @@ class Prepared(NamedTuple):
     units: Units
 
 
-def prepare(posed: Definition, lists: Lists, pool: WorkerPool) -> tuple[Prepared, Shift]:
-    """Bound the network of the `lists`, and lengthen those for as long as the bound asks."""
+def prepare(
+    posed: Definition, lists: Lists, pool: WorkerPool, records_proof: bool = False
+) -> tuple[Prepared, Shift]:
+    """Bound the network of the `lists`, and lengthen those for as long as the bound asks.
+
+    The checker does not know that flows can cost a whole number, so a recorded proof cannot use it.
+    """
     network, shift = lists.network()
     multipliers = first_multipliers(network)
     while True:
@@ -53,7 +58,7 @@ def prepare(posed: Definition, lists: Lists, pool: WorkerPool) -> tuple[Prepared
     known_cost = math.inf
     if shift.dearest_plan > WIDEST_RANGE * max(advice.bound, 0):
         known_cost = first_plan(network, advice).cost
-    scale, units = choose_scale(posed, network, shift, known_cost)
+    scale, units = choose_scale(posed.whole and not records_proof, network, shift, known_cost)
     return Prepared(network, advice, metric_of(network, advice.multipliers), scale, units), shift
 
 

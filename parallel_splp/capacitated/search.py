@@ -8,6 +8,7 @@ from parallel_splp.capacitated.bounds.root import advice_at
 from parallel_splp.capacitated.descent import DescentIsland
 from parallel_splp.capacitated.genome import decode
 from parallel_splp.capacitated.islands import FlowIsland, layout_of
+from parallel_splp.capacitated.nodes.recording import FlowRecorder
 from parallel_splp.capacitated.nodes.solver import FlowNodeSolver
 from parallel_splp.capacitated.postsolve import Postsolve
 from parallel_splp.capacitated.presolve import Prepared
@@ -38,6 +39,12 @@ class FlowSearch(Search):
         super().__init__(context, island, incumbent)
         self._prepared, self._root, self._island = prepared, root, island
         self._solver = FlowNodeSolver(context, prepared, island)
+        if context.witness:
+            per_unit = context.world.broadcast(root.per_unit if root else None)
+            typical_cost = prepared.metric.typical_cost
+            self._solver.recorder = FlowRecorder(
+                context.witness, prepared.network, per_unit, typical_cost
+            )
         self._tree = TreeWorker(context, incumbent, self.rules, self._solver, island.plan_bits)
 
     @property

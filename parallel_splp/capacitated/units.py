@@ -8,7 +8,6 @@ import numpy as np
 from parallel_splp.capacitated.network import Network, Shift
 from parallel_splp.engine.scale import ALMOST_ONE, Scale
 from parallel_splp.genetic.state import WORST
-from parallel_splp.model.definition import Definition
 from parallel_splp.support.jit import inline
 
 COST_BITS = 50  # Of the dearest plan, so that a float tells any two numbers of units apart.
@@ -51,14 +50,14 @@ class Units(NamedTuple):
 
 
 def choose_scale(
-    posed: Definition, network: Network, shift: Shift, known_cost: float
+    whole: bool, network: Network, shift: Shift, known_cost: float
 ) -> tuple[Scale, Units]:
     reward = shift.greatest_reward
     offset = math.fsum(shift.lowest.tolist()) - reward
     spread = shift.dearest_plan + reward
     highest = min(spread, WIDEST_RANGE * (known_cost + reward) or spread)
     terms = len(network.demand) + len(network.fixed) + OTHER_TERMS
-    if posed.whole and highest * terms < 2.0**COST_BITS:
+    if whole and highest * terms < 2.0**COST_BITS:
         per_cost, error, above_all = 1.0, 0.0, math.ceil(highest) + 1
     else:
         per_cost = math.ldexp(1, min(COST_BITS - math.frexp(highest or 1.0)[1], 900))

@@ -8,28 +8,62 @@ from pathlib import Path
 from parallel_splp.cli import flags, inputs
 from parallel_splp.cli.context import Context
 from parallel_splp.model.question import Question, question_in
+from parallel_splp.proofs.checker import Refused
+from parallel_splp.proofs.checking import proved_by
 from parallel_splp.readers.detect import is_hdf5
 from parallel_splp.storage.run_file import load_as_stated
-from parallel_splp.support.notify import to_stderr
-from parallel_splp.verify import verify
+from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import Activity, to_stderr
+from parallel_splp.verify import CertificateJob, certificate_job, verify, with_proved_bound
 from parallel_splp.writers.summary import aligned, amount, percent
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_arguments(parser)
     parser.add_argument("solution", type=Path, metavar="SOLUTION", help="an .opt or a run file")
+    text = "what solve wrote with that option, to verify the tree's bound too"
+    parser.add_argument("--certificate", type=Path, metavar="FOLDER", help=text)
     flags.add_arguments(parser, [Question])
     parser.add_argument("--json", action="store_true", help="one JSON object on stdout")
 
 
 def run(options: argparse.Namespace, context: Context) -> int:
+    world = context.world
+    found, faults, job = world.on_root(lambda: _check_solution(options, context)) or ({}, [], None)
+    if job := world.broadcast(job):
+        try:
+            with Activity(context.notify, "Checking the certificate"):
+                proved = proved_by(world, *job)
+            found = with_proved_bound(found, proved) if found else found
+        except Refused as error:
+            faults.append(f"the certificate is refused: {error}")
+    if world.rank == 0:
+        _show(options, found, faults)
+    return world.broadcast(1 if faults else 0)
+
+
+def _check_solution(
+    options: argparse.Namespace, context: Context
+) -> tuple[dict[str, float], list[str], CertificateJob | None]:
     result = load_as_stated(options.solution) if is_hdf5(options.solution) else None
+    if options.certificate and not result:
+        raise InputError(f"{options.solution}: --certificate needs the run file, not a solution")
     asked = question_in(flags.given(options))
     question = question_in(result.parameters) if result and asked.is_plain else asked
     instance = inputs.read_instance(options, context.notify, question)
     found, faults = verify(instance, result or options.solution, question)
+    if not (result and options.certificate):
+        return found, faults, None
+    try:
+        return found, faults, certificate_job(instance, result, question, options.certificate)
+    except Refused as error:
+        return found, [*faults, f"the certificate is refused: {error}"], None
+
+
+def _show(options: argparse.Namespace, found: dict[str, float], faults: list[str]) -> None:
     verified = ["plan", "cost", *["multipliers' bound"] * ("lower_bound" in found)]
     unverified = ["tree's bound"] * ("unverified_bound" in found)
+    verified += ["tree's bound"] * ("certified_bound" in found)
     if options.json:
         finite = {key: value if math.isfinite(value) else None for key, value in found.items()}
         print(
@@ -50,8 +84,7 @@ def run(options: argparse.Namespace, context: Context) -> int:
         ]
         rows.append(("Checked", ", ".join(f"the {part}" for part in verified)))
         if unverified:
-            rows.append(("Not checked", "the tree's bound, which only another --prove can confirm"))
+            rows.append(("Not checked", "the tree's bound, which needs --certificate"))
         print(aligned([*rows, ("Verdict", "wrong" if faults else "valid")], texts=2))
     if faults:
         to_stderr(f"error: {options.solution}: {'; '.join(faults)}")
-    return 1 if faults else 0

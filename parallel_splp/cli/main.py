@@ -67,7 +67,10 @@ def run(arguments: list[str], interrupt: Interrupt) -> int:
 
     interrupt.give_up = give_up
     try:
-        if name in ON_ALL_RANKS and not {"-h", "--help", "--version"} & set(arguments):
+        checks_proof = name == "check" and any(k.startswith("--certificate") for k in arguments)
+        if (name in ON_ALL_RANKS or checks_proof) and not {"-h", "--help", "--version"} & set(
+            arguments
+        ):
             world = join()
             interrupt.reach_blocked_calls()
         elif not first:

@@ -41,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="carry on from --output, if it exists")
     text = f"between saves of the run file ({CHECKPOINT_EVERY:g})"
     add("--checkpoint-every", type=float, default=CHECKPOINT_EVERY, metavar="SECONDS", help=text)
+    add("--certificate", type=Path, metavar="FOLDER", help="with --prove: what a checker needs")
     add("--solution", type=Path, metavar="FILE.opt", help="each customer's site, then the cost")
     add(
         "--assignments",
@@ -93,6 +94,7 @@ def _request(options: argparse.Namespace, notify: Notify) -> Request:
         options.overwrite,
         options.resume,
         options.checkpoint_every,
+        certificate=options.certificate,
     )
     outputs = [path for path in (request.output, options.solution, options.assignments) if path]
     inputs.check_not_input(options, [*outputs, *filter(None, [options.report])])

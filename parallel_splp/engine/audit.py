@@ -18,6 +18,7 @@ from parallel_splp.model.claims import TARGET_TOLERANCE, judge, relative_gap
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.plan import Plan, overload_warning
 from parallel_splp.model.question import pose
+from parallel_splp.proofs.witness import Verdict
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
@@ -34,6 +35,7 @@ class RunStatistics(NamedTuple):
     generation_of_best: int = 0
     nodes: int = 0
     strategy: str = ""  # Empty if the run was stopped before it had one.
+    verdict: Verdict = Verdict()
 
 
 class Auditor:
@@ -60,7 +62,7 @@ class Auditor:
         return self.posed.whole
 
     @cached_property
-    def _digest(self) -> str:
+    def digest(self) -> str:
         return self.given.digest(self._checksum, bool(self.posed.delivery))
 
     @cached_property
@@ -114,6 +116,21 @@ class Auditor:
                 found = found._replace(tree_bound=earlier.lower_bound)
         return found
 
+    def _as_verified(self, found: Solution, verdict: Verdict) -> tuple[Solution, str]:
+        """The tree's bound as far as the checker confirms it, and a warning if it does not."""
+        stated, fault = min(found.tree_bound, found.plan.cost), verdict.refusal
+        if verdict.bound is None and not fault:
+            return found, ""
+        proved = -math.inf if verdict.bound is None else verdict.bound
+        noise = recheck.rounding_noise(self.posed, found.plan.cost, found.multipliers)
+        if not fault and stated <= max(proved, found.root_bound) + noise:
+            return found, ""
+        fault = fault or f"it proves {proved:.12g}, not {stated:.12g}"
+        return found._replace(tree_bound=proved), (
+            f"the checker refused the tree: {fault}. That is a fault of this program, so please "
+            "report it. The bound given here holds"
+        )
+
     def _stop_reason(self, reason: str, found: Solution, bound: float, status: str) -> str:
         """The search decides on rounded costs. What it has reached must hold for the real ones."""
         cost, limits = found.plan.cost, self._settings.limits
@@ -147,7 +164,8 @@ class Auditor:
                 raise RuntimeError(f"a plan has {len(plan.open_sites)} sites, against the count")
         found, disagreement = self._rechecked(found)
         found = self._ranked(found if disagreement else self._with_earlier_bounds(found))
-        plan = found.plan
+        found, refusal = self._as_verified(found, run.verdict)
+        plan, disagreement = found.plan, disagreement or refusal
         root_bound = float(min(found.root_bound, plan.cost))
         bound = float(min(max(root_bound, found.tree_bound), plan.cost))
         status = judge(plan.cost, bound, self._whole, found.unavoidable).status
@@ -164,6 +182,7 @@ class Auditor:
             multipliers=found.multipliers,
             nodes=max(run.nodes, int(bound > root_bound)),  # The root, if it is unfinished.
             status=status,
+            verified=run.verdict.bound is not None and not disagreement,
             stop_reason=reason,
             alternatives=tuple(found.others),
             warnings=tuple(filter(None, warnings)),
@@ -179,7 +198,7 @@ class Auditor:
             versions=versions,
             instance_name=posed.name,
             checksum=self._checksum,
-            _digest=self._digest,
+            _digest=self.digest,
             places=posed.places,
             distance_unit=self.given.unit.name if self.given.unit else "",
             existing_cost=self._existing_cost,

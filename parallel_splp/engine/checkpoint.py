@@ -47,6 +47,10 @@ class Saved:
         self._require(key)
         return self._state.get(key)
 
+    @property
+    def state_on_root(self) -> State:
+        return self._state
+
     def on_all(self, key: str) -> Array:
         return self._world.broadcast(self.on_root(key))
 

@@ -125,7 +125,7 @@ class Incumbent:
         units = max(best.bound, tree.bound)
         if best.cost >= scale.infeasible_from:
             return "impossible" if units >= scale.infeasible_from else unproved
-        if tree.last_alternative and not finished:
+        if (tree.last_alternative or self._context.witness) and not finished:
             return None
         is_final = finished or (best.bound_converged and not has_tree)
         if units >= scale.needed_for_proof(best.cost, TOLERANCE if is_final else EARLY_TOLERANCE):

@@ -15,6 +15,7 @@ from parallel_splp.engine.loop import Loop
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.model import history
 from parallel_splp.parallel.world import OnRoot, World
+from parallel_splp.proofs.witness import Verdict, Witness
 from parallel_splp.support.jit import loading
 from parallel_splp.support.notify import Activity, Notify, silent
 
@@ -30,6 +31,8 @@ class Task(NamedTuple):
 
 class Observer:
     """What a solve tells its caller and asks of it. This one never interferes."""
+
+    witness: Witness | None = None  # Takes the records of the tree.
 
     def __init__(self, notify: Notify = silent, interrupted: Callable[[], bool] = lambda: False):
         self.notify, self.interrupted = notify, interrupted
@@ -78,7 +81,9 @@ def solve(
         presolved = common._replace(arrays=arrays, private=own.private if own else None)
         observer.notify(f"Strategy: {presolved.strategy}")
 
-        search = formulation.search(Context(world, settings, presolved.strategy), presolved)
+        search = formulation.search(
+            Context(world, settings, presolved.strategy, observer.witness), presolved
+        )
         seconds, resuming = world.broadcast((clock(), bool(task and task.start)))
         for worker in search.workers:
             search.context.load_kernels(worker.load_kernels)
@@ -183,5 +188,6 @@ def _checkpoint(search: Search, task: OnRoot[Task], reason: str) -> OnRoot[Check
         generation_of_best=generation_of_best,
         nodes=context.tree.nodes,
         strategy=str(context.strategy),
+        verdict=context.witness.verdict if context.witness else Verdict(),
     )
     return Checkpoint(task.auditor.answer(search.postsolve(state), statistics), state)

@@ -10,6 +10,7 @@ from parallel_splp.engine.state import IslandProgress, LoopProgress, TreeProgres
 from parallel_splp.engine.strategy import Strategy, Wanted
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.parallel.world import World
+from parallel_splp.proofs.witness import Witness
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Settings:
     limits: Limits
     seed: int
     wanted: Wanted = Wanted()
+    records_proof: bool = False  # So the tree may prune only on what the checker can repeat.
 
 
 @dataclass
@@ -27,6 +29,7 @@ class Context:
     world: World
     settings: Settings
     strategy: Strategy
+    witness: Witness | None = None
     islands: IslandProgress = field(default_factory=IslandProgress)
     tree: TreeProgress = field(default_factory=TreeProgress)
     loop: LoopProgress = field(default_factory=LoopProgress)

@@ -45,6 +45,7 @@ class Answer:
     output: Path | None = None
     root_bound: float = field(default=-math.inf, repr=False)
     nodes: int = 0
+    verified: bool = field(default=False, repr=False)
     warnings: tuple[str, ...] = field(default=(), repr=False)
     distances: Array = field(default_factory=lambda: np.empty(0), repr=False)
     distance_unit: str = field(default="", repr=False)

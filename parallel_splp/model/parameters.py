@@ -92,9 +92,12 @@ class Limits(Checked):
     stall: int | None = option(None, int, "generations without a better best", 1)
     gap: float | str = option(0.0, float, "stop at this proven gap, a fraction, or 'off'", 0, 1)
     prove: bool = option(False, bool, "search a tree until the plan is proved optimal")
+    verify: bool = option(False, bool, "with --prove: run the checker on the tree as it grows")
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.verify and not self.prove:
+            raise InputError("--verify checks a proof, so it goes with --prove")
         if self.prove and self.gap == "off":
             raise InputError("--prove ends at a proof, and --gap off forbids that; give only one")
 

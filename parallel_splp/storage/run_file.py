@@ -64,6 +64,7 @@ def save(path: Path, result: Answer, state: dict[str, Array], overwrite: bool) -
         file.attrs["warnings"] = json.dumps(result.warnings)
         file.attrs["versions"] = json.dumps(result.versions)
         file["bound"].attrs.update(gap=result.gap, root_bound=result.root_bound, nodes=result.nodes)
+        file["bound"].attrs["verified"] = result.verified
         if result.existing_cost is not None:
             file["solution"].attrs["existing_cost"] = result.existing_cost
         hdf5.put(file["solution"], {name: getattr(result, name) for name in _SOLUTION})
@@ -168,6 +169,7 @@ def _result(file: Any, path: Path, rows: slice = hdf5.ALL) -> Answer:
         root_bound=float(file["bound"].attrs.get("root_bound", values["lower_bound"])),
         distance_unit=str(file["solution"].attrs.get("distance_unit", "")),
         nodes=int(file["bound"].attrs.get("nodes", 0)),
+        verified=bool(file["bound"].attrs.get("verified", False)),
         existing_cost=None if existing is None else float(existing),
         multipliers=hdf5.get(file, "bound/multipliers", rows=rows),
         places=hdf5.get_places(file["instance"], rows),

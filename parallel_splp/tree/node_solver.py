@@ -53,6 +53,9 @@ class NodeSolver(ABC):
         Returns that plan's open sites. Before `start_branching`, it bounds the root and stops.
         """
 
+    def pass_on_records(self) -> None:
+        """Give the witness all that has been noted, if there is one."""
+
     def end_turn_at_root(self) -> None:
         """Pass on what the root has proved so far."""
 

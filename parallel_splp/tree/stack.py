@@ -7,7 +7,7 @@ import numpy as np
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.records import new_record
 
-FREE, OPEN, CLOSED = range(3)  # What a node says of a site.
+FREE, OPEN, CLOSED = range(3)  # What a node says of a site, also in a certificate.
 PRUNED, LEAF, UNFINISHED, UNDECIDED = range(4)  # What bounding a node can come to.
 
 # A named tuple of arrays with a row for each node. Its problem chooses the fields, which include

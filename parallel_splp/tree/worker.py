@@ -86,6 +86,7 @@ class TreeWorker(Worker):
                 self._offer(plan)
             if not state.branching and tally.outcome == UNDECIDED:
                 break
+        solver.pass_on_records()
         if not state.branching:
             solver.end_turn_at_root()
         self._growth = tally.depth - depth
@@ -148,11 +149,15 @@ class TreeWorker(Worker):
 
     def _create_root(self) -> None:
         self._state.turn, self._state.branching, self._open_nodes = SHORTEST_TURN, False, 1
+        if self._context.witness:
+            self._context.witness.begin_tree()
         self._solver.create_root(self._incumbent.own_plan())
 
     def _end_turn(self) -> None:
         world, state, solver = self._context.world, self._state, self._solver
         reports = self._reports()
+        if self._context.witness:
+            self._context.witness.end_turn()
         if self.ranking:
             self.ranking.agree(world)
             self._progress.last_alternative = self.ranking.to_beat
@@ -211,6 +216,8 @@ class TreeWorker(Worker):
     def save(self) -> State:
         saved = self._state.to_state() | self._progress.to_state()
         if self._state.turn:
+            if self._context.witness:
+                saved |= self._context.witness.save(self._progress.finished)
             saved |= self._solver.save()
             saved |= checkpoint.save_nodes(self._context.world, self._solver.stack)
         if self.ranking:
@@ -225,7 +232,9 @@ class TreeWorker(Worker):
         if "tree/ranking" in saved:
             self.ranking.merge(saved.on_all("tree/ranking"))
         pruned_too_much = state.pruned_from < self._incumbent.cutoff(self._incumbent.to_beat)
-        if context.strategy.tree and pruned_too_much:  # For a wider gap than is asked now.
+        pruned_too_much = pruned_too_much and context.strategy.tree  # For a wider gap than now.
+        witness = context.witness if state.turn and not pruned_too_much else None
+        if pruned_too_much or (witness and not witness.restore(saved.state_on_root)):
             kept = progress.nodes, progress.bound, progress.last_alternative
             state.reset()
             progress.reset()

@@ -25,6 +25,7 @@ from parallel_splp.uncapacitated.bounds.listed import ListedRegion
 from parallel_splp.uncapacitated.bounds.relaxation import Relaxation
 from parallel_splp.uncapacitated.bounds.relaxing import ListLevel, RelaxationWorker
 from parallel_splp.uncapacitated.islands import new_island
+from parallel_splp.uncapacitated.nodes.recording import ListRecorder
 from parallel_splp.uncapacitated.nodes.solver import AfterRelaxation, BesideVolume, ListNodeSolver
 from parallel_splp.uncapacitated.presolve.evaluate import cost_of
 from parallel_splp.uncapacitated.presolve.postsolve import Postsolve
@@ -84,6 +85,12 @@ class ListSearch(Search):
     def _tree_worker(self, solver: ListNodeSolver) -> TreeWorker:
         # On a map, the root's estimate is worth more to the islands than the first nodes are.
         solver.pauses_after_root = self.context.strategy.heuristic is Heuristic.WINDOWS
+        if witness := self.context.witness:
+            root = self._root
+            shape = self.context.world.broadcast(
+                (root.postsolve.sites, root.posed.customers) if root else None
+            )
+            solver.recorder = ListRecorder(witness, self._prepared, *shape)
         return TreeWorker(self.context, self.incumbent, self.rules, solver, self.island.sites)
 
     @abstractmethod

@@ -38,7 +38,7 @@ MOST_ROWS, MOST_IDS = 12, 24  # Of sites, so that a summary fits a screen.
 _JSON_KEYS = (
     "cost fixed_cost service_cost lower_bound gap status stop_reason generations "
     "generation_of_best seconds_to_best search_seconds islands seed root_bound nodes warnings "
-    "covered_demand mean_distance longest_distance existing_cost strategy distance_unit"
+    "covered_demand mean_distance longest_distance existing_cost strategy distance_unit verified"
 )
 
 
@@ -173,6 +173,9 @@ def facts(result: Answer) -> list[tuple[str, str]]:
         share = "" if done == 1 else f", about {done:.1%} of the tree"
         nodes = f"{result.nodes:,} node{'s' * (result.nodes > 1)}"
         lines.append(("Tree", f"{nodes}{share}; root bound {amount(result.root_bound)}"))
+    if result.parameters.get("verify"):
+        said = "yes, the checker has confirmed the whole bound" if result.verified else "no"
+        lines.append(("Verified", said))
     if result.status == "feasible" and not result.parameters.get("prove"):
         lines.append(
             ("Note", "the plan may well be the best; --prove searches until that is certain")

@@ -107,6 +107,8 @@ def _cover(sites: Candidates, count: int, spare: float, price: float, most_steps
     steps = pack_whole(
         sites.gain, sites.size, closed, 0, count, spare, relaxed, sites.packer, most_steps
     )[1]
+    for k in range(0 if most_steps else count):
+        closed[k] = share_of(relaxed, sites.gain[k])
     # Both values are summed afresh, since a site with a huge cost would swallow a difference.
     value = lowest = needed = 0.0
     for k in range(count):
@@ -122,8 +124,12 @@ def _cover(sites: Candidates, count: int, spare: float, price: float, most_steps
 def choose_sites(
     sites: Candidates, count: int, needs: Needs, price: float, most_steps: int
 ) -> Choice:
-    """Among the first `count` sites, starting from this `price` on capacity."""
-    need, available = np.ceil(needs.capacity / needs.step) * needs.step, 0.0
+    """Among the first `count` sites, starting from this `price` on capacity.
+
+    Without any steps, it proves what the formula does, which a checker can repeat.
+    """
+    step = needs.step if most_steps else 1.0
+    need, available = np.ceil(needs.capacity / step) * step, 0.0
     for k in range(count):
         available += sites.capacity[k]
     if available < need or count < needs.fewest or needs.most < 0:
@@ -160,7 +166,7 @@ def choose_sites(
             ample_cost, ample_capacity = cost, capacity
 
     without_count = _cover(sites, count, available - need, price, most_steps)
-    if without_count.value > best.value:
+    if most_steps and without_count.value > best.value:
         steps = best.steps + without_count.steps
         return Choice(
             without_count.value, best.relaxed, best.capacity_price, best.count_price, steps

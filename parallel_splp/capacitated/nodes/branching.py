@@ -7,6 +7,7 @@ from parallel_splp.capacitated.flows.state import NO_ARC
 from parallel_splp.capacitated.network import Network
 from parallel_splp.capacitated.nodes.fixing import forbid
 from parallel_splp.capacitated.nodes.state import Nodes, duplicate
+from parallel_splp.proofs.journal import Journal, note_branch
 from parallel_splp.support.arrays import Array, signed
 from parallel_splp.support.jit import helper
 from parallel_splp.tree.stack import CLOSED, FREE, OPEN
@@ -18,7 +19,9 @@ LEAST_DOUBT = 1e-3  # So that of sites or customers that look decided, the weigh
 
 
 @helper
-def branch_on_site(network: Network, relaxation: Relaxation, nodes: Nodes, node: int) -> bool:
+def branch_on_site(
+    network: Network, relaxation: Relaxation, nodes: Nodes, node: int, journal: Journal
+) -> bool:
     """On a site in doubt that costs and earns much. Returns False if none is free."""
     best, highest = -1, -1.0
     for site in range(len(network.fixed) - 1):
@@ -30,6 +33,7 @@ def branch_on_site(network: Network, relaxation: Relaxation, nodes: Nodes, node:
                 best, highest = site, score
     if best < 0:
         return False
+    note_branch(journal, nodes.status[node], best)
     duplicate(nodes, node)
     nodes.status[node, best], nodes.status[node + 1, best] = CLOSED, OPEN
     return True

@@ -10,6 +10,7 @@ from parallel_splp.capacitated.flows.state import new_flows
 from parallel_splp.capacitated.local_search.packing import new_packing
 from parallel_splp.capacitated.network import Network
 from parallel_splp.capacitated.nodes.exploring import Limits, Workspace, explore
+from parallel_splp.capacitated.nodes.recording import journal_for
 from parallel_splp.capacitated.nodes.state import Effort, Metric, best_first_depth, new_stack
 from parallel_splp.capacitated.plans import Assigned, assigned
 from parallel_splp.capacitated.units import LEAST_GAIN
@@ -36,13 +37,12 @@ def metric_of(network: Network, multipliers: Array) -> Metric:
 
 
 class Explorer:
-    def __init__(self, network: Network, metric: Metric) -> None:
+    def __init__(self, network: Network, metric: Metric, recording: bool = False) -> None:
         self.network, self._metric, self.stack = network, metric, new_stack(network)
         self.root_bound = -math.inf
         parts = new_relaxation(network), new_flows(network), new_packing(network)
-        self.space = Workspace(
-            *parts, np.zeros(len(network.fixed) - 1, bool), best_first_depth(self.stack.rows)
-        )
+        is_open, depth = np.zeros(len(network.fixed) - 1, bool), best_first_depth(self.stack.rows)
+        self.space = Workspace(*parts, is_open, depth, journal_for(network, recording))
 
     def create_root(self, multipliers: Array) -> None:
         nodes = self.stack.rows

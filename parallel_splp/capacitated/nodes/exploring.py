@@ -10,13 +10,19 @@ from parallel_splp.capacitated.flows.state import NO_ARC, FlowState, is_feasible
 from parallel_splp.capacitated.local_search.packing import Packing, pack, round_flows
 from parallel_splp.capacitated.network import Network
 from parallel_splp.capacitated.nodes.branching import branch_on_arc, branch_on_site, likeliest_arcs
+from parallel_splp.capacitated.nodes.recording import note_prices
 from parallel_splp.capacitated.nodes.state import Effort, Metric, Nodes, put_best_on_top
 from parallel_splp.capacitated.nodes.volume import bound_node
 from parallel_splp.capacitated.pooling import LARGE_FROM
 from parallel_splp.engine.stopping import WORK_RATE
+from parallel_splp.proofs.journal import (
+    Journal,
+    is_half_full,
+    is_recording,
+)
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import helper, kernel
-from parallel_splp.tree.stack import FREE, OPEN, PRUNED, UNDECIDED, Tally
+from parallel_splp.tree.stack import FREE, LEAF, OPEN, PRUNED, UNDECIDED, Tally
 
 PACKING_SHARE = 0.3  # Of a node's work, for packing the customers into the sites that it suggests.
 
@@ -27,6 +33,7 @@ class Workspace(NamedTuple):
     packing: Packing  # Its `best` arcs are those of the plan that was found.
     is_open: Array  # The sites of that plan.
     best_first_depth: int
+    journal: Journal
 
 
 class Limits(NamedTuple):
@@ -85,7 +92,7 @@ def _split(
 ) -> bool:
     """Replace the top node by its children, or drop it as a leaf. Returns whether it has a plan."""
     node, packing = tally.depth - 1, space.packing
-    if branch_on_site(network, space.relaxation, nodes, node):
+    if branch_on_site(network, space.relaxation, nodes, node, space.journal):
         tally.depth += 1
         return len(network.demand) < LARGE_FROM and _suggests_plan(
             network, space, nodes.prices[node], limits.usual, most_work
@@ -95,6 +102,7 @@ def _split(
         space.is_open[site] = nodes.status[node, site] == OPEN
         count += space.is_open[site]
     if not network.limits[0] <= count <= network.limits[1]:
+        note_prices(space.journal, nodes.status[node], space.relaxation.trial, nodes.prices[node])
         tally.depth -= 1
         return False
     if limits.branches_on_arcs:
@@ -107,7 +115,7 @@ def _split(
             tally.depth += 1
             cost = pack(network, packing, space.is_open, nodes.prices[node], most_work)
             return cost <= limits.usual
-    tally.depth -= 1
+    tally.depth, tally.outcome = tally.depth - 1, LEAF
     return True
 
 
@@ -130,14 +138,25 @@ def explore(
     screens = screens and not (network.single_source or network.has_min_loads)
     found = False
     while 0 < tally.depth < len(nodes.bound) and tally.work < until and not found:
+        if is_half_full(space.journal):
+            break
         node, limit, began = tally.depth - 1, limits.usual, tally.work
         space.flows.cursors.work = space.packing.tally.work = 0
         if screens and nodes.bound[node] <= limit and _has_idle_site(network, space, nodes, node):
             limit = limits.with_idle_site
         tally.outcome = PRUNED
-        if nodes.bound[node] <= limit:
+        if nodes.bound[node] <= limit or is_recording(space.journal):  # A record needs its prices.
             tally.outcome = bound_node(
-                network, space.relaxation, nodes, node, metric, effort, limit, tally, until
+                network,
+                space.relaxation,
+                nodes,
+                node,
+                metric,
+                effort,
+                limit,
+                tally,
+                until,
+                space.journal,
             )
         most_work = int(PACKING_SHARE * (tally.work - began) / WORK_RATE)
         if tally.outcome == PRUNED:

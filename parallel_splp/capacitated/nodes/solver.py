@@ -11,6 +11,7 @@ from parallel_splp.capacitated.genome import decode, plan_bits
 from parallel_splp.capacitated.islands import FlowIsland
 from parallel_splp.capacitated.nodes.explorer import Explorer
 from parallel_splp.capacitated.nodes.exploring import Limits
+from parallel_splp.capacitated.nodes.recording import MARGIN, FlowRecorder
 from parallel_splp.capacitated.presolve import Prepared
 from parallel_splp.engine.checkpoint import Saved, State
 from parallel_splp.engine.strategy import Heuristic
@@ -18,7 +19,7 @@ from parallel_splp.engine.worker import Context
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack
 from parallel_splp.tree.node_solver import Costed, Cutoffs, NodeSolver
-from parallel_splp.tree.stack import FREE, OPEN
+from parallel_splp.tree.stack import FREE, LEAF, OPEN
 
 # The islands' time for each unit of the tree's. With split deliveries the tree finds most best
 # plans itself, and on a large map it gains little after the root. Set on the benchmarks.
@@ -35,7 +36,8 @@ class FlowNodeSolver(NodeSolver):
     def __init__(self, context: Context, prepared: Prepared, island: FlowIsland) -> None:
         self._context, self._prepared, self._island = context, prepared, island
         self._network, self._units = prepared.network, prepared.units
-        self._explorer = Explorer(prepared.network, prepared.metric)
+        self._explorer = Explorer(prepared.network, prepared.metric, bool(context.witness))
+        self.recorder: FlowRecorder | None = None
         self.stack = self._explorer.stack
         self._at_root = True
         if prepared.network.single_source:  # Whose larger cases are decided by the search.
@@ -55,14 +57,24 @@ class FlowNodeSolver(NodeSolver):
             self._explorer.create_root(self.multipliers)
 
     def explore(self, cutoffs: Cutoffs, until: int) -> Array | None:
-        limits = Limits(
-            self._units.limit(cutoffs.listed), self._units.limit(cutoffs.best), self._on_arcs
-        )
-        if not self._explorer.explore(limits, until, self._at_root):
+        limits = Limits(self._limit(cutoffs.listed), self._limit(cutoffs.best), self._on_arcs)
+        found = self._explorer.explore(limits, until, self._at_root)
+        self.pass_on_records()
+        if not found:
             return None
+        nodes, tally = self.stack.rows, self.stack.tally
+        if self.recorder and tally.outcome == LEAF:
+            self.recorder.note_leaf(nodes.status[tally.depth], nodes.prices[tally.depth])
         self.stack.tally.work += COSTING_WORK
         space = self._explorer.space
         return plan_bits(self._network, space.is_open, self._network.site[space.packing.best])
+
+    def _limit(self, cutoff: int) -> float:
+        return self._units.limit(cutoff * (1 + MARGIN) if self.recorder else cutoff)
+
+    def pass_on_records(self) -> None:
+        if self.recorder:
+            self.recorder.pass_on(self._explorer.space.journal)
 
     def end_turn_at_root(self) -> None:
         if self._context.world.rank == 0 and self.stack.rows.value[0] > -np.inf:

@@ -12,7 +12,15 @@ from parallel_splp.capacitated.bounds.lagrangian import (
 )
 from parallel_splp.capacitated.network import Network
 from parallel_splp.capacitated.nodes.fixing import fix_arcs, fix_sites
+from parallel_splp.capacitated.nodes.recording import note_prices
 from parallel_splp.capacitated.nodes.state import Effort, Metric, Nodes
+from parallel_splp.proofs.journal import (
+    Journal,
+    has_changed,
+    is_recording,
+    may_fix,
+    take_up,
+)
 from parallel_splp.support.jit import helper, inline
 from parallel_splp.tree.stack import PRUNED, UNDECIDED, UNFINISHED, Tally
 
@@ -84,18 +92,21 @@ def bound_node(
     limit: float,
     tally: Tally,
     until: int,
+    journal: Journal,
 ) -> int:
     """Go on until the bound passes the `limit`, stalls, or the tally of work reaches `until`."""
     status, prices, estimate = nodes.status[node], nodes.prices[node], nodes.estimate[node]
     if not nodes.steps[node]:
         nodes.step_size[node], nodes.value[node] = effort.first_step_size, -np.inf
     length, failures, since_listing, free = 0.0, 0, STEPS_A_LISTING, 1
+    knapsack_steps = 0 if is_recording(journal) else KNAPSACK_STEPS
+    take_up(journal, status)
     while True:
         if since_listing >= STEPS_A_LISTING:
             tally.work += _list_arcs(network, relaxation, nodes, node, metric)
             since_listing = 0
         _take_step(network, relaxation, nodes, node, metric, length)
-        value = evaluate(network, relaxation, status, prices, KNAPSACK_STEPS)
+        value = evaluate(network, relaxation, status, prices, knapsack_steps)
         tally.work += value.work + 3 * CUSTOMER_WORK * len(network.demand)
         better = value.bound > nodes.value[node]
         if better:
@@ -103,6 +114,7 @@ def bound_node(
             for customer in range(len(network.demand)):
                 nodes.multipliers[node, customer] = relaxation.trial[customer]
         if value.bound > limit:
+            note_prices(journal, status, relaxation.trial, prices)
             return PRUNED
 
         since_listing += 1
@@ -136,11 +148,13 @@ def bound_node(
                 stalls = stalls and settled and gain * effort.patience <= ROOT_GAP * size
         if round_ends or steps == 1:
             nodes.value_before[node] = nodes.value[node]
-        if not effort.is_root:
+        if not effort.is_root and (round_ends or not is_recording(journal)) and may_fix(journal):
             fixes_arcs = round_ends and network.single_source
             if fixes_arcs and fix_arcs(network, relaxation, nodes, node, value, limit):
                 since_listing = STEPS_A_LISTING
             free = fix_sites(network, relaxation, status, value, limit)
+            if has_changed(journal, status):
+                note_prices(journal, status, relaxation.trial, prices)
         if stalls:
             return UNDECIDED
         if steps % PAUSE_STEPS == 0 and tally.work >= until:

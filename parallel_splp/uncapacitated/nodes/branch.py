@@ -2,6 +2,7 @@
 
 import math
 
+from parallel_splp.proofs.journal import Journal, is_half_full, note_branch
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import inline, kernel
 from parallel_splp.tree.stack import (
@@ -53,6 +54,7 @@ def explore(
     cutoff: Cutoff,
     screen: Screen,
     until: int,
+    journal: Journal,
 ) -> None:
     """Work until `tally.work` reaches `until`, the stack is empty or full, or a leaf is met.
 
@@ -60,13 +62,15 @@ def explore(
     """
     tally.outcome = UNFINISHED
     while tally.work < until and 0 < tally.depth < len(nodes.bound) and tally.outcome != LEAF:
+        if is_half_full(journal):
+            return
         top, budget = tally.depth - 1, until - tally.work
         own = cutoff
         if len(screen.start) and parameters.branching:
             own, work = screen_node(screen, nodes.status[top], cutoff)
             tally.work += work
         outcome, work, count = bound_node(
-            blocks, offsets, nodes, top, space, parameters, own, budget
+            blocks, offsets, nodes, top, space, parameters, own, budget, journal
         )
         tally.outcome = outcome
         tally.work += work
@@ -77,6 +81,7 @@ def explore(
         if not parameters.branching:
             return
         site = _branching_site(blocks, nodes.estimate[top], space.free[:count], screen.use)
+        note_branch(journal, nodes.status[top], site)
         split(
             nodes,
             tally,

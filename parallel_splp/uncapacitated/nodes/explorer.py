@@ -4,6 +4,10 @@ import math
 
 import numpy as np
 
+from parallel_splp.proofs.journal import (
+    is_half_full,
+    new_journal,
+)
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.simd import LANES
 from parallel_splp.tree.node_solver import Cutoffs
@@ -12,9 +16,10 @@ from parallel_splp.uncapacitated.nodes.blocks import NARROW_BITS, lay_out, narro
 from parallel_splp.uncapacitated.nodes.branch import explore
 from parallel_splp.uncapacitated.nodes.node import Cutoff, Nodes, SubgradientParameters
 from parallel_splp.uncapacitated.nodes.passes import ROWS_AT_ONCE, Workspace
+from parallel_splp.uncapacitated.nodes.recording import ListRecorder
 from parallel_splp.uncapacitated.nodes.screening import WOULD_SERVE, Screen
 from parallel_splp.uncapacitated.nodes.tight import TightSearch
-from parallel_splp.uncapacitated.presolve.lists import Lists
+from parallel_splp.uncapacitated.presolve.lists import Lists, useless_sites
 
 # Both were tuned on the Körkel-Ghosh and Gap files. The root is bounded well. A wide gap then needs
 # many nodes, and each is best left early.
@@ -53,13 +58,19 @@ def new_stack(lists: Lists) -> Stack[Nodes]:
 
 class Explorer:
     def __init__(
-        self, lists: Lists, ceilings: Array, weights: Array, ranking: bool = False
+        self,
+        lists: Lists,
+        ceilings: Array,
+        weights: Array,
+        ranking: bool = False,
+        recorder: ListRecorder | None = None,
     ) -> None:
         """`weights` say how far multipliers move at the root; `ranking` is for alternatives."""
+        self._recorder = recorder
         self.ceilings, self.weights, self.stack = ceilings, weights, new_stack(lists)
         self._lists, self._layout = lists, lay_out(lists, ceilings)
         self._parameters = ROOT
-        self._space = self._new_workspace()
+        self._make_workspace()
         self._tight: TightSearch | None = None
         start, use = (
             lists.start if ranking else lists.start[:0],
@@ -72,21 +83,23 @@ class Explorer:
         """The nodes' units for one of the lists'."""
         return float(self._layout.scale)
 
-    def _new_workspace(self) -> Workspace:
+    def _make_workspace(self) -> None:
         blocks, order = self._layout.blocks, self._layout.order
         cap, trial, subgradient = np.zeros((3, len(blocks.ceiling)), blocks.cost.dtype)
         unrounded, weight = np.zeros((2, len(blocks.ceiling)), np.float32)
         weight[: len(order)] = self.weights[order] if self._parameters is ROOT else 1
         free, chosen = np.zeros((2, len(blocks.fixed) + ROWS_AT_ONCE), np.uint32)
         reduced, spare = np.zeros((2, len(blocks.fixed) + ROWS_AT_ONCE), np.int64)
-        return Workspace(cap, trial, unrounded, subgradient, weight, free, reduced, chosen, spare)
+        self._space = Workspace(
+            cap, trial, unrounded, subgradient, weight, free, reduced, chosen, spare
+        )
+        self._journal = new_journal(len(blocks.fixed), trial, bool(self._recorder))
 
     def create_root(self, multipliers: Array) -> None:
-        nodes, lists = self.stack.rows, self._lists
+        nodes = self.stack.rows
         self.stack.tally.depth = 1
         nodes.multipliers[0, : len(multipliers)] = multipliers[self._layout.order] * self.scale
-        if not lists.limits[0]:  # Otherwise an idle site may make up the number.
-            nodes.status[0, np.bincount(lists.site, minlength=len(lists.fixed)) == 0] = CLOSED
+        nodes.status[0, useless_sites(self._lists)] = CLOSED
 
     def root_multipliers(self) -> Array:
         multipliers = np.empty(len(self.ceilings))
@@ -114,14 +127,16 @@ class Explorer:
         nodes, self._parameters = self.stack.rows, WIDE_GAP
         if tight:
             nodes.step_size[0] = math.nan  # There it holds the price of the count, not yet known.
-            self._tight = TightSearch(self._lists, self._layout, self._space, self.stack.tally)
+            self._tight = TightSearch(
+                self._lists, self._layout, self._space, self.stack.tally, self._journal
+            )
             return
         nodes.step_size[0] = WIDE_GAP.first_step
         if narrow:
             self._layout = narrowed(self._layout)
             nodes.multipliers[0] /= 2**NARROW_BITS
             nodes.bound[0] >>= NARROW_BITS
-        self._space = self._new_workspace()
+        self._make_workspace()
 
     def explore(self, cutoffs: Cutoffs, until: int) -> Array | None:
         """As `NodeSolver.explore`."""
@@ -132,10 +147,20 @@ class Explorer:
         cutoff = Cutoff(listed, *self._lists.limits.tolist())
         screen = self._screen._replace(best_limit=best)
         if self._tight:
-            return self._tight.step(nodes, cutoff, screen, until) if tally.depth else None
-        state = nodes, tally, self._space, self._parameters
-        explore(layout.blocks, layout.offsets, *state, cutoff, screen, until)
-        return nodes.status[tally.depth] == OPEN if tally.outcome == LEAF else None
+            plan = self._tight.step(nodes, cutoff, screen, until) if tally.depth else None
+        else:
+            state = nodes, tally, self._space, self._parameters
+            explore(layout.blocks, layout.offsets, *state, cutoff, screen, until, self._journal)
+            plan = nodes.status[tally.depth] == OPEN if tally.outcome == LEAF else None
+        if self._recorder and plan is not None and tally.outcome == LEAF:
+            self._recorder.note_leaf(nodes.status[tally.depth])
+        if self._recorder and is_half_full.py_func(self._journal):  # type: ignore[attr-defined]
+            self.pass_on_records()
+        return plan
+
+    def pass_on_records(self) -> None:
+        if self._recorder:
+            self._recorder.pass_on(self._journal, self._layout)
 
     def load_kernels(self) -> None:
         if self._tight:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.proofs.journal import Journal, is_recording, note_bound, take_up
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy
 from parallel_splp.support.jit import helper, inline
@@ -175,6 +176,12 @@ def settle(bound: int, free: int, left: Cutoff, paid: int, caps: Array) -> int:
 
 
 @inline
+def known_bound(nodes: Nodes, top: int, journal: Journal) -> int:
+    """A record needs the multipliers, so there a bound from before does not count."""
+    return -FAR if is_recording(journal) else int(nodes.bound[top])
+
+
+@inline
 def push_child(nodes: Nodes, top: int, site: int, status: int) -> None:
     """Write node `top`, with this `status` for the `site`, to the row above it."""
     child = top + 1
@@ -217,6 +224,7 @@ def bound_node(
     parameters: SubgradientParameters,
     cutoff: Cutoff,
     budget: int,
+    journal: Journal,
 ) -> tuple[int, int, int]:
     """Raise the bound of node `top`; return the outcome, the work, and the free sites listed."""
     status, estimate = nodes.status[top], nodes.estimate[top]
@@ -224,7 +232,11 @@ def bound_node(
     count, opened, paid = _gather(blocks, offsets, status, space)
     fewest, most = cutoff.fewest - opened, cutoff.most - opened
     work = NODE_WORK + SITE_WORK * len(status) + opened * blocks.start[-1] // len(status)
-    outcome = settle(nodes.bound[top], count, Cutoff(cutoff.highest, fewest, most), paid, space.cap)
+    left = Cutoff(cutoff.highest, fewest, most)
+    outcome = settle(known_bound(nodes, top, journal), count, left, paid, space.cap)
+    take_up(journal, status)
+    if outcome == PRUNED:
+        note_bound(journal, status, space.cap)
     if outcome != UNDECIDED:
         return outcome, work, 0
 
@@ -244,6 +256,7 @@ def bound_node(
             value += space.reduced[space.chosen[k]]
         if value > cutoff.highest:
             copy(space.unrounded, multipliers)
+            note_bound(journal, status, space.trial)
             return PRUNED, work, 0
         for k in range(taken):
             estimate[space.free[space.chosen[k]]] += vote
@@ -256,18 +269,22 @@ def bound_node(
         else:
             failures += 1
             size *= parameters.decay if failures % parameters.failures == 0 else 1.0
-        if parameters.branching:
-            room = cutoff.highest - value
-            count, more = fix(space, count, status, pushed_out + room, pulled_in - room)
-            newly_open += more
         steps += 1
         gap = cutoff.highest + 1 - best
         length = AIM * size * gap / (norm + 1e-9)
-        if count == 0 or steps % parameters.round == 0 or (work > budget + OVERRUN and steps > 1):
-            part = (steps % parameters.round or parameters.round) / parameters.round
-            stalled = (best - before) * parameters.patience < part * gap
-            if stalled or count == 0 or work >= budget or vote > LARGEST_VOTE:
-                break
+        part = (steps % parameters.round or parameters.round) / parameters.round
+        stalled = (best - before) * parameters.patience < part * gap
+        ends = steps % parameters.round == 0 or (work > budget + OVERRUN and steps > 1)
+        ends = ends and (stalled or work >= budget or vote > LARGEST_VOTE)
+        # In a recorded proof each fixing costs a record, so there is only one.
+        if parameters.branching and (ends or not is_recording(journal)):
+            room, listed = cutoff.highest - value, count
+            count, more = fix(space, count, status, pushed_out + room, pulled_in - room)
+            newly_open += more
+            if more or count < listed:
+                note_bound(journal, status, space.trial)
+        if ends or count == 0:
+            break
         if steps == 1 or steps % parameters.round == 0:
             before = best
     fading = np.float32(parameters.memory / vote)

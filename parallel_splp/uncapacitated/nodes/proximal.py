@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.proofs.journal import Journal, note_bound, take_up
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy
 from parallel_splp.support.jit import helper, inline, kernel
@@ -19,7 +20,7 @@ from parallel_splp.tree.stack import (
     UNFINISHED,
 )
 from parallel_splp.uncapacitated.bounds.sweeps import SWEEPS, RestrictedLp, follow, sweep
-from parallel_splp.uncapacitated.nodes.node import Cutoff, Nodes, choose, fix, settle
+from parallel_splp.uncapacitated.nodes.node import Cutoff, Nodes, choose, fix, known_bound, settle
 from parallel_splp.uncapacitated.nodes.passes import Workspace
 from parallel_splp.uncapacitated.presolve.lists import Lists
 
@@ -36,9 +37,10 @@ class ProximalWorkspace(NamedTuple):
     lp: RestrictedLp  # The pairs that are left in the node in hand.
     lane: Array  # Of each row.
     reduced: Array
+    whole: Array  # The multipliers of all lanes, as the latest bound took them.
 
 
-def new_proximal_workspace(lists: Lists) -> ProximalWorkspace:
+def new_proximal_workspace(lists: Lists, whole: Array) -> ProximalWorkspace:
     pairs, sites, customers = len(lists.site), len(lists.fixed), len(lists.fallback)
     lp = RestrictedLp(
         np.zeros(customers + 1, np.uint32),
@@ -50,7 +52,7 @@ def new_proximal_workspace(lists: Lists) -> ProximalWorkspace:
         np.empty(sites),
         np.empty((sites, 3)),
     )
-    return ProximalWorkspace(lp, np.empty(customers, np.uint32), np.empty(sites, np.int64))
+    return ProximalWorkspace(lp, np.empty(customers, np.uint32), np.empty(sites, np.int64), whole)
 
 
 @inline
@@ -74,6 +76,7 @@ def _fill(
                 break
             lp.site[pairs], lp.cost[pairs] = lists.site[k], cost
             pairs += state == FREE
+        proximal.whole[lane] = cap
         if pairs == lp.start[rows]:
             paid += int(cap)
             continue
@@ -84,13 +87,15 @@ def _fill(
 
 
 @helper
-def _reduce(lp: RestrictedLp, rows: int, fixed: Array, reduced: Array) -> int:
+def _reduce(proximal: ProximalWorkspace, rows: int, fixed: Array) -> int:
     """The exact reduced costs at the multipliers, cut off to whole numbers; returns their sum."""
+    lp, reduced = proximal.lp, proximal.reduced
     copy(fixed, reduced)
     total = 0
     for row in range(rows):
         whole = int(lp.multipliers[row])
         total += whole
+        proximal.whole[proximal.lane[row]] = whole
         for k in range(lp.start[row], lp.start[row + 1]):
             if lp.cost[k] >= whole:
                 break
@@ -126,6 +131,7 @@ def bound_tightly(
     proximal: ProximalWorkspace,
     cutoff: Cutoff,
     most_rounds: int,
+    journal: Journal,
 ) -> tuple[int, float, int]:
     """Raise the bound of node `top`; return the outcome, an estimate of its LP value, and work."""
     status, shares, lp = nodes.status[top], nodes.estimate[top], proximal.lp
@@ -137,16 +143,18 @@ def bound_tightly(
         count += status[site] == FREE
         if status[site] == OPEN:
             paid, fewest, most = paid + fixed[site], fewest - 1, most - 1
-    outcome = settle(
-        nodes.bound[top], count, Cutoff(cutoff.highest, fewest, most), paid, lp.cap[:rows]
-    )
+    left = Cutoff(cutoff.highest, fewest, most)
+    outcome = settle(known_bound(nodes, top, journal), count, left, paid, lp.cap[:rows])
+    take_up(journal, status)
+    if outcome == PRUNED:
+        note_bound(journal, status, proximal.whole)
     if outcome != UNDECIDED:
         return outcome, 0.0, work
     _set_stiffness(lp, rows)
     price, at_first = nodes.step_size[top], count
     likely = missed = 0.0  # The LP value, going by the shares; and by how much they miss the count.
     for turn in range(most_rounds):
-        value = paid + _reduce(lp, rows, fixed, proximal.reduced)
+        value = paid + _reduce(proximal, rows, fixed)
         likely = float(value)
         for k in range(count):
             space.reduced[k] = proximal.reduced[space.free[k]]
@@ -156,10 +164,13 @@ def bound_tightly(
         for k in range(taken):
             value += space.reduced[space.chosen[k]]
         if value > cutoff.highest:
+            note_bound(journal, status, proximal.whole)
             return PRUNED, 0.0, work
         nodes.bound[top] = max(nodes.bound[top], value)
-        spare = cutoff.highest - value
-        count, _ = fix(space, count, status, pushed_out + spare, pulled_in - spare)
+        spare, listed = cutoff.highest - value, count
+        count, opened = fix(space, count, status, pushed_out + spare, pulled_in - spare)
+        if opened or count < listed:
+            note_bound(journal, status, proximal.whole)
         settled = abs(likely - value) < SETTLED * (cutoff.highest - likely)
         if turn > 1 and settled and missed < MISSED_SITES:
             break

@@ -22,6 +22,7 @@ from parallel_splp.uncapacitated.nodes.ceilings import choose_ceilings
 from parallel_splp.uncapacitated.nodes.explorer import Explorer, new_stack
 from parallel_splp.uncapacitated.nodes.neighbours import neighbours
 from parallel_splp.uncapacitated.nodes.node import Nodes
+from parallel_splp.uncapacitated.nodes.recording import ListRecorder
 from parallel_splp.uncapacitated.presolve.evaluate import serve
 from parallel_splp.uncapacitated.presolve.lists import one_pair
 from parallel_splp.uncapacitated.presolve.reduction import Prepared
@@ -49,6 +50,7 @@ class ListNodeSolver(NodeSolver):
         self._context, self._lists, self._scale = context, prepared.lists, prepared.scale
         self._mode = NodeMode()
         self._explorer: Explorer | None = None  # Until the root is done, only rank 0 has one.
+        self.recorder: ListRecorder | None = None
 
     @cached_property
     def stack(self) -> Stack[Nodes]:  # type: ignore[override]
@@ -61,7 +63,7 @@ class ListNodeSolver(NodeSolver):
 
     def _explore_on(self, ceilings: Array, weights: Array) -> Explorer:
         ranking = bool(self._context.parameters.alternatives)
-        self._explorer = Explorer(self._lists, ceilings, weights, ranking)
+        self._explorer = Explorer(self._lists, ceilings, weights, ranking, self.recorder)
         self.stack = self._explorer.stack
         return self._explorer
 
@@ -86,6 +88,10 @@ class ListNodeSolver(NodeSolver):
         if plan is not None:
             self.stack.tally.work += COSTING_WORK + CUSTOMER_WORK * len(self._lists.fallback)
         return plan
+
+    def pass_on_records(self) -> None:
+        if self._explorer:
+            self._explorer.pass_on_records()
 
     def start_branching(self, cutoff: int, bound: float, incumbent: Array) -> None:
         mode, root = self._mode, self._explorer

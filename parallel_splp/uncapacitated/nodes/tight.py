@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from parallel_splp.proofs.journal import Journal, note_branch
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import kernel
 from parallel_splp.support.records import new_record
@@ -26,12 +27,19 @@ NEARLY_WHOLE = 0.2  # With no spread above this, the rounded shares are worth co
 OPEN_BONUS = 1e-3  # Among sites without spread, one that is open is branched on.
 
 _push_child, _split = kernel(push_child.py_func), kernel(split.py_func)  # type: ignore[attr-defined]
+_note_branch = kernel(note_branch.py_func)  # type: ignore[attr-defined]
 
 
 class TightSearch:
-    def __init__(self, lists: Lists, layout: Layout, space: Workspace, tally: Tally) -> None:
+    def __init__(
+        self, lists: Lists, layout: Layout, space: Workspace, tally: Tally, journal: Journal
+    ) -> None:
+        self._journal = journal
         self._lists, self._space, self._tally = lists, space, tally
-        self._fixed, self._proximal = layout.blocks.fixed, new_proximal_workspace(lists)
+        self._fixed, self._proximal = (
+            layout.blocks.fixed,
+            new_proximal_workspace(lists, space.trial),
+        )
         up, down = layout.scale.numerator, layout.scale.denominator.bit_length() - 1
         self._layout = layout.order, layout.blocks.ceiling, up, down
 
@@ -39,14 +47,17 @@ class TightSearch:
         nodes, nothing = Nodes(*(rows[:2].copy() for rows in like)), Cutoff(-1, 0, -1)
         tally = new_record(Tally)
         tally.depth = 1
+        noted = int(self._journal.filled[0])
         self._bound(nodes, 0, nothing, 0)
+        _note_branch(self._journal, nodes.status[0], 0)
+        self._journal.filled[0] = noted
         screen_from_python(screen._replace(use=screen.use.copy()), nodes.status[0], nothing)
         _push_child(nodes, 0, 0, OPEN)
         _split(nodes, tally, 0, 0.5)
 
     def _bound(self, nodes: Nodes, top: int, cutoff: Cutoff, rounds: int) -> tuple[int, float]:
         state = self._lists, self._layout, self._fixed, nodes, top, self._space, self._proximal
-        outcome, likely, work = bound_tightly(*state, cutoff, rounds)
+        outcome, likely, work = bound_tightly(*state, cutoff, rounds, self._journal)
         self._tally.work += SCALAR_WORK * work
         return outcome, likely
 
@@ -59,6 +70,7 @@ class TightSearch:
             cutoff, work = screen_from_python(screen, status, cutoff)
             tally.work += work
         outcome, likely = self._bound(nodes, top, cutoff, MOST_ROUNDS)
+        tally.outcome = outcome
         if outcome in (PRUNED, LEAF):
             close.py_func(tally)  # type: ignore[attr-defined]
             return status == OPEN if outcome == LEAF else None
@@ -73,6 +85,7 @@ class TightSearch:
             score = spread + OPEN_BONUS * shares + (screen.use == WOULD_SERVE)
             site = int(np.where(free, score, -1).argmax())
         if site >= 0:
+            _note_branch(self._journal, status, site)
             _split(nodes, tally, site, 0.5)
         rounded = shares > 0.5
         allowed = cutoff.fewest <= np.count_nonzero(rounded) <= cutoff.most
@@ -92,11 +105,14 @@ class TightSearch:
                 return site
             product = 1.0
             for status, other in ((OPEN, CLOSED), (CLOSED, OPEN)):
+                noted = int(self._journal.filled[0])
+                _note_branch(self._journal, nodes.status[top], site)
                 _push_child(nodes, top, site, status)
                 outcome, value = self._bound(nodes, top + 1, cutoff, STRONG_ROUNDS)
                 if outcome == PRUNED:
                     nodes.status[top, site] = other
                     return -1
+                self._journal.filled[0] = noted  # The trial has proved nothing.
                 product *= max(value - likely, gap / LEAST_GAIN)
             pseudocost[site] = math.sqrt(product) / spread[site]
             if self._tally.work > until + OVERRUN:

@@ -39,6 +39,12 @@ def are_short(lists: Lists) -> bool:
     return SPARSENESS * len(lists.site) < len(lists.fixed) * len(lists.fallback)
 
 
+def useless_sites(lists: Lists) -> Array:
+    """Marks those that nobody lists, unless an idle site may be needed to make up the number."""
+    unlisted = np.bincount(lists.site, minlength=len(lists.fixed)) == 0
+    return np.zeros_like(unlisted) if lists.limits[0] else np.asarray(unlisted)
+
+
 def one_pair(like: Lists) -> Lists:
     """The smallest lists of the same types, on which kernels can be loaded."""
     small = Lists(*(np.zeros((1,) * array.ndim, array.dtype) for array in like))

@@ -1,0 +1,62 @@
+"""What a checkable proof costs, and which public proofs the checker confirms. On one rank.
+
+python benchmarks/certificates.py cost FOLDER      plain search, writing, and checking
+python benchmarks/certificates.py verify FOLDER    the quick proofs and gap-c, with --verify
+"""
+
+import collections
+import csv
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from parallel_splp import read, solve
+from parallel_splp.instance import definition_of
+from parallel_splp.model.question import Question, pose
+from parallel_splp.proofs.checker import Checker, files_of
+from parallel_splp.proofs.problem import problem_of
+
+SAMPLES = (
+    ("koerkel-ghosh/ga500c-2.gz", {}),
+    ("koerkel-ghosh/ga250b-1.gz", {}),
+    ("gap-c/633GapCS.txt.gz", {}),
+    ("pmed/pmed36.txt.gz", {}),
+    ("avella-boccia/i300_6.plc.gz", {"capacitated": True}),
+)
+
+
+def cost(folder):
+    for name, asked in SAMPLES:
+        instance = read(Path(folder, name))
+        plain = solve(instance, seed=1, prove=True, **asked)
+        with tempfile.TemporaryDirectory() as proof:
+            written = solve(instance, seed=1, prove=True, certificate=proof, **asked)
+            began, parts = time.perf_counter(), files_of(Path(proof))
+            checker = Checker(problem_of(pose(definition_of(instance), Question(**asked))))
+            for path, length in parts.items():
+                checker.read(path, length)
+            bound, seconds = float(checker.proved()), time.perf_counter() - began
+        print(
+            f"{name}: plain {plain.search_seconds:.2f} s, {plain.nodes} nodes; writing "
+            f"{written.search_seconds:.2f} s, {written.nodes} nodes; checking {seconds:.2f} s; "
+            f"{sum(parts.values()) / written.nodes:.0f} bytes a node; {bound} of {written.cost}",
+            flush=True,
+        )
+
+
+def verify(folder):
+    with open(Path(folder, "optima.csv")) as stream:
+        rows = list(csv.DictReader(stream))
+    found = collections.defaultdict(list)
+    for row in rows:
+        if row["status"] == "optimal" or row["family"] != "koerkel-ghosh":
+            result = solve(read(Path(folder, row["file"])), seed=1, prove=True, verify=True)
+            found[row["family"]].append(result)
+    for family, results in found.items():
+        verified = sum(k.verified and k.status == "optimal" for k in results)
+        seconds = sum(k.search_seconds for k in results)
+        print(f"{family}: {verified} of {len(results)} verified, in {seconds:.1f} s", flush=True)
+
+
+{"cost": cost, "verify": verify}[sys.argv[1]](sys.argv[2])

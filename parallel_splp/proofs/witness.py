@@ -1,0 +1,160 @@
+"""Where the records of a tree go: to a certificate, to the checker at once, or to both."""
+
+import json
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_splp.model.definition import Definition
+from parallel_splp.parallel.world import OnRoot, World
+from parallel_splp.proofs import folder as files
+from parallel_splp.proofs.checker import Block, Checker, Problem, Refused
+from parallel_splp.proofs.problem import problem_of, root_of
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import OutputError
+from parallel_splp.support.notify import Notify
+
+PARTS, ODD_NODES, BOUND = "witness/parts", "witness/odd_nodes", "witness/bound"  # In a checkpoint.
+
+
+class Verdict(NamedTuple):
+    bound: float | None = None  # What the checker has proved of all plans, if it has.
+    refusal: str = ""
+
+
+class Witness:
+    """Every rank has one. All call each method together, except `take`."""
+
+    def __init__(
+        self,
+        world: World,
+        posed: OnRoot[Definition],
+        digest: str,
+        folder: Path | None,
+        verify: bool,
+        notify: Notify,
+    ) -> None:
+        """The `digest` names the instance and the question in the certificate."""
+        self._world, self._folder, self._notify, self._digest = world, folder, notify, digest
+        self.root: Array = world.broadcast(root_of(posed) if posed else None)
+        self._checker = (
+            Checker(world.broadcast(problem_of(posed) if posed else None)) if verify else None
+        )
+        self._earlier: dict[str, int] = {}  # The parts from before a resume, and their lengths.
+        self._part: files.Part | None = None
+        self._serial, self._refusal, self._own_failure = 0, "", ""
+        self.write_error: OutputError | None = None
+        self.verdict = Verdict()  # At the latest checkpoint.
+
+    def begin_tree(self) -> None:
+        """Forget all records so far."""
+        self._earlier, self._refusal = {}, ""
+        if self._checker:
+            self._checker = Checker(self._checker.problem)
+        if self._folder and self._world.rank == 0:
+            files.clear(self._folder)
+        self._world.rest()
+        self._begin_part()
+
+    def _begin_part(self) -> None:
+        self._serial += 1
+        if self._folder:
+            self._part = files.Part(self._folder, self._serial, self._world.rank)
+
+    def take(self, block: Block, shift: int = 0) -> None:
+        """The multipliers count as shifted left by `shift` bits."""
+        if self._part and not self._own_failure:
+            try:
+                self._part.append(files.encoded(block, shift))
+            except OSError as error:
+                self._own_failure = error.strerror or str(error)
+        if self._checker and not self._refusal:
+            shifted = block.multipliers.astype(np.int64) << shift if shift else block.multipliers
+            try:
+                self._checker.take(block._replace(multipliers=shifted))
+            except Refused as error:
+                self._refusal = str(error)
+
+    def end_turn(self) -> None:
+        """If any rank cannot write, the certificate is removed, to leave room for the run file."""
+        world = self._world
+        if not (self._folder and world.highest(bool(self._own_failure))):
+            return
+        cause = world.broadcast(max(world.collect(self._own_failure), default=""))
+        self.write_error = OutputError(
+            f"{self._folder}: the certificate could not be written: {cause}"
+        )
+        self._notify(f"warning: {self.write_error}; the search goes on without it")
+        files.clear(self._folder)
+        self._folder = self._part = None
+
+    def save(self, finished: bool) -> dict[str, Array]:
+        """Complete on rank 0."""
+        state: dict[str, Array] = {}
+        if (parts := self._save_parts()) is not None:
+            state[PARTS] = np.frombuffer(json.dumps([self._serial, parts]).encode(), np.uint8)
+        if checker := self._checker:
+            found = self._world.collect((checker.odd, checker.bound, self._refusal))
+            whole = joined(checker.problem, [k[:2] for k in found])
+            refusal = max((k[2] for k in found), default="")
+            if finished and found and not refusal:
+                try:
+                    whole.proved()
+                except Refused as error:
+                    refusal = str(error)
+            self.verdict = Verdict(
+                float(whole.bound) if finished and not refusal else None, refusal
+            )
+            if not refusal:
+                state[ODD_NODES] = np.frombuffer(b"".join(sorted(whole.odd)), np.uint8)
+                state[BOUND] = np.array(float(whole.bound))
+        return state
+
+    def _save_parts(self) -> dict[str, int] | None:
+        """The lengths of all parts, unless there is no certificate."""
+        if not (self._folder and self._part):
+            return None
+        try:
+            self._part.make_durable()
+        except OSError as error:
+            self._own_failure = error.strerror or str(error)
+        own = self._world.collect((self._part.name, self._part.length))
+        parts = self._earlier | {name: length for name, length in own if length}
+        if own:
+            try:
+                files.write_index(self._folder, {"digest": self._digest}, parts)
+            except OutputError as error:
+                self._own_failure = str(error).rpartition(": ")[2]
+        self.end_turn()
+        return parts if self._folder else None
+
+    def restore(self, state: dict[str, Array]) -> bool:
+        """From rank 0's `state`. Returns whether all records so far are there."""
+        found = None
+        if self._world.rank == 0:
+            serial, parts = json.loads(state[PARTS].tobytes()) if PARTS in state else (0, None)
+            has_parts = not self._folder or parts is not None and files.holds(self._folder, parts)
+            found = serial, parts or {}, has_parts and (not self._checker or BOUND in state)
+        self._serial, self._earlier, complete = self._world.broadcast(found)
+        if not complete:
+            self._notify(
+                "The proof so far was not recorded, or its records are gone. The plan is kept, and "
+                "the tree starts again"
+            )
+            return False
+        if self._checker and self._world.rank == 0:
+            self._checker.odd = set(map(bytes, state[ODD_NODES].reshape(-1, len(self.root))))
+            self._checker.bound = float(state[BOUND])
+        self._begin_part()
+        return True
+
+
+def joined(problem: Problem, findings: list[tuple[set[bytes], Fraction | float]]) -> Checker:
+    """One that has taken the records of several."""
+    whole = Checker(problem)
+    for odd, bound in findings:
+        whole.odd ^= odd
+        whole.bound = min(whole.bound, bound)
+    return whole
