@@ -28,7 +28,7 @@ SAMPLES = (
 
 def cost(folder):
     for name, asked in SAMPLES:
-        instance = read(Path(folder, name))
+        instance = read(Path(folder, name), format="avella-boccia" if asked else None)
         plain = solve(instance, seed=1, prove=True, **asked)
         with tempfile.TemporaryDirectory() as proof:
             written = solve(instance, seed=1, prove=True, certificate=proof, **asked)
