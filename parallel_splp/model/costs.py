@@ -22,6 +22,7 @@ LARGEST_COST = 1e100  # A service cost above this counts as forbidden.
 ROUNDINGS = {"none": None, "nearest": 0.5, "down": 0.0}  # What is added before cutting off.
 BLOCK = 2_000_000  # Pairs handled at a time, to keep temporary arrays small.
 NEIGHBOURS = 256  # Customers whose sites in reach are looked for together.
+SEARCH_WIDTH = 1024  # Values tried at a time, so that seven rounds settle a float.
 SITE_BITS = 20  # Enough for `memory.MOST_SITES`.
 
 
@@ -208,6 +209,22 @@ class Points:
     def in_space(self, points: Array) -> Array:
         """Coordinates in which the straight line orders distances rightly."""
         return on_unit_sphere(points) if self.geographic else points
+
+    def distance_of(self, line: Array) -> Array:
+        """From a straight line in space to a distance, which is infinite beyond the reach."""
+        return self._cost(line, np.ones(1))
+
+    def squared_line(self, limit: float) -> float:
+        """The square of the longest straight line whose distance is within `limit`, or else -1."""
+        low, high = (
+            -1,
+            int(np.array(1e300).view(np.int64)),
+        )  # Floats are in the order of their bits.
+        while high - low > 1:
+            bits = np.arange(low + 1, high, (high - low) // SEARCH_WIDTH + 1)
+            within = np.count_nonzero(self.distance_of(np.sqrt(bits.view(float))) <= limit)
+            low, high = np.concatenate([[low], bits, [high]])[within : within + 2].tolist()
+        return float(np.array(low).view(float)) if low >= 0 else -1.0
 
     def _cost(self, line: Array, weight: Array) -> Array:
         distance = rounded(arc_km(line) if self.geographic else line, self.rounding)

@@ -72,7 +72,7 @@ def in_three_dimensions(costs: Points, points: Array) -> Array:
     return np.pad(costs.in_space(points), ((0, 0), (0, int(not costs.geographic))))
 
 
-def _boxes(points: Array, size: int) -> Array:
+def boxes_of(points: Array, size: int) -> Array:
     starts = np.arange(0, len(points), size)
     return np.hstack([np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)])
 
@@ -85,8 +85,8 @@ def customer_blocks(costs: Points) -> CustomerBlocks:
     return CustomerBlocks(
         np.ascontiguousarray(points.T),
         padded(costs.weight),
-        _boxes(points, BLOCK),
-        _boxes(points, BLOCK * GROUP),
+        boxes_of(points, BLOCK),
+        boxes_of(points, BLOCK * GROUP),
         costs.geographic,
         -1.0 if added is None else added,
         costs.reach,
@@ -94,7 +94,7 @@ def customer_blocks(costs: Points) -> CustomerBlocks:
 
 
 def site_boxes(points: Array) -> SiteBoxes:
-    small, large = _boxes(points, SMALL_BOX), _boxes(points, SMALL_BOX * LARGE_BOX)
+    small, large = boxes_of(points, SMALL_BOX), boxes_of(points, SMALL_BOX * LARGE_BOX)
     near_group, near_block = np.empty((2, len(points)), np.int64)
     costs = np.empty(BLOCK * len(points))
     return SiteBoxes(np.hstack([points, points]), small, large, near_group, near_block, costs)
