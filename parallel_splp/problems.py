@@ -5,10 +5,27 @@ from parallel_splp.model.question import Question
 from parallel_splp.uncapacitated.formulation import Uncapacitated
 
 
-def formulation_for(question: Question) -> Formulation:
-    """The `question` has been through `Question.about`."""
-    if question.capacitated:  # Imported late, since most runs would only wait for it.
+def formulation_for(question: Question, records_proof: bool = False) -> Formulation:
+    """The `question` has been through `Question.about`.
+
+    The others are imported late, since most runs would only wait for them.
+    """
+    if question.capacitated:
         from parallel_splp.capacitated.formulation import Capacitated
 
         return Capacitated()
-    return Uncapacitated()
+    if question.objective == "cost" and question.max_distance is None:
+        return Uncapacitated()
+    if question.objective == "coverage":
+        from parallel_splp.covering.demand.formulation import MostDemand
+
+        return MostDemand()
+    from parallel_splp.covering.formulation import Covering
+    from parallel_splp.covering.within_reach import WithinReach
+
+    # Dominated sites may be in an alternative, and the checker knows nothing of them.
+    needs_lists = (
+        question.alternatives or records_proof or getattr(question, "preset", "") == "paper"
+    )
+    counts_sites = question.objective == "fewest-sites" and not (question.has_count or needs_lists)
+    return Covering() if counts_sites or question.objective == "longest-distance" else WithinReach()

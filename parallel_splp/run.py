@@ -106,7 +106,7 @@ class Run(Observer):
         with self._held:
             opening, task = world.on_root(self._open) or (None, None)
             settings, resumed, spreads, seconds = world.broadcast(opening)
-            formulation = formulation_for(settings.parameters)
+            formulation = formulation_for(settings.parameters, settings.records_proof)
             if spreads:
                 began = time.perf_counter()
                 task = self._task_for_region(settings, resumed)
@@ -155,7 +155,9 @@ class Run(Observer):
             if start:
                 resuming.check_same_input(start.answer, given, instance.checksum)
                 settings = self._settings_after(start.answer, settings)
-            auditor = Auditor(formulation_for(parameters), given, instance.checksum, settings)
+            auditor = Auditor(
+                formulation_for(parameters, records_proof), given, instance.checksum, settings
+            )
             task = Task(auditor, start)
             if settings.records_proof:
                 require_checkable(auditor.posed, parameters)

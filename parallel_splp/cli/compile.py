@@ -11,6 +11,7 @@ import numpy as np
 
 from parallel_splp.capacitated.variants import load_all
 from parallel_splp.cli.context import Context
+from parallel_splp.covering import variants as covering_variants
 from parallel_splp.parallel.world import usable_cores
 from parallel_splp.readers.scan import scan_numbers
 from parallel_splp.support import kernel_cache
@@ -18,7 +19,9 @@ from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.notify import Activity
 from parallel_splp.uncapacitated import variants
 
-JOBS = {"capacities": load_all} | variants.ALL  # The longest first.
+JOBS = (
+    {"capacities": load_all} | variants.ALL | {"covering": covering_variants.load_all}
+)  # The longest first.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -88,6 +88,10 @@ class Search(ABC):
     def postsolve(self, state: State) -> Solution:
         """On each rank with a task: what the workers' saved `state` means for the instance."""
 
+    def finish(self, found: Solution) -> Solution:
+        """A last improvement of what `postsolve` gave. A checkpoint or a signal goes without."""
+        return found
+
 
 class Formulation(ABC):
     """One kind of problem. Only `search` is called on all ranks; the rest is rank 0's."""

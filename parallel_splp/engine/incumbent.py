@@ -12,8 +12,6 @@ from parallel_splp.model.claims import TARGET_TOLERANCE, TOLERANCE, relative_gap
 from parallel_splp.support.arrays import Array
 
 EARLY_TOLERANCE = 1e-9  # For a proof while the bound is still rising, since more may come cheaply.
-TREE_TOLERANCE = 0.9 * TOLERANCE  # The rest is left for rounding on the way back to the input.
-EXACT_BELOW = 2**24  # Units, up to which the tree's 32-bit floats tell plans apart to the unit.
 GAP_MARGIN = 1e-9  # Of a gap that the user allows, so that rounding cannot pass it.
 UNIT_MARGIN = 1e-6  # Of a unit, so that a target on a whole unit is not rounded down.
 NO_TARGET = -1  # No plan costs this few units.
@@ -66,17 +64,9 @@ class Incumbent:
         """A bound beyond which there is nothing to gain."""
         return self.scale.needed_for_proof(self.best.cost, EARLY_TOLERANCE)
 
-    def exact_cutoff(self, best: float) -> int:
-        """A tree that finds no plan below this has proved that none is better than `best`."""
-        scale = self.scale
-        if best >= (beyond := min(scale.infeasible_from, scale.above_all)):
-            return beyond
-        to_the_unit = not scale.error and best < EXACT_BELOW
-        return math.ceil(scale.needed_for_proof(best, 0.0 if to_the_unit else TREE_TOLERANCE))
-
     def cutoff(self, best: float) -> int:
         """The same, but lower if the user is content with a gap."""
-        scale, gap, exact = self.scale, self._context.limits.gap, self.exact_cutoff(best)
+        scale, gap, exact = self.scale, self._context.limits.gap, self.scale.exact_cutoff(best)
         if not gap or isinstance(gap, str) or best >= min(scale.infeasible_from, scale.above_all):
             return exact
         allowed = gap * (1 - GAP_MARGIN) * abs(scale.cost(best)) - 2 * scale.error
@@ -91,7 +81,7 @@ class Incumbent:
         """What the tree has proved of every plan, in the user's terms."""
         tree = self._context.tree
         units = (
-            min(tree.bound, self.exact_cutoff(self.best.cost))
+            min(tree.bound, self.scale.exact_cutoff(self.best.cost))
             if tree.last_alternative
             else tree.bound
         )

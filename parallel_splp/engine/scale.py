@@ -9,6 +9,8 @@ from parallel_splp.model.claims import TOLERANCE
 FLOAT_ERROR = 1e-13  # Of a bound that was summed in floats: a few hundred roundings.
 ALMOST_ONE = 0.999  # The gap, in whole costs, that leaves no room for a better plan.
 CLAIM_ERROR = 1e-12  # Ten times `FLOAT_ERROR`, so that the gap is still below 1 after that.
+TREE_TOLERANCE = 0.9 * TOLERANCE  # The rest is left for rounding on the way back to the input.
+EXACT_BELOW = 2**24  # Units, up to which the tree's 32-bit floats tell plans apart to the unit.
 
 
 class Scale(NamedTuple):
@@ -43,3 +45,10 @@ class Scale(NamedTuple):
         if self.whole and not self.error:
             allowance = max(allowance, ALMOST_ONE - CLAIM_ERROR * best)
         return best - allowance
+
+    def exact_cutoff(self, best: float) -> int:
+        """A tree that finds no plan below this has proved that none is better than `best`."""
+        if best >= (beyond := min(self.infeasible_from, self.above_all)):
+            return beyond
+        to_the_unit = not self.error and best < EXACT_BELOW
+        return math.ceil(self.needed_for_proof(best, 0.0 if to_the_unit else TREE_TOLERANCE))

@@ -190,4 +190,6 @@ def _checkpoint(search: Search, task: OnRoot[Task], reason: str) -> OnRoot[Check
         strategy=str(context.strategy),
         verdict=context.witness.verdict if context.witness else Verdict(),
     )
-    return Checkpoint(task.auditor.answer(search.postsolve(state), statistics), state)
+    found = search.postsolve(state)
+    found = found if reason in ("running", "signal") else search.finish(found)
+    return Checkpoint(task.auditor.answer(found, statistics), state)

@@ -12,6 +12,8 @@ class Scope(StrEnum):
     AROUND_A_PLAN = "sites around a first plan"
     COARSE = "a coarse map"
     TILES = "one tile of the map after another"
+    CRITICAL = "the customers who are hard to reach"
+    RUNS = "runs of customers in reach"
 
 
 class Heuristic(StrEnum):
@@ -20,6 +22,8 @@ class Heuristic(StrEnum):
     WINDOWS = "tabu search in windows"
     FLOWS = "GA with local search on flows"
     DESCENT = "iterated local search on flows"
+    WEIGHTING = "swaps with growing weights"
+    SWAPS = "GA with swaps"
 
 
 class Bounding(StrEnum):

@@ -93,6 +93,7 @@ class Definition:
     unit: Unit | None = None  # Of the distances, if it is known.
     mixed_units: bool = False  # The lists' coordinates came in different ones.
     spread: Spread | None = None
+    by_longest_distance: bool = False  # A plan costs the most that any customer pays, not the sum.
 
     def add_up(self, own: Array) -> Array:
         """From sums over this rank's customers to sums over all."""
@@ -244,6 +245,8 @@ class Definition:
 
     def total(self, sites: Array, paid: Array) -> float:
         """The fixed costs of `sites` plus what the customers pay, rounded once."""
+        if self.by_longest_distance:
+            return float(paid.max())
         service = [self.sum_of(paid)] if self.spread else paid.tolist()
         return math.fsum(chain(self.fixed_costs[sites].tolist(), service))
 

@@ -29,8 +29,9 @@ class Question(Checked):
     )
     objective: str = option(
         "cost",
-        ("cost", "coverage", "fewest-sites"),
-        "least cost, most demand within --max-distance, or fewest sites that reach everyone",
+        ("cost", "coverage", "fewest-sites", "longest-distance"),
+        "least cost, most demand within --max-distance, fewest sites that reach everyone, or the "
+        "shortest longest trip",
     )
     alternatives: int = option(0, int, "also find this many next-best plans", 0, 1000)
     capacitated: bool | None = option(None, bool, "keep to the sites' capacities")
@@ -50,10 +51,13 @@ class Question(Checked):
             raise InputError("give either --open-count, or --min-open and --max-open")
         if (self.min_open or 0) > (self.max_open or math.inf):
             raise InputError(f"--min-open {self.min_open} is above --max-open {self.max_open}")
-        if self.objective != "cost" and self.max_distance is None:
+        if self.objective in ("coverage", "fewest-sites") and self.max_distance is None:
             raise InputError(f"--objective {self.objective} needs --max-distance")
         if self.objective != "cost" and self.unserved_cost is not None:
             raise InputError(f"--unserved-cost plays no part in --objective {self.objective}")
+        if self.objective == "longest-distance" and (self.alternatives or self.capacitated):
+            what = "--alternatives" if self.alternatives else "capacities"
+            raise InputError(f"--objective longest-distance does not go with {what}")
 
     def about(self, given: Definition) -> Self:
         """In the instance's own unit, and with its capacities if the user has named them."""
@@ -96,12 +100,17 @@ def pose(given: Definition, question: Question) -> Definition:
         posed = replace(posed, fewest=fewest, most=question.open_count or question.max_open)
     if question.max_distance is not None:
         costs, distances = _within(given, question.max_distance)
-        if question.objective != "cost":
+        if question.objective in ("coverage", "fewest-sites"):
             costs = costs.times(np.zeros(given.customers))
         posed = replace(posed, costs=costs, distances=distances)
-    if question.objective == "coverage":
-        if posed.most is None:
-            raise InputError("--objective coverage needs --open-count or --max-open")
+    if question.objective in ("coverage", "longest-distance") and posed.most is None:
+        raise InputError(f"--objective {question.objective} needs --open-count or --max-open")
+    if question.objective == "longest-distance":
+        distances, free = without_huge(posed.measured), np.zeros(given.sites)
+        posed = replace(
+            posed, costs=distances, distances=distances, fixed_costs=free, by_longest_distance=True
+        )
+    elif question.objective == "coverage":
         posed = replace(posed, fixed_costs=np.zeros(given.sites), unserved=demand)
     elif question.objective == "fewest-sites":
         posed = replace(posed, fixed_costs=np.ones(given.sites))

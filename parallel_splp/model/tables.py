@@ -16,6 +16,12 @@ def objective(result: Answer) -> str:
     return str(result.parameters.get("objective", "cost"))
 
 
+def figure_of_merit(result: Answer) -> str:
+    """The field by which the cases of a sweep are compared."""
+    special = {"coverage": "covered_demand", "longest-distance": "longest_distance"}
+    return special.get(objective(result), "cost")
+
+
 def has_capacities(result: Answer) -> bool:
     return stored_flows(result) is not None
 
@@ -64,6 +70,12 @@ def unserved_totals(result: Answer) -> Unserved:
 def unserved_ids(result: Answer) -> Iterator[str]:
     for piece in pieces_of(result) if unserved_totals(result).customers else ():
         yield from (piece.places.customer_ids[k] for k in piece.unserved.tolist())
+
+
+def farthest_customers(result: Answer) -> Array:
+    """Those who set the radius, if that is what was asked for."""
+    is_radius = objective(result) == "longest-distance"
+    return np.flatnonzero(is_radius & np.isclose(result.distances, result.cost, rtol=1e-9, atol=0))
 
 
 def full_sites(result: Answer) -> Array:

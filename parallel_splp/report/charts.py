@@ -9,7 +9,7 @@ import numpy as np
 
 from parallel_splp.benchmark.ledger import Outcome
 from parallel_splp.model.answer import Answer, flows_of
-from parallel_splp.model.tables import objective
+from parallel_splp.model.tables import figure_of_merit
 from parallel_splp.report.plan_map import PALETTE
 from parallel_splp.storage.sweep_folder import SweptCase
 from parallel_splp.support.arrays import Array
@@ -127,7 +127,7 @@ def sweep_charts(option: str, cases: list[SweptCase]) -> list[Chart]:
             for k in names
         ]
 
-    what = "covered_demand" if objective(solved[0][1]) == "coverage" else "cost"
+    what = figure_of_merit(solved[0][1])
     unit = solved[0][1].distance_unit or "distance"
     charts = [
         Chart("trade-off", "The trade-off.", label, what.replace("_", " "), lines(what)),

@@ -15,6 +15,7 @@ from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.large_answer import abridged, customer_count
 from parallel_splp.model.tables import (
     differences,
+    figure_of_merit,
     flow_columns,
     objective,
     rows_of,
@@ -173,8 +174,8 @@ def _sweep_page(folder: Path) -> Page:
         views += [View(label, result, words.certainty(result))] if result else []
     if not views:
         raise InputError(f"{folder}: the sweep has no case with a plan yet")
-    figure = "covered_demand" if objective(views[0].result) == "coverage" else "cost"
-    names = option, "status", figure, "mean_distance", "longest_distance"
+    figures = figure_of_merit(views[0].result), "mean_distance", "longest_distance"
+    names = option, "status", *dict.fromkeys(figures)
     rows = [
         [*(row[k] for k in names), words.listed(row["open_sites"] or [], 6)]
         for row in sweep_rows(option, cases)

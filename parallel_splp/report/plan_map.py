@@ -11,7 +11,7 @@ from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.curve import along_a_curve, cells
 from parallel_splp.model.definition import Places
 from parallel_splp.model.large_answer import customer_count
-from parallel_splp.model.tables import rows_of, site_columns
+from parallel_splp.model.tables import farthest_customers, rows_of, site_columns
 from parallel_splp.report.words import counted, length, names_existing_sites, number
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -115,7 +115,7 @@ class MapMaker:
         note += f" Of the open sites, the {self._most:,} with most demand are shown." * (
             len(result.open_sites) > self._most
         )
-        traces = [*self._customer_traces(result), *sites]
+        traces = [*self._customer_traces(result), self._radius_trace(result), *sites]
         return PlanMap([trace for trace in traces if trace["x"]], note)
 
     def _customer_traces(self, result: Answer) -> list[dict[str, Any]]:
@@ -172,6 +172,15 @@ class MapMaker:
                 symbol="x",
             ),
         ]
+
+    def _radius_trace(self, result: Answer) -> dict[str, Any]:
+        who, said = farthest_customers(result)[: self._most], "Sets the radius"
+        texts = [
+            _text(result.places.customer_ids[k], f"{said}: {length(result, result.cost)}")
+            for k in who
+        ]
+        ring = {"size": 17, "color": RED, "symbol": "circle-open", "line": {"width": 2.5}}
+        return self._trace(said, self._customers[who], texts, **ring)
 
     def _site_traces(self, result: Answer) -> list[dict[str, Any]]:
         columns, ids, opened = site_columns(result), result.places.site_ids, result.open_sites

@@ -6,7 +6,13 @@ import math
 import numpy as np
 
 from parallel_splp.model.answer import Answer, totals_of
-from parallel_splp.model.tables import full_sites, has_capacities, objective, unserved_totals
+from parallel_splp.model.tables import (
+    farthest_customers,
+    full_sites,
+    has_capacities,
+    objective,
+    unserved_totals,
+)
 
 
 def number(value: float) -> str:
@@ -59,6 +65,14 @@ def _worth(result: Answer) -> list[str]:
     within = length(result, result.parameters.get("max_distance") or 0)
     if objective(result) == "fewest-sites":
         return [f"That brings every customer within {within} of a site."]
+    if objective(result) == "longest-distance":
+        who = listed(
+            [result.places.customer_ids[k] for k in farthest_customers(result).tolist()], 5
+        )
+        said = [f"The longest trip is then {length(result, result.cost)}, for {who}."]
+        if before is not None and before < math.inf:
+            said.append(f"With the existing sites alone it is {length(result, before)}.")
+        return said
     if objective(result) == "coverage":
         covered = f"{share(result.covered_demand / (demand or 1))} of the demand"
         alone = (
@@ -93,6 +107,8 @@ def certainty(result: Answer) -> str:
         said = (
             f"No plan covers more than {number(result.places.demand.sum() - result.lower_bound)}."
         )
+    elif objective(result) == "longest-distance":
+        said = f"In every plan, someone travels at least {length(result, result.lower_bound)}."
     elif objective(result) == "fewest-sites":
         said = f"It takes at least {counted(math.ceil(result.lower_bound - 1e-9), 'site')}."
     return f"This is the best plan found, but it is not proved the best. {said}"

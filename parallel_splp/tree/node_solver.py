@@ -28,6 +28,7 @@ class NodeSolver(ABC):
     yields_to_islands = False  # The tree seldom ends, so unless it is asked for, it comes last.
     pauses_after_root = False  # The root's estimate is worth more than the first nodes are.
     stalled_share = 0.25  # Of the tree's time, for islands that have stalled, unless it must prove.
+    proving_share = 0.01  # The same under `--prove`.
     gives_only_bound = False  # So a run that is left to its own limits finishes the root.
 
     @property

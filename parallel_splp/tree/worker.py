@@ -24,7 +24,6 @@ HEAD_START_WORK, HEAD_START_GENERATIONS = 2e6, 8
 # The islands have stalled after this many times the work that their best plan took, plus this much
 # (about 70 ms). Set by trial on the public instances, like the next.
 PATIENCE_FACTOR, PATIENCE_WORK = 4, 5e7
-PROVING_SHARE = 0.01  # Of the tree's time, which stalled islands still get under `--prove`.
 NEIGHBOURS_A_PLACE = 3  # Tried for each place among the alternatives, since some have an idle site.
 
 
@@ -95,7 +94,7 @@ class TreeWorker(Worker):
         incumbent = self._incumbent
         best = min(incumbent.best.cost, incumbent.own_cost)
         to_beat = self.ranking.to_beat if self.ranking else best
-        return Cutoffs(incumbent.cutoff(to_beat), incumbent.exact_cutoff(best))
+        return Cutoffs(incumbent.cutoff(to_beat), incumbent.scale.exact_cutoff(best))
 
     def _try_neighbours(self) -> None:
         """Fill the list of alternatives early, so that the tree has a cutoff to prune by."""
@@ -144,7 +143,8 @@ class TreeWorker(Worker):
         allowed = min(allowed, PATIENCE_FACTOR * islands.settled_work + PATIENCE_WORK)
         return (
             islands.work
-            < allowed + (PROVING_SHARE if prove else self._solver.stalled_share) * tree_work
+            < allowed
+            + (self._solver.proving_share if prove else self._solver.stalled_share) * tree_work
         )
 
     def _create_root(self) -> None:

@@ -40,6 +40,7 @@ class RootOnly(NamedTuple):
     posed: Definition
     postsolve: Postsolve
     customer_order: Array  # Along the map, for a search in windows.
+    first_plan: Array | None = None  # Feasible, where such a plan is hard to find.
 
 
 def own_island(context: Context, prepared: Prepared) -> Island:
@@ -81,6 +82,15 @@ class ListSearch(Search):
             context, island, Incumbent(context, island, prepared.scale, context.limits.target)
         )
         self._prepared, self._root = prepared, root
+        if root and root.first_plan is not None:
+            self._offer(root, root.first_plan)
+
+    def _offer(self, root: RootOnly, plan: Array) -> Array:
+        """Returns the plan as a genome's bits."""
+        sites = root.postsolve.sites
+        bits: Array = plan[sites] if len(sites) else np.zeros(1, bool)
+        self.incumbent.offer(bits, cost_of(self._prepared.lists, bits))
+        return bits
 
     def _tree_worker(self, solver: ListNodeSolver) -> TreeWorker:
         # On a map, the root's estimate is worth more to the islands than the first nodes are.
@@ -104,10 +114,8 @@ class ListSearch(Search):
     def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
         lists, scale, bits = self._prepared.lists, self._prepared.scale, None
         if self._root and multipliers is not None:
-            postsolve = self._root.postsolve
-            bits = plan[postsolve.sites] if len(postsolve.sites) else np.zeros(1, bool)
-            self.incumbent.offer(bits, cost_of(lists, bits))
-            multipliers = postsolve.units(multipliers, scale, lists)
+            bits = self._offer(self._root, plan)
+            multipliers = self._root.postsolve.units(multipliers, scale, lists)
         self._adopt_bound(self.context.world.broadcast(bits), multipliers)
 
     def postsolve(self, state: State) -> Solution:

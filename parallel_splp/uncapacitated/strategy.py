@@ -66,8 +66,9 @@ def _scope(posed: Definition) -> Scope:
 
 def may_be_large_map(parameters: Parameters, limits: Limits) -> bool:
     """Whether the question can do without the lists of the whole map."""
+    by_reach = parameters.max_distance is not None or parameters.objective != "cost"
     needs_lists = limits.prove or parameters.alternatives or not parameters.memetic
-    return not (needs_lists or parameters.capacitated or parameters.max_distance is not None)
+    return not (needs_lists or parameters.capacitated or by_reach)
 
 
 def is_large_by_size(sites: int, customers: int) -> bool:

@@ -32,13 +32,13 @@ from parallel_splp.uncapacitated.presolve.lists import Lists, order_ties
 from parallel_splp.uncapacitated.presolve.reduction import Prepared, index, reduce
 
 
-def _tiny_instance(costs: Matrix | Points) -> Definition:
+def tiny_instance(costs: Matrix | Points) -> Definition:
     nowhere = np.zeros(2, bool)
     return Definition("", Places((), (), np.ones(2)), np.array([2.0, 3.0]), costs, nowhere, nowhere)
 
 
 def _tiny(wide: bool, matrices: bool = False) -> Prepared:
-    given = _tiny_instance(Matrix(np.array([[1.0, 2.5], [2.0, 1.0]]) * (1 + 1e-7 * wide)))
+    given = tiny_instance(Matrix(np.array([[1.0, 2.5], [2.0, 1.0]]) * (1 + 1e-7 * wide)))
     lists, scale = reduce(given, given.costs.rows(), np.inf, True)[0]
     return Prepared(index(lists, matrices), scale)
 
@@ -75,7 +75,7 @@ def _wide_gaps() -> None:
 
 
 def _maps() -> None:
-    share, everyone = _tiny_instance(Points(np.eye(2), np.eye(2), np.ones(2), False)), np.arange(2)
+    share, everyone = tiny_instance(Points(np.eye(2), np.eye(2), np.ones(2), False)), np.arange(2)
     regions: list[Region] = [ListedRegion(_tiny(wide).lists, everyone) for wide in (False, True)]
     for region in (LocatedRegion(share), *regions):
         Relaxation(region, World().total).load_kernels()

@@ -10,6 +10,7 @@ import numpy as np
 from parallel_splp.model.answer import Answer, totals_of
 from parallel_splp.model.tables import (
     differences,
+    farthest_customers,
     full_sites,
     has_capacities,
     objective,
@@ -33,7 +34,12 @@ STOP_REASONS = {
     "signal": "a signal came; --resume carries on",
     "running": "not yet; this is a checkpoint of a job that had not finished",
 }
-EXTRA = {"cost": "extra cost", "coverage": "less covered", "fewest-sites": "extra sites"}
+EXTRA = {
+    "cost": "extra cost",
+    "coverage": "less covered",
+    "fewest-sites": "extra sites",
+    "longest-distance": "extra distance",
+}
 MOST_ROWS, MOST_IDS = 12, 24  # Of sites, so that a summary fits a screen.
 _JSON_KEYS = (
     "cost fixed_cost service_cost lower_bound gap status stop_reason generations "
@@ -115,6 +121,15 @@ def _answer(result: Answer) -> list[tuple[str, str]]:
     if objective(result) == "fewest-sites":
         least = f"no fewer than {math.ceil(result.lower_bound - 1e-9):,} can"
         return [("Sites", f"{result.cost:,.0f} reach everyone {within}"), ("Lower bound", least)]
+    if objective(result) == "longest-distance":
+        radius, least = (
+            f"{amount(k)} {result.distance_unit}".strip() for k in (result.cost, result.lower_bound)
+        )
+        who = few([result.places.customer_ids[k] for k in farthest_customers(result).tolist()], 6)
+        return [
+            ("Longest trip", f"{radius}, for {who}"),
+            ("Lower bound", f"{least} (gap {percent(result.gap)})"),
+        ]
     penalty = unserved_totals(result).cost
     parts = f"fixed {amount(result.fixed_cost)} + service {amount(result.service_cost - penalty)}"
     parts += f" + unserved {amount(penalty)}" if unserved_totals(result).customers else ""
@@ -183,6 +198,9 @@ def facts(result: Answer) -> list[tuple[str, str]]:
     if result.existing_cost is not None and objective(result) == "coverage":
         alone = amount(float(result.places.demand.sum()) - result.existing_cost)
         lines.append(("Existing", f"the existing sites alone cover {alone}"))
+    elif objective(result) == "longest-distance" and (result.existing_cost or math.inf) < math.inf:
+        alone = amount(result.existing_cost or 0)
+        lines.append(("Existing", f"with the existing sites alone, the longest trip is {alone}"))
     elif result.existing_cost == math.inf:
         lines.append(("Saving", "none to state: the existing sites cannot serve every customer"))
     elif result.existing_cost is not None and objective(result) == "cost":
