@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 from collections.abc import Callable
 
 EXIT_SIGNAL = 75
@@ -35,6 +36,10 @@ class Interrupt:
     def _request(self, number: int, frame: object) -> None:
         if not self._requested and hasattr(signal, "setitimer"):
             signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS)
+        elif not self._requested:  # As on Windows.
+            timer = threading.Timer(GRACE_SECONDS, self._expire, (number, frame))
+            timer.daemon = True
+            timer.start()
         self._requested = True
 
     def _expire(self, number: int, frame: object) -> None:
