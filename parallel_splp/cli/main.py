@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from parallel_splp import __version__
 from parallel_splp.cli.context import Context
+from parallel_splp.cli.overview import OVERVIEW
 from parallel_splp.cli.signals import EXIT_SIGNAL, Interrupt
 from parallel_splp.parallel.launcher import join, launched_rank, started_by_srun
 from parallel_splp.parallel.world import World
@@ -37,13 +38,25 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
+class _Overview(argparse.Action):
+    def __init__(self, option_strings: list[str], dest: str, help: str) -> None:
+        super().__init__(option_strings, argparse.SUPPRESS, nargs=0, help=help)
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(OVERVIEW)
+        parser.exit()
+
+
 def _parse(name: str, command: Any, arguments: list[str], speak: bool) -> argparse.Namespace:
     parser = _Parser(
         prog=f"parallel-splp {name}",
         description=command.__doc__,
-        epilog=f"Commands: {', '.join(COMMANDS)}. Without one, solve is meant.",
+        add_help=False,
         allow_abbrev=False,  # A new flag must never change what an old command line means.
     )
+    brief: Any = _Overview if name == "solve" else "help"
+    parser.add_argument("-h", "--help", action=brief, help="show the help and exit")
+    parser.add_argument("--help-all", action="help", help="list every option and exit")
     command.add_arguments(parser)
     parser.add_argument("--quiet", action="store_true", help="no progress on stderr")
     parser.add_argument("--version", action="version", version=f"parallel_splp {__version__}")
@@ -68,9 +81,12 @@ def run(arguments: list[str], interrupt: Interrupt) -> int:
     interrupt.give_up = give_up
     try:
         checks_proof = name == "check" and any(k.startswith("--certificate") for k in arguments)
-        if (name in ON_ALL_RANKS or checks_proof) and not {"-h", "--help", "--version"} & set(
-            arguments
-        ):
+        if (name in ON_ALL_RANKS or checks_proof) and not {
+            "-h",
+            "--help",
+            "--help-all",
+            "--version",
+        } & set(arguments):
             world = join()
             interrupt.reach_blocked_calls()
         elif not first:
