@@ -19,7 +19,7 @@ from parallel_splp.storage.resuming import check_same_input
 from parallel_splp.support.errors import Impossible, InputError, NoPlanYet
 from parallel_splp.support.jit import loading
 from parallel_splp.support.notify import Notify, silent
-from parallel_splp.writers.summary import amount
+from parallel_splp.writers.numbers import amount
 
 WITH_A_TREE = Wanted(tree=True)  # Cases are compared, so each should be proved if that is quick.
 

@@ -21,7 +21,7 @@ from parallel_splp.proofs.problem import problem_of, question_digest, require_ch
 from parallel_splp.readers.solution import read_solution
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
-from parallel_splp.writers.summary import amount, percent
+from parallel_splp.writers.numbers import amount, percent
 
 Verdict = tuple[dict[str, float], list[str]]  # What was recomputed; which claims are false.
 

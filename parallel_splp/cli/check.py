@@ -15,7 +15,8 @@ from parallel_splp.storage.run_file import load_as_stated
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Activity, to_stderr
 from parallel_splp.verify import CertificateJob, certificate_job, verify, with_proved_bound
-from parallel_splp.writers.summary import aligned, amount, percent
+from parallel_splp.writers.numbers import amount, percent
+from parallel_splp.writers.summary import aligned
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

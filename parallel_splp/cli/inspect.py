@@ -12,7 +12,8 @@ from parallel_splp.model.costs import Pairs
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.question import Question
 from parallel_splp.support.notify import printable, some
-from parallel_splp.writers.summary import aligned, amount
+from parallel_splp.writers.numbers import amount
+from parallel_splp.writers.summary import aligned
 
 SAMPLES = 3  # Of sites, of customers, and of each one's pairs.
 

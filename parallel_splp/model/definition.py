@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
@@ -36,6 +36,13 @@ class Places:
     site_points: Array | None = None
     customer_points: Array | None = None
     geographic: bool = False
+    # For ids that were told apart by their row: a name for people, such as "Springfield, Ohio".
+    _labels: dict[str, dict[str, str]] = field(default_factory=dict, repr=False)
+
+
+def labels_of(places: Places, kind: str) -> dict[str, str]:
+    """By id, for the `kind` "site" or "customer"."""
+    return places._labels.get(kind, {})  # noqa: SLF001
 
 
 @dataclass(frozen=True, eq=False)

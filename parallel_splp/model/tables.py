@@ -8,6 +8,7 @@ import numpy as np
 from parallel_splp.model.answer import Answer, flows_of, stored_flows, totals_of
 from parallel_splp.model.flows import exceeds
 from parallel_splp.model.large_answer import pieces_of
+from parallel_splp.model.names import site_names
 from parallel_splp.model.totals import Totals
 from parallel_splp.support.arrays import Array
 
@@ -85,9 +86,9 @@ def full_sites(result: Answer) -> Array:
 
 
 def differences(result: Answer, sites: Array) -> tuple[list[str], list[str]]:
-    """The ids that a plan with the open `sites` opens, and those that it closes."""
-    ids, best = result.places.site_ids, result.open_sites
-    return [ids[k] for k in np.setdiff1d(sites, best)], [ids[k] for k in np.setdiff1d(best, sites)]
+    """The names of the sites that a plan with the open `sites` opens, and that it closes."""
+    opens, closes = np.setdiff1d(sites, result.open_sites), np.setdiff1d(result.open_sites, sites)
+    return site_names(result, opens), site_names(result, closes)
 
 
 def rows_of(columns: dict[str, Array]) -> Iterator[tuple[Any, ...]]:

@@ -45,7 +45,8 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         remarks.notice(
             "No demand column: every customer counts as 1 (--column demand=HEADER names one)"
         )
-    places = Places(tuple(sites.ids.names), tuple(customers.ids.names), demand)
+    labels = {"site": sites.labels, "customer": customers.labels}
+    places = Places(tuple(sites.ids.names), tuple(customers.ids.names), demand, _labels=labels)
     if sites.located is not None and customers.located is not None:
         points: dict[str, Any] = {
             "site_points": sites.located,

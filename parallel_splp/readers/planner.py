@@ -9,7 +9,7 @@ from unicodedata import normalize
 import numpy as np
 
 from parallel_splp.instance import Instance, instance_from
-from parallel_splp.model.definition import Definition
+from parallel_splp.model.definition import Definition, labels_of
 from parallel_splp.readers.joining import join
 from parallel_splp.readers.options import Tables
 from parallel_splp.readers.remarks import Remarks
@@ -84,6 +84,7 @@ def with_statuses(
 ) -> Instance:
     """The instance, with the sites named by id forced open or ruled out."""
     position = {site: k for k, site in enumerate(given.places.site_ids)}
+    position |= {label: position[k] for k, label in labels_of(given.places, "site").items()}
     forced, closed = np.zeros((2, given.sites), bool)
     for status, mask, ids in (("open", forced, open_ids), ("closed", closed, closed_ids)):
         for name in [ids] if isinstance(ids, str | int) else ids:

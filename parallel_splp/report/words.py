@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from parallel_splp.model.answer import Answer, totals_of
+from parallel_splp.model.names import customer_names, separator, site_names
 from parallel_splp.model.tables import (
     farthest_customers,
     full_sites,
@@ -13,17 +14,7 @@ from parallel_splp.model.tables import (
     objective,
     unserved_totals,
 )
-
-
-def number(value: float) -> str:
-    """Three or four digits, or all those before the point."""
-    if not math.isfinite(value):
-        return "–"
-    if abs(value) >= 1e15 or 0 < abs(value) < 1e-4:
-        return f"{value:.3g}"
-    decimals = max(2 + (abs(value) >= 100) - math.floor(math.log10(abs(value) or 1)), 0)
-    text = f"{value + 0.0:,.{decimals}f}"
-    return text.rstrip("0").rstrip(".") if decimals else text
+from parallel_splp.writers.numbers import number
 
 
 def share(fraction: float) -> str:
@@ -42,15 +33,13 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: list[str], most: int = 10) -> str:
     names = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"
+    return " and ".join(filter(None, [separator(names).join(names[:-1]), *names[-1:]])) or "none"
 
 
 def decision(result: Answer) -> str:
     if result.status == "unsettled":
         return "No plan that reaches every customer has been found yet."
-    new = [
-        result.places.site_ids[k] for k in np.setdiff1d(result.open_sites, result.existing_sites)
-    ]
+    new = site_names(result, np.setdiff1d(result.open_sites, result.existing_sites))
     if not names_existing_sites(result):
         return f"Have {counted(len(new), 'site')} open, existing ones included: {listed(new)}."
     if not (existing := len(result.existing_sites)):
@@ -66,10 +55,8 @@ def _worth(result: Answer) -> list[str]:
     if objective(result) == "fewest-sites":
         return [f"That brings every customer within {within} of a site."]
     if objective(result) == "longest-distance":
-        who = listed(
-            [result.places.customer_ids[k] for k in farthest_customers(result).tolist()], 5
-        )
-        said = [f"The longest trip is then {length(result, result.cost)}, for {who}."]
+        who = listed(customer_names(result, farthest_customers(result)), 5)
+        said = [f"The longest trip is then {length(result, result.cost)}. It is that of {who}."]
         if before is not None and before < math.inf:
             said.append(f"With the existing sites alone it is {length(result, before)}.")
         return said
@@ -129,14 +116,14 @@ def sentences(result: Answer) -> list[str]:
 
 
 def _loads(result: Answer) -> list[str]:
-    ids, full = result.open_site_ids, np.flatnonzero(full_sites(result))
+    ids, full = site_names(result, result.open_sites), np.flatnonzero(full_sites(result))
     said = [f"Full: {listed([ids[k] for k in full])}." if len(full) else "No site is full."]
     if (result.capacity_worth > 0).any():
         best = int(np.nanargmax(result.capacity_worth))
         gain = number(result.capacity_worth[best])
         said.append(f"One more unit of capacity is worth most at {ids[best]}: {gain}.")
     if len(split := result.split_customers):
-        who = listed([result.places.customer_ids[k] for k in split.tolist()])
+        who = listed(customer_names(result, split))
         said.append(f"Served by more than one site: {who}.")
     return said
 

@@ -148,6 +148,8 @@ def put_places(group: Any, places: Places) -> None:
     for name, value in vars(places).items():
         if isinstance(value, tuple):
             value = _as_text(as_bytes(value))
+        elif isinstance(value, dict) and any(value.values()):
+            name, value = "labels", np.frombuffer(json.dumps(value).encode(), np.uint8)
         if isinstance(value, np.ndarray):
             put(group, {name: value})
 
@@ -164,4 +166,5 @@ def get_places(group: Any, customers: slice = ALL) -> Places:
 
     (site_ids, sites), (ids, points) = of_kind("site", ALL), of_kind("customer", customers)
     demand = get(group, "demand", rows=customers)
-    return Places(site_ids, ids, demand, sites, points, bool(group.attrs["geographic"]))
+    labels = json.loads(get(group, "labels").tobytes()) if "labels" in group else {}
+    return Places(site_ids, ids, demand, sites, points, bool(group.attrs["geographic"]), labels)

@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from parallel_splp.model.answer import Answer, totals_of
+from parallel_splp.model.names import customer_names, labelled, separator, site_names
 from parallel_splp.model.tables import (
     differences,
     farthest_customers,
@@ -20,6 +21,7 @@ from parallel_splp.model.tables import (
     unserved_totals,
 )
 from parallel_splp.support.notify import printable
+from parallel_splp.writers.numbers import format_for, number, percent
 
 STOP_REASONS = {
     "optimal": "the lower bound proves that no plan is cheaper",
@@ -48,17 +50,6 @@ _JSON_KEYS = (
 )
 
 
-def amount(value: float) -> str:
-    """Up to five decimals, without separators, so that it can be pasted as a --target."""
-    if value and not 0.01 <= abs(value) < 1e15:
-        return f"{value:.9g}"
-    return f"{value + 0.0:.5f}".rstrip("0").rstrip(".")
-
-
-def percent(fraction: float) -> str:
-    return f"{100 * fraction:.3f}%"
-
-
 def aligned(rows: Sequence[Sequence[str]], texts: int = 1) -> str:
     """Rows as columns: the first `texts` flush left, the rest flush right."""
     rows = [[printable(cell) for cell in row] for row in rows]
@@ -72,26 +63,26 @@ def aligned(rows: Sequence[Sequence[str]], texts: int = 1) -> str:
     )
 
 
-def few(ids: Iterable[str], most: int = MOST_IDS, count: int = 0) -> str:
-    """The first of the `ids`. If their `count` is given, the others are never read."""
-    count = count or len(ids := list(ids))
+def few(names: list[str], most: int = MOST_IDS, count: int = 0) -> str:
+    """The first of the `names`, which may themselves be the first of `count`."""
+    count, shown = count or len(names), names[:most]
     rest = f" and {count - most:,} more" if count > most else ""
-    return printable(" ".join(itertools.islice(ids, most))) + rest
+    return printable(separator(shown).join(shown)) + rest
 
 
 def _site_table(result: Answer) -> str:
+    written = format_for(result)
     columns = site_columns(result)
     shown = np.sort(np.argsort(-columns["demand"], kind="stable")[:MOST_ROWS])
     names = [name for name in columns if name != "existing"]
     names = [k for k in names if objective(result) == "cost" or not k.endswith("cost")]
     unit = f" ({result.distance_unit})" * bool(result.distance_unit)
     rows = [[name.replace("_", " ") + unit * ("distance" in name) for name in names]]
-    for k in shown:
+    for k, site in zip(shown, site_names(result, result.open_sites[shown]), strict=True):
         cells = (
-            (distance if "distance" in name else _amount_or_dash)(columns[name][k])
-            for name in names[1:]
+            (distance if "distance" in name else written, columns[name][k]) for name in names[1:]
         )
-        rows.append([columns["site"][k], *cells])
+        rows.append([site, *("-" if math.isnan(value) else write(value) for write, value in cells)])
     hidden = len(result.open_sites) - len(shown)
     rest = f"\n... and {hidden:,} with less demand; --report and --assignments show more" * bool(
         hidden
@@ -99,53 +90,52 @@ def _site_table(result: Answer) -> str:
     return aligned(rows) + rest + "\n\n"
 
 
-def _amount_or_dash(value: float) -> str:
-    return "-" if math.isnan(value) else amount(value)
-
-
 def distance(value: float) -> str:
-    return "-" if math.isnan(value) else amount(float(f"{value:.6g}"))
+    return "-" if math.isnan(value) else number(value, 5)
 
 
 def _answer(result: Answer) -> list[tuple[str, str]]:
     """The objective and its bound, in the terms of the question."""
+    written = format_for(result)
     demand, covered = totals_of(result).all_demand, result.covered_demand
-    limit = amount(result.parameters.get("max_distance") or 0)
+    limit = written(result.parameters.get("max_distance") or 0)
     within = f"within {limit} {result.distance_unit}".strip()
     if result.status == "unsettled":
         return [("Plan", f"none yet: {len(result.unserved):,} customers are not served")]
     if objective(result) == "coverage":
-        share = f"{amount(covered)} of {amount(demand)} ({percent(covered / (demand or 1))})"
-        most = amount(demand - result.lower_bound)
+        share = f"{written(covered)} of {written(demand)} ({percent(covered / (demand or 1))})"
+        most = written(demand - result.lower_bound)
         return [("Covered", f"{share} {within}"), ("Upper bound", f"no plan covers over {most}")]
     if objective(result) == "fewest-sites":
         least = f"no fewer than {math.ceil(result.lower_bound - 1e-9):,} can"
         return [("Sites", f"{result.cost:,.0f} reach everyone {within}"), ("Lower bound", least)]
     if objective(result) == "longest-distance":
         radius, least = (
-            f"{amount(k)} {result.distance_unit}".strip() for k in (result.cost, result.lower_bound)
+            f"{written(k)} {result.distance_unit}".strip()
+            for k in (result.cost, result.lower_bound)
         )
-        who = few([result.places.customer_ids[k] for k in farthest_customers(result).tolist()], 6)
+        who = few(customer_names(result, farthest_customers(result)), 6)
         return [
-            ("Longest trip", f"{radius}, for {who}"),
+            ("Longest trip", f"{radius}, that of {who}"),
             ("Lower bound", f"{least} (gap {percent(result.gap)})"),
         ]
     penalty = unserved_totals(result).cost
-    parts = f"fixed {amount(result.fixed_cost)} + service {amount(result.service_cost - penalty)}"
-    parts += f" + unserved {amount(penalty)}" if unserved_totals(result).customers else ""
+    parts = f"fixed {written(result.fixed_cost)} + service {written(result.service_cost - penalty)}"
+    parts += f" + unserved {written(penalty)}" if unserved_totals(result).customers else ""
     return [
-        ("Cost", f"{amount(result.cost)} ({parts})"),
-        ("Lower bound", f"{amount(result.lower_bound)} (gap {percent(result.gap)})"),
+        ("Cost", f"{written(result.cost)} ({parts})"),
+        ("Lower bound", f"{written(result.lower_bound)} (gap {percent(result.gap)})"),
     ]
 
 
 def _alternatives(result: Answer) -> str:
+    written = format_for(result)
     asked, plans = result.parameters.get("alternatives", 0), result.alternatives
     rows = [["alternative", "opens", "closes", "order", EXTRA[objective(result)]]]
-    for number, plan in enumerate(plans[:MOST_ROWS], 1):
+    for place, plan in enumerate(plans[:MOST_ROWS], 1):
         changes = (few(ids, 5) or "-" for ids in differences(result, plan.open_sites))
         order = "proved" if plan.proved else "not proved"
-        rows.append([str(number), *changes, order, amount(plan.cost - result.cost)])
+        rows.append([str(place), *changes, order, written(plan.cost - result.cost)])
     text = "\n\n" + aligned(rows, texts=4) if plans else ""
     if len(plans) > MOST_ROWS:
         text += f"\n... and {len(plans) - MOST_ROWS:,} more; --json and --report have all"
@@ -156,21 +146,24 @@ def _alternatives(result: Answer) -> str:
 
 
 def _loads(result: Answer) -> list[tuple[str, str]]:
+    written = format_for(result)
     full = f"{np.count_nonzero(full_sites(result)):,} of the open sites are full"
     if (held := float(result.capacities.sum())) < math.inf:
-        full = f"{amount(result.covered_demand)} of a capacity of {amount(held)}; {full}"
+        full = f"{written(result.covered_demand)} of a capacity of {written(held)}; {full}"
     lines = [("Load", full)]
     if len(split := result.split_customers):
-        who = few([result.places.customer_ids[k] for k in split.tolist()], 6)
+        who = few(customer_names(result, split), 6)
         lines.append(("Split", f"{len(split):,} customer{'s' * (len(split) > 1)}: {who}"))
     if (result.capacity_worth > 0).any():
         best = int(np.nanargmax(result.capacity_worth))
-        gain = f"{amount(result.capacity_worth[best])} at {few([result.open_site_ids[best]])}"
+        where = few(site_names(result, result.open_sites[[best]]))
+        gain = f"{written(result.capacity_worth[best])} at {where}"
         lines.append(("Worth", f"one more unit of capacity gains most, {gain}"))
     return lines
 
 
 def facts(result: Answer) -> list[tuple[str, str]]:
+    written = format_for(result)
     lines = [*_answer(result), ("Status", result.status)]
     if not math.isnan(result.longest_distance):
         mean, longest = (
@@ -179,15 +172,16 @@ def facts(result: Answer) -> list[tuple[str, str]]:
         )
         lines.append(("Distance", f"mean {mean}, by demand; longest {longest}"))
     if (left := unserved_totals(result)).customers:
-        who = f"{left.customers:,} customers with a demand of {amount(left.demand)}"
-        lines.append(("Unserved", f"{who}: {few(unserved_ids(result), 6, left.customers)}"))
+        who = f"{left.customers:,} customers with a demand of {written(left.demand)}"
+        names = labelled(result, "customer", itertools.islice(unserved_ids(result), 6))
+        lines.append(("Unserved", f"{who}: {few(names, 6, left.customers)}"))
     if has_capacities(result) and result.status != "unsettled":
         lines += _loads(result)
     if result.nodes:
         done = result.history["share_done"][-1]
         share = "" if done == 1 else f", about {done:.1%} of the tree"
         nodes = f"{result.nodes:,} node{'s' * (result.nodes > 1)}"
-        lines.append(("Tree", f"{nodes}{share}; root bound {amount(result.root_bound)}"))
+        lines.append(("Tree", f"{nodes}{share}; root bound {written(result.root_bound)}"))
     if result.parameters.get("verify"):
         said = "yes, the checker has confirmed the whole bound" if result.verified else "no"
         lines.append(("Verified", said))
@@ -196,18 +190,18 @@ def facts(result: Answer) -> list[tuple[str, str]]:
             ("Note", "the plan may well be the best; --prove searches until that is certain")
         )
     if result.existing_cost is not None and objective(result) == "coverage":
-        alone = amount(float(result.places.demand.sum()) - result.existing_cost)
+        alone = written(float(result.places.demand.sum()) - result.existing_cost)
         lines.append(("Existing", f"the existing sites alone cover {alone}"))
     elif objective(result) == "longest-distance" and (result.existing_cost or math.inf) < math.inf:
-        alone = amount(result.existing_cost or 0)
+        alone = written(result.existing_cost or 0)
         lines.append(("Existing", f"with the existing sites alone, the longest trip is {alone}"))
     elif result.existing_cost == math.inf:
         lines.append(("Saving", "none to state: the existing sites cannot serve every customer"))
     elif result.existing_cost is not None and objective(result) == "cost":
         saving = result.existing_cost - result.cost
         share = f" ({percent(saving / abs(result.existing_cost))})" if result.existing_cost else ""
-        against = f"against {amount(result.existing_cost)} for the existing sites alone"
-        lines.append(("Saving", f"{amount(saving)}{share} {against}"))
+        against = f"against {written(result.existing_cost)} for the existing sites alone"
+        lines.append(("Saving", f"{written(saving)}{share} {against}"))
     search = (
         f"to generation {result.generations:,} in {result.search_seconds:.3f} s; best at "
         f"{result.generation_of_best:,} after {result.seconds_to_best:.3f} s; "
@@ -220,7 +214,7 @@ def facts(result: Answer) -> list[tuple[str, str]]:
 def as_text(result: Answer, site_table: bool) -> str:
     lines, site_table = facts(result), site_table or has_capacities(result)
     count = f"{len(result.open_sites):,} of {len(result.places.site_ids):,}"
-    listed = "" if site_table else ": " + few(result.open_site_ids)
+    listed = "" if site_table else ": " + few(site_names(result, result.open_sites))
     lines.insert(1, ("Open sites", count + listed))
     if result.output:
         lines.append(("Run file", str(result.output)))

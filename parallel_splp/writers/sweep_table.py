@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
+from parallel_splp.model.names import site_names
 from parallel_splp.model.tables import figure_of_merit, objective
 from parallel_splp.storage.sweep_folder import SweptCase
 from parallel_splp.support.notify import printable
-from parallel_splp.writers.summary import aligned, amount, as_values, distance, few
+from parallel_splp.writers.numbers import amount, format_for
+from parallel_splp.writers.summary import aligned, as_values, distance, few
 
 
 def sweep_rows(option: str, cases: list[SweptCase]) -> list[dict[str, Any]]:
@@ -23,6 +25,10 @@ def sweep_rows(option: str, cases: list[SweptCase]) -> list[dict[str, Any]]:
             | {"note": note, "distance_unit": found.get("distance_unit")}
         )
     return rows
+
+
+def open_site_names(case: SweptCase) -> list[str]:
+    return site_names(case.result, case.result.open_sites) if case.result else []
 
 
 def sweep_warnings(option: str, cases: list[SweptCase], of_input: tuple[str, ...]) -> list[str]:
@@ -45,13 +51,14 @@ def sweep_text(option: str, cases: list[SweptCase], warnings: list[str]) -> str:
     unit = "".join(f" ({k.distance_unit})" for k in results[:1] if k.distance_unit)
     table = [["status", *(k.replace("_", " ") for k in shown), f"mean distance{unit}", "longest"]]
     sites = ["open sites"]
-    for row in sweep_rows(option, cases):
-        cells = ["-" if row[k] is None else amount(row[k]) for k in shown]
+    written = format_for(results[0]) if results else amount
+    for row, case in zip(sweep_rows(option, cases), cases, strict=True):
+        cells = ["-" if row[k] is None else written(row[k]) for k in shown]
         far = (row[k] for k in ("mean_distance", "longest_distance"))
         table.append(
             [row["status"], *cells, *(distance(math.nan if k is None else k) for k in far)]
         )
-        sites.append(few(row["open_sites"] or [], 5))
+        sites.append(few(open_site_names(case), 5))
     lines = [
         f"{line}  {ids}".rstrip()
         for line, ids in zip(aligned(table).split("\n"), sites, strict=True)

@@ -41,6 +41,7 @@ class PlaceList:
     statuses: Array | None = None
     handling_costs: Array | None = None
     capacities: Capacities | None = None
+    labels: dict[str, str] = field(default_factory=dict)  # As `Places` has them.
     min_loads: Capacities | None = None  # Read in the same way, so infinite where a cell is empty.
 
     @property
@@ -129,7 +130,8 @@ def _with_ids(
         return _summed(places, table, column)
     if places.located is not None and not wanted.joined:
         texts = _told_apart(table, column, places.located, remarks)
-        return replace(places, ids=Ids.checked(texts, table.where, table.name))
+        ids = Ids.checked(texts, table.where, table.name)
+        return replace(places, ids=ids, labels=_labels(table, column, ids.names))
     advice = "; if its rows are parts of its demand, add --sum-demand" * (wanted.kind == "customer")
     return replace(places, ids=Ids.checked(table.texts(column), table.where, table.name, advice))
 
@@ -224,3 +226,19 @@ def _told_apart(table: Table, column: int, points: Array, remarks: Remarks) -> l
     for k in odd:
         texts[k] = f"{texts[k]} ({table.where(k).removeprefix(f'{table.name}, ')})".lstrip()
     return texts
+
+
+def _labels(table: Table, column: int, ids: list[str]) -> dict[str, str]:
+    """Repeated names with the column of text that tells most of them apart, where it does."""
+    if len(table.columns[column].coded[1]) == len(ids):
+        return {}
+    names, best = table.texts(column), dict[str, str]()
+    times = Counter(names)
+    repeated = [k for k, name in enumerate(names) if name and times[name] > 1]
+    for other in (k for k in table.all if k not in table.used and table.is_text(k)):
+        codes, cells = table.columns[other].coded
+        longer = {ids[k]: f"{names[k]}, {cells[codes[k]]}" for k in repeated if cells[codes[k]]}
+        uses = times + Counter(longer.values())
+        apart = {name: label for name, label in longer.items() if uses[label] == 1}
+        best = max(best, apart, key=len)
+    return best

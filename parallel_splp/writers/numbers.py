@@ -1,0 +1,45 @@
+"""Numbers for people. Files and JSON keep full precision."""
+
+import math
+from collections.abc import Callable
+
+from parallel_splp.model.answer import Answer, totals_of
+from parallel_splp.model.large_answer import customer_count
+
+Format = Callable[[float], str]
+EXACT_DIGITS = 12  # Those of capa's optimum, the longest value in the benchmarks' literature.
+
+
+def amount(value: float) -> str:
+    """Up to five decimals and without separators, as benchmark values are published."""
+    if value and not 0.01 <= abs(value) < 1e15:
+        return f"{value:.9g}"
+    decimals = min(max(EXACT_DIGITS - len(f"{abs(value):.0f}"), 0), 5)
+    return _without_zeros(f"{value + 0.0:.{decimals}f}")
+
+
+def number(value: float, digits: int = 4) -> str:
+    """About this many digits, or all those before the point, with thousands set off."""
+    if not math.isfinite(value):
+        return "–"
+    if abs(value) >= 1e15 or 0 < abs(value) < 1e-4:
+        return f"{value:.3g}"
+    shown = digits - (abs(value) < 100)
+    decimals = max(shown - 1 - math.floor(math.log10(abs(value) or 1)), 0)
+    return _without_zeros(f"{value + 0.0:,.{decimals}f}")
+
+
+def _without_zeros(text: str) -> str:
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.3f}%"
+
+
+def format_for(result: Answer) -> Format:
+    """Benchmark files have no names for their sites, and no demand beside their coordinates."""
+    places = result.places
+    is_numbered = places.site_ids[0] == "1" and places.site_ids[-1] == str(len(places.site_ids))
+    is_plain = places.site_points is None or totals_of(result).all_demand == customer_count(result)
+    return amount if is_numbered and is_plain else lambda value: number(value, 6)
