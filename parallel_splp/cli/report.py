@@ -1,12 +1,14 @@
 """Turn a run file, or the folder of a sweep or a benchmark, into one page that works offline."""
 
 import argparse
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parallel_splp.cli.context import Context
 from parallel_splp.model.answer import Answer
+from parallel_splp.report.tiles import Tiles, tiles_from
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.extras import require
 from parallel_splp.support.files import atomic_write, check_distinct, check_writable
@@ -15,17 +17,25 @@ from parallel_splp.support.notify import to_stderr
 if TYPE_CHECKING:
     from parallel_splp.report.page import Page
 
-BASEMAP = "OpenStreetMap under the map; the page then needs the network"
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("source", type=Path, metavar="RUN.h5", help="a run file, or such a folder")
     add("--output", type=Path, metavar="FILE.html", help="RUN.html, or report.html in the folder")
-    add("--basemap", action="store_true", help=BASEMAP)
+    add_map_arguments(add)
     add("--figures", type=Path, metavar="FOLDER", help="also save each figure there")
     add("--format", choices=("png", "pdf"), default="png", help="of those figures (png)")
     add("--overwrite", action="store_true", help="replace files; an earlier report always is")
+
+
+def add_map_arguments(add: Callable[..., object]) -> None:
+    add("--basemap", action="store_true", help="OpenStreetMap under the map, from the network")
+    add("--tiles", metavar="URL", help="other tiles than those, with {z}, {x} and {y}")
+    add("--tiles-credit", metavar="TEXT", help="the attribution that their provider asks for")
+
+
+def tiles_in(options: argparse.Namespace) -> Tiles | None:
+    return tiles_from(options.tiles, options.tiles_credit, options.basemap)
 
 
 def is_installed() -> bool:
@@ -52,15 +62,15 @@ def _page_of(source: Path | Answer) -> "Page":
     return make_page(source)
 
 
-def write_page(path: Path, source: Path | Answer, basemap: bool) -> None:
-    _write(path, _page_of(source), basemap)
+def write_page(path: Path, source: Path | Answer, tiles: Tiles | None) -> None:
+    _write(path, _page_of(source), tiles)
 
 
-def _write(path: Path, page: "Page", basemap: bool) -> None:
-    if basemap and not (page.views and page.views[0].result.places.geographic):
+def _write(path: Path, page: "Page", tiles: Tiles | None) -> None:
+    if tiles and not (page.views and page.views[0].result.places.geographic):
         to_stderr("warning: --basemap needs longitude and latitude, so the page has none")
     with atomic_write(path) as stream:
-        stream.write(page.html(basemap).encode(errors="replace"))
+        stream.write(page.html(tiles).encode(errors="replace"))
 
 
 def run(options: argparse.Namespace, context: Context) -> int:
@@ -71,9 +81,9 @@ def run(options: argparse.Namespace, context: Context) -> int:
     held = [k for k in source.glob("*") if k.suffix in (".h5", ".json", ".csv", ".txt")]
     check_distinct([output], [source, *held])
     check_page(output, options.overwrite)
-    page = _page_of(source)
+    tiles, page = tiles_in(options), _page_of(source)
     figures = _write_figures(page, options) if options.figures else []  # They may be refused.
-    _write(output, page, options.basemap)
+    _write(output, page, tiles)
     print(output, *figures, sep="\n")
     return 0
 

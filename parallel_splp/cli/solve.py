@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the plan as .csv, .tsv, .xlsx, .parquet or .geojson",
     )
     add("--report", type=Path, metavar="FILE.html", help="a page with the answer and its map")
-    add("--basemap", action="store_true", help=report.BASEMAP)
+    report.add_map_arguments(add)
     add("--json", action="store_true", help="one JSON object on stdout in place of the summary")
     flags.add_arguments(parser)
 
@@ -98,10 +98,10 @@ def _request(options: argparse.Namespace, notify: Notify) -> Request:
     )
     outputs = [path for path in (request.output, options.solution, options.assignments) if path]
     inputs.check_not_input(options, [*outputs, *filter(None, [options.report])])
+    if report.tiles_in(options) and not options.report:
+        raise InputError(f"--{'tiles' if options.tiles else 'basemap'} goes with --report")
     if options.report:
         report.check_page(options.report, options.overwrite)
-    elif options.basemap:
-        raise InputError("--basemap goes with --report")
     return request
 
 
@@ -134,7 +134,7 @@ def _deliver(result: Answer, write_error: OutputError | None, options: argparse.
     writers: list[tuple[Path | None, Callable[[Path, Answer], object]]] = [
         (options.solution, plan.write_solution),
         (options.assignments, plan.write_assignments),
-        (options.report, partial(report.write_page, basemap=options.basemap)),
+        (options.report, partial(report.write_page, tiles=report.tiles_in(options))),
     ]
     for path, write in writers:
         try:

@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="drawn when absent")
     add("--output", type=Path, metavar="FOLDER", help="resumed if used (a name in results/)")
     add("--report", type=Path, metavar="FILE.html", help="report.html in that folder")
-    add("--basemap", action="store_true", help=report.BASEMAP)
+    report.add_map_arguments(add)
     add("--overwrite", action="store_true", help="replace a --report that is some other file")
     add("--json", action="store_true", help="one JSON object on stdout in place of the table")
     flags.add_arguments(parser, open_count=as_series, capacity=as_series)
@@ -68,6 +68,7 @@ def run(options: argparse.Namespace, context: Context) -> int:
 
 
 def _plan(options: argparse.Namespace, notify: Notify) -> Sweep:
+    report.tiles_in(options)  # A fault in it should not wait for the last case.
     lists = {k: sorted({*sum(getattr(options, k) or [], [])}) for k in SERIES}
     varied = [k for k in lists if len(lists[k]) > 1] or [k for k in lists if lists[k]][:1]
     if len(varied) != 1:
@@ -111,7 +112,7 @@ def _deliver(sweep: Sweep, options: argparse.Namespace, stopped: bool) -> None:
     page = None
     if report.is_installed() and not stopped and any(case.result for case in cases):
         page = options.report or sweep.folder / "report.html"
-        report.write_page(page, sweep.folder, options.basemap)
+        report.write_page(page, sweep.folder, report.tiles_in(options))
     warnings = sweep_warnings(sweep.option, cases, sweep.given.warnings)
     if options.json:
         files = {"output": str(sweep.folder), "report": page and str(page)}

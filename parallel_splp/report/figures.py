@@ -8,13 +8,15 @@ import matplotlib
 import numpy as np
 from matplotlib import patheffects
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from parallel_splp.model.answer import Answer, flows_of
+from parallel_splp.model.names import site_names
 from parallel_splp.model.tables import has_capacities, site_columns
 from parallel_splp.report.charts import Chart
+from parallel_splp.report.outlines import BORDER, LAND, SEA, land_around
 from parallel_splp.report.plan_map import (
     GREY,
     INK,
@@ -116,6 +118,11 @@ def _map(result: Answer) -> Figure:
     def dots(points: Array, **style: Any) -> None:
         axes.scatter(points[:, 0], points[:, 1], **style)
 
+    if places.geographic:
+        rings = land_around(np.concatenate([sites, everyone]))
+        land = PolyCollection(rings, facecolors=LAND, edgecolors=BORDER, linewidths=0.6, zorder=0)
+        axes.add_collection(land, autolim=False)
+        axes.set_facecolor(SEA if rings else "white")
     many = len(customers) > MOST_POINTS
     if not many:
         flows = flows_of(result)
@@ -132,7 +139,7 @@ def _map(result: Answer) -> Figure:
     dots(sites[opened], s=size, marker="s", c=INK, linewidths=0, label="open site")
     if len(opened) <= MOST_LABELS:
         halo = [patheffects.withStroke(linewidth=3, foreground="white")]
-        for name, point in zip(result.open_site_ids, sites[opened], strict=True):
+        for name, point in zip(site_names(result, opened), sites[opened], strict=True):
             axes.annotate(plain(name), point, (6, 5), textcoords="offset points", path_effects=halo)
     figure.legend(loc="outside upper right", ncols=2)
     return figure
@@ -146,7 +153,7 @@ def _loads(result: Answer) -> Figure:
     else:
         figure, axes = new_axes("demand served", "", (9, 0.8 + 0.22 * len(load)))
         order = np.argsort(load)
-        ids = result.open_site_ids
+        ids = site_names(result, result.open_sites)
         axes.barh(range(len(load)), load[order], tick_label=[plain(ids[k]) for k in order])
         if has_capacities(result):
             limits = site_columns(result)["capacity"][order]

@@ -1,6 +1,7 @@
 "use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
 const map = document.getElementById("map");
+const EQUATOR_KM = 40075;
 const config = {
   responsive: true,
   displaylogo: false,
@@ -22,13 +23,13 @@ function show(plan) {
     part.hidden = part.dataset.plan !== String(plan);
   }
   drawCharts();
-  const zooming = { ...config, scrollZoom: true, displayModeBar: true };
+  const modeBarButtons = [["zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]];
+  const zooming = { ...config, modeBarButtons, scrollZoom: true, displayModeBar: true };
   return map && Plotly.react(map, data.maps[plan], data.layout, zooming);
 }
 
 // The map's coordinates are Mercator's, in degrees, so the world is a square of 360.
-let shownTiles = "";
-function layTiles() {
+function tilesInView() {
   const [left, right] = map.layout.xaxis.range;
   const [bottom, top] = map.layout.yaxis.range;
   const wanted = Math.round(Math.log2(((360 / (right - left)) * map.clientWidth) / 256));
@@ -39,17 +40,48 @@ function layTiles() {
   for (let x = Math.floor((left + 180) / size); x * size < right + 180 && images.length < 100; x++) {
     for (let y = Math.max(Math.floor((180 - top) / size), 0); y * size < 180 - bottom && y < count; y++) {
       images.push({
-        source: `${data.tiles}/${zoom}/${((x % count) + count) % count}/${y}.png`,
+        source: data.tiles.replace("{z}", zoom).replace("{x}", ((x % count) + count) % count).replace("{y}", y),
         xref: "x", yref: "y", x: x * size - 180, y: 180 - y * size, sizex: size, sizey: size,
         sizing: "stretch", layer: "below", opacity: 0.7,
       });
     }
   }
-  const tiles = images.map((image) => image.source).join();
-  if (tiles === shownTiles) return;
-  shownTiles = tiles;
-  const view = { "xaxis.range": [left, right], "yaxis.range": [bottom, top] };
-  Plotly.relayout(map, { images, ...view });
+  return images;
+}
+
+// A round length near a fifth of the view. In Mercator's projection it holds at the view's middle.
+function scaleBar() {
+  const [left, right] = map.layout.xaxis.range;
+  const [bottom, top] = map.layout.yaxis.range;
+  const km = EQUATOR_KM / 360 / Math.cosh(((bottom + top) / 2) * (Math.PI / 180));
+  const width = (right - left) * (data.geographic ? km : 1);
+  const power = 10 ** Math.floor(Math.log10(width / 5));
+  const length = power * [5, 2, 1].find((step) => step * power <= width / 5);
+  const text = `${Number(length.toPrecision(1)).toLocaleString("en")} ${data.geographic ? "km" : data.unit}`;
+  const paper = { xref: "paper", yref: "paper" };
+  return {
+    shape: { ...paper, type: "line", x0: 0.02, x1: 0.02 + length / width, y0: 0.03, y1: 0.03, line: { width: 3, color: "#1c2733" } },
+    label: { ...paper, text, x: 0.02, y: 0.035, xanchor: "left", yanchor: "bottom", showarrow: false },
+  };
+}
+
+// What depends on the view is part of the plot, so that an exported picture has it too.
+const { shapes: land = [], annotations: credits = [] } = structuredClone(data.layout ?? {});
+let dressedView = "";
+function dress() {
+  const view = { "xaxis.range": map.layout.xaxis.range, "yaxis.range": map.layout.yaxis.range };
+  if (JSON.stringify(view) === dressedView) return;
+  dressedView = JSON.stringify(view);
+  const { shape, label } = scaleBar();
+  const images = data.tiles ? tilesInView() : [];
+  return Plotly.relayout(map, { shapes: [...land, shape], annotations: [...credits, label], images, ...view });
+}
+
+// A server may answer a refusal with a picture, so the lack of a Referer is told in any case.
+function warnOfMissingTiles() {
+  const reveal = (id) => document.getElementById(id)?.removeAttribute("hidden");
+  if (location.protocol === "file:") reveal("no-referer");
+  Object.assign(new Image(), { onerror: () => reveal("no-tiles"), src: tilesInView()[0]?.source });
 }
 
 function sortBy(header) {
@@ -68,10 +100,11 @@ function sortBy(header) {
 for (const header of document.querySelectorAll("th")) header.onclick = () => sortBy(header);
 document.querySelector("details")?.addEventListener("toggle", drawCharts);
 document.getElementById("plan")?.addEventListener("change", (event) => show(event.target.value));
-Promise.resolve(show(0)).then(() => {
-  if (data.tiles) {
-    layTiles();
-    map.on("plotly_relayout", layTiles);
+Promise.resolve(show(0)).then(async () => {
+  if (map) {
+    await dress();
+    map.on("plotly_relayout", dress);
+    if (data.tiles) warnOfMissingTiles();
   }
   document.body.dataset.ready = "yes";
 });

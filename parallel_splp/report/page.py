@@ -12,7 +12,9 @@ from plotly.offline import get_plotlyjs
 from parallel_splp.benchmark import ledger
 from parallel_splp.benchmark.comparison import tables
 from parallel_splp.model.answer import Answer, flows_of
+from parallel_splp.model.definition import labels_of
 from parallel_splp.model.large_answer import abridged, customer_count
+from parallel_splp.model.names import labelled
 from parallel_splp.model.tables import (
     differences,
     figure_of_merit,
@@ -30,17 +32,18 @@ from parallel_splp.report.charts import (
     sweep_charts,
     target_charts,
 )
-from parallel_splp.report.plan_map import MOST_POINTS, MapMaker, has_map, map_layout
+from parallel_splp.report.plan_map import MOST_POINTS, MapMaker, has_map
+from parallel_splp.report.tiles import OPEN_STREET_MAP, Tiles
 from parallel_splp.report.words import names_existing_sites
 from parallel_splp.storage import sweep_folder
 from parallel_splp.storage.run_file import opened_answer
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.writers import summary
-from parallel_splp.writers.sweep_table import sweep_rows
+from parallel_splp.writers.numbers import number
+from parallel_splp.writers.sweep_table import open_site_names, sweep_rows
 
 MOST_ROWS, MOST_CUSTOMER_ROWS, MOST_MAP_POINTS = 2000, 300, 30_000  # Over all plans of a page.
-TILES = "https://tile.openstreetmap.org"
 
 
 class Sheet(NamedTuple):
@@ -70,22 +73,31 @@ class Page:
     search: list[Chart] = field(default_factory=list)
     facts: list[tuple[str, str]] = field(default_factory=list)
 
-    def html(self, basemap: bool = False) -> str:
+    def html(self, tiles: Tiles | None = None) -> str:
         results, count = [view.result for view in self.views], len(self.views) or 1
-        maps, folder = [], Path(__file__).parent
+        maps, data, folder = [], dict[str, object](), Path(__file__).parent
+        tiles = tiles if results and results[0].places.geographic else None
         if results and has_map(results[0]):
             maker = MapMaker(results[0].places, min(max(MOST_MAP_POINTS // count, 30), MOST_POINTS))
             maps = [maker.of(result) for result in results]
-        tiles = TILES if basemap and maps and results[0].places.geographic else ""
+            data = {
+                "maps": [k.traces for k in maps],
+                "layout": maker.layout(tiles.credit if tiles else None),
+                "geographic": results[0].places.geographic,
+                "unit": results[0].distance_unit if maker.shows_distances(results[0]) else "",
+                "tiles": tiles.url if tiles else "",
+            }
         environment = jinja2.Environment(autoescape=True, trim_blocks=True)
-        environment.globals |= {"words": words, "for_plotly": for_plotly}
+        environment.globals |= {"words": words, "number": number, "for_plotly": for_plotly}
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
         return environment.from_string((folder / "page.html").read_text("utf-8")).render(
             page=self,
             sheets=[_sheets(result, count) for result in results],
             distances=[distance_chart(result) for result in results],
             maps=maps,
-            data={"maps": [k.traces for k in maps], "layout": map_layout(), "tiles": tiles},
+            data=data,
+            tiles=tiles,
+            needs_referer=bool(tiles and tiles.origin == OPEN_STREET_MAP.origin),
             library=get_plotlyjs(),
             script=(folder / "page.js").read_text("utf-8"),
         )
@@ -108,6 +120,9 @@ def _sheets(result: Answer, plans: int) -> list[Sheet]:
     )
     sites = {k.replace("existing", "status"): v for k, v in sites.items()}
     customers["site"] = np.where(flows_of(result).site < 0, "(unserved)", customers["site"])
+    for columns, kind in ((sites, "site"), (customers, "site"), (customers, "customer")):
+        if labels_of(result.places, kind):
+            columns[kind] = np.array(labelled(result, kind, columns[kind]), object)
     if objective(result) != "cost":
         sites, customers = (
             {k: v for k, v in part.items() if "cost" not in k} for part in (sites, customers)
@@ -135,7 +150,7 @@ def _run_page(result: Answer) -> Page:
         opens, closes = (words.listed(ids, 5) for ids in differences(result, plan.open_sites))
         extra, order = plan.cost - result.cost, "proved" if plan.proved else "not proved"
         rows.append((place, opens, closes, extra, order))
-        said = f"This is alternative {place}, worse than the best plan by {words.number(extra)}."
+        said = f"This is alternative {place}, worse than the best plan by {number(extra)}."
         other = replace(result, **plan.as_fields())
         views.append(
             View(f"Alternative {place}", other, f"{said} Its place in the order is {order}.")
@@ -177,8 +192,8 @@ def _sweep_page(folder: Path) -> Page:
     figures = figure_of_merit(views[0].result), "mean_distance", "longest_distance"
     names = option, "status", *dict.fromkeys(figures)
     rows = [
-        [*(row[k] for k in names), words.listed(row["open_sites"] or [], 6)]
-        for row in sweep_rows(option, cases)
+        [*(row[k] for k in names), words.listed(open_site_names(case), 6)]
+        for row, case in zip(sweep_rows(option, cases), cases, strict=True)
     ]
     header = [*(k.replace("_", " ").capitalize() for k in names), "Sites"]
     note = "".join([case.note for case in cases if case.note][-1:])

@@ -11,14 +11,20 @@ from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.curve import along_a_curve, cells
 from parallel_splp.model.definition import Places
 from parallel_splp.model.large_answer import customer_count
+from parallel_splp.model.names import customer_names, labelled, site_names
 from parallel_splp.model.tables import farthest_customers, rows_of, site_columns
-from parallel_splp.report.words import counted, length, names_existing_sites, number
+from parallel_splp.report.outlines import BORDER, LAND, SEA, land_around
+from parallel_splp.report.words import counted, length, names_existing_sites
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.extras import require
+from parallel_splp.writers.numbers import number
 
 MOST_POINTS = 5000  # Above this, customers are pooled and unused sites left out.
 MOST_LABELS = 30
+MANY_SITES = 60  # From here on, the marks of unused sites would hide the rest, and are dots.
+MARGIN = 0.06  # Of the map's width, around its places.
+SMALLEST_MARK, LARGEST_MARK = 3, 22  # Of a customer, in pixels.
 PALETTE = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#7570b3", "#a6a600"
 INK, GREY, RED = "#1c2733", "#8794a1", "#c62828"
 
@@ -66,7 +72,7 @@ def _site_text(result: Answer, kind: str, site: dict[str, Any]) -> str:
     load = f"{counted(site['customers'], 'customer')}, demand {number(site['demand'])}"
     if site.get("capacity") is not None:
         load += f" of a capacity of {number(site['capacity'])}"
-    lines = [site["site"], kind, load]
+    lines = [*labelled(result, "site", [site["site"]]), kind, load]
     if site.get("capacity_worth") is not None:
         lines.append(f"One more unit of capacity is worth {number(site['capacity_worth'])}")
     if site["mean_distance"] is not None:
@@ -75,13 +81,20 @@ def _site_text(result: Answer, kind: str, site: dict[str, Any]) -> str:
     return _text(*lines)
 
 
+def _sizes(demand: Array, usual: float) -> Array:
+    """Diameters whose areas follow the demand, with the `usual` one for the mean."""
+    diameters = usual * np.sqrt(demand / (demand.mean() or 1))
+    return np.clip(diameters, SMALLEST_MARK, LARGEST_MARK).round(1)
+
+
 class MapMaker:
     """Maps of several plans for the same places, with the same pools."""
 
     def __init__(self, places: Places, most_points: int = MOST_POINTS) -> None:
         self._sites, self._customers = points = unwrapped(places)
+        self._land = land_around(np.concatenate(points)) if places.geographic else []
         if places.geographic:  # Mercator, in degrees at the equator.
-            for part in points:
+            for part in (*points, *self._land):
                 part[:, 1] = np.degrees(np.arcsinh(np.tan(np.radians(part[:, 1].clip(-85, 85)))))
         extent = float(np.ptp(np.concatenate(points), axis=0).max())
         self._digits, self._most = 6 - math.floor(math.log10(extent or 1)), most_points
@@ -89,6 +102,59 @@ class MapMaker:
         if len(self._order) > most_points:
             self._order, codes = along_a_curve(self._customers)
             self._starts = cells(codes, np.ones(len(codes)), most_points)
+
+    def layout(self, credit: str | None = None) -> dict[str, Any]:
+        """With the `credit` of tiles, which then stand in for the outlines."""
+        points = np.concatenate([self._sites, self._customers])
+        margin = MARGIN * (np.ptp(points, axis=0).max() or 1)
+        x, y = zip(
+            (points.min(axis=0) - margin).tolist(),
+            (points.max(axis=0) + margin).tolist(),
+            strict=True,
+        )
+        land = [] if credit else self._land
+        outlines = {
+            "type": "path",
+            "layer": "below",
+            "fillcolor": LAND,
+            "line": {"color": BORDER, "width": 0.8},
+        }
+        path = "".join("M" + "L".join(f"{a:.2f},{b:.2f}" for a, b in ring) + "Z" for ring in land)
+        corner = {
+            "xref": "paper",
+            "yref": "paper",
+            "x": 1,
+            "y": 0,
+            "xanchor": "right",
+            "yanchor": "bottom",
+        }
+        note = corner | {"text": html.escape(credit or ""), "showarrow": False, "bgcolor": "white"}
+        return {
+            "xaxis": {"visible": False, "range": x},
+            "yaxis": {"visible": False, "range": y, "scaleanchor": "x"},
+            "shapes": [outlines | {"path": path, "fillrule": "nonzero"}] if land else [],
+            "annotations": [note] if credit else [],
+            "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
+            "legend": {
+                "orientation": "h",
+                "x": 0,
+                "y": 0,
+                "yanchor": "top",
+                "itemsizing": "constant",
+            },
+            "hoverlabel": {"bgcolor": "white", "align": "left"},
+            "font": {"color": INK},
+            "plot_bgcolor": SEA if land else "#f6f8fa",
+            "dragmode": "pan",
+            "hovermode": "closest",
+            "uirevision": "map",  # Another plan keeps the view.
+        }
+
+    def shows_distances(self, result: Answer) -> bool:
+        """Whether straight lines on it are the plan's distances, and so have their unit."""
+        served = np.flatnonzero(result.assignment >= 0)[:MOST_POINTS]
+        apart = self._customers[served] - self._sites[result.assignment[served]]
+        return np.allclose(np.linalg.norm(apart, axis=1), result.distances[served], atol=1)
 
     def _trace(self, name: str, points: Array, texts: list[str], **marker: Any) -> dict[str, Any]:
         x, y = points.round(self._digits).T.tolist()
@@ -115,7 +181,12 @@ class MapMaker:
         note += f" Of the open sites, the {self._most:,} with most demand are shown." * (
             len(result.open_sites) > self._most
         )
-        traces = [*self._customer_traces(result), self._radius_trace(result), *sites]
+        traces = [
+            self._unused_trace(result),
+            *self._customer_traces(result),
+            self._radius_trace(result),
+            *sites,
+        ]
         return PlanMap([trace for trace in traces if trace["x"]], note)
 
     def _customer_traces(self, result: Answer) -> list[dict[str, Any]]:
@@ -129,7 +200,7 @@ class MapMaker:
         drawn = np.flatnonzero(np.isin(flows.customer, shown) & (flows.site >= 0))
         first_flow = np.searchsorted(flows.customer, np.arange(len(self._customers) + 1))
         for k, customer in enumerate(shown.tolist()):
-            name, far = places.customer_ids[customer], result.distances[customer]
+            name, far = customer_names(result, [customer])[0], result.distances[customer]
             lines = [name if count[k] == 1 else f"{name} and {count[k] - 1:,} nearby"]
             lines.append(f"Demand {number(demand[k])}" + " in all" * bool(count[k] > 1))
             own = range(first_flow[customer], first_flow[customer + 1])
@@ -137,7 +208,7 @@ class MapMaker:
                 source = flows.site[flow]
                 part = f": {number(flows.demand[flow])}" * (len(own) > 1)
                 lines.append(
-                    ("Unserved" if source < 0 else f"Site {places.site_ids[source]}") + part
+                    ("Unserved" if source < 0 else f"Site {site_names(result, [source])[0]}") + part
                 )
             texts.append(_text(*lines, *[f"Distance {length(result, far)}"] * (not np.isnan(far))))
         served, points = site >= 0, self._customers[shown]
@@ -152,7 +223,7 @@ class MapMaker:
         shade = colours(self._sites[result.open_sites])[
             np.searchsorted(result.open_sites, site[served])
         ]
-        size = 7 if len(shown) < 1000 else 4
+        size = _sizes(demand, 8 if len(shown) < 1000 else 5)
         return [
             lines_trace
             | {"line": {"color": "rgba(110,125,140,.35)", "width": 0.8}, "hoverinfo": "skip"},
@@ -160,14 +231,16 @@ class MapMaker:
                 "Customer",
                 points[served],
                 list(itertools.compress(texts, served)),
-                size=size,
+                size=size[served].tolist(),
+                line={"color": "white", "width": 0.4},
+                opacity=0.85,
                 color=[PALETTE[k] for k in shade],
             ),
             self._trace(
                 "Unserved",
                 points[~served],
                 list(itertools.compress(texts, ~served)),
-                size=size + 2,
+                size=(size[~served] + 3).tolist(),
                 color=RED,
                 symbol="x",
             ),
@@ -176,22 +249,21 @@ class MapMaker:
     def _radius_trace(self, result: Answer) -> dict[str, Any]:
         who, said = farthest_customers(result)[: self._most], "Sets the radius"
         texts = [
-            _text(result.places.customer_ids[k], f"{said}: {length(result, result.cost)}")
-            for k in who
+            _text(name, f"{said}: {length(result, result.cost)}")
+            for name in customer_names(result, who)
         ]
         ring = {"size": 17, "color": RED, "symbol": "circle-open", "line": {"width": 2.5}}
         return self._trace(said, self._customers[who], texts, **ring)
 
-    def _site_traces(self, result: Answer) -> list[dict[str, Any]]:
-        columns, ids, opened = site_columns(result), result.places.site_ids, result.open_sites
-        unused = np.setdiff1d(np.arange(len(ids)), opened)
+    def _unused_trace(self, result: Answer) -> dict[str, Any]:
+        unused = np.setdiff1d(np.arange(len(self._sites)), result.open_sites)
         unused = unused[: 0 if len(unused) > self._most else None]
-        texts = [_text(ids[k], "Unused site") for k in unused]
-        traces = [
-            self._trace(
-                "Unused site", self._sites[unused], texts, size=9, color=GREY, symbol="diamond-open"
-            )
-        ]
+        texts = [_text(name, "Unused site") for name in site_names(result, unused)]
+        marker = {"size": 9, "symbol": "diamond-open"} if len(unused) < MANY_SITES else {"size": 2}
+        return self._trace("Unused site", self._sites[unused], texts, color=GREY, **marker)
+
+    def _site_traces(self, result: Answer) -> list[dict[str, Any]]:
+        columns, opened, traces = site_columns(result), result.open_sites, []
         shown = np.sort(np.argsort(-columns["demand"], kind="stable")[: self._most])
         size, edge = (16, 1.5) if len(opened) <= 200 else (6, 0.5)
         for name, symbol, existing in (
@@ -208,33 +280,19 @@ class MapMaker:
             }
             traces.append(self._trace(name, self._sites[opened[rows]], texts, color=INK, **marker))
             if len(opened) <= MOST_LABELS:
-                labels = [_text(ids[k][:30]) for k in opened[rows]]
+                labels = [_text(name[:30]) for name in site_names(result, opened[rows])]
                 traces[-1] |= {"mode": "markers+text", "text": labels, "textposition": "top center"}
                 traces[-1] |= {"textfont": {"shadow": "auto"}}
         return traces
-
-
-def map_layout() -> dict[str, Any]:
-    return {
-        "xaxis": {"visible": False},
-        "yaxis": {"visible": False, "scaleanchor": "x"},
-        "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
-        "legend": {"orientation": "h", "x": 0, "y": 0, "yanchor": "top", "itemsizing": "constant"},
-        "hoverlabel": {"bgcolor": "white", "align": "left"},
-        "font": {"color": INK},
-        "plot_bgcolor": "#f6f8fa",
-        "dragmode": "pan",
-        "hovermode": "closest",
-        "uirevision": "map",  # Another plan keeps the view.
-    }
 
 
 def as_figure(result: Answer) -> Any:
     plotly = require("plotly.graph_objects", "a map")
     if not has_map(result):
         raise InputError(f"{result.instance_name}: has no coordinates, so there is no map")
-    traces, note = MapMaker(result.places).of(result)
-    figure = plotly.Figure(traces, map_layout())
+    maker = MapMaker(result.places)
+    traces, note = maker.of(result)
+    figure = plotly.Figure(traces, maker.layout())
     return (
         figure.update_layout(title={"text": note, "font_size": 12}, margin_t=30) if note else figure
     )

@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 from support import answer, in_process
 
-from parallel_splp.report.page import TILES
+from parallel_splp.report.tiles import OPEN_STREET_MAP
 
 IDS = "<script>alert(1)</script>", "</script><img src=x>", "=1+1", "<b>%{x}&amp;"
 PLACES = "--sites", "sites.csv", "--customers", "customers.csv"
@@ -138,6 +138,46 @@ def test_only_a_basemap_asks_for_tiles_and_gives_their_credit(browser):
     with opened(browser, "page.html", requests=(requests := [])) as page:
         page.wait_for_selector("#map image[href], #map image[*|href]", state="attached")
         assert "© OpenStreetMap contributors" in page.inner_text("body")
+        exported = page.evaluate("Plotly.toImage(map, {format: 'svg'}).then(decodeURIComponent)")
+        assert "© OpenStreetMap contributors" in exported and " km<" in exported
+        assert page.is_visible("#no-referer") and page.is_hidden("#no-tiles")
     zoom = int(requests[0].split("/")[-3])
     row = (1 - math.asinh(math.tan(math.radians(52.1))) / math.pi) / 2 * 2**zoom
-    assert f"{TILES}/{zoom}/{int(184.2 / 360 * 2**zoom)}/{int(row)}.png" in requests
+    assert (
+        f"{OPEN_STREET_MAP.origin}/{zoom}/{int(184.2 / 360 * 2**zoom)}/{int(row)}.png" in requests
+    )
+
+
+@pytest.mark.slow
+def test_other_tiles_have_their_own_credit_and_a_failure_is_told(browser):
+    tiles = "--tiles", "http://127.0.0.1:9/t/{z}/{y}/{x}?key=1", "--tiles-credit", "<b>Survey"
+    in_process(*PLACES, "--report", "page.html", *tiles)
+    page = browser.new_page()
+    page.route(re.compile("^http"), lambda route: route.abort())
+    page.goto(Path("page.html").resolve().as_uri())
+    assert "http://127.0.0.1:9" in page.wait_for_selector("#no-tiles").inner_text()
+    assert "<b>Survey" in page.text_content("#map") and "OpenStreetMap" not in page.inner_text(
+        "body"
+    )
+    page.close()
+    for url in ("https://example.org/tiles", "https://a.org; script-src */{z}/{x}/{y}"):
+        assert (
+            "expected an address"
+            in in_process(*PLACES, "--report", "x.html", "--tiles", url, status=2).stderr
+        )
+
+
+@pytest.mark.slow
+def test_a_country_has_outlines_and_a_scale_that_follows_the_zoom(browser):
+    Path("places.csv").write_text(
+        "id,lon,lat,demand\na,4.9,52.4,90\nb,13.4,52.5,360\nc,11.6,48.1,150"
+    )
+    in_process("--places", "places.csv", "--open-count", 1, "--report", "page.html")
+    with opened(browser, "page.html") as page:
+        assert 1000 < page.evaluate("map.layout.shapes[0].path.length") < 50_000
+        small, large, _ = page.evaluate("map.data.find(k => k.name === 'Customer').marker.size")
+        assert large / small == pytest.approx(2, rel=0.05)
+        before = page.text_content("#map .annotation-text")
+        page.evaluate("Plotly.relayout(map, {'xaxis.range': [13, 14], 'yaxis.range': [61, 61.5]})")
+        page.wait_for_function("map.layout.annotations[0].text === '10 km'")
+        assert before == "100 km"
