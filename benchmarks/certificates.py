@@ -11,6 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from charts import bars
+
 from parallel_splp import read, solve
 from parallel_splp.instance import definition_of
 from parallel_splp.model.question import Question, pose
@@ -27,6 +29,7 @@ SAMPLES = (
 
 
 def cost(folder):
+    series = {"plain search": [], "with --certificate": [], "checking it": []}
     for name, asked in SAMPLES:
         instance = read(Path(folder, name), format="avella-boccia" if asked else None)
         plain = solve(instance, seed=1, prove=True, **asked)
@@ -37,12 +40,18 @@ def cost(folder):
             for path, length in parts.items():
                 checker.read(path, length)
             bound, seconds = float(checker.proved()), time.perf_counter() - began
+        for values, value in zip(
+            series.values(), (plain.search_seconds, written.search_seconds, seconds), strict=True
+        ):
+            values.append(value)
         print(
             f"{name}: plain {plain.search_seconds:.2f} s, {plain.nodes} nodes; writing "
             f"{written.search_seconds:.2f} s, {written.nodes} nodes; checking {seconds:.2f} s; "
             f"{sum(parts.values()) / written.nodes:.0f} bytes a node; {bound} of {written.cost}",
             flush=True,
         )
+    labels = [Path(name).name.partition(".")[0] for name, _ in SAMPLES]
+    bars("certificates", labels, {"seconds": series}, log=True)
 
 
 def verify(folder):

@@ -16,6 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import h5py
+from charts import bars
 from measure import measure
 
 from parallel_splp import read, solve
@@ -64,6 +65,9 @@ def families(folder, baseline=None):
             f"{family}: {len(times)} files, {sum(times):.2f} s, slowest {max(times):.2f} s; "
             f"on {len(both[family])} that the baseline ends, {mine:.2f} s against {theirs:.2f} s"
         )
+    order = sorted(ours, key=lambda family: -sum(ours[family]))
+    labels, seconds = [f"{k} ({len(ours[k])})" for k in order], [sum(ours[k]) for k in order]
+    bars("proofs", labels, {"seconds to prove all files of a family": {"": seconds}}, log=True)
 
 
 def ranks(path):

@@ -12,13 +12,14 @@ import time
 
 import numpy as np
 import pyarrow
+from charts import bars
 from measure import Measured, measure
 from pyarrow import csv, parquet
 
 from parallel_splp import Instance, read_tables
 from parallel_splp.generators import generate
 
-CHEAPER = 8, 1  # Than the generated fixed costs, at which a tenth of the sites open.
+CHEAPER = 8  # Than the generated fixed costs, at which a tenth of the sites open.
 
 
 def show(name: str, run: Measured) -> None:
@@ -69,15 +70,22 @@ def few() -> None:
 
 
 def million() -> None:
-    for cheaper, all_ranks in zip(CHEAPER, ((1, 2, 8, 64), (1, 2)), strict=True):
-        options = lists("clustered", 50_000, 1_000_000, cheaper)[1]
-        for ranks in all_ranks:
-            limits = "--gap", 0.001, "--time-limit", 48 / ranks if cheaper == 1 else 600
-            show(f"fixed costs / {cheaper}, {ranks} ranks", measure(ranks, *options, *limits))
+    options, runs = lists("clustered", 50_000, 1_000_000, CHEAPER)[1], {}
+    for ranks in (1, 2, 8, 64):
+        show(f"{ranks} ranks", runs.setdefault(ranks, measure(ranks, *options, "--gap", 0.001)))
+    panels = {
+        "processor seconds of the busiest rank": {"": [k.rank_seconds for k in runs.values()]},
+        "peak MB of the largest rank": {"": [k.rank_mb for k in runs.values()]},
+    }
+    bars("ranks", [f"{k} rank{'s' * (k > 1)}" for k in runs], panels)
+    options = lists("clustered", 50_000, 1_000_000)[1]
+    for ranks in (1, 2):
+        limits = "--gap", 0.001, "--time-limit", 48 / ranks
+        show(f"full fixed costs, {ranks} ranks", measure(ranks, *options, *limits))
 
 
 def ten_million(checkout: str = "") -> None:
-    options = lists("clustered", 200_000, 10_000_000, CHEAPER[0])[1]
+    options = lists("clustered", 200_000, 10_000_000, CHEAPER)[1]
     options += "--gap", 0.001, "--time-limit", 600, "--checkpoint-every", 600
     show("2 ranks", measure(2, *options))
     if checkout:
