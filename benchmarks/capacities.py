@@ -10,13 +10,13 @@
 A baseline has prove(fixed, capacity, demand, unit_costs, optimum) -> seconds, ...
 """
 
-import runpy
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from baselines import load_baseline
 from measure import measure, splp
 
 from parallel_splp import read, solve
@@ -46,7 +46,7 @@ def posed_of(case, instance):
 
 
 def proofs(folder, baseline):
-    rival, totals = runpy.run_path(baseline)["prove"], {}
+    rival, totals = load_baseline(baseline).prove, {}
     for number, case in enumerate(known(folder, "split")):
         posed = posed_of(case, instance := case.instance())
         demand = posed.places.demand

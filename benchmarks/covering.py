@@ -12,13 +12,13 @@ A baseline has cover(reach[site, customer], count, most_steps) -> sites or None,
 """
 
 import csv
-import runpy
 import statistics
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+from baselines import load_baseline
 from measure import measure
 
 from parallel_splp import read, solve
@@ -50,7 +50,7 @@ def radius(folder, name, seconds, every=1, prove=False):
         result, wall = timed(
             instance, open_count=count, time_limit=float(seconds), **limits, **RADIUS
         )
-        excess.append(max(result.cost - known - ROUNDING, 0) / known)
+        excess.append(max(result.cost - (known + ROUNDING), 0) / known)
         proved += result.status == "optimal"
         print(
             f"{Path(instance.name).name}, {count} sites: {result.cost:.2f} against {known} after "
@@ -64,7 +64,7 @@ def radius(folder, name, seconds, every=1, prove=False):
 
 def fewest(folder, baseline):
     """The baseline's time includes making its matrix of who reaches whom, as ours does."""
-    cover, ours, theirs = runpy.run_path(baseline)["cover"], [], []
+    cover, ours, theirs = load_baseline(baseline).cover, [], []
     for instance, count, known in [*cases(folder, "pmed2."), *cases(folder, "tsplib")]:
         asked = {"objective": "fewest-sites", "max_distance": known + ROUNDING, "target": count}
         result, wall = timed(instance, seed=1, time_limit=FEWEST_SECONDS, **asked)

@@ -8,7 +8,6 @@ A baseline has prove(fixed, costs, optimum, most_nodes=N) -> seconds, nodes, ste
 
 import collections
 import csv
-import runpy
 import statistics
 import sys
 import tempfile
@@ -16,6 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import h5py
+from baselines import load_baseline
 from charts import bars
 from measure import measure
 
@@ -35,7 +35,7 @@ def families(folder, baseline=None):
         ]
     cases = [(k["family"], k["instance"], Path(folder, k["file"])) for k in rows]
     cases = [case for case in cases if case[0] != "gap-c"] + [(k, k, None) for k in ("MS", "MT")]
-    rival = runpy.run_path(baseline)["prove"] if baseline else None
+    rival = load_baseline(baseline).prove if baseline else None
     if rival:
         warm = definition_of(generate("MO", 1))
         rival(warm.fixed_costs, warm.costs.values, 1e9, most_nodes=1)
