@@ -147,7 +147,8 @@ def _alternatives(result: Answer) -> str:
 
 def _loads(result: Answer) -> list[tuple[str, str]]:
     written = format_for(result)
-    full = f"{np.count_nonzero(full_sites(result)):,} of the open sites are full"
+    filled = np.count_nonzero(full_sites(result))
+    full = f"{filled:,} of the open sites {'is' if filled == 1 else 'are'} full"
     if (held := float(result.capacities.sum())) < math.inf:
         full = f"{written(result.covered_demand)} of a capacity of {written(held)}; {full}"
     lines = [("Load", full)]
