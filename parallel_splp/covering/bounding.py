@@ -12,8 +12,8 @@ import numpy as np
 
 from parallel_splp.covering.cover import cover_of
 from parallel_splp.covering.exact import packing
-from parallel_splp.covering.goal import Goal
 from parallel_splp.covering.island import CoverIsland
+from parallel_splp.covering.objective import Objective
 from parallel_splp.engine.checkpoint import Saved, State, Stored, stored
 from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.stopping import WORK_RATE
@@ -36,10 +36,15 @@ class Bisection(Stored):
 
 class CoverBound(Worker):
     def __init__(
-        self, context: Context, goal: Goal, island: CoverIsland, incumbent: Incumbent
+        self, context: Context, objective: Objective, island: CoverIsland, incumbent: Incumbent
     ) -> None:
-        self._context, self._goal, self._island, self._incumbent = context, goal, island, incumbent
-        self._state, self.multipliers = Bisection(), np.zeros(goal.reach.customers)
+        self._context, self._objective, self._island, self._incumbent = (
+            context,
+            objective,
+            island,
+            incumbent,
+        )
+        self._state, self.multipliers = Bisection(), np.zeros(objective.reach.customers)
         self._found = 0.0
 
     @property
@@ -53,33 +58,33 @@ class CoverBound(Worker):
         """The next one to try, if any is worth it."""
         state, best = self._state, self._incumbent.best
         failed = math.inf if self._has_grown() else state.failed
-        if not self._goal.most:
+        if not self._objective.most:
             return int(best.cost) if failed == math.inf else None
-        high = min(failed, best.cost + 1, self._goal.scale.above_all)
+        high = min(failed, best.cost + 1, self._objective.scale.above_all)
         return (
             int((best.bound + high) // 2) if high - best.bound > max(RESOLUTION * high, 1) else None
         )
 
     def work(self) -> None:
-        goal, state = self._goal, self._state
+        objective, state = self._objective, self._state
         if not (state.due and self._context.world.rank == 0 and (cutoff := self._cutoff())):
             return
         if self._has_grown():
             state.failed, state.critical = math.inf, int(np.count_nonzero(self._island.weight))
-        aim = goal.aim_below(cutoff)
+        aim = objective.aim_below(cutoff)
         critical = np.flatnonzero(self._island.weight)
-        cover, work = cover_of(goal.reach, critical, aim.limit, goal.forced)
+        cover, work = cover_of(objective.reach, critical, aim.limit, objective.forced)
         multipliers, tree_work = packing(cover, max(aim.sites, 0))
         state.work += work + tree_work / WORK_RATE
         multipliers[np.diff(cover.of_customer.start) == 0] = aim.sites + 1  # Nothing reaches them.
         needed = math.fsum(multipliers.tolist()) * (1 - MARGIN)
-        radius = goal.scale.cost(cutoff) if goal.scale.whole else aim.limit
-        if goal.most and needed > aim.sites and radius > 0:
+        radius = objective.scale.cost(cutoff) if objective.scale.whole else aim.limit
+        if objective.most and needed > aim.sites and radius > 0:
             self._keep(cutoff, cover.customers, multipliers * (radius / multipliers.sum()))
             return
         state.failed = cutoff
-        if not goal.most:
-            self._keep(needed + int(goal.forced.sum()), cover.customers, multipliers)
+        if not objective.most:
+            self._keep(needed + int(objective.forced.sum()), cover.customers, multipliers)
 
     def _keep(self, bound: float, customers: Array, multipliers: Array) -> None:
         if bound > self._incumbent.best.bound:

@@ -13,6 +13,8 @@ from parallel_splp.uncapacitated.presolve.lists import Lists
 ROOT_WORK = 600_000_000  # The most for one bound, in the tree's units: about 0.2 s.
 RESTARTS = 8  # Of the volume algorithm, which stalls early on dense covers. Set on the maps.
 REPAIRS = 30  # Rounds in which multipliers grow into the room that is left.
+REPAIR_WORK = 50  # For a pair in one of them, fitted to measured times.
+LEAST_MULTIPLIER = 1e-6  # One of 0 could not grow by scaling.
 
 
 def explorer_of(cover: Cover) -> Explorer:
@@ -72,6 +74,5 @@ def packing(cover: Cover, count: int) -> tuple[Array, int]:
         while tally.depth and tally.outcome == UNFINISHED and tally.work < ROOT_WORK:
             explorer.explore(Cutoffs(cutoff, cutoff), ROOT_WORK)
     multipliers = explorer.root_multipliers()[: len(cover.customers)]
-    return _feasible(cover, multipliers + 1e-6, REPAIRS), int(tally.work) + 50 * REPAIRS * len(
-        cover.of_site.member
-    )
+    work = int(tally.work) + REPAIR_WORK * REPAIRS * len(cover.of_site.member)
+    return _feasible(cover, multipliers + LEAST_MULTIPLIER, REPAIRS), work

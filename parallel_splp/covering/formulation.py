@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from parallel_splp.covering import variants
-from parallel_splp.covering.goal import Goal
-from parallel_splp.covering.presolve import first_plan, goal_and_plan, least_radius
+from parallel_splp.covering.objective import Objective
+from parallel_splp.covering.presolve import first_plan, least_radius, objective_and_plan
 from parallel_splp.covering.reach import joined, reach_of, split
 from parallel_splp.covering.search import CoverSearch
 from parallel_splp.engine.formulation import Presolved, Search, Solution, WorkerPool
@@ -19,25 +19,24 @@ from parallel_splp.model.plan import plan_of
 from parallel_splp.support.arrays import Array
 from parallel_splp.uncapacitated.formulation import Uncapacitated
 
-SUMMING_ERROR = (
-    1e-12  # Of the multipliers' sum, by which a radius is lowered to be on the safe side.
-)
+# Of the multipliers' sum, by which a radius is lowered to be on the safe side.
+SUMMING_ERROR = 1e-12
 
 
 class Covering(Uncapacitated):
     def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
         reach = reach_of(posed)
         pool.pause()
-        goal, plan = goal_and_plan(posed, reach)
+        objective, plan = objective_and_plan(posed, reach)
         strategy = Strategy(Scope.CRITICAL, Heuristic.WEIGHTING, Bounding.VOLUME, tree=True)
         arrays, metric = split(reach)
-        return Presolved(strategy, arrays, (metric, goal[1:], plan, _least_cost(posed)), posed)
+        return Presolved(strategy, arrays, (metric, objective[1:], plan, _least_cost(posed)), posed)
 
     def search(self, context: Context, presolved: Presolved) -> Search:
         metric, about, plan, least = presolved.common
         context.load_kernels(lambda: variants.load(on_a_map=metric is not None))
-        goal = Goal(joined(presolved.arrays, metric), *about)
-        return CoverSearch(context, goal, plan, least, presolved.private)
+        objective = Objective(joined(presolved.arrays, metric), *about)
+        return CoverSearch(context, objective, plan, least, presolved.private)
 
     def rough_solution(self, posed: Definition) -> Solution:
         is_open = first_plan(posed)

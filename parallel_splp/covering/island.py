@@ -7,7 +7,7 @@ import numpy as np
 
 from parallel_splp.covering import weighting
 from parallel_splp.covering.cover import Cover, cover_of
-from parallel_splp.covering.goal import Aim, Goal
+from parallel_splp.covering.objective import Aim, Objective
 from parallel_splp.genetic.island import Island
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.support.arrays import Array
@@ -23,7 +23,7 @@ THINNED_STRIDE = LEAST_STRIDE / 16  # Down to this, a map with very many sites i
 JUDGING_WORK = 150_000  # For the Python around a plan.
 
 
-class Course:
+class SearchState:
     cutoff: float  # A plan below this is looked for.
     stride: float
     failures: float
@@ -35,17 +35,19 @@ class Course:
 class CoverIsland(Island):
     """It keeps only its best plan. Migrants replace that if they are better."""
 
-    def __init__(self, goal: Goal, parameters: Parameters, seed: int, index: int) -> None:
+    def __init__(self, objective: Objective, parameters: Parameters, seed: int, index: int) -> None:
         few = replace(parameters, cache_size=0, population=2, offspring=1, migrants=1)
-        super().__init__(len(goal.forced), few, seed, index)
-        self._goal, self._course = goal, new_record(Course)
-        self._course.stride, self._course.cutoff = WIDEST_STRIDE, math.inf
+        super().__init__(len(objective.forced), few, seed, index)
+        self._objective, self._state = objective, new_record(SearchState)
+        self._state.stride, self._state.cutoff = WIDEST_STRIDE, math.inf
         self._plan = np.zeros(self.sites, bool)  # Where the search stands.
-        self.weight = np.zeros(goal.reach.customers, np.int64)  # 0 unless a customer is critical.
+        self.weight = np.zeros(
+            objective.reach.customers, np.int64
+        )  # 0 unless a customer is critical.
         self._made: tuple[tuple[float, ...], Cover] | None = None
 
     def arrays(self) -> dict[str, Array]:
-        own = {"plan": self._plan, "weight": self.weight, "course": as_array(self._course)}
+        own = {"plan": self._plan, "weight": self.weight, "search_state": as_array(self._state)}
         return {k: v for k, v in super().arrays().items() if k != "estimate"} | own
 
     def match_pace(self, work_a_child: int) -> None:
@@ -61,7 +63,7 @@ class CoverIsland(Island):
     @property
     def takes_strides(self) -> bool:
         """Whether it aims well below its best radius, which is then likely to fall soon."""
-        return bool(self._goal.most and self._course.stride >= LEAST_STRIDE)
+        return bool(self._objective.most and self._state.stride >= LEAST_STRIDE)
 
     def evolve(self, until: int, target: int) -> None:
         counts = self.counts
@@ -72,31 +74,29 @@ class CoverIsland(Island):
                 self._try()
 
     def _aim(self) -> Aim:
-        course, goal, best = self._course, self._goal, int(self.counts.best_cost)
-        succeeded = best < course.cutoff
-        if succeeded or course.failures >= PATIENCE:
+        state, objective, best = self._state, self._objective, int(self.counts.best_cost)
+        succeeded = best < state.cutoff
+        if succeeded or state.failures >= PATIENCE:
             if succeeded:
                 self._plan[:] = self.best_plan()
-            course.stride = (
-                min(2 * course.stride, WIDEST_STRIDE) if succeeded else course.stride / 2
-            )
-            course.failures = 0
-            course.cutoff = goal.scale.exact_cutoff(best)
-            if goal.most and course.stride >= LEAST_STRIDE and best < goal.scale.above_all:
-                course.cutoff = min(course.cutoff, math.ceil(best * (1 - course.stride)))
-        return goal.aim_below(course.cutoff)
+            state.stride = min(2 * state.stride, WIDEST_STRIDE) if succeeded else state.stride / 2
+            state.failures = 0
+            state.cutoff = objective.scale.exact_cutoff(best)
+            if objective.most and state.stride >= LEAST_STRIDE and best < objective.scale.above_all:
+                state.cutoff = min(state.cutoff, math.ceil(best * (1 - state.stride)))
+        return objective.aim_below(state.cutoff)
 
     def _cover(self, limit: float) -> tuple[Cover, Array]:
         """The work of making it counts once, even if a resumed run has to make it again."""
-        course, reach, critical = self._course, self._goal.reach, np.flatnonzero(self.weight)
-        thins = self._goal.most and course.stride >= THINNED_STRIDE
+        state, reach, critical = self._state, self._objective.reach, np.flatnonzero(self.weight)
+        thins = self._objective.most and state.stride >= THINNED_STRIDE
         key = limit, len(critical), float(self.counts.best_cost) if thins else -1
         if not self._made or self._made[0] != key:
             reach = reach.thinned(self.best_plan()) if thins else reach
-            cover, work = cover_of(reach, critical, limit, self._goal.forced)
+            cover, work = cover_of(reach, critical, limit, self._objective.forced)
             self._made = key, cover
-            if (course.limit, course.critical, course.thinned_for) != key:
-                course.limit, course.critical, course.thinned_for = key
+            if (state.limit, state.critical, state.thinned_for) != key:
+                state.limit, state.critical, state.thinned_for = key
                 self.counts.work += work
         return self._made[1], critical
 
@@ -107,14 +107,14 @@ class CoverIsland(Island):
         found, work = weighting.search(
             cover, is_open, weight, aim.sites, self.population.rng, GENERATION_WORK
         )
-        self._plan[:] = self._goal.forced
+        self._plan[:] = self._objective.forced
         self._plan[cover.sites], self.weight[cover.customers] = is_open, weight
         counts.work += work + JUDGING_WORK
         counts.evaluations += 1
         if not found or aim.sites < 0:
-            self._course.failures += 1
+            self._state.failures += 1
             return
-        cost, stranded, work = self._goal.judge(self._plan, critical, aim)
+        cost, stranded, work = self._objective.judge(self._plan, critical, aim)
         counts.work += work
         self.add_critical(stranded)
         if cost < counts.best_cost:

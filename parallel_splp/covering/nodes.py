@@ -11,8 +11,8 @@ import numpy as np
 
 from parallel_splp.covering.cover import cover_of
 from parallel_splp.covering.exact import explorer_of
-from parallel_splp.covering.goal import Aim, Goal
 from parallel_splp.covering.island import CoverIsland
+from parallel_splp.covering.objective import Aim, Objective
 from parallel_splp.engine.checkpoint import Saved, State
 from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.stopping import WORK_RATE
@@ -27,17 +27,22 @@ class CoverNodeSolver(NodeSolver):
     proving_share = 0.25
 
     def __init__(
-        self, context: Context, goal: Goal, island: CoverIsland, incumbent: Incumbent
+        self, context: Context, objective: Objective, island: CoverIsland, incumbent: Incumbent
     ) -> None:
-        self._context, self._goal, self._island, self._incumbent = context, goal, island, incumbent
-        self._critical, self._stranded = np.zeros((2, goal.reach.customers), bool)
+        self._context, self._objective, self._island, self._incumbent = (
+            context,
+            objective,
+            island,
+            incumbent,
+        )
+        self._critical, self._stranded = np.zeros((2, objective.reach.customers), bool)
         self._is_stale = False
         self._cost, self._work_due = 0, 0
-        self._take_up(goal.scale.offset - 1)
+        self._take_up(objective.scale.offset - 1)
 
     def _take_up(self, limit: float) -> int:
         self._limit, critical = limit, np.flatnonzero(self._critical)
-        self._cover, work = cover_of(self._goal.reach, critical, limit, self._goal.forced)
+        self._cover, work = cover_of(self._objective.reach, critical, limit, self._objective.forced)
         self._explorer = explorer_of(self._cover)
         self.stack = self._explorer.stack
         return work
@@ -56,12 +61,12 @@ class CoverNodeSolver(NodeSolver):
         world, own = self._context.world, self._stranded | (self._island.weight > 0)
         self._critical |= world.maximum(own.astype(np.uint8)) > 0
         self._island.add_critical(np.flatnonzero(self._critical))
-        aim = self._goal.aim_below(self._incumbent.cutoff(self._incumbent.best.cost))
+        aim = self._objective.aim_below(self._incumbent.cutoff(self._incumbent.best.cost))
         self._work_due, self._is_stale = WORK_RATE * self._take_up(aim.limit), False
         self.stack.tally.depth = int(world.rank == 0)
 
     def explore(self, cutoffs: Cutoffs, until: int) -> Array | None:
-        tally, aim = self.stack.tally, self._goal.aim_below(cutoffs.listed)
+        tally, aim = self.stack.tally, self._objective.aim_below(cutoffs.listed)
         tally.work, self._work_due = tally.work + self._work_due, 0
         if self._is_stale or aim.limit != self._limit:
             tally.outcome, tally.work = UNDECIDED, max(tally.work, until)
@@ -80,13 +85,15 @@ class CoverNodeSolver(NodeSolver):
             chosen[site[start[:-1][~np.logical_or.reduceat(chosen[site], start[:-1])]]] = True
         if np.count_nonzero(chosen) > aim.sites:
             return None
-        plan = self._goal.forced.copy()
+        plan = self._objective.forced.copy()
         plan[cover.sites[chosen]] = True
-        self._cost, stranded, work = self._goal.judge(plan, np.flatnonzero(self._critical), aim)
+        self._cost, stranded, work = self._objective.judge(
+            plan, np.flatnonzero(self._critical), aim
+        )
         tally.work += WORK_RATE * work
         self._stranded[stranded] = True
         # Such a leaf may hold other plans, so it stays open until the tree starts again.
-        self._is_stale = bool(len(stranded) or self._goal.most)
+        self._is_stale = bool(len(stranded) or self._objective.most)
         tally.depth += self._is_stale and tally.outcome == LEAF
         return plan
 
@@ -98,14 +105,18 @@ class CoverNodeSolver(NodeSolver):
         self._explorer.start_branching(tight=True, narrow=False)
 
     def wants_new_root(self, cutoff: int) -> bool:
-        has_shrunk = self._goal.aim_below(cutoff).limit != self._limit
+        has_shrunk = self._objective.aim_below(cutoff).limit != self._limit
         return has_shrunk or bool(self._context.world.highest(self._is_stale))
 
     def least_bound(self) -> float:
         """A node says nothing of the radius until it is pruned."""
         if not self.stack.tally.depth:
             return math.inf
-        return 0 if self._goal.most else self._explorer.least_bound() + int(self._goal.forced.sum())
+        return (
+            0
+            if self._objective.most
+            else self._explorer.least_bound() + int(self._objective.forced.sum())
+        )
 
     def neighbours(self, plan: Array, count: int) -> Iterator[Array]:
         return iter(())

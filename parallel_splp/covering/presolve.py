@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from parallel_splp.covering.goal import Goal
 from parallel_splp.covering.island import CoverIsland
+from parallel_splp.covering.objective import Objective
 from parallel_splp.covering.reach import Reach
 from parallel_splp.engine.scale import Scale
 from parallel_splp.model.costs import Points, assign
@@ -48,30 +48,32 @@ def first_plan(posed: Definition) -> Array:
     return plan
 
 
-def goal_and_plan(posed: Definition, reach: Reach) -> tuple[Goal, Array]:
+def objective_and_plan(posed: Definition, reach: Reach) -> tuple[Objective, Array]:
     plan = first_plan(posed)
     if not posed.by_longest_distance:
-        return Goal(reach, posed.forced, None, Scale(0.0, 1.0, 0.0, True, posed.sites + 1)), plan
+        return Objective(
+            reach, posed.forced, None, Scale(0.0, 1.0, 0.0, True, posed.sites + 1)
+        ), plan
     if isinstance(posed.costs, Points):
-        return _goal(posed, reach, 0.0, _longest_on_a_map(posed.costs)), plan
+        return _objective(posed, reach, 0.0, _longest_on_a_map(posed.costs)), plan
     distances = posed.costs.rows().cost
     lowest, longest = (
         float(distances.min(initial=0)),
         float(distances.max(initial=0, where=distances < np.inf)),
     )
-    goal, usual = (
-        _goal(posed, reach, lowest, longest),
+    objective, usual = (
+        _objective(posed, reach, lowest, longest),
         np.abs(distances).min(initial=np.inf, where=distances != 0),
     )
     while longest > NARROW_RANGE * usual:
-        island = island_from(goal, plan, Parameters(), 0, 0)
+        island = island_from(objective, plan, Parameters(), 0, 0)
         island.evolve(FAIR_GENERATIONS, -1)
         plan, before = island.best_plan(), longest
         longest = min(reach.survey(plan, lowest).radius, longest)
         if 2 * longest > before:
             break
-        goal = _goal(posed, reach, lowest, longest)
-    return goal, plan
+        objective = _objective(posed, reach, lowest, longest)
+    return objective, plan
 
 
 def _longest_on_a_map(costs: Points) -> float:
@@ -80,7 +82,7 @@ def _longest_on_a_map(costs: Points) -> float:
     return min(float(costs.distance_of(diagonal)[0]), costs.reach)
 
 
-def _goal(posed: Definition, reach: Reach, lowest: float, longest: float) -> Goal:
+def _objective(posed: Definition, reach: Reach, lowest: float, longest: float) -> Objective:
     """For radii from `lowest` to `longest`."""
     span = longest - lowest
     if posed.whole and span < 2**RADIUS_BITS:
@@ -90,12 +92,12 @@ def _goal(posed: Definition, reach: Reach, lowest: float, longest: float) -> Goa
         error = 1 / per_cost
     above_all = math.ceil(span * per_cost) + 2
     scale = Scale(lowest, per_cost, error, not error, above_all, above_all, above_all)
-    return Goal(reach, posed.forced, posed.most, scale)
+    return Objective(reach, posed.forced, posed.most, scale)
 
 
 def island_from(
-    goal: Goal, plan: Array, parameters: Parameters, seed: int, index: int
+    objective: Objective, plan: Array, parameters: Parameters, seed: int, index: int
 ) -> CoverIsland:
-    island = CoverIsland(goal, parameters, seed, index)
-    island.begin_with(plan, goal.cost_of(plan))
+    island = CoverIsland(objective, parameters, seed, index)
+    island.begin_with(plan, objective.cost_of(plan))
     return island

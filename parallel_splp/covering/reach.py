@@ -22,9 +22,8 @@ SAMPLED_SITES, NEAR_BOXES, THINNING_GAIN = 15_000, 16, 3
 class Survey(NamedTuple):
     """How a plan serves all customers."""
 
-    radius: (
-        float  # The longest distance, or the limit if that is more. Infinite if one has no site.
-    )
+    # The longest distance, or the limit if that is more. Infinite if one has no site.
+    radius: float
     stranded: Array  # Some customers beyond the limit: the farthest around each open site.
     work: int
 

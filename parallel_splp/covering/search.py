@@ -3,9 +3,9 @@
 import numpy as np
 
 from parallel_splp.covering.bounding import CoverBound
-from parallel_splp.covering.goal import Goal
 from parallel_splp.covering.mean_distance import with_low_mean
 from parallel_splp.covering.nodes import CoverNodeSolver
+from parallel_splp.covering.objective import Objective
 from parallel_splp.covering.presolve import island_from
 from parallel_splp.engine.checkpoint import Checkpoint, State
 from parallel_splp.engine.formulation import Search, Solution
@@ -22,18 +22,23 @@ from parallel_splp.tree.worker import TreeWorker
 
 class CoverSearch(Search):
     def __init__(
-        self, context: Context, goal: Goal, plan: Array, least: float, posed: OnRoot[Definition]
+        self,
+        context: Context,
+        objective: Objective,
+        plan: Array,
+        least: float,
+        posed: OnRoot[Definition],
     ) -> None:
         """No plan costs less than `least`, which needs no multipliers."""
         island = island_from(
-            goal, plan, context.parameters, context.settings.seed, context.world.rank
+            objective, plan, context.parameters, context.settings.seed, context.world.rank
         )
-        incumbent = Incumbent(context, island, goal.scale, context.limits.target)
-        incumbent.agree_on_bound(goal.scale.units(least), False)
+        incumbent = Incumbent(context, island, objective.scale, context.limits.target)
+        incumbent.agree_on_bound(objective.scale.units(least), False)
         super().__init__(context, island, incumbent)
-        self._goal, self._posed, self._least = goal, posed, least
-        self._bounding = CoverBound(context, goal, island, incumbent)
-        solver = CoverNodeSolver(context, goal, island, incumbent)
+        self._objective, self._posed, self._least = objective, posed, least
+        self._bounding = CoverBound(context, objective, island, incumbent)
+        solver = CoverNodeSolver(context, objective, island, incumbent)
         self._tree = TreeWorker(context, incumbent, self.rules, solver, island.sites)
 
     @property
@@ -46,19 +51,19 @@ class CoverSearch(Search):
             return False
         best = unpack(best_of_all(state, "best_genome"), self.island.sites)
         found_otherwise = (
-            state["standing/best"] >= self._goal.scale.infeasible_from
+            state["standing/best"] >= self._objective.scale.infeasible_from
             and earlier.answer.cost < np.inf
         )
-        return bool(state["standing/best"] == self._goal.cost_of(best)) and not found_otherwise
+        return bool(state["standing/best"] == self._objective.cost_of(best)) and not found_otherwise
 
     def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
-        self.incumbent.offer(plan, self._goal.cost_of(plan))
+        self.incumbent.offer(plan, self._objective.cost_of(plan))
 
     def postsolve(self, state: State) -> Solution:
-        posed, scale = self._posed, self._goal.scale
+        posed, scale = self._posed, self._objective.scale
         assert posed
         is_open = unpack(best_of_all(state, "best_genome"), self.island.sites)
-        multipliers = self._goal.reach.in_input_order(self._bounding.multipliers)
+        multipliers = self._objective.reach.in_input_order(self._bounding.multipliers)
         bound = scale.lower_bound(self.incumbent.best.bound, False)
         return Solution(
             plan_of(posed, is_open, *posed.assign(is_open)),

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from parallel_splp.covering.presolve import goal_and_plan, island_from
+from parallel_splp.covering.presolve import island_from, objective_and_plan
 from parallel_splp.covering.reach import reach_of
 from parallel_splp.engine.formulation import Presolved, WorkerPool
 from parallel_splp.engine.worker import Settings
@@ -35,8 +35,8 @@ class WithinReach(Uncapacitated):
 
 def _first_cover(posed: Definition, seed: int, pool: WorkerPool) -> Array | None:
     assert posed.most
-    goal, plan = goal_and_plan(replace(posed, most=None), reach_of(posed))
-    island = island_from(goal, plan, Parameters(), seed, 0)
+    objective, plan = objective_and_plan(replace(posed, most=None), reach_of(posed))
+    island = island_from(objective, plan, Parameters(), seed, 0)
     counts, stall = island.counts, min(posed.pairs // PAIRS_A_GENERATION + 1, MOST_STALL)
     while counts.best_cost > posed.most and counts.generation < counts.best_generation + stall:
         pool.pause()

@@ -32,7 +32,7 @@ FINE_BITS = 12  # Of the multipliers, below a unit of demand that is whole.
 
 
 @dataclass
-class Course(Stored):
+class VolumeState(Stored):
     due: bool = stored("coverage/due", False)
     work: float = stored("coverage/work", 0.0)
     value: float = stored("coverage/value", 0.0)
@@ -51,14 +51,14 @@ class CoverageBound(Worker):
             island,
             incumbent,
         )
-        self._course, self._weight = Course(), problem.weight.astype(float)
+        self._state, self._weight = VolumeState(), problem.weight.astype(float)
         self._fine = 2**FINE_BITS if incumbent.scale.whole else 1
         self._shares, self._direction = np.zeros((2, len(problem.weight)))  # Of each one's demand.
         self._estimate = np.zeros(island.sites)
 
     @property
     def turn(self) -> Turn:
-        return Turn.INSIST if self._course.due else Turn.PASS
+        return Turn.INSIST if self._state.due else Turn.PASS
 
     @property
     def multipliers(self) -> Array:
@@ -67,7 +67,7 @@ class CoverageBound(Worker):
 
     @property
     def _converged(self) -> bool:
-        return self._course.step_size < SMALLEST_STEP or self._course.steps >= MOST_STEPS
+        return self._state.step_size < SMALLEST_STEP or self._state.steps >= MOST_STEPS
 
     def _whole(self, shares: Array) -> Array:
         return np.asarray(shares * (self._fine * self._weight), np.int64)
@@ -84,70 +84,70 @@ class CoverageBound(Worker):
 
     def adopt(self, multipliers: Array) -> None:
         shares = np.clip(multipliers / np.maximum(self._weight, 1), 0, 1)
-        if (value := self._evaluate(shares)[0]) > self._course.value:
-            self._course.value, self._shares[:] = value, shares
+        if (value := self._evaluate(shares)[0]) > self._state.value:
+            self._state.value, self._shares[:] = value, shares
 
     def work(self) -> None:
-        course, problem = self._course, self._problem
-        if not course.due:
+        state, problem = self._state, self._problem
+        if not state.due:
             return
-        course.work += STEPS_A_TURN * (len(problem.runs.mark) + 8 * len(problem.weight))
+        state.work += STEPS_A_TURN * (len(problem.runs.mark) + 8 * len(problem.weight))
         if self._context.world.rank:
             return
-        if not course.steps:
+        if not state.steps:
             count_reaching(problem.runs, np.flatnonzero(self._incumbent.own_plan()), problem.times)
             self.adopt(self._weight * np.clip(1 - problem.times[:-1] / 2, 0, 1))
         for _ in range(STEPS_A_TURN):
             self._step()
 
     def _step(self) -> None:
-        course, direction, shares = self._course, self._direction, self._shares
+        state, direction, shares = self._state, self._direction, self._shares
         free = direction * np.where(direction > 0, shares < 1, shares > 0)
         norm = float((self._weight * free * free).sum())
-        length = course.step_size * (self._incumbent.best.cost - course.value) / (norm or np.inf)
+        length = state.step_size * (self._incumbent.best.cost - state.value) / (norm or np.inf)
         trial = np.clip(shares + length * free, 0, 1)
         value, chosen = self._evaluate(trial)
-        course.steps += 1
-        blend = max(BLEND, 1 / course.steps)
+        state.steps += 1
+        blend = max(BLEND, 1 / state.steps)
         direction += blend * (1 - self._problem.times[:-1] - direction)
         self._estimate *= 1 - blend
         self._estimate[chosen] += blend
-        if value > course.value:
-            course.value, course.failures, shares[:] = value, 0, trial
-            course.step_size = min(GROWTH * course.step_size, LARGEST_STEP)
+        if value > state.value:
+            state.value, state.failures, shares[:] = value, 0, trial
+            state.step_size = min(GROWTH * state.step_size, LARGEST_STEP)
         else:
-            course.failures += 1
-            course.step_size *= 1 if course.failures % FAILURES else DECAY
+            state.failures += 1
+            state.step_size *= 1 if state.failures % FAILURES else DECAY
 
     def vote(self) -> tuple[float, bool]:
-        return self._course.value, self._converged
+        return self._state.value, self._converged
 
     def exchange(self, agreed: Sequence[float]) -> None:
-        context, course, (bound, converged) = self._context, self._course, agreed
+        context, state, (bound, converged) = self._context, self._state, agreed
         self._incumbent.agree_on_bound(bound, bool(converged))
-        owed = course.work < context.islands.work and context.parameters.bound_share > 0
-        had_turn, course.due = (
-            course.due,
+        owed = state.work < context.islands.work and context.parameters.bound_share > 0
+        had_turn, state.due = (
+            state.due,
             bool(owed and context.islands.may_decide and not converged),
         )
-        if had_turn and not course.due:
+        if had_turn and not state.due:
             self._island.sample_from(context.world.broadcast(self._estimate), 2)
 
     def finish_first(self, by_own_limits: bool) -> bool:
         """A run that ends by the preset's own limits finishes its bound."""
-        course, wanted = self._course, by_own_limits and self._context.parameters.bound_share > 0
+        state, wanted = self._state, by_own_limits and self._context.parameters.bound_share > 0
         if wanted and not self._incumbent.best.bound_converged:
-            course.work, course.due = -np.inf, True
-        return course.due
+            state.work, state.due = -np.inf, True
+        return state.due
 
     def _arrays(self) -> State:
         arrays = {"shares": self._shares, "direction": self._direction, "estimate": self._estimate}
         return {f"coverage/{name}": array for name, array in arrays.items()}
 
     def save(self) -> State:
-        return self._arrays() | self._course.to_state()
+        return self._arrays() | self._state.to_state()
 
     def restore(self, saved: Saved) -> None:
-        self._course.load(saved)
+        self._state.load(saved)
         for key, array in self._arrays().items():
             array[...] = saved.on_all(key)
