@@ -19,9 +19,8 @@ from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.notify import Activity
 from parallel_splp.uncapacitated import variants
 
-JOBS = (
-    {"capacities": load_all} | variants.ALL | {"covering": covering_variants.load_all}
-)  # The longest first.
+# The longest first.
+JOBS = {"capacities": load_all} | variants.ALL | {"covering": covering_variants.load_all}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

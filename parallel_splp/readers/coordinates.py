@@ -14,9 +14,8 @@ from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
-MOST_DISTORTION = (
-    0.02  # National grids stay far below it, and Web Mercator passes it at 12 degrees.
-)
+# National grids stay far below it, and Web Mercator passes it at 12 degrees.
+MOST_DISTORTION = 0.02
 FAR_APART = 20  # The gap between two lists, over the extent of the larger.
 SAMPLE = 5000  # Points of a list that are enough to judge it by.
 

@@ -71,9 +71,8 @@ class Relaxation(NamedTuple):
     slack: Array  # By how much the continuous knapsack earns more than the one that was solved.
     tied_share: Array  # Negative where `taken` holds a 0-1 solution.
     opened: Array
-    listed: (
-        Array  # These have a place for each arc in play: this one by customer, the rest by site.
-    )
+    # These have a place for each arc in play: this one by customer, the rest by site.
+    listed: Array
     arc: Array
     customer: Array
     unit: Array

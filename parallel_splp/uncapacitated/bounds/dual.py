@@ -27,9 +27,8 @@ VOLUME_STEPS = 3000
 POLISH_DECAY = 0.9972312513520695  # Halves the step in 250 steps.
 POLISH_MEMORY = 10.0  # The primal estimate changes this many times more slowly in the last phase.
 OWN_WEIGHT, EVEN_WEIGHT = 0.8, 0.2  # A multiplier moves by its size, and all by a common amount.
-ASCENT_STRIDE = (
-    4  # A pass takes a multiplier past a further quarter of the sites that it has passed.
-)
+# A pass takes a multiplier past a further quarter of the sites that it has passed.
+ASCENT_STRIDE = 4
 # Counted work for each customer and for each list entry, fitted to measured times.
 ASCENT_WORK, ASCENT_ENTRY_WORK, STEP_WORK, STEP_ENTRY_WORK = 8, 3, 30, 2
 

@@ -25,9 +25,8 @@ NEWCOMERS = 4  # For each open site: how many others may, if there are many.
 RECENT = 4  # Rounds over which the gain is measured.
 CALM_ROUNDS = 2  # At the start, in which a bound that does not rise is no sign of overshooting.
 HELD_A_CUSTOMER, HELD_IN_ALL = 24, 8_000_000  # Pairs in memory at a time; the larger counts.
-GOLDEN_SECTION = (
-    0.618  # Its multiples spread most evenly, so runs are cut somewhere new each round.
-)
+# Its multiples spread most evenly, so runs are cut somewhere new each round.
+GOLDEN_SECTION = 0.618
 SUMMING_ERROR = 1e-12  # Of the terms of a bound, which are added in floats.
 SWEEP_COST = 2  # A sweep's work, with the making of its rows.
 

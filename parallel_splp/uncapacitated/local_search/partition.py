@@ -13,9 +13,8 @@ from parallel_splp.support.bits import is_open, pack, unpack
 from parallel_splp.support.jit import helper, inline, kernel
 from parallel_splp.uncapacitated.presolve.lists import Lists
 
-MOST_IMBALANCE = (
-    200  # Sites by which a partial choice of parts may miss a count; it bounds a table.
-)
+# Sites by which a partial choice of parts may miss a count; it bounds a table.
+MOST_IMBALANCE = 200
 
 
 class Parts(NamedTuple):

@@ -17,9 +17,8 @@ from parallel_splp.uncapacitated.presolve.reduction import Reduced
 from parallel_splp.uncapacitated.presolve.seeding import first_plan
 
 FIRST_LENGTH = 32  # Enough for most customers of a map on which a tenth of the sites open.
-CHEAP_PAIRS = (
-    8_000_000  # That are quick to sort. The first lists hold from about one to two times it.
-)
+# That are quick to sort. The first lists hold from about one to two times it.
+CHEAP_PAIRS = 8_000_000
 NEARLY_ALL = 0.9  # If this share of the lists is too short, they grow twice as fast.
 # Three lengths to a doubling, so that the nearest sites can be found for many customers at once.
 LENGTHS = np.ceil(np.outer(2 ** np.arange(21), [1, 1.259921, 1.587401])).astype(np.int64).ravel()

@@ -11,9 +11,8 @@ from parallel_splp.model.costs import BLOCK, Matrix, Points, Rows
 from parallel_splp.support.arrays import Array
 
 T = TypeVar("T")
-PART = (
-    BLOCK  # Pairs for one rank at a time: a few tenths of a second, after which a limit is heard.
-)
+# Pairs for one rank at a time: a few tenths of a second, after which a limit is heard.
+PART = BLOCK
 WORTH_SHARING = 20_000  # Pairs that take longer to find than a job takes to send.
 SITES_A_LANDMARK = 6  # A guess at how many sites lie around each open one, to size the parts.
 
