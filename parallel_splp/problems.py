@@ -1,6 +1,7 @@
 """The kinds of problem, and which of them a question is. Each has a folder of its own."""
 
 from parallel_splp.engine.formulation import Formulation
+from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.question import Question
 from parallel_splp.uncapacitated.formulation import Uncapacitated
 
@@ -24,8 +25,7 @@ def formulation_for(question: Question, records_proof: bool = False) -> Formulat
     from parallel_splp.covering.within_reach import WithinReach
 
     # Dominated sites may be in an alternative, and the checker knows nothing of them.
-    needs_lists = (
-        question.alternatives or records_proof or getattr(question, "preset", "") == "paper"
-    )
+    needs_lists = bool(question.alternatives) or records_proof
+    needs_lists |= isinstance(question, Parameters) and question.preset == "paper"
     counts_sites = question.objective == "fewest-sites" and not (question.has_count or needs_lists)
     return Covering() if counts_sites or question.objective == "longest-distance" else WithinReach()
