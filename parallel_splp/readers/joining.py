@@ -29,6 +29,14 @@ from parallel_splp.support.memory import require_size
 from parallel_splp.support.notify import some
 
 
+class Opened(NamedTuple):
+    """A list of places stands among both the sites and the customers."""
+
+    sites: list[Table]
+    customers: list[Table]
+    costs: list[Table]
+
+
 class Parts(NamedTuple):
     sites: PlaceList
     customers: PlaceList
@@ -98,37 +106,13 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
 
 
 def _read(tables: Tables, remarks: Remarks) -> Parts:
-    roles, mark = Roles(tables.columns), decimal_mark(tables.decimal)
-
-    def opened(role: str) -> list[Table]:
-        sources = tables.sources(role)
-        labels = [role] if len(sources) == 1 else [f"{role} {k + 1}" for k in range(len(sources))]
-        grids = (open_grid(*k, tables.encoding, remarks) for k in zip(sources, labels, strict=True))
-        return [Table(grid, roles, mark) for grid in grids]
-
-    places, costs = opened("places"), None
-    site_tables, customer_tables = places or opened("sites"), places or opened("customers")
-    if cost_tables := opened("costs"):
-        marker = "" if tables.unreachable is None else str(tables.unreachable).strip()
-        how = tables.rows, tables.matrix_ids, marker, tables.symmetric, tables.yes_no, tables.unit
-        hints = Hints(site_tables, customer_tables, *how, remarks)
-        costs = completed(merge_costs([read_costs(k, hints) for k in cost_tables]), hints)
-
-    def lists(kind: str, given: list[Table], joined: Ids | None) -> list[PlaceList]:
-        role = "places" if places else f"{kind}s"
-        with_quantity = kind == "customer" or tables.fixed_cost is None
-        sums_rows = tables.sum_demand and kind == "customer"
-        return [
-            read_list(
-                table,
-                Wanted(kind, with_quantity, joined, tables.system_of(role, source), sums_rows),
-                remarks,
-            )
-            for table, source in zip(given, tables.sources(role), strict=True)
-        ]
-
-    site_lists = lists("site", site_tables, costs.sites if costs else None)
-    customer_lists = lists("customer", customer_tables, costs.customers if costs else None)
+    roles = Roles(tables.columns)
+    opened = _opened(tables, roles, remarks)
+    costs = _cost_table(tables, opened, remarks) if opened.costs else None
+    site_lists = _lists(tables, "site", opened.sites, costs.sites if costs else None, remarks)
+    customer_lists = _lists(
+        tables, "customer", opened.customers, costs.customers if costs else None, remarks
+    )
     roles.check_all_used()
     located = in_one_system([*site_lists, *customer_lists], not costs, remarks)
     site_lists, customer_lists = located.lists[: len(site_lists)], located.lists[len(site_lists) :]
@@ -140,23 +124,54 @@ def _read(tables: Tables, remarks: Remarks) -> Parts:
                 sites.ids if sites else costs.sites, customers.ids if customers else costs.customers
             )
         sites = _sites_with(sites or PlaceList(costs.sites, None), costs)
-        customers = customers or PlaceList(costs.customers, None)
-        if customers.quantity is None:
-            customers = replace(
-                customers,
-                quantity=_in_list_order(costs.demand, costs.customers, customers.ids, "customer"),
-            )
+        customers = _customers_with(customers or PlaceList(costs.customers, None), costs)
     assert sites and customers
-    filled = _filled_roles(tables, sites, customers)
-    for table in dict.fromkeys([*site_tables, *customer_tables]):
-        of_sites = table.all if table in site_tables else ()
-        of_customers = table.all if table in customer_tables else ()
-        warn_of_unused(table, of_sites, of_customers, filled, remarks)
-    for table in cost_tables:
-        warn_of_unused(table, *table.of_each, filled, remarks)
-    if places and not costs and len(customers.ids.names) == len(sites.ids.names):
+    _warn_of_unused_columns(opened, _filled_roles(tables, sites, customers), remarks)
+    if tables.sources("places") and not costs and len(customers.ids.names) == len(sites.ids.names):
         customers = replace(customers, ids=sites.ids)
     return Parts(sites, customers, costs, located)
+
+
+def _opened(tables: Tables, roles: Roles, remarks: Remarks) -> Opened:
+    mark = decimal_mark(tables.decimal)
+
+    def of_role(role: str) -> list[Table]:
+        sources = tables.sources(role)
+        labels = [role] if len(sources) == 1 else [f"{role} {k + 1}" for k in range(len(sources))]
+        grids = (open_grid(*k, tables.encoding, remarks) for k in zip(sources, labels, strict=True))
+        return [Table(grid, roles, mark) for grid in grids]
+
+    places = of_role("places")
+    return Opened(places or of_role("sites"), places or of_role("customers"), of_role("costs"))
+
+
+def _cost_table(tables: Tables, opened: Opened, remarks: Remarks) -> CostTable:
+    marker = "" if tables.unreachable is None else str(tables.unreachable).strip()
+    how = tables.rows, tables.matrix_ids, marker, tables.symmetric, tables.yes_no, tables.unit
+    hints = Hints(opened.sites, opened.customers, *how, remarks)
+    return completed(merge_costs([read_costs(k, hints) for k in opened.costs]), hints)
+
+
+def _lists(
+    tables: Tables, kind: str, given: list[Table], joined: Ids | None, remarks: Remarks
+) -> list[PlaceList]:
+    role = "places" if tables.sources("places") else f"{kind}s"
+    with_quantity = kind == "customer" or tables.fixed_cost is None
+    sums_rows = tables.sum_demand and kind == "customer"
+    systems = (tables.system_of(role, source) for source in tables.sources(role))
+    return [
+        read_list(table, Wanted(kind, with_quantity, joined, system, sums_rows), remarks)
+        for table, system in zip(given, systems, strict=True)
+    ]
+
+
+def _warn_of_unused_columns(opened: Opened, filled: set[str], remarks: Remarks) -> None:
+    for table in dict.fromkeys([*opened.sites, *opened.customers]):
+        of_sites = table.all if table in opened.sites else ()
+        of_customers = table.all if table in opened.customers else ()
+        warn_of_unused(table, of_sites, of_customers, filled, remarks)
+    for table in opened.costs:
+        warn_of_unused(table, *table.of_each, filled, remarks)
 
 
 def _filled_roles(tables: Tables, sites: PlaceList, customers: PlaceList) -> set[str]:
@@ -188,6 +203,13 @@ def _sites_with(sites: PlaceList, costs: CostTable) -> PlaceList:
     values = np.full(len(sites.ids.names), np.inf)
     values[costs.sites.positions_in(sites.ids, "site")] = costs.capacities.values
     return replace(sites, capacities=replace(costs.capacities, values=values))
+
+
+def _customers_with(customers: PlaceList, costs: CostTable) -> PlaceList:
+    if customers.quantity is not None:
+        return customers
+    demand = _in_list_order(costs.demand, costs.customers, customers.ids, "customer")
+    return replace(customers, quantity=demand)
 
 
 def _fixed_costs(tables: Tables, sites: PlaceList, usual: float | None, remarks: Remarks) -> Array:
