@@ -135,7 +135,7 @@ def test_san_francisco_costs(public, options, cost, opened, others):
 def test_san_francisco_coverage(public):
     table = "--costs", public / "tables/sf_distances.csv", *SF, "--max-distance", 5000
     assert (
-        "8 reach everyone within 5000" in in_process(*table, "--objective", "fewest-sites").stdout
+        "8 reach everyone within 5,000" in in_process(*table, "--objective", "fewest-sites").stdout
     )
     four = *table, "--open-count", 4
     assert "875247 of 955113" in in_process(*four, "--objective", "coverage").stdout

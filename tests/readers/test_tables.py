@@ -251,7 +251,7 @@ def test_the_run_says_what_it_read_and_what_it_saves():
     done = in_process(*ALL, "--open", "=A1", "--assignments", "plan.csv")
     for remark in ("customers are rows", "1 of 6 pairs", "capacity = 'capacity'", "3 customers"):
         assert remark in done.stderr
-    assert "1798 (58.980%) against 3048.5 for the existing sites alone" in done.stdout
+    assert "1,798 (58.980%) against 3,048.5 for the existing sites alone" in done.stdout
     assert ["=A1", "2", "4", "30", "18", "4.5", "5"] in [
         line.split() for line in done.stdout.splitlines()
     ]
