@@ -56,10 +56,8 @@ class Instance:
         self._capacities: Capacities | None = None
         self._unit: Unit | None = None
         self._mixed_units = False
-        site_ids, customer_ids = (
-            self._listed(site_ids, "site_ids"),
-            self._listed(customer_ids, "customer_ids"),
-        )
+        site_ids = self._listed(site_ids, "site_ids")
+        customer_ids = self._listed(customer_ids, "customer_ids")
         site_labels, customer_labels = site_ids, customer_ids
         frame: Any = service_costs
         if hasattr(frame, "columns") and hasattr(frame, "index"):

@@ -110,10 +110,8 @@ class Run(Observer):
             if spreads:
                 began = time.perf_counter()
                 task = self._task_for_region(settings, resumed)
-                formulation, seconds = (
-                    task.auditor.formulation,
-                    seconds + time.perf_counter() - began,
-                )
+                formulation = task.auditor.formulation
+                seconds += time.perf_counter() - began
             if settings.records_proof:
                 self.witness = self._witness_of(task, settings)
             last = solve(formulation, task, settings, world, self, seconds)

@@ -39,18 +39,14 @@ def solve_exactly(
     serve = sparse.coo_array((ones, (customer, each)), shape=(instance.customers, pairs))
     needs = sparse.coo_array((-ones, (each, site)), shape=(pairs, sites))
     unserved = np.empty(0) if instance.unserved is None else instance.unserved
-    left_out, rows = (
-        sparse.eye_array(instance.customers, len(unserved)),
-        np.ones(instance.customers),
-    )
+    left_out = sparse.eye_array(instance.customers, len(unserved))
+    rows = np.ones(instance.customers)
     blocks = [[None, serve, left_out], [needs, sparse.eye_array(pairs), None]]
     blocks.append([np.ones((1, sites)), None, None])
     lower: list[Any]
     upper: list[Any]
-    lower, upper = (
-        [rows, -np.inf * ones, [instance.fewest]],
-        [rows, 0 * ones, [instance.most or np.inf]],
-    )
+    lower = [rows, -np.inf * ones, [instance.fewest]]
+    upper = [rows, 0 * ones, [instance.most or np.inf]]
     if rules := instance.delivery:
         demand = instance.places.demand
         capacities, nothing = np.minimum(rules.capacities, demand.sum()), np.zeros(sites)

@@ -146,11 +146,9 @@ def _fill_rows(
 ) -> None:
     """Write the sorted arcs, lower `lowest` to each row's least cost, and note the range above."""
     for customer in range(len(demand)):
-        source, begin, end = (
-            np.int64(rows.start[customer]),
-            to.start[customer],
-            to.start[customer + 1] - 1,
-        )
+        source = np.int64(rows.start[customer])
+        begin = to.start[customer]
+        end = to.start[customer + 1] - 1
         for arc in range(begin, end):
             pair = source + order[source + arc - begin]
             cost, place = rows.cost[pair], arc
@@ -184,11 +182,9 @@ def _transpose(
         if site < len(cursor):
             place = cursor[site]
             cursor[site] += 1
-            arc_of[place], customer_of[place], unit_of[place] = (
-                arc,
-                arcs.customer[arc],
-                arcs.unit[arc],
-            )
+            arc_of[place] = arc
+            customer_of[place] = arcs.customer[arc]
+            unit_of[place] = arcs.unit[arc]
 
 
 def restricted(network: Network, sites: Array, below: Array) -> Network:
@@ -251,10 +247,8 @@ def _keep_arcs(network: Network, sites: Array, below: Array, to: Arcs) -> None:
             to.customer[count], to.site[count] = customer, network.site[arc]
             to.unit[count] = network.unit[arc]
             count += sites[network.site[arc]]
-        to.customer[count], to.site[count], to.unit[count] = (
-            customer,
-            len(sites),
-            network.unit[last],
-        )
+        to.customer[count] = customer
+        to.site[count] = len(sites)
+        to.unit[count] = network.unit[last]
         count += 1
         to.start[customer + 1] = count

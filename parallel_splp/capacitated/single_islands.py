@@ -93,11 +93,9 @@ class SingleSourceIsland(FlowIsland):
 
     def _with_windows(self, network: Network, plan: Assigned, work: int, level: int) -> Assigned:
         until, step = self.counts.work + work, self._prepared.units.step(plan.cost)
-        multipliers, size, rng = (
-            self._advice.multipliers,
-            self._window_size[level : level + 1],
-            self.population.rng,
-        )
+        multipliers = self._advice.multipliers
+        size = self._window_size[level : level + 1]
+        rng = self.population.rng
         while self.counts.work < until:
             found, spent, solved = improve_window(
                 network, plan, multipliers, int(size[0]), step, WINDOW_WORK[level], rng
@@ -134,10 +132,8 @@ class SingleSourceDescent(SingleSourceIsland, DescentIsland):
 
     def _served(self, transport: Transport, is_open: Array, cost: float) -> tuple[Array, float]:
         network, flows = transport.network, transport.flows
-        packing, work = (
-            new_packing(network),
-            min(PACKING_WORK * len(network.demand), PACKING_ROUNDS * MOST_WORK),
-        )
+        packing = new_packing(network)
+        work = min(PACKING_WORK * len(network.demand), PACKING_ROUNDS * MOST_WORK)
         arcs, amounts = transport.used_arcs()
         most_last = arcs[np.argsort(amounts, kind="stable")]
         packing.best[network.customer[most_last]] = most_last

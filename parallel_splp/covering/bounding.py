@@ -38,12 +38,10 @@ class CoverBound(Worker):
     def __init__(
         self, context: Context, objective: Objective, island: CoverIsland, incumbent: Incumbent
     ) -> None:
-        self._context, self._objective, self._island, self._incumbent = (
-            context,
-            objective,
-            island,
-            incumbent,
-        )
+        self._context = context
+        self._objective = objective
+        self._island = island
+        self._incumbent = incumbent
         self._state, self.multipliers = Bisection(), np.zeros(objective.reach.customers)
         self._found = 0.0
 

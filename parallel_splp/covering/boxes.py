@@ -31,10 +31,8 @@ def span(boxes: Array, box: int, points: Array, point: int) -> tuple[float, floa
     """From the point to the nearest and to the farthest place of the box."""
     nearest = farthest = 0.0
     for axis in range(3):
-        below, above = (
-            boxes[box, axis] - points[point, axis],
-            points[point, axis] - boxes[box, 3 + axis],
-        )
+        below = boxes[box, axis] - points[point, axis]
+        above = points[point, axis] - boxes[box, 3 + axis]
         nearest += max(below, above, 0.0) ** 2
         farthest += min(below, above) ** 2
     return nearest, farthest

@@ -29,12 +29,10 @@ class CoverNodeSolver(NodeSolver):
     def __init__(
         self, context: Context, objective: Objective, island: CoverIsland, incumbent: Incumbent
     ) -> None:
-        self._context, self._objective, self._island, self._incumbent = (
-            context,
-            objective,
-            island,
-            incumbent,
-        )
+        self._context = context
+        self._objective = objective
+        self._island = island
+        self._incumbent = incumbent
         self._critical, self._stranded = np.zeros((2, objective.reach.customers), bool)
         self._is_stale = False
         self._cost, self._work_due = 0, 0
@@ -136,10 +134,8 @@ class CoverNodeSolver(NodeSolver):
             saved.on_all(f"tree/{k}") for k in ("critical", "stranded")
         )
         self._take_up(saved.number("tree/limit"))
-        self._is_stale, self._work_due = (
-            bool(saved.number("tree/is_stale")),
-            saved.number("tree/work_due"),
-        )
+        self._is_stale = bool(saved.number("tree/is_stale"))
+        self._work_due = saved.number("tree/work_due")
         if branching:
             self._explorer.start_branching(tight=True, narrow=False)
         self.stack.take(nodes)

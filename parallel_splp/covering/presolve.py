@@ -57,14 +57,10 @@ def objective_and_plan(posed: Definition, reach: Reach) -> tuple[Objective, Arra
     if isinstance(posed.costs, Points):
         return _objective(posed, reach, 0.0, _longest_on_a_map(posed.costs)), plan
     distances = posed.costs.rows().cost
-    lowest, longest = (
-        float(distances.min(initial=0)),
-        float(distances.max(initial=0, where=distances < np.inf)),
-    )
-    objective, usual = (
-        _objective(posed, reach, lowest, longest),
-        np.abs(distances).min(initial=np.inf, where=distances != 0),
-    )
+    lowest = float(distances.min(initial=0))
+    longest = float(distances.max(initial=0, where=distances < np.inf))
+    objective = _objective(posed, reach, lowest, longest)
+    usual = np.abs(distances).min(initial=np.inf, where=distances != 0)
     while longest > NARROW_RANGE * usual:
         island = island_from(objective, plan, Parameters(), 0, 0)
         island.evolve(FAIR_GENERATIONS, -1)

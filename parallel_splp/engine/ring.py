@@ -33,12 +33,10 @@ class IslandWorker(Worker):
     def __init__(
         self, context: Context, island: Island, incumbent: Incumbent, rules: StopRules
     ) -> None:
-        self._context, self._island, self._incumbent, self._rules = (
-            context,
-            island,
-            incumbent,
-            rules,
-        )
+        self._context = context
+        self._island = island
+        self._incumbent = incumbent
+        self._rules = rules
         self._migrating = context.world.size > 1 and context.parameters.migrating
         self._stride = 1.0  # Generations between pauses.
         context.islands.all_at_target = context.world.size == 1

@@ -75,10 +75,8 @@ def own_region(world: World, sites: Definition, share: Columns) -> Definition:
     customers = int(counts.sum())
     share["number"] = counts[: world.rank].sum() + np.arange(counts[world.rank])
     owners = _owners(world, share["number"], customers, share["customer_points"])
-    order, ends = (
-        np.argsort(owners, kind="stable"),
-        np.bincount(owners, minlength=world.size).cumsum(),
-    )
+    order = np.argsort(owners, kind="stable")
+    ends = np.bincount(owners, minlength=world.size).cumsum()
     own = {
         name: np.concatenate(world.all_to_all(np.split(share.pop(name)[order], ends[:-1])))
         for name in list(share)

@@ -145,11 +145,9 @@ class Checker:
     def _bounds(self, block: Block, sites: Array) -> tuple[Fraction, Array, Array]:
         """What every plan pays; L of the plans that are not handed on; which records have any."""
         (paid, base, reduced), problem = self._reduced(block, sites), self.problem
-        is_open, free, row = (
-            sites == OPEN,
-            (sites == FREE) | (sites > CLOSED),
-            np.arange(len(sites)),
-        )
+        is_open = sites == OPEN
+        free = (sites == FREE) | (sites > CLOSED)
+        row = np.arange(len(sites))
         fewest, most = (count - is_open.sum(axis=1) for count in (problem.fewest, problem.most))
         ordered = np.sort(np.where(free, reduced, FAR), axis=1)
         count = np.clip((ordered < 0).sum(axis=1), fewest, most).clip(0, free.sum(axis=1))
@@ -187,10 +185,8 @@ class Checker:
             self.bound = min(self.bound, bound)
 
         def nodes(rows: Array, *meaning: int) -> list[bytes]:
-            text, size = (
-                rows.tobytes().translate(bytes([0, 1, 2, *meaning]).ljust(256)),
-                rows.shape[1],
-            )
+            text = rows.tobytes().translate(bytes([0, 1, 2, *meaning]).ljust(256))
+            size = rows.shape[1]
             return [text[k : k + size] for k in range(0, len(text), size)]
 
         named = Counter(nodes(sites, FREE, FREE, FREE))

@@ -67,11 +67,9 @@ def has_changed(journal: Journal, status: Array) -> bool:
 def note_bound(journal: Journal, status: Array, multipliers: Array) -> None:
     """The `multipliers` rule out what the node has lost or, if it is unchanged, all of it."""
     if is_recording(journal):
-        sites, row, latest = (
-            journal.sites[journal.filled[0]],
-            journal.multipliers[journal.filled[0]],
-            journal.latest,
-        )
+        sites = journal.sites[journal.filled[0]]
+        row = journal.multipliers[journal.filled[0]]
+        latest = journal.latest
         for site in range(len(status)):
             sites[site] = status[site] + (MUST_OPEN - OPEN) * (status[site] != latest[site])
             latest[site] = status[site]

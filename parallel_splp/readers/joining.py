@@ -77,10 +77,8 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
             f"{(customers if sites.points else sites).ids.source}: without --costs, both lists "
             "need latitude and longitude, or both x and y; --column names them"
         )
-    name, distances = (
-        (costs.sites if costs else sites.ids).source,
-        round_distances(distances, tables.rounding),
-    )
+    name = (costs.sites if costs else sites.ids).source
+    distances = round_distances(distances, tables.rounding)
     if sites.handling_costs is not None and isinstance(distances, Points):
         require_size(
             len(fixed), len(demand), len(fixed) * len(demand), f"{name}, with handling costs"

@@ -116,10 +116,8 @@ def search_charts(result: Answer) -> list[Chart]:
 
 def sweep_charts(option: str, cases: list[SweptCase]) -> list[Chart]:
     solved = [(case.value, case.result) for case in cases if case.result]
-    values, label = (
-        np.array([k for k, _ in solved]),
-        option.replace("open_count", "open sites").replace("_", " "),
-    )
+    values = np.array([k for k, _ in solved])
+    label = option.replace("open_count", "open sites").replace("_", " ")
 
     def lines(*names: str) -> list[Line]:
         return [

@@ -64,10 +64,8 @@ def load_instance(path: Path, rows: range | None = None) -> Definition:
     customers = hdf5.ALL if rows is None else slice(rows.start, rows.stop)
     with hdf5.reading(path, "instance", FORMAT_VERSION) as file:
         places, fixed = hdf5.get_places(file, customers), hdf5.get(file, "fixed_costs")
-        rounding, (fewest, most) = (
-            file.attrs.get("rounding", "none"),
-            file.attrs.get("count", (0, 0)),
-        )
+        rounding = file.attrs.get("rounding", "none")
+        fewest, most = file.attrs.get("count", (0, 0))
         costs: Costs
         if "service_costs" in file:
             costs = Matrix(hdf5.get(file, "service_costs", np.float64))

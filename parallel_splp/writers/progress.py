@@ -33,10 +33,8 @@ class ProgressPrinter:
         if self.activity.live:
             shares = [tree[1] if tree else 0, seconds / (self._time_limit or math.inf)]
             count = f"{tree[0]:,} nodes" if tree else f"generation {generation:,}"
-            self.activity.text, self.activity.share = (
-                f"best {best}, gap {gap}, {count}",
-                max(shares) or None,
-            )
+            self.activity.text = f"best {best}, gap {gap}, {count}"
+            self.activity.share = max(shares) or None
             self._next = seconds + 0.1
             return
         row = _ROW + " {:>14} {:>6}" * bool(tree)

@@ -247,10 +247,8 @@ def evaluate(
             size += abs(network.fixed[site])
             need, fewest, most = need - network.capacity[site], fewest - 1, most - 1
         else:
-            free.reduced[count], free.capacity[count] = (
-                relaxation.reduced[site],
-                network.capacity[site],
-            )
+            free.reduced[count] = relaxation.reduced[site]
+            free.capacity[count] = network.capacity[site]
             count += 1
 
     summary.step = summary.step or common_step(free, count)

@@ -92,11 +92,9 @@ def _pull_to(
     network: Network, flows: FlowState, site: int, count: int, limit: float
 ) -> tuple[int, float]:
     """Reach the sites whose customers could come to this one."""
-    here, begin, end = (
-        flows.distance[site],
-        network.column_start[site],
-        network.column_start[site + 1],
-    )
+    here = flows.distance[site]
+    begin = network.column_start[site]
+    end = network.column_start[site + 1]
     base = here + flows.price[site]
     for k in range(begin, end):
         customer = network.column_customer[k]

@@ -45,12 +45,10 @@ class CoverageBound(Worker):
     def __init__(
         self, context: Context, problem: Coverage, island: Island, incumbent: Incumbent
     ) -> None:
-        self._context, self._problem, self._island, self._incumbent = (
-            context,
-            problem,
-            island,
-            incumbent,
-        )
+        self._context = context
+        self._problem = problem
+        self._island = island
+        self._incumbent = incumbent
         self._state, self._weight = VolumeState(), problem.weight.astype(float)
         self._fine = 2**FINE_BITS if incumbent.scale.whole else 1
         self._shares, self._direction = np.zeros((2, len(problem.weight)))  # Of each one's demand.
@@ -126,10 +124,8 @@ class CoverageBound(Worker):
         context, state, (bound, converged) = self._context, self._state, agreed
         self._incumbent.agree_on_bound(bound, bool(converged))
         owed = state.work < context.islands.work and context.parameters.bound_share > 0
-        had_turn, state.due = (
-            state.due,
-            bool(owed and context.islands.may_decide and not converged),
-        )
+        had_turn = state.due
+        state.due = bool(owed and context.islands.may_decide and not converged)
         if had_turn and not state.due:
             self._island.sample_from(context.world.broadcast(self._estimate), 2)
 

@@ -40,10 +40,8 @@ def _weigh(problem: Coverage, site: int, times: int) -> int:
     problem.shared[:] = 0
     if runs.start[site] == runs.start[site + 1]:
         return 0
-    first, end = (
-        signed(runs.mark[runs.start[site]]),
-        signed(runs.mark[runs.start[site + 1] - 1]),
-    )
+    first = signed(runs.mark[runs.start[site]])
+    end = signed(runs.mark[runs.start[site + 1] - 1])
     at = first
     for k in range(runs.start[site], runs.start[site + 1], 2):
         below[at : runs.mark[k]] = total

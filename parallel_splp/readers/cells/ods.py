@@ -36,11 +36,9 @@ def ods_details(name: str, xml: bytes) -> dict[str, Details]:
             for _, tag, content in _CELL.findall(part[4] or b""):
                 cells = range(at, at := at + _count(tag, "columns-repeated"))
                 if b"value-type" in tag or b"table:formula" in tag:
-                    last_row, last_column, filled = (
-                        max(last_row, row),
-                        max(last_column, at),
-                        filled + 1,
-                    )
+                    last_row = max(last_row, row)
+                    last_column = max(last_column, at)
+                    filled += 1
                 if b"-spanned" in tag:
                     down, across = _count(tag, "rows-spanned"), _count(tag, "columns-spanned")
                     end = rows[0] + down - 1, cells[0] + across - 1

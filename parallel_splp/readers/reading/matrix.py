@@ -64,10 +64,8 @@ def read_matrix(table: Table, hints: Hints) -> tuple[CostTable, Table]:
         for role in ("capacity", "handling_cost")
         if (k := table.roles.named(role, down.names, f"the rows of {table.name}")) is not None
     }
-    row_roles, column_roles = (
-        line_roles(down, named_rows, hints),
-        line_roles(across, named, hints),
-    )
+    row_roles = line_roles(down, named_rows, hints)
+    column_roles = line_roles(across, named, hints)
     find_summaries(values, down, row_roles, column_roles, hints)
     find_summaries(values.T, across, column_roles, row_roles, hints)
 

@@ -83,10 +83,8 @@ def _warn_of_markers(finite: Array, source: str, remarks: Remarks) -> None:
     if not len(finite):
         return
     low, high = finite.min(), finite.max()
-    above, below = (
-        finite.min(initial=np.inf, where=finite > low),
-        finite.max(initial=0, where=finite < high),
-    )
+    above = finite.min(initial=np.inf, where=finite > low)
+    below = finite.max(initial=0, where=finite < high)
     nines = re.fullmatch(r"9{3,}(\.9+)?|10{5,}|32767|65535", f"{high:.15g}")
     for value, odd in (
         (low, low < 0 <= above < np.inf),

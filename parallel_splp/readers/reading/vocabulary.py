@@ -88,10 +88,8 @@ NO_LIMIT = (
     "none",
 )
 NO_ROUTE = ("nan", "na", "n/a", "#n/a", "<na>", "null", "none")
-YES, NO = (
-    ("y", "yes", "true", "t", "1", "x", "ja", "oui"),
-    ("", "n", "no", "false", "f", "0", "nein", "non"),
-)
+YES = ("y", "yes", "true", "t", "1", "x", "ja", "oui")
+NO = ("", "n", "no", "false", "f", "0", "nein", "non")
 STATUSES = {
     "open": ("open", "existing", "exists", "forced", "required", "current"),
     "closed": ("closed", "ruledout", "excluded", "forbidden"),

@@ -44,10 +44,8 @@ class Recentring:
 
         assert isinstance(costs := share.costs, Points)
         self._share, self._costs, self._add_up = share, costs, share.add_up
-        self._points, self._usable = (
-            costs.in_space(costs.site_points),
-            np.flatnonzero(~share.closed),
-        )
+        self._points = costs.in_space(costs.site_points)
+        self._usable = np.flatnonzero(~share.closed)
         self._cloud = (
             costs.in_space(costs.customer_points),
             costs.weight,

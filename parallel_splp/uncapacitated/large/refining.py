@@ -54,12 +54,10 @@ class RefiningWorker(Worker):
     ) -> None:
         """A pool that pays its fallback opens its real site in `own_sites`, unless that is -1."""
         self._own_sites = own_sites
-        self._context, self._island, self._incumbent, self._lists = (
-            context,
-            island,
-            incumbent,
-            lists,
-        )
+        self._context = context
+        self._island = island
+        self._incumbent = incumbent
+        self._lists = lists
         self._fine, self._relaxation = fine, relaxation
         self._state, self._moves = RefiningState(), Recentring(fine.share)
         self._customers = fine.share.all_customers

@@ -72,10 +72,8 @@ class Explorer:
         self._parameters = ROOT
         self._make_workspace()
         self._tight: TightSearch | None = None
-        start, use = (
-            lists.start if ranking else lists.start[:0],
-            np.full(len(lists.fixed), WOULD_SERVE, np.int8),
-        )
+        start = lists.start if ranking else lists.start[:0]
+        use = np.full(len(lists.fixed), WOULD_SERVE, np.int8)
         self._screen = Screen(start, lists.site, lists.horizon < lists.fallback, use, 0)
 
     @property

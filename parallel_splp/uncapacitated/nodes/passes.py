@@ -97,11 +97,9 @@ def count_served(blocks: Blocks, offsets: Array | None, site: int, space: Worksp
 @inline
 def move(multipliers: Array, direction: Array, length: float, space: Workspace) -> int:
     """Set the trial multipliers `length` along the direction, and return their sum."""
-    step, zero, summed = (
-        repeat(length, direction),
-        repeat(0, direction),
-        widen(repeat(0, space.trial)),
-    )
+    step = repeat(length, direction)
+    zero = repeat(0, direction)
+    summed = widen(repeat(0, space.trial))
     for at in range(0, len(direction), LANES):
         cap = load(space.cap, at)
         moved = load(multipliers, at) + step * load(space.weight, at) * load(direction, at)

@@ -36,10 +36,8 @@ class TightSearch:
     ) -> None:
         self._journal = journal
         self._lists, self._space, self._tally = lists, space, tally
-        self._fixed, self._proximal = (
-            layout.blocks.fixed,
-            new_proximal_workspace(lists, space.trial),
-        )
+        self._fixed = layout.blocks.fixed
+        self._proximal = new_proximal_workspace(lists, space.trial)
         up, down = layout.scale.numerator, layout.scale.denominator.bit_length() - 1
         self._layout = layout.order, layout.blocks.ceiling, up, down
 

@@ -86,10 +86,8 @@ def nearest_open(lists: Lists, opened: Array, site: Array, costs: Array) -> None
 
 def serve(lists: Lists, opened: Array, count: int = 1) -> tuple[Array, Array]:
     """What `nearest_open` finds, for the `count` nearest open sites."""
-    site, costs = (
-        np.empty(len(lists.fallback), np.int64),
-        np.empty((len(lists.fallback), count), np.int64),
-    )
+    site = np.empty(len(lists.fallback), np.int64)
+    costs = np.empty((len(lists.fallback), count), np.int64)
     nearest_open(lists, opened, site, costs)
     return site, costs
 

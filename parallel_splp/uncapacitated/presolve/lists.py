@@ -183,11 +183,9 @@ def fill_columns(lists: Lists) -> None:
 def fill_matrix(lists: Lists, head: int) -> None:
     """Fill `by_customer`, to be used once more than `head` sites of a list are in play."""
     for customer in range(len(lists.fallback)):
-        row, begin, end = (
-            lists.by_customer[customer],
-            lists.start[customer],
-            lists.start[customer + 1],
-        )
+        row = lists.by_customer[customer]
+        begin = lists.start[customer]
+        end = lists.start[customer + 1]
         row[:] = lists.fallback[customer]
         for k in range(begin, end):
             row[lists.site[k]] = lists.cost[k]
