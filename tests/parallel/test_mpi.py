@@ -202,6 +202,21 @@ def test_open_mpi_gives_the_same_run_as_mpich(hard):
 
 @needs_open_mpi
 @pytest.mark.slow
+def test_a_message_above_2_gib_arrives():
+    """Open MPI 4 counts in 32 bits, where MPICH would hide the fault."""
+    code = """
+import numpy as np
+from mpi4py import MPI
+from parallel_splp.parallel.mpi import MpiWorld
+world = MpiWorld(MPI.COMM_WORLD)
+arrived = world.broadcast(None if world.rank else np.zeros(2**31 + 8, np.uint8))
+assert len(arrived) == 2**31 + 8
+"""
+    execute([*OPEN_MPI[:-2], "-c", code], env=os.environ | {"MPI4PY_LIBMPI": "libmpi.so.40"})
+
+
+@needs_open_mpi
+@pytest.mark.slow
 def test_a_launcher_of_the_other_mpi_is_explained_once(hard):
     open_library = os.environ | {"MPI4PY_LIBMPI": "libmpi.so.40"}
     for done in (execute([*OPEN_MPI, hard], 2), cli(hard, ranks=2, status=2, env=open_library)):

@@ -174,16 +174,3 @@ assert abs(result.root_bound / instance.lower_bound(result.multipliers) - 1) < 1
 assert abs(result.fixed_cost + result.service_cost - result.cost) < 1e-6
 """
     script(code, ranks=3)
-
-
-@pytest.mark.slow
-def test_a_message_above_2_gib_arrives():
-    code = """
-import numpy as np
-from mpi4py import MPI
-from parallel_splp.parallel.mpi import MpiWorld
-world = MpiWorld(MPI.COMM_WORLD)
-arrived = world.broadcast(None if world.rank else np.zeros(2**31 + 8, np.uint8))
-assert len(arrived) == 2**31 + 8
-"""
-    script(code, ranks=2)
