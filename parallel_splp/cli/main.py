@@ -30,6 +30,7 @@ COMMANDS = (
     "report",
     "compile",
 )
+ONLY_PRINTING = frozenset({"-h", "--help", "--help-all", "--version"})
 ON_ALL_RANKS = ("solve", "sweep", "benchmark")
 
 
@@ -81,12 +82,7 @@ def run(arguments: list[str], interrupt: Interrupt) -> int:
     interrupt.give_up = give_up
     try:
         checks_proof = name == "check" and any(k.startswith("--certificate") for k in arguments)
-        if (name in ON_ALL_RANKS or checks_proof) and not {
-            "-h",
-            "--help",
-            "--help-all",
-            "--version",
-        } & set(arguments):
+        if (name in ON_ALL_RANKS or checks_proof) and ONLY_PRINTING.isdisjoint(arguments):
             world = join()
             interrupt.reach_blocked_calls()
         elif not first:
