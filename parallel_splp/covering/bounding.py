@@ -1,6 +1,6 @@
 """The worker that bounds a cover on rank 0, by multipliers that `check` can confirm.
 
-For the fewest sites, their sum is the bound. For the longest distance, it looks by bisection for a
+For the fewest sites, their sum is the bound. For the longest distance, it searches for a
 radius at which they show that too many sites are needed, and scales them to add up to that radius.
 """
 
@@ -23,6 +23,7 @@ from parallel_splp.support.arrays import Array
 SHARE = 0.2  # Of the islands' work. This and the next two were set on the TSPLIB maps.
 RESOLUTION = 0.002  # Of the radius, at which the bisection ends.
 GROWTH = 1.2  # Of the critical customers, after which a radius that has failed is tried again.
+LEAST_CUT = 0.1  # Of the bisection's interval: how near to its ends a guess may lie.
 MARGIN = 1e-6  # Of the multipliers' sum, for rounding in the recheck.
 
 
@@ -32,6 +33,7 @@ class Bisection(Stored):
     failed: float = stored("cover/failed", math.inf)  # The least cutoff that could not be proved.
     critical: float = stored("cover/critical", 0.0)  # How many there were when it was first tried.
     work: float = stored("cover/work", 0.0)
+    guess: float = stored("cover/guess", math.inf)  # Of the highest cutoff that can be proved.
 
 
 class CoverBound(Worker):
@@ -59,9 +61,12 @@ class CoverBound(Worker):
         if not self._objective.most:
             return int(best.cost) if failed == math.inf else None
         high = min(failed, best.cost + 1, self._objective.scale.above_all)
-        return (
-            int((best.bound + high) // 2) if high - best.bound > max(RESOLUTION * high, 1) else None
-        )
+        if (width := high - best.bound) <= max(RESOLUTION * high, 1):
+            return None
+        if not best.bound < state.guess < high:
+            return int((best.bound + high) // 2)
+        cut = max(LEAST_CUT * width, 1)
+        return int(min(max(state.guess, best.bound + cut), high - cut))
 
     def work(self) -> None:
         objective, state = self._objective, self._state
@@ -77,6 +82,8 @@ class CoverBound(Worker):
         multipliers[np.diff(cover.of_customer.start) == 0] = aim.sites + 1  # Nothing reaches them.
         needed = math.fsum(multipliers.tolist()) * (1 - MARGIN)
         radius = objective.scale.cost(cutoff) if objective.scale.whole else aim.limit
+        if objective.most:  # On a plane, the sites that are needed fall with the radius squared.
+            state.guess = cutoff * math.sqrt(needed / max(aim.sites, 1)) * (1 - RESOLUTION)
         if objective.most and needed > aim.sites and radius > 0:
             self._keep(cutoff, cover.customers, multipliers * (radius / multipliers.sum()))
             return
