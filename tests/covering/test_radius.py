@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, milp
 from support import CASES, ROOT, answer, assert_same_run, cli, in_process, solve_with
 
 from parallel_splp import InputError, Instance, load, read, solve
-from parallel_splp.covering import island, mean_distance
+from parallel_splp.covering import island, mean_distance, reach
 from parallel_splp.engine.strategy import Scope
 from parallel_splp.generators import generate
 from parallel_splp.instance import definition_of, instance_from
@@ -112,6 +112,21 @@ def test_multipliers_prove_a_radius_and_no_more():
             -1
         ]
     )
+
+
+def test_thinning_a_map_does_not_change_the_proved_radius(monkeypatch):
+    instance, asked = generate("clustered", 1, 3000, 400), RADIUS | {"open_count": 3, "prove": True}
+    whole, thinned, sizes = solve(instance, seed=1, **asked), reach.PointReach.thinned, set()
+
+    def watched(*arguments):
+        sizes.add(len((fewer := thinned(*arguments)).free_sites))
+        return fewer
+
+    monkeypatch.setattr(reach.PointReach, "thinned", watched)
+    monkeypatch.setattr(reach, "SAMPLED_SITES", 50)
+    monkeypatch.setattr(reach, "NEAR_BOXES", 1)
+    result = solve(instance, seed=1, **asked)
+    assert (result.status, result.cost) == ("optimal", whole.cost) and max(sizes) < 300
 
 
 def test_sites_of_a_large_map_move_towards_their_customers_within_the_radius(monkeypatch):
