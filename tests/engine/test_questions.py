@@ -138,7 +138,7 @@ def test_san_francisco_coverage(public):
         "8 reach everyone within 5,000" in in_process(*table, "--objective", "fewest-sites").stdout
     )
     four = *table, "--open-count", 4
-    assert "875247 of 955113" in in_process(*four, "--objective", "coverage").stdout
+    assert "875,247 of 955,113" in in_process(*four, "--objective", "coverage").stdout
     assert (
         answer(in_process(*four, "--objective", "coverage", "--json"))["covered_demand"] == 875247
     )
