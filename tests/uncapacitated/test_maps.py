@@ -35,6 +35,7 @@ from parallel_splp.support.bits import pack, unpack
 from parallel_splp.uncapacitated.large import pooling
 from parallel_splp.uncapacitated.local_search import partition
 from parallel_splp.uncapacitated.local_search.regional import RegionalIsland
+from parallel_splp.uncapacitated.presolve.preparation import Presolver
 from parallel_splp.verify import verify
 from parallel_splp.writers.instances import write_instance
 
@@ -217,3 +218,11 @@ def test_an_island_does_not_wait_for_a_relaxation_of_long_lists():
     result = solve(instance, open_count=50, seed=1, generations=256, bound_share=4)
     assert Heuristic.WINDOWS in result.strategy
     assert result.gap < 0.005 and verify(instance, result, parameters)[1] == []
+
+
+def test_an_ordinary_map_with_a_count_is_not_searched_for_huge_costs(monkeypatch):
+    """Short lists and free sites hold many zeros, which are no swallowed costs."""
+    searched = []
+    monkeypatch.setattr(Presolver, "_cut_off_huge_costs", lambda self: searched.append(self))
+    result = solve(generate("euclidean", 1, 40, 2000), open_count=5, generations=1, seed=1)
+    assert len(result.open_sites) == 5 and not searched

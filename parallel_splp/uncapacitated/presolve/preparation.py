@@ -29,6 +29,9 @@ LANDMARKS = 5
 COARSE_LANDMARKS, CROWDED_LANDMARKS, CROWDED_FROM = 8, 4, 500
 # Costs span too many orders if this share of them has fewer than this many units: seven digits.
 SMALL_SHARE, SMALL_UNITS = 0.02, 2**24
+# They never do if rounding is below this share of what typical customers pay at the least. It is a
+# hundredth of the gap that counts as optimal.
+HARMLESS_ERROR = 1e-8
 CAP_FACTOR = 1000  # A cap lies this far above a fair plan, so that no plan of interest meets it.
 CAP_GAIN = 100  # Lists are built again while that lowers the cap this many times.
 CAP_GENERATIONS = 4  # Enough for a fair plan.
@@ -50,7 +53,11 @@ class Presolver:
         self._scope, self._parameters, self._pool = scope, parameters, pool
         self._searched, self._coarse_open = posed, coarse_open
         self.reduced, self.postsolve = self._lists(math.inf)
-        if posed.restricted and not coarse_open and _spans_many_orders(self.reduced):
+        if (
+            posed.restricted
+            and not coarse_open
+            and _spans_many_orders(self.reduced, self.postsolve)
+        ):
             self._cut_off_huge_costs()
 
     def _lists(self, cap: float) -> tuple[Reduced, Postsolve]:
@@ -130,8 +137,12 @@ class Presolver:
         return Prepared(lists, self.reduced.scale, self.typical_open, sites), customers
 
 
-def _spans_many_orders(reduced: Reduced) -> bool:
-    lists = reduced.lists
+def _spans_many_orders(reduced: Reduced, postsolve: Postsolve) -> bool:
+    lists, lowest = reduced.lists, postsolve.lowest
+    if reduced.scale.error <= HARMLESS_ERROR * len(lowest) * np.quantile(
+        lowest, 0.5, method="lower"
+    ):
+        return False
     costs = np.append(lists.cost[:: len(lists.cost) // SAMPLE + 1], lists.fixed)
     return bool(
         reduced.scale.error and np.quantile(costs, SMALL_SHARE, method="lower") < SMALL_UNITS
