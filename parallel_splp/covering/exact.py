@@ -3,12 +3,11 @@
 import numpy as np
 
 from parallel_splp.covering.cover import Cover
-from parallel_splp.genetic.state import WORST
 from parallel_splp.support.arrays import Array
 from parallel_splp.tree.node_solver import Cutoffs
 from parallel_splp.tree.stack import UNFINISHED
 from parallel_splp.uncapacitated.nodes.explorer import ROOT, Explorer
-from parallel_splp.uncapacitated.presolve.lists import Lists
+from parallel_splp.uncapacitated.presolve.lists import unindexed
 
 ROOT_WORK = 600_000_000  # The most for one bound, in the tree's units: about 0.2 s.
 RESTARTS = 8  # Of the volume algorithm, which stalls early on dense covers. Set on the maps.
@@ -24,21 +23,13 @@ def explorer_of(cover: Cover) -> Explorer:
         start = np.zeros(2, np.int64)
     sites, customers = max(len(cover.sites), 1), len(start) - 1
     fallback = np.full(customers, int(bool(len(cover.customers))))
-    no_places, no_matrix = np.empty(0, np.uint32), np.empty((0, 0), np.uint16)
-    lists = Lists(
+    lists = unindexed(
         fixed=np.ones(sites, np.int64),
         fallback=fallback,
         horizon=fallback.astype(float),
         start=start.astype(np.uint32),
         site=site.astype(np.uint32),
         cost=np.zeros(len(site), np.uint16),
-        column_start=no_places,
-        column_customer=no_places,
-        column_cost=np.empty(0, np.uint16),
-        by_customer=no_matrix,
-        by_site=no_matrix,
-        dense_from=np.full(customers, WORST),
-        limits=np.array([0, sites]),
     )
     explorer = Explorer(lists, fallback, np.ones(customers))
     explorer.create_root(np.resize(_feasible(cover, np.ones(len(cover.customers))), customers))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.genetic.state import WORST
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import kernel
 
@@ -33,6 +34,28 @@ class Lists(NamedTuple):
     by_site: Array
     dense_from: Array  # Above this cost a vector pass over the full row beats the list.
     limits: Array  # The fewest and the most open sites.
+
+
+def unindexed(
+    fixed: Array, fallback: Array, horizon: Array, start: Array, site: Array, cost: Array
+) -> Lists:
+    """Lists that allow any count, and have no way yet from a site to its customers."""
+    no_places, no_matrix = np.empty(0, np.uint32), np.empty((0, 0), cost.dtype)
+    return Lists(
+        fixed=fixed,
+        fallback=fallback,
+        horizon=horizon,
+        start=start,
+        site=site,
+        cost=cost,
+        column_start=no_places,
+        column_customer=no_places,
+        column_cost=np.empty(0, cost.dtype),
+        by_customer=no_matrix,
+        by_site=no_matrix,
+        dense_from=np.full(len(fallback), WORST),
+        limits=np.array([0, len(fixed)]),
+    )
 
 
 def are_short(lists: Lists) -> bool:

@@ -18,7 +18,12 @@ from parallel_splp.model.costs import Rows
 from parallel_splp.model.definition import Definition
 from parallel_splp.support.arrays import Array
 from parallel_splp.uncapacitated.presolve import lists as kernels
-from parallel_splp.uncapacitated.presolve.lists import ROW_BYTES_AN_ENTRY, SPARSENESS, Lists
+from parallel_splp.uncapacitated.presolve.lists import (
+    ROW_BYTES_AN_ENTRY,
+    SPARSENESS,
+    Lists,
+    unindexed,
+)
 from parallel_splp.uncapacitated.presolve.postsolve import Postsolve
 
 MATRIX_BYTES = 250_000_000  # The most for each of the two full matrices.
@@ -102,21 +107,13 @@ def scaled(shifted: Shifted, whole: bool) -> Reduced:
     narrow = fallback.max() * per_cost < NARROW_COST
     narrow = narrow and (all_fallbacks + fixed.max()) * per_cost < NARROW_TOTAL
     kind = np.uint16 if narrow else np.int64
-    no_places, no_matrix = np.empty(0, np.uint32), np.empty((0, 0), kind)
-    lists = Lists(
+    lists = unindexed(
         fixed=np.rint(fixed * per_cost).astype(np.int64),
         fallback=np.rint(fallback * per_cost).astype(np.int64),
         horizon=np.rint(horizon * per_cost),
         start=np.zeros(customers + 1, np.uint32),
         site=np.empty(len(rows.site), np.uint32),
         cost=np.empty(len(rows.site), kind),
-        column_start=no_places,
-        column_customer=no_places,
-        column_cost=np.empty(0, kind),
-        by_customer=no_matrix,
-        by_site=no_matrix,
-        dense_from=np.full(customers, WORST),
-        limits=np.array([0, sites]),
     )
     kernels.fill_rows(*rows, lowest, per_cost, usable, lists)
     lists = lists._replace(site=lists.site[: lists.start[-1]], cost=lists.cost[: lists.start[-1]])
