@@ -1,7 +1,5 @@
 """Coverage as the engine sees it: on runs where pairs are many, and else as the simple problem."""
 
-import math
-
 import numpy as np
 
 from parallel_splp.covering.demand.bounding import FINE_BITS
@@ -16,7 +14,7 @@ from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.model.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.uncapacitated.formulation import Uncapacitated
-from parallel_splp.uncapacitated.presolve.reduction import MOST_EXPONENT, TOTAL_BITS
+from parallel_splp.uncapacitated.presolve.reduction import TOTAL_BITS, finest_per_cost
 
 MOST_PAIRS = 1_000_000  # In reach, up to which lists and their tree are better. Set on the maps.
 SAMPLE = 500  # Customers by whom the pairs are estimated.
@@ -34,7 +32,7 @@ class MostDemand(Uncapacitated):
         total = float(demand.sum())
         scale = Scale(0.0, 1.0, 0.0, True)
         if not (posed.whole and total < 2 ** (TOTAL_BITS - FINE_BITS)):
-            per_cost = math.ldexp(1, min(TOTAL_BITS - math.frexp(total)[1], MOST_EXPONENT))
+            per_cost = finest_per_cost(total)
             scale = Scale(0.0, per_cost, posed.customers / per_cost, False)
         most = min(posed.most - int(posed.forced.sum()), len(reach.free_sites))
         return Presolved(

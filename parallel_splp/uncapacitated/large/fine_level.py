@@ -16,7 +16,7 @@ from parallel_splp.model.plan import plan_of
 from parallel_splp.support.arrays import Array
 from parallel_splp.uncapacitated.bounds.located import LocatedRegion
 from parallel_splp.uncapacitated.bounds.relaxation import Relaxation
-from parallel_splp.uncapacitated.presolve.reduction import MOST_EXPONENT, TOTAL_BITS
+from parallel_splp.uncapacitated.presolve.reduction import finest_per_cost
 from parallel_splp.uncapacitated.search import without_a_search
 
 
@@ -31,6 +31,8 @@ class FineBest(Stored):
 class FineLevel:
     """The run's `Goal`, since only the real map can meet a target or a gap, and the relaxation's
     `Level`. Each rank holds its own `share` of the customers."""
+
+    scale: Scale  # Of the islands' costs.
 
     def __init__(self, context: Context, share: Definition) -> None:
         assert isinstance(costs := share.costs, Points)
@@ -75,6 +77,9 @@ class FineLevel:
     def publish(self, bound: float, converged: bool) -> None:
         self.best.bound = bound
 
+    def in_units(self, cost: float) -> int:
+        return round(cost * self.scale.per_cost)
+
     def for_checkpoint(self, own: Array) -> Array:
         """Each rank keeps its own rows, until the run file is written."""
         return own
@@ -102,7 +107,7 @@ class AboveCoarseMap(FineLevel):
         """`sites` are those that a genome's bits stand for, and `scale` is the coarse map's."""
         super().__init__(context, share)
         assert isinstance(costs := share.costs, Points)
-        self.sites, self._scale = sites, scale
+        self.sites, self.scale = sites, scale
         free = costs.site_points[self.region.sites]
         to_coarse = Points(costs.site_points[sites], free, np.ones(len(free)), costs.geographic)
         self._stand_in = assign(to_coarse, ~share.closed[sites])[0]  # The nearest coarse site.
@@ -111,22 +116,15 @@ class AboveCoarseMap(FineLevel):
     def for_island(self, of_sites: Array) -> Array:
         return np.minimum(np.bincount(self._stand_in, of_sites, len(self._kept)) + self._kept, 1)
 
-    def in_units(self, cost: float) -> int:
-        return round(cost * self._scale.per_cost)
-
 
 class AboveTiles(FineLevel):
     def __init__(self, context: Context, share: Definition) -> None:
         super().__init__(context, share)
         assert isinstance(costs := share.costs, Points)
         dearest = share.sum_of(costs.farthest()) + float(np.abs(share.fixed_costs).sum())
-        per_cost = math.ldexp(1, min(TOTAL_BITS - math.frexp(dearest)[1], MOST_EXPONENT))
-        self.scale = Scale(self.unavoidable, per_cost, 0.0, False)
+        self.scale = Scale(self.unavoidable, finest_per_cost(dearest), 0.0, False)
 
     def for_island(self, of_sites: Array) -> Array:
         of_all = self.share.always_open.astype(float)
         of_all[self.region.sites] = of_sites
         return of_all
-
-    def in_units(self, cost: float) -> int:
-        return round(cost * self.scale.per_cost)

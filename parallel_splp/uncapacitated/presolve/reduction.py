@@ -131,7 +131,12 @@ def _choose_scale(shifted: Shifted, total: float, whole: bool) -> tuple[float, b
         fits = total * per_cost < 2**TOTAL_BITS
         if fits and (whole or all(kernels.all_whole(part, per_cost) for part in parts)):
             return per_cost, True
-    return math.ldexp(1, min(TOTAL_BITS - math.frexp(total)[1], MOST_EXPONENT)), False
+    return finest_per_cost(total), False
+
+
+def finest_per_cost(total: float) -> float:
+    """The most units for a cost of 1, as a power of two, at which sums up to `total` stay exact."""
+    return math.ldexp(1, min(TOTAL_BITS - math.frexp(total)[1], MOST_EXPONENT))
 
 
 def index(lists: Lists, matrices_allowed: bool) -> Lists:
