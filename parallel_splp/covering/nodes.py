@@ -57,7 +57,7 @@ class CoverNodeSolver(NodeSolver):
 
     def create_root(self, incumbent: Array) -> None:
         world, own = self._context.world, self._stranded | (self._island.weight > 0)
-        self._critical |= world.maximum(own.astype(np.uint8)) > 0
+        self._critical |= world.anywhere(own)
         self._island.add_critical(np.flatnonzero(self._critical))
         aim = self._objective.aim_below(self._incumbent.cutoff(self._incumbent.best.cost))
         self._work_due, self._is_stale = WORK_RATE * self._take_up(aim.limit), False
@@ -123,7 +123,7 @@ class CoverNodeSolver(NodeSolver):
         world = self._context.world
         return {
             "tree/critical": self._critical,
-            "tree/stranded": world.maximum(self._stranded.astype(np.uint8)) > 0,
+            "tree/stranded": world.anywhere(self._stranded),
             "tree/is_stale": np.array(world.highest(self._is_stale)),
             "tree/limit": np.array(self._limit),
             "tree/work_due": np.array(self._work_due),

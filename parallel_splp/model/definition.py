@@ -114,7 +114,7 @@ class Definition:
         """Whether a condition, or each in an array of them, holds on any rank."""
         if not self.spread:
             return own
-        return self.spread.world.maximum(np.array(own, np.uint8)) > 0
+        return self.spread.world.anywhere(np.asarray(own))
 
     @property
     def all_customers(self) -> int:

@@ -46,6 +46,10 @@ class World:
         """The maximum of one number over all ranks."""
         return float(self.maximum(np.array([value], float))[0])
 
+    def anywhere(self, marks: Array) -> Array:
+        """For each of the `marks`, whether any rank has it set."""
+        return self.maximum(marks.astype(np.uint8)) > 0
+
     def total(self, values: Array) -> Array:
         """The elementwise sum over all ranks, to the last bit whatever the order of adding."""
         return values
@@ -142,6 +146,10 @@ class World:
             raise order
         return value
 
+    def first(self, value: T | None) -> T | None:
+        """On every rank, the value of the lowest rank that has one."""
+        return self.broadcast(next((k for k in self.collect(value) if k is not None), None))
+
     def on_all(self, task: Callable[[], T]) -> T:
         """Run `task` on every rank. Bad input that any of them meets is raised on all."""
         value, failure = None, None
@@ -149,7 +157,7 @@ class World:
             value = task()
         except InputError as error:
             failure = error
-        if failure := self.broadcast(next(filter(None, self.collect(failure)), None)):
+        if failure := self.first(failure):
             raise failure
         return value  # type: ignore[return-value]
 

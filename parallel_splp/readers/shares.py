@@ -58,10 +58,9 @@ def read_in_shares(
             own.append(found) if reader == owner else world.send(found, owner)
         elif world.rank == owner:
             own.append(world.receive(reader))
-    errors = [k for k in own if isinstance(k, InputError)]
-    if error := world.broadcast(next(filter(None, world.collect(errors[:1])), [])):
+    if error := world.first(next((k for k in own if isinstance(k, InputError)), None)):
         if world.broadcast(customers * WHOLE_BYTES > machine_memory()):
-            raise error[0]
+            raise error
         return None  # Other rows may settle a doubt, or hold an earlier fault.
     readings = [k for k in own if isinstance(k, Reading)]
     first = world.broadcast(readings[0]._replace(customers={}) if readings else None)
