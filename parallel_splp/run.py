@@ -134,7 +134,6 @@ class Run(Observer):
         parameters = request.parameters.about(given)
         if isinstance(limit := request.parameters.max_distance, float):
             given = replace(given, warnings=given.warnings + bare_limit_warnings(given, limit))
-        genomes = 2 * (parameters.population + parameters.cache_size)
         seed = secrets.randbelow(2**31) if request.seed is None else int(request.seed)
         resumed = self._reserve(given.name)
         records_proof = bool(request.certificate or request.limits.verify)
@@ -146,22 +145,7 @@ class Run(Observer):
             with run_file.opened_with_state(resumed) as (earlier, _, _):
                 settings = self._settings_after(earlier, settings)
         elif not spreads:
-            require_memory(
-                genomes * (given.sites / 8 + ENTRY_BYTES), "an island's population and cache"
-            )
-            start = Checkpoint(*run_file.load_with_state(resumed)) if resumed else None
-            if start:
-                resuming.check_same_input(start.answer, given, instance.checksum)
-                settings = self._settings_after(start.answer, settings)
-            auditor = Auditor(
-                formulation_for(parameters, records_proof), given, instance.checksum, settings
-            )
-            task = Task(auditor, start)
-            if settings.records_proof:
-                require_checkable(auditor.posed, parameters)
-            if request.certificate:
-                check_folder(request.certificate, request.overwrite or request.resume)
-                self._held.enter_context(files.reserved(request.certificate / INDEX))
+            task, settings = self._task_for_whole(given, instance.checksum, settings, resumed)
         islands = f"{self._world.size} island{'s' * (self._world.size > 1)}"
         self.notify(
             f"{given.name}: {given.sites:,} sites, {given.all_customers:,} customers; "
@@ -193,6 +177,28 @@ class Run(Observer):
         digest = question_digest(task.auditor.digest, settings.parameters) if task else ""
         how = self._request.certificate, settings.limits.verify, self.notify
         return Witness(self._world, posed, digest, *how)
+
+    def _task_for_whole(
+        self, given: Definition, checksum: str, settings: Settings, resumed: Path | None
+    ) -> tuple[Task, Settings]:
+        """On rank 0. The settings that come back have the seed of a resumed run."""
+        request, parameters = self._request, settings.parameters
+        genomes = 2 * (parameters.population + parameters.cache_size)
+        require_memory(
+            genomes * (given.sites / 8 + ENTRY_BYTES), "an island's population and cache"
+        )
+        start = Checkpoint(*run_file.load_with_state(resumed)) if resumed else None
+        if start:
+            resuming.check_same_input(start.answer, given, checksum)
+            settings = self._settings_after(start.answer, settings)
+        formulation = formulation_for(parameters, settings.records_proof)
+        auditor = Auditor(formulation, given, checksum, settings)
+        if settings.records_proof:
+            require_checkable(auditor.posed, parameters)
+        if request.certificate:
+            check_folder(request.certificate, request.overwrite or request.resume)
+            self._held.enter_context(files.reserved(request.certificate / INDEX))
+        return Task(auditor, start), settings
 
     def _task_for_region(self, settings: Settings, resumed: Path | None) -> Task:
         region = self._region = self._region or regions.spread_from_root(self._world, self._whole)
