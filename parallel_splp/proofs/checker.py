@@ -114,7 +114,8 @@ class Checker:
         )
         v, demand, prices = block.multipliers.clip(0, unserved), self.problem.demand, block.prices
         size = v.sum(axis=1, dtype=float)
-        base, reduced = v.sum(axis=1, dtype=np.int64), np.where(sites == CLOSED, 0, fixed)
+        base = all_v = v.sum(axis=1, dtype=np.int64)
+        reduced = np.where(sites == CLOSED, 0, fixed)
         adder = np.int32 if v.itemsize == 2 and v.shape[1] < 2**16 else np.int64
         if demand is not None:
             assert self.problem.capacity is not None
@@ -124,7 +125,7 @@ class Checker:
             size += worth.sum(axis=1) + prices.max(axis=1, initial=0) * demand.sum()
             if block.up != 1 or not ((prices >= 0).all() and (size < LARGEST).all()):
                 raise Refused("its prices or units are out of range")
-            base += (prices[:, -1] * needed * (1 - 2 * LAST_BITS)).astype(np.int64)
+            base = all_v + (prices[:, -1] * needed * (1 - 2 * LAST_BITS)).astype(np.int64)
             reduced -= np.ceil(worth * (1 + 2 * LAST_BITS)).astype(np.int64)
         records, columns = np.nonzero(sites != CLOSED)
         kept, step = np.empty(len(records), np.int64), IN_CACHE // v.shape[1] + 1
@@ -134,7 +135,7 @@ class Checker:
                 charge = np.outer(prices[records[k], columns[k]], demand * (1 - 2 * LAST_BITS))
                 pays = pays + charge.astype(np.int64)
             kept[k] = np.minimum(pays, v.take(records[k], axis=0), out=pays).sum(1, dtype=adder)
-        reduced[records, columns] += kept - v.sum(axis=1, dtype=np.int64)[records]
+        reduced[records, columns] += kept - all_v[records]
         if (
             not (size < LARGEST).all()
             or not (size + abs(reduced).sum(1, dtype=float) < LARGEST).all()

@@ -41,5 +41,7 @@ def format_for(result: Answer) -> Format:
     """Benchmark files have no names for their sites, and no demand beside their coordinates."""
     places = result.places
     is_numbered = places.site_ids[0] == "1" and places.site_ids[-1] == str(len(places.site_ids))
-    is_plain = places.site_points is None or totals_of(result).all_demand == customer_count(result)
-    return amount if is_numbered and is_plain else lambda value: number(value, 6)
+    is_benchmark = is_numbered and (
+        places.site_points is None or totals_of(result).all_demand == customer_count(result)
+    )
+    return amount if is_benchmark else lambda value: number(value, 6)

@@ -97,12 +97,13 @@ def distance(value: float) -> str:
 def _answer(result: Answer) -> list[tuple[str, str]]:
     """The objective and its bound, in the terms of the question."""
     written = format_for(result)
-    demand, covered = totals_of(result).all_demand, result.covered_demand
     limit = written(result.parameters.get("max_distance") or 0)
     within = f"within {limit} {result.distance_unit}".strip()
     if result.status == "unsettled":
         return [("Plan", f"none yet: {len(result.unserved):,} customers are not served")]
     if objective(result) == "coverage":
+        totals = totals_of(result)
+        demand, covered = totals.all_demand, totals.covered_demand
         share = f"{written(covered)} of {written(demand)} ({percent(covered / (demand or 1))})"
         most = written(demand - result.lower_bound)
         return [("Covered", f"{share} {within}"), ("Upper bound", f"no plan covers over {most}")]
@@ -119,9 +120,9 @@ def _answer(result: Answer) -> list[tuple[str, str]]:
             ("Longest trip", f"{radius}, that of {who}"),
             ("Lower bound", f"{least} (gap {percent(result.gap)})"),
         ]
-    penalty = unserved_totals(result).cost
+    left_out, _, penalty = unserved_totals(result)
     parts = f"fixed {written(result.fixed_cost)} + service {written(result.service_cost - penalty)}"
-    parts += f" + unserved {written(penalty)}" if unserved_totals(result).customers else ""
+    parts += f" + unserved {written(penalty)}" if left_out else ""
     return [
         ("Cost", f"{written(result.cost)} ({parts})"),
         ("Lower bound", f"{written(result.lower_bound)} (gap {percent(result.gap)})"),
