@@ -39,7 +39,7 @@ FREE, OPEN, CLOSED, MUST_OPEN, MUST_CLOSE, BRANCH = range(6)  # The last three a
 VERSION, HEADER = 1, struct.Struct("<IIIBBdQ")
 MOST_CELLS, MOST_OPEN_BYTES = 2**25, 2**31  # Of a block; of the nodes that wait for their record.
 LARGEST, FAR = 2.0**61, 2**62  # Every sum stays below the first. The second stands for infinity.
-LAST_BITS, IN_CACHE = 4e-16, 2**16
+LAST_BITS = 4e-16
 
 
 class Refused(ValueError):
@@ -70,6 +70,24 @@ class Block(NamedTuple):
 def has_multipliers(sites: Array) -> Array:
     fixes = ((sites == MUST_OPEN) | (sites == MUST_CLOSE)).any(axis=1)
     return np.asarray(fixes | ~(sites == BRANCH).any(axis=1))
+
+
+def gains(v: Array, costs: Array, usable: Array, prices: Array, demand: Array | None) -> Array:
+    """The sum over j of max(0, v[j] - c[i,j]) for each record and each of its `usable` sites."""
+    order = np.argsort(usable.sum(axis=1))  # Then a site tends to be closed in the first records.
+    by_customer, by_site, prices = v[order].T.copy(), usable[order].T, prices[order]
+    may_gain = costs < v.max(axis=0, initial=0)  # The other pairs add nothing in any record.
+    sums, zeros = np.zeros(by_site.shape, np.int64), np.zeros(len(v), v.dtype)
+    adder = np.int32 if v.itemsize == 2 and v.shape[1] < 2**16 else np.int64
+    for site in np.flatnonzero(by_site.any(axis=1)).tolist():
+        near, first = may_gain[site].nonzero()[0], by_site[site].argmax()
+        terms = by_customer[near, first:]
+        terms -= costs[site][near][:, None]
+        if demand is not None:
+            charge = np.outer(demand[near] * (1 - 2 * LAST_BITS), prices[first:, site])
+            terms = terms - charge.astype(np.int64)
+        sums[site, first:] = np.maximum(terms, zeros[first:], out=terms).sum(axis=0, dtype=adder)
+    return np.asarray(sums.T[np.argsort(order)] * usable)
 
 
 class Checker:
@@ -114,9 +132,8 @@ class Checker:
         )
         v, demand, prices = block.multipliers.clip(0, unserved), self.problem.demand, block.prices
         size = v.sum(axis=1, dtype=float)
-        base = all_v = v.sum(axis=1, dtype=np.int64)
+        base = v.sum(axis=1, dtype=np.int64)
         reduced = np.where(sites == CLOSED, 0, fixed)
-        adder = np.int32 if v.itemsize == 2 and v.shape[1] < 2**16 else np.int64
         if demand is not None:
             assert self.problem.capacity is not None
             capacity = np.minimum(self.problem.capacity, demand.sum() * (1 + 1e-12))
@@ -125,17 +142,9 @@ class Checker:
             size += worth.sum(axis=1) + prices.max(axis=1, initial=0) * demand.sum()
             if block.up != 1 or not ((prices >= 0).all() and (size < LARGEST).all()):
                 raise Refused("its prices or units are out of range")
-            base = all_v + (prices[:, -1] * needed * (1 - 2 * LAST_BITS)).astype(np.int64)
+            base += (prices[:, -1] * needed * (1 - 2 * LAST_BITS)).astype(np.int64)
             reduced -= np.ceil(worth * (1 + 2 * LAST_BITS)).astype(np.int64)
-        records, columns = np.nonzero(sites != CLOSED)
-        kept, step = np.empty(len(records), np.int64), IN_CACHE // v.shape[1] + 1
-        for k in (slice(begin, begin + step) for begin in range(0, len(records), step)):
-            pays = costs.take(columns[k], axis=0)
-            if demand is not None:
-                charge = np.outer(prices[records[k], columns[k]], demand * (1 - 2 * LAST_BITS))
-                pays = pays + charge.astype(np.int64)
-            kept[k] = np.minimum(pays, v.take(records[k], axis=0), out=pays).sum(1, dtype=adder)
-        reduced[records, columns] += kept - all_v[records]
+        reduced -= gains(v, costs, sites != CLOSED, prices, demand)
         if (
             not (size < LARGEST).all()
             or not (size + abs(reduced).sum(1, dtype=float) < LARGEST).all()

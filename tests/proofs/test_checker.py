@@ -21,6 +21,7 @@ from parallel_splp.proofs.checker import (
     Checker,
     Problem,
     Refused,
+    gains,
     has_multipliers,
 )
 
@@ -90,6 +91,21 @@ def test_a_record_proves_the_least_bound_of_the_plans_that_it_drops(capacitated)
             assert min(checker.bound, 1e9) == pytest.approx(
                 min(least, 1e9), abs=0.05 * capacitated
             ), seed
+
+
+@pytest.mark.parametrize("capacitated", [False, True])
+@pytest.mark.parametrize("kind", [np.int16, np.int32, np.int64])
+def test_the_gains_of_a_block_are_those_over_all_pairs(kind, capacitated):
+    for seed in range(CASES // 10):
+        rng, highest = np.random.default_rng(seed), min(np.iinfo(kind).max, 2**52)
+        records, (m, n) = rng.integers(9), rng.integers(1, 9, 2)
+        v, costs = (rng.integers(0, highest, (k, n), kind, endpoint=True) for k in (records, m))
+        usable = rng.random((records, m)) < rng.random()
+        demand, prices = rng.integers(0, 5, n) * 1.0, rng.integers(0, 3000, (records, m + 1)) + 0.1
+        charges = (prices[:, :m, None] * demand).astype(np.int64) * capacitated
+        expected = np.maximum(v[:, None] - (costs + charges), 0).sum(axis=2) * usable
+        found = gains(v, costs, usable, prices, demand if capacitated else None)
+        assert np.array_equal(found, expected), seed
 
 
 def recorded(seed, capacitated, monkeypatch):
