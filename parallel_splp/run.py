@@ -16,6 +16,7 @@ from parallel_splp.engine.checkpoint import Checkpoint
 from parallel_splp.engine.solve import Observer, Task, solve
 from parallel_splp.engine.strategy import Wanted
 from parallel_splp.engine.worker import Context, Settings
+from parallel_splp.genetic.island import require_island_memory
 from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Definition
@@ -31,14 +32,12 @@ from parallel_splp.proofs.witness import Witness
 from parallel_splp.storage import resuming, run_file
 from parallel_splp.support import files
 from parallel_splp.support.errors import InputError, OutputError
-from parallel_splp.support.memory import require_memory
 from parallel_splp.support.notify import Activity, Notify, silent
 from parallel_splp.uncapacitated.large.formulation import LargeMap
 from parallel_splp.uncapacitated.strategy import is_large_map
 from parallel_splp.writers.progress import ProgressPrinter
 
 ADVICE_SECONDS = 0.25  # Beyond the time limit, to find out why a question has no plan.
-ENTRY_BYTES = 32  # What the population or the cache holds beside each genome.
 
 
 @dataclass(frozen=True)
@@ -183,10 +182,7 @@ class Run(Observer):
     ) -> tuple[Task, Settings]:
         """On rank 0. The settings that come back have the seed of a resumed run."""
         request, parameters = self._request, settings.parameters
-        genomes = 2 * (parameters.population + parameters.cache_size)
-        require_memory(
-            genomes * (given.sites / 8 + ENTRY_BYTES), "an island's population and cache"
-        )
+        require_island_memory(given.sites, parameters)
         start = Checkpoint(*run_file.load_with_state(resumed)) if resumed else None
         if start:
             resuming.check_same_input(start.answer, given, checksum)

@@ -13,7 +13,15 @@ from parallel_splp.genetic.state import WORST, Counts, Population, Rules, Scratc
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
+from parallel_splp.support.memory import require_memory
 from parallel_splp.support.records import as_array, new_record
+
+ENTRY_BYTES = 32  # What the population or the cache holds beside each genome.
+
+
+def require_island_memory(sites: int, parameters: Parameters) -> None:
+    genomes = 2 * (parameters.population + parameters.cache_size)
+    require_memory(genomes * (sites / 8 + ENTRY_BYTES), "an island's population and cache")
 
 
 def next_milestone(generation: int, epoch: int) -> int:

@@ -22,7 +22,7 @@ from support import (
     started,
 )
 
-from parallel_splp import Instance, load, read, solve
+from parallel_splp import InputError, Instance, load, read, solve
 from parallel_splp.engine.strategy import Heuristic, Scope
 from parallel_splp.generators import generate
 from parallel_splp.instance import definition_of, instance_from
@@ -103,6 +103,13 @@ def test_a_search_of_regions_brackets_the_optimum_and_can_be_proved(coarse, scop
         0.99 * proved.cost < result.lower_bound <= proved.cost and result.cost < 1.01 * proved.cost
     )
     assert verify(instance, result, Question(**asked))[1] == []
+
+
+@pytest.mark.parametrize("scope", [None, Scope.COARSE])
+def test_a_cache_too_large_for_the_machine_is_refused(coarse, scope, monkeypatch):
+    monkeypatch.setattr("parallel_splp.support.memory.machine_memory", lambda: 1e9)
+    with pytest.raises(InputError, match="population and cache needs about"):
+        coarse(generate("euclidean", 2, 250, 1200), scope=scope, cache_size=10**8)
 
 
 @pytest.mark.parametrize(

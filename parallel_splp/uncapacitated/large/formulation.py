@@ -5,6 +5,7 @@ import numpy as np
 from parallel_splp.engine.formulation import Presolved, Search, WorkerPool
 from parallel_splp.engine.strategy import Bounding, Heuristic, Scope, Strategy
 from parallel_splp.engine.worker import Context, Settings
+from parallel_splp.genetic.island import require_island_memory
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.spreading import by_a_sample
 from parallel_splp.uncapacitated.formulation import Uncapacitated
@@ -30,6 +31,7 @@ class LargeMap(Uncapacitated):
             strategy = Strategy(Scope.TILES, Heuristic.WINDOWS, Bounding.RELAXATION, tree=False)
             return Presolved(strategy, [], None, None)
         parameters = settings.parameters
+        require_island_memory(coarse.definition.sites, parameters)  # Tiles have no cache.
         presolver = Presolver(coarse.definition, Scope.COARSE, parameters, pool, coarse.likely_open)
         heuristic = settings.wanted.heuristic or heuristic_for(presolver, parameters)
         (lists, *common), _ = presolver.prepared(heuristic)
