@@ -5,7 +5,7 @@ from pathlib import Path
 
 from parallel_splp.parallel.world import World
 from parallel_splp.proofs.checker import Checker, Problem, Refused, files_of
-from parallel_splp.proofs.folder import INDEX
+from parallel_splp.proofs.folder import INDEX, shortfall
 from parallel_splp.proofs.witness import joined
 from parallel_splp.support.errors import InputError
 
@@ -23,9 +23,8 @@ def parts_to_check(folder: Path, digest: str) -> dict[Path, int]:
         raise InputError(f"{index}: is not the index of a certificate, or is damaged") from None
     if written_for != digest:
         raise Refused(f"{folder} was written for another instance or question")
-    for path, length in parts.items():
-        if (size := path.stat().st_size if path.is_file() else 0) < length:
-            raise Refused(f"{path} has {size:,} of its {length:,} bytes")
+    if missing := shortfall(parts):
+        raise Refused(missing)
     return parts
 
 

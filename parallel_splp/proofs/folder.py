@@ -49,9 +49,12 @@ def write_index(folder: Path, about: dict[str, object], parts: dict[str, int]) -
         stream.write(json.dumps(index | about | {"parts": parts}, indent=1).encode())
 
 
-def holds(folder: Path, parts: dict[str, int]) -> bool:
-    paths = {folder / name: length for name, length in parts.items()}
-    return all(path.is_file() and path.stat().st_size >= length for path, length in paths.items())
+def shortfall(parts: dict[Path, int]) -> str:
+    """Names a part that has less than its length, if there is one."""
+    for path, length in parts.items():
+        if (size := path.stat().st_size if path.is_file() else 0) < length:
+            return f"{path} has {size:,} of its {length:,} bytes"
+    return ""
 
 
 def clear(folder: Path) -> None:

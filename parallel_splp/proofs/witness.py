@@ -135,8 +135,8 @@ class Witness:
         found = None
         if self._world.rank == 0:
             serial, parts = json.loads(state[PARTS].tobytes()) if PARTS in state else (0, None)
-            has_parts = not self._folder or parts is not None and files.holds(self._folder, parts)
-            found = serial, parts or {}, has_parts and (not self._checker or BOUND in state)
+            complete = self._has_parts(parts) and (not self._checker or BOUND in state)
+            found = serial, parts or {}, complete
         self._serial, self._earlier, complete = self._world.broadcast(found)
         if not complete:
             self._notify(
@@ -149,6 +149,14 @@ class Witness:
             self._checker.bound = float(state[BOUND])
         self._begin_part()
         return True
+
+    def _has_parts(self, parts: dict[str, int] | None) -> bool:
+        """Whether a certificate that is asked for holds the `parts` that a checkpoint names."""
+        if not self._folder:
+            return True
+        if parts is None:
+            return False
+        return not files.shortfall({self._folder / name: size for name, size in parts.items()})
 
 
 def joined(problem: Problem, findings: list[tuple[set[bytes], Fraction | float]]) -> Checker:
