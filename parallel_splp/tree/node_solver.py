@@ -77,7 +77,10 @@ class NodeSolver(ABC):
 
     @abstractmethod
     def cost(self, plan: Array) -> Costed:
-        """A leaf is bounded on rounded costs. This decides."""
+        """A leaf is bounded on rounded costs. This decides.
+
+        If a plan also has bits for who serves whom, they are filled in.
+        """
 
     @abstractmethod
     def neighbours(self, plan: Array, count: int) -> Iterator[Array]:
