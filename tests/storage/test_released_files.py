@@ -61,7 +61,8 @@ def test_a_run_in_windows_keeps_its_plan_and_bound():
         new = solve_with(
             instance, None, Heuristic.WINDOWS, None, "run.h5", generations=old.generations + more
         )
-        assert old.lower_bound - 1e-6 <= new.lower_bound <= new.cost <= old.cost
+        assert old.lower_bound - 1e-6 <= new.lower_bound <= 43535 <= new.cost <= old.cost
+        assert new.stop_reason != "disagreement"
     assert new.cost == 43535 and new.lower_bound > old.lower_bound
 
 
@@ -88,7 +89,8 @@ def test_a_map_keeps_its_islands_plan_and_bound(second, name, count, ranks):
     options = "--open-count", count, "--generations", 20, "--gap", "off", "--resume"
     cli(instance, *options, "--output", f"{name}.h5", ranks=ranks)
     new = load(f"{name}.h5")
-    assert old.lower_bound - 1e-6 <= new.lower_bound <= new.cost <= old.cost + 1e-6
+    assert new.lower_bound >= old.lower_bound - 1e-6 and new.cost <= old.cost + 1e-6
+    assert new.stop_reason == "generations" and not new.warnings
     assert (np.diff(new.history["evaluations"][:, 0]) >= 0).all()
     in_process("check", instance, f"{name}.h5")
 
@@ -107,3 +109,60 @@ def test_a_sweep_of_a_binary_instance_of_version_2_goes_on(second):
     cases = answer(in_process("sweep", "table.h5", *options))["cases"]
     found = [(case["status"], case["cost"], case["longest_distance"]) for case in cases]
     assert found == [("impossible", None, None), ("optimal", 57, 3), ("optimal", 58, 3)]
+
+
+@pytest.fixture
+def third():
+    shutil.copytree(RELEASED.with_name("release-3"), ".", dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("instance", "run", "folder"),
+    [
+        ("certificate-instance.txt.gz", "certificate.h5", "certificate"),
+        ("flows-instance.txt.gz", "flows.h5", "flows-certificate"),
+    ],
+)
+def test_a_certificate_of_version_1_is_accepted(third, instance, run, folder):
+    found = answer(in_process("check", instance, run, "--certificate", folder, "--json"))
+    assert found["valid"] and not found["not_checked"]
+    assert found["certified_bound"] == pytest.approx(load(run).cost, rel=1e-6)
+
+
+def test_an_unfinished_certificate_is_carried_on(third):
+    instance = RELEASED.with_name("release-2") / "proof-instance.txt.gz"
+    files = "--certificate", "unfinished-certificate"
+    done = in_process(
+        instance, "--prove", "--verify", *files, "--output", "unfinished.h5", "--resume", "--json"
+    )
+    assert (answer(done)["cost"], answer(done)["verified"]) == (212832, True)
+    assert "starts again" not in done.stderr
+    in_process("check", instance, "unfinished.h5", *files)
+
+
+@pytest.mark.parametrize(
+    ("name", "option", "cost"),
+    [
+        ("split", "--capacitated", 19271.0),
+        pytest.param("single", "--single-source", 19348.5, marks=pytest.mark.slow),
+    ],
+)
+def test_a_checkpoint_with_capacities_goes_on_from_its_open_nodes(third, name, option, cost):
+    old = load(f"{name}.h5")
+    assert (old.status, old.islands) == ("feasible", 2) and 0 < old.history["share_done"][-1] < 1
+    in_process("capacitated-instance.h5", option, "--prove", "--output", f"{name}.h5", "--resume")
+    new = load(f"{name}.h5")
+    assert new.status == "optimal" and new.cost == pytest.approx(cost, abs=0.05)
+    assert (np.diff(new.history["share_done"]) >= 0).all()  # The tree never began again.
+    assert new.nodes > old.nodes
+
+
+def test_a_search_for_the_least_radius_goes_on(third):
+    instance, old = (
+        read(RELEASED.with_name("release-2") / "proof-instance.txt.gz"),
+        load("radius.h5"),
+    )
+    asked = {"objective": "longest-distance", "open_count": 7, "generations": 3}
+    new = solve(instance, output="radius.h5", resume=True, **asked)
+    assert old.cost == 1323 >= new.cost and new.generations == 3
+    assert (np.diff(new.history["evaluations"][:, 0]) >= 0).all()
