@@ -112,3 +112,9 @@ def test_cases_with_capacities_are_proved_at_their_published_values(public, fami
         result = solve(case.instance(), seed=1, prove=True, **case.options)
         assert result.status == "optimal", case.name
         assert result.cost == pytest.approx(case.value, abs=1.001 * case.last_digit), case.name
+
+
+@pytest.mark.parametrize(("count", "value"), [(200, 53928), (300, 39586), (500, 25976)])
+def test_a_map_of_dense_clusters_gets_its_optimum(public, count, value):
+    instance = read(public / "more" / "fl3795.tsp.gz", rounding="down")
+    assert solve(instance, open_count=count, seed=1, target=value, generations=800).cost == value

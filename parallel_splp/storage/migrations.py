@@ -30,6 +30,9 @@ _WITHOUT_A_TREE = {
 }
 
 
+_COURSE_WITHOUT_STIFFNESS = 4  # The numbers that the relaxation saved up to format 3.
+
+
 def migrated(state: dict[str, Array], version: int) -> dict[str, Array]:
     if version == 1:
         state = {_RENAMED.get(key, key): array for key, array in state.items()}
@@ -38,4 +41,7 @@ def migrated(state: dict[str, Array], version: int) -> dict[str, Array]:
         state["islands/estimate"] = np.tile(state["advice"][1], (len(state["islands/counts"]), 1))
     if "tree/depths" in state:  # Early files of format 2 do not say in which units their nodes are.
         state.setdefault("tree/scale", np.array(np.nan))
+    if len(course := state.get("relaxation/course", np.empty(0))) == _COURSE_WITHOUT_STIFFNESS:
+        rounds = course[1]  # By which the stiffness fell, on this schedule.
+        state["relaxation/course"] = np.append(course, max(0.3 * 0.85**rounds, 0.04))
     return state

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from support import CASES, degenerate_case, prepare, reduced_case, script, solve_with
 
+from parallel_splp import Instance, solve
 from parallel_splp.engine.strategy import Heuristic
 from parallel_splp.generators import generate
 from parallel_splp.instance import definition_of
@@ -111,7 +112,7 @@ def test_rows_that_do_not_fit_are_made_again_for_every_sweep(monkeypatch):
     )
     found = []
     monkeypatch.setattr(relaxation, "HELD_A_CUSTOMER", 1)
-    for held in (relaxation.HELD_IN_ALL, 0):
+    for held in (relaxation.HELD_IN_ALL, 8000):
         monkeypatch.setattr(relaxation, "HELD_IN_ALL", held)
         solver = Relaxation(region := LocatedRegion(given), lambda sums: sums)
         solver.start(0.1 * region.highest, np.arange(100) % 10 == 0)
@@ -159,3 +160,16 @@ def test_rows_below_a_cap_match_the_full_matrix(geographic):
     found = np.full(matrix.shape, np.inf)
     found[np.repeat(np.arange(500), np.diff(start)), site] = cost
     np.testing.assert_allclose(found, np.where(matrix < caps[:, None], matrix, np.inf), 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("patch", "patches", "count"), [((30, 30), 2, 150), ((200, 2), 5, 150), ((300, 1), 7, 200)]
+)
+def test_the_bound_does_not_stick_in_dense_clusters_with_tied_costs(patch, patches, count):
+    rng = np.random.default_rng(0)
+    grid = 3.0 * np.mgrid[: patch[0], : patch[1]].reshape(2, -1).T
+    corners = rng.integers(0, 2000, (patches, 2))
+    points = np.vstack([*(grid + corner for corner in corners), rng.uniform(0, 2000, (100, 2))])
+    instance = Instance(0, Points(points, points, np.ones(len(points)), False, "down"))
+    result = solve(instance, open_count=count, seed=1, generations=192)
+    assert result.gap < 0.005

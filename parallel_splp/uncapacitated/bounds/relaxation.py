@@ -16,10 +16,20 @@ from parallel_splp.model.spatial import BLOCK
 from parallel_splp.support.arrays import Array, without_outliers
 from parallel_splp.support.jit import kernel
 from parallel_splp.support.records import new_record
-from parallel_splp.uncapacitated.bounds.sweeps import SWEEPS, RestrictedLp, follow, sweep
+from parallel_splp.uncapacitated.bounds.sweeps import (
+    SCATTERED_ROWS,
+    SWEEPS,
+    RestrictedLp,
+    follow,
+    sweep,
+)
 
 # These were set by trial on the clustered and TSPLIB maps.
 FIRST_STIFFNESS, EASING, LEAST_STIFFNESS = 0.3, 0.85, 0.04  # Of the multipliers that reach a site.
+# Soft steps settle the shares sooner, and stiff ones the multipliers. Among many tied costs the
+# multipliers lag. That shows as a round that gains this share of the bound, and this share of what
+# the shares leave unsettled. The next round is then stiffer. Set on dense grids of points.
+LAGGING_GAIN, LAGGING_SHARE = 3e-4, 0.5
 NEARLY_WORTH = 0.2  # Of its fixed cost: the reduced cost below which a site takes part.
 NEWCOMERS = 4  # For each open site: how many others may, if there are many.
 RECENT = 4  # Rounds over which the gain is measured.
@@ -27,6 +37,9 @@ CALM_ROUNDS = 2  # At the start, in which a bound that does not rise is no sign 
 HELD_A_CUSTOMER, HELD_IN_ALL = 24, 8_000_000  # Pairs in memory at a time; the larger counts.
 # Its multiples spread most evenly, so runs are cut somewhere new each round.
 GOLDEN_SECTION = 0.618
+# Of a sweep through a block of 128 rows. Like the golden section, each spreads its visits evenly.
+# Rounds take them in turn, so that an order which suits a map badly cannot go on doing harm.
+STRIDES = 49, 35, 47, 53
 SUMMING_ERROR = 1e-12  # Of the terms of a bound, which are added in floats.
 SWEEP_COST = 2  # A sweep's work, with the making of its rows.
 
@@ -51,10 +64,13 @@ class Region(Protocol):
 
 
 class RelaxationProgress:
+    """Run files store these by position, so only ever append."""
+
     value: float  # The best bound.
     rounds: float
     price: float  # Of an open site, under a count.
     doubt: float  # How far the bound may still be below the LP value.
+    stiffness: float  # Of the next round.
 
 
 class Relaxation:
@@ -64,7 +80,9 @@ class Relaxation:
         self.multipliers, self.latest = np.zeros((2, len(region.highest)))
         self.shares, self.reduced = np.zeros((2, len(region.fixed)))
         self.recent, self.progress = np.full(RECENT, -math.inf), new_record(RelaxationProgress)
-        self.progress.value, self.progress.doubt = -math.inf, math.inf
+        self.progress.value = -math.inf
+        self.progress.doubt = math.inf
+        self.progress.stiffness = FIRST_STIFFNESS
         rows = len(region.highest)
         pairs = max(HELD_A_CUSTOMER * rows, HELD_IN_ALL, BLOCK * len(region.fixed))
         self._rows = np.zeros(rows + 1, np.uint32), np.empty(pairs, np.uint32), np.empty(pairs)
@@ -86,7 +104,7 @@ class Relaxation:
         lp = RestrictedLp(*self._rows, nothing, nothing, one, one.copy(), np.empty((1, 3)))
         self.region.fill(np.zeros(0, np.int64), nothing, 0, lp)
         _weigh(lp, one)
-        _sweep(lp)
+        _sweep(lp, STRIDES[0])
         _follow(lp, np.zeros(1, np.int64), one.copy(), 0.0, 0, 1)
 
     def start(self, multipliers: Array, plan: Array) -> None:
@@ -105,7 +123,20 @@ class Relaxation:
         if self.progress.value == best and self.progress.rounds > CALM_ROUNDS:
             self.latest[:] = (self.latest + self.multipliers) / 2  # It has swung too far.
             work += self._evaluate()
+        self._adapt_stiffness(gain=self.progress.value - best)
         return work
+
+    def _adapt_stiffness(self, gain: float) -> None:
+        progress = self.progress
+        if gain > max(LAGGING_GAIN * abs(progress.value), LAGGING_SHARE * self._unsettled()):
+            progress.stiffness = min(progress.stiffness / EASING, FIRST_STIFFNESS)
+        else:
+            progress.stiffness = max(progress.stiffness * EASING, LEAST_STIFFNESS)
+
+    def _unsettled(self) -> float:
+        """What the shares cost above the best choice at these reduced costs; 0 at the solution."""
+        priced = self.reduced + self.progress.price
+        return float((self.shares * priced - np.minimum(priced, 0)).sum())
 
     def _in_play(self) -> Array:
         """Thousands of neighbouring sites may be nearly alike. The best of each run will do."""
@@ -127,6 +158,8 @@ class Relaxation:
         while first < len(caps):
             lp = RestrictedLp(*self._rows, caps[first:], self.latest[first:], *of_sites)
             rows = self.region.fill(sites, caps, first, lp)
+            if SCATTERED_ROWS < rows < len(lp.multipliers):  # Keep the order of a single piece.
+                rows -= rows % SCATTERED_ROWS
             yield lp._replace(multipliers=lp.multipliers[:rows])
             first += rows
 
@@ -149,11 +182,13 @@ class Relaxation:
         shares, price = self.shares[sites], float(self.progress.price)
         pull = shares / proximal_step - self.reduced[sites] - price
         common = RestrictedLp(*self._rows, caps, caps, pull, proximal_step, of_sites[2])
+        stride = STRIDES[int(self.progress.rounds) % len(STRIDES)]
         work = 0
         for _ in range(SWEEPS):
             own_pull[:] = before = pull / ranks
             # Pieces share their memory, so if there are several, each must be made again.
-            work += sum(map(_sweep, self._pieces(sites, caps, of_sites) if pieces[1:] else pieces))
+            for lp in self._pieces(sites, caps, of_sites) if len(pieces) > 1 else pieces:
+                work += _sweep(lp, stride)
             pull += self._add_up(own_pull - before)
             if len(sites):
                 price = _follow(common, np.arange(len(sites)), shares, price, *self.region.limits)
@@ -168,9 +203,8 @@ class Relaxation:
             np.concatenate([own_reaching, own_reaching > 0, [usual.sum(), len(usual)]])
         )
         reaching, ranks, (total, customers) = np.split(sums, len(own_reaching) * np.arange(1, 3))
-        easing = math.prod([EASING] * int(self.progress.rounds))  # `pow` differs by processor.
-        stiffness = max(FIRST_STIFFNESS * easing, LEAST_STIFFNESS)
-        return 1 / (stiffness * (reaching + total / customers) + 1e-100), np.maximum(ranks, 1)
+        stiffness = self.progress.stiffness * (reaching + total / customers)
+        return 1 / (stiffness + 1e-100), np.maximum(ranks, 1)
 
     def _evaluate(self, own_work: int = 0) -> float:
         """Keep `latest` if it proves more. Returns the work of all ranks."""
@@ -191,9 +225,7 @@ class Relaxation:
             # Sites must be paid to open. Idle ones do so all at once, and Newton would miss that.
             leeway = NEARLY_WORTH / 2 * surplus[np.argmax(reduced == last)]
             progress.price = np.clip(progress.price, -last - leeway, -last + leeway)
-        priced = reduced + progress.price
-        unsettled = (self.shares * priced - np.minimum(priced, 0)).sum()  # 0 at the solution.
-        progress.doubt = max(progress.value - self.recent[0], unsettled)
+        progress.doubt = max(progress.value - self.recent[0], self._unsettled())
         return float(work)
 
 
@@ -208,8 +240,8 @@ def _weigh(lp: RestrictedLp, reaching: Array) -> None:
 
 
 @kernel
-def _sweep(lp: RestrictedLp) -> int:
-    return sweep(lp, len(lp.multipliers))
+def _sweep(lp: RestrictedLp, stride: int) -> int:
+    return sweep(lp, len(lp.multipliers), stride)
 
 
 @kernel

@@ -4,6 +4,10 @@ Each site has a share y that it is open. It follows the site's reduced cost r sm
 y = earlier y - r / stiffness, kept between 0 and 1. One customer after another then gets the
 multiplier at which the shares of the sites below it add up to 1. On short rows this settles within
 a hundred sweeps, where the volume algorithm would jitter.
+
+The order of the customers matters. If close neighbours follow each other, as they do along a map's
+curve, each overcorrects what the last has done. In a dense cluster the multipliers then swing ever
+more widely, and the bound sticks. So a sweep can jump through each block of rows by a stride.
 """
 
 from typing import NamedTuple
@@ -11,6 +15,9 @@ from typing import NamedTuple
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import helper, inline
 
+# Rows in a block; a power of two. On dense maps, 128 converged sooner than 4,096 did.
+SCATTERED_ROWS = 128
+IN_ORDER = 1  # The stride that does not jump.
 SWEEPS = 6  # In a round, between two evaluations of the bound, which then cost about as much.
 ROW_STEPS, STEP_WORK = (
     4,
@@ -32,10 +39,16 @@ class RestrictedLp(NamedTuple):
 
 
 @helper
-def sweep(lp: RestrictedLp, rows: int) -> int:
-    """Give each customer its best multiplier, with the others held still; return the work."""
+def sweep(lp: RestrictedLp, rows: int, stride: int) -> int:
+    """Give each customer its best multiplier, with the others held still; return the work.
+
+    The `stride` must be odd, so that it reaches every row of a block.
+    """
     pull, active, work = lp.pull, lp.active, 0
-    for row in range(rows):
+    for turn in range(-(-rows // SCATTERED_ROWS) * SCATTERED_ROWS):
+        row = turn - turn % SCATTERED_ROWS + turn * stride % SCATTERED_ROWS
+        if row >= rows:
+            continue
         old, new, count = lp.multipliers[row], lp.cap[row], 0
         for k in range(lp.start[row], lp.start[row + 1]):
             cost, proximal_step = lp.cost[k], lp.proximal_step[lp.site[k]]

@@ -19,7 +19,7 @@ from parallel_splp.tree.stack import (
     UNDECIDED,
     UNFINISHED,
 )
-from parallel_splp.uncapacitated.bounds.sweeps import SWEEPS, RestrictedLp, follow, sweep
+from parallel_splp.uncapacitated.bounds.sweeps import IN_ORDER, SWEEPS, RestrictedLp, follow, sweep
 from parallel_splp.uncapacitated.nodes.node import Cutoff, Nodes, choose, fix, known_bound, settle
 from parallel_splp.uncapacitated.nodes.passes import Workspace
 from parallel_splp.uncapacitated.presolve.lists import Lists
@@ -183,7 +183,7 @@ def bound_tightly(
         for site in space.free[:count]:
             lp.pull[site] = shares[site] / lp.proximal_step[site] - proximal.reduced[site] - price
         for _ in range(SWEEPS):
-            work += sweep(lp, rows) + FREE_SITE_WORK * count
+            work += sweep(lp, rows, IN_ORDER) + FREE_SITE_WORK * count
             price, missed = follow(lp, space.free[:count], shares, price, fewest, most)
     nodes.step_size[top] = price
     for row in range(rows):
