@@ -25,14 +25,19 @@ if sys.platform != "win32":
 T = TypeVar("T")
 MARK = "made-by-parallel_splp"  # Only a folder with this file is ever removed.
 UNUSED_DAYS = 30  # After which the folder of another version is removed.
-_WITH_KERNELS = "genetic/*", "model/*", "support/*", "tree/*", "*capacitated/**/*", "readers/scan"
+
+
+def source_key(package: Path) -> str:
+    """Changes with any source file, since a kernel may take a helper or a number from any."""
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()[:16]
 
 
 def _folders() -> list[Path]:
-    """The places to look in, each named after the source that kernels are made from."""
-    package = Path(__file__).parents[1]
-    paths = sorted(path for pattern in _WITH_KERNELS for path in package.glob(f"{pattern}.py"))
-    name = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
+    """The places to look in, each named after the source."""
+    name = source_key(Path(__file__).parents[1])
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     user = os.getuid() if hasattr(os, "getuid") else 0
     scratch = Path(os.environ.get("TMPDIR") or "/tmp", f"parallel_splp-{user}")

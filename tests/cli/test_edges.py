@@ -13,11 +13,11 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import cli, command, execute, in_process, script, started, wait_for
+from support import ROOT, cli, command, execute, in_process, script, started, wait_for
 
 from parallel_splp import Instance, load, solve
 from parallel_splp.support import memory
-from parallel_splp.support.kernel_cache import FOLDER, MARK
+from parallel_splp.support.kernel_cache import FOLDER, MARK, source_key
 
 IN_A_STEP = os.environ | {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
 
@@ -181,3 +181,14 @@ with loading(print):
 """
     said = script(code, ranks=1, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}).stdout
     assert said.count("lacks a private part") == 1 and said.endswith("(7, 7)\n")
+
+
+def test_an_edit_to_any_source_file_changes_the_key_of_the_kernel_cache():
+    package = shutil.copytree(ROOT / "parallel_splp", "copy", ignore=lambda *_: ["__pycache__"])
+    keys = {source_key(Path(package))}
+    assert keys == {FOLDER.name}
+    folders = [k for k in Path(package).rglob("__init__.py")]
+    for path in folders:
+        path.write_text(path.read_text() + "\n")
+        keys.add(source_key(Path(package)))
+    assert len(keys) == len(folders) + 1
