@@ -1,5 +1,6 @@
 """A planner's lists and costs, joined by id into an instance."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -25,7 +26,7 @@ from parallel_splp.readers.reading.unused import warn_of_unused
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
-from parallel_splp.support.memory import require_size
+from parallel_splp.support.memory import MOST_CUSTOMERS, MOST_SITES, require_size
 from parallel_splp.support.notify import some
 
 
@@ -130,13 +131,21 @@ def _read(tables: Tables, remarks: Remarks) -> Parts:
     return Parts(sites, customers, costs, located)
 
 
+MOST_ROWS = {"sites": MOST_SITES, "places": MOST_SITES, "customers": MOST_CUSTOMERS}
+
+
 def _opened(tables: Tables, roles: Roles, remarks: Remarks) -> Opened:
     mark = decimal_mark(tables.decimal)
 
     def of_role(role: str) -> list[Table]:
         sources = tables.sources(role)
         labels = [role] if len(sources) == 1 else [f"{role} {k + 1}" for k in range(len(sources))]
-        grids = (open_grid(*k, tables.encoding, remarks) for k in zip(sources, labels, strict=True))
+        rows_are_summed = tables.sum_demand and role == "customers"
+        most_rows = math.inf if rows_are_summed else MOST_ROWS.get(role, math.inf)
+        grids = (
+            open_grid(source, label, tables.encoding, remarks, most_rows)
+            for source, label in zip(sources, labels, strict=True)
+        )
         return [Table(grid, roles, mark) for grid in grids]
 
     places = of_role("places")

@@ -1,6 +1,7 @@
 """Where compiled kernels are kept. A cache that is damaged or full only costs time."""
 
 import contextlib
+import glob
 import hashlib
 import os
 import pickle
@@ -30,8 +31,9 @@ UNUSED_DAYS = 30  # After which the folder of another version is removed.
 def source_key(package: Path) -> str:
     """Changes with any source file, since a kernel may take a helper or a number from any."""
     digest = hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
-        digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
+    for name in sorted(glob.glob("**/*.py", root_dir=package, recursive=True)):
+        with open(os.path.join(package, name), "rb") as source:
+            digest.update(os.fsencode(name) + source.read())
     return digest.hexdigest()[:16]
 
 

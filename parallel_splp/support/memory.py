@@ -1,7 +1,8 @@
 """Size limits, checked before anything large is allocated."""
 
 import contextlib
-import os
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from parallel_splp.support.errors import InputError
@@ -14,10 +15,14 @@ OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def machine_memory() -> float:
-    """Bytes of memory: the machine's, or the limit of a container or job if that is lower."""
-    limits = [float("inf")]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    """Bytes of memory: the machine's, or less under a limit on the process, job or container."""
+    import psutil
+
+    return float(min([psutil.virtual_memory().total, *_group_limits(), *_process_limits()]))
+
+
+def _group_limits() -> Iterator[int]:
+    """Those of Linux's control groups, by which containers and SLURM limit memory."""
     with contextlib.suppress(OSError):
         for line in OWN_GROUPS.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
@@ -27,15 +32,29 @@ def machine_memory() -> float:
             name = "memory.limit_in_bytes" if controllers else "memory.max"  # Version 1, or 2.
             for level in (group, *group.parents):
                 with contextlib.suppress(ValueError, OSError):
-                    limits.append(int((GROUPS / controllers / level / name).read_text()))
-    return min(limits)
+                    yield int((GROUPS / controllers / level / name).read_text())
+
+
+def _process_limits() -> Iterator[int]:
+    """Those of `ulimit -v` and `ulimit -d`. Libraries count towards the first, and are large."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    import psutil
+
+    if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        used = psutil.Process().memory_info()
+        yield max(addresses - (used.vms - used.rss), 0)
+    if (data := resource.getrlimit(resource.RLIMIT_DATA)[0]) != resource.RLIM_INFINITY:
+        yield data
 
 
 def require_memory(size: float, what: str) -> None:
     if size > 1e8 and size > (available := machine_memory()):
         raise InputError(
             f"{what} needs about {size / 1e9:,.1f} GB of memory, "
-            f"but this machine has {available / 1e9:,.1f} GB"
+            f"but this machine allows {available / 1e9:,.1f} GB"
         )
 
 

@@ -4,15 +4,21 @@ import fcntl
 import os
 import pty
 import re
+import resource
 import shutil
 import subprocess
 import sys
 import termios
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
+import numpy as np
+import psutil
+import pyarrow
 import pytest
+from pyarrow import parquet
 from support import ROOT, cli, command, execute, in_process, script, started, wait_for
 
 from parallel_splp import Instance, load, solve
@@ -187,8 +193,39 @@ def test_an_edit_to_any_source_file_changes_the_key_of_the_kernel_cache():
     package = shutil.copytree(ROOT / "parallel_splp", "copy", ignore=lambda *_: ["__pycache__"])
     keys = {source_key(Path(package))}
     assert keys == {FOLDER.name}
-    folders = [k for k in Path(package).rglob("__init__.py")]
+    folders = list(Path(package).rglob("__init__.py"))
     for path in folders:
         path.write_text(path.read_text() + "\n")
         keys.add(source_key(Path(package)))
     assert len(keys) == len(folders) + 1
+
+
+def test_a_limit_on_addresses_counts_as_the_memory():
+    Path("pmed.txt").write_text("30000 3 5\n1 2 3\n2 3 4\n4 5 6\n")
+
+    def four_gigabytes():
+        resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9))
+
+    said = cli("inspect", "pmed.txt", status=2, preexec_fn=four_gigabytes).stderr
+    assert "needs about 14.4 GB of memory, but this machine allows" in said
+
+
+def test_the_memory_is_known_without_the_calls_of_posix(monkeypatch):
+    monkeypatch.setattr(memory, "OWN_GROUPS", Path("missing"))
+    monkeypatch.setattr(memory, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setitem(sys.modules, "resource", None)
+    assert memory.machine_memory() == psutil.virtual_memory().total
+
+
+def test_a_table_that_is_too_large_is_refused_before_it_is_read(monkeypatch):
+    Path("c.csv").write_text("customer,x,y\nC,1,1\n")
+    Path("wide.csv").write_text("site,x,y" + "," * 2_000_000 + "\nA,1,1\n")
+    column = np.zeros(1_000_001, np.int8)
+    parquet.write_table(pyarrow.table({"x": column, "y": column}), "long.parquet")
+    monkeypatch.delattr(parquet.ParquetFile, "read")
+    for name, cause in (
+        ("wide.csv", "wide.csv, row 1: has over 1,000,000 empty cells"),
+        ("long.parquet", "long.parquet: has 1,000,001 rows; the limit for this list is 1,000,000"),
+    ):
+        said = in_process("inspect", "--sites", name, "--customers", "c.csv", status=2).stderr
+        assert cause in said

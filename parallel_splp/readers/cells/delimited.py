@@ -16,14 +16,22 @@ from parallel_splp.readers.cells.columns import BLANKS, ArrowText, Column
 from parallel_splp.readers.cells.grid import Body, Grid, Row, from_rows
 from parallel_splp.readers.text import LONGEST_LINE
 from parallel_splp.support.errors import InputError
+from parallel_splp.support.memory import MOST_SITES
 
 ARROW_FROM = 1_000_000  # Bytes from which importing Arrow pays.
+MOST_EMPTY_CELLS = MOST_SITES  # Side by side. No matrix with a column for each site has more.
 
 
 def read_delimited(path: Path, data: bytes) -> Grid:
     """`data` is UTF-8 with plain line ends."""
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
     delimiter = delimiter_of(data)
+    if (empty := data.find(delimiter.encode() * MOST_EMPTY_CELLS)) >= 0:
+        row = data.count(b"\n", 0, empty) + 1
+        raise InputError(
+            f"{path}, row {row}: has over {MOST_EMPTY_CELLS:,} empty cells side by side; "
+            "save the table without its unused columns"
+        )
     if b'" ' in data:  # Blanks between a closing quote and the delimiter are harmless.
         ends = re.escape(delimiter).encode() + b"\n"
         data = re.sub(rb'("[^"]*(?:""[^"]*)*")(?: +(?=[' + ends + rb"]|\Z))?", rb"\1", data)

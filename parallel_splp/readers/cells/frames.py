@@ -102,7 +102,7 @@ def holds_parquet(folder: Path) -> bool:
     return any(folder.rglob("*.parquet"))
 
 
-def _read_partitioned(folder: Path) -> Any:
+def _read_partitioned(folder: Path, most_rows: float) -> Any:
     """The values in the names of its folders stay text, so that ids keep their zeros."""
     import pyarrow as pa
     from pyarrow import dataset
@@ -110,23 +110,27 @@ def _read_partitioned(folder: Path) -> Any:
     first = next(folder.rglob("*.parquet")).relative_to(folder)
     keys = pa.schema((k.partition("=")[0], pa.string()) for k in first.parts[:-1] if "=" in k)
     whole = dataset.dataset(folder, partitioning=dataset.partitioning(keys, flavor="hive"))
-    require_memory(whole.count_rows() * len(whole.schema) * CELL_BYTES, f"{folder}: the table")
+    _check_size(folder, whole.count_rows(), len(whole.schema), most_rows)
     table, metadata = whole.to_table(), whole.schema.metadata or {}
     return table.replace_schema_metadata({k: v for k, v in metadata.items() if k == b"geo"})
 
 
-def read_parquet(path: Path, remarks: Remarks) -> Grid:
+def _check_size(path: Path, rows: int, columns: int, most_rows: float) -> None:
+    """From the footer, before anything is unpacked."""
+    if rows > most_rows:
+        raise InputError(f"{path}: has {rows:,} rows; the limit for this list is {most_rows:,}")
+    require_memory(rows * columns * CELL_BYTES, f"{path}: the table")
+
+
+def read_parquet(path: Path, most_rows: float, remarks: Remarks) -> Grid:
     from pyarrow import parquet
 
     with damage_named(path):
         if path.is_dir():
-            return from_arrow(_read_partitioned(path), str(path), remarks)
+            return from_arrow(_read_partitioned(path, most_rows), str(path), remarks)
         with open(path, "rb") as stream:
             file = parquet.ParquetFile(stream)
-            require_memory(
-                file.metadata.num_rows * file.metadata.num_columns * CELL_BYTES,
-                f"{path}: the table",
-            )
+            _check_size(path, file.metadata.num_rows, file.metadata.num_columns, most_rows)
             return from_arrow(file.read(), str(path), remarks)
 
 

@@ -1,5 +1,6 @@
 """Choosing the reader for a table by what it holds, not by its name."""
 
+import math
 import os
 import re
 from pathlib import Path
@@ -21,7 +22,10 @@ _LAYERS = (b"SQLite format 3\0", b"\0\0\x27\x0a")  # GeoPackage, shapefile.
 KML_WITHIN = 300  # Bytes, in which its first tag follows the XML declaration.
 
 
-def open_grid(source: Any, label: str, encoding: str | None, remarks: Remarks) -> Grid:
+def open_grid(
+    source: Any, label: str, encoding: str | None, remarks: Remarks, most_rows: float = math.inf
+) -> Grid:
+    """A file that states its number of rows is refused at once if that is above `most_rows`."""
     if isinstance(source, Share):
         return source.renumbered(_open_share(source, encoding, remarks))
     if hasattr(source, "itertuples"):
@@ -35,13 +39,13 @@ def open_grid(source: Any, label: str, encoding: str | None, remarks: Remarks) -
         )
     path, part = file_and_part(source)
     if path.is_dir() and frames.holds_parquet(path):
-        return frames.read_parquet(path, remarks)
+        return frames.read_parquet(path, most_rows, remarks)
     start = b""
     if not path.is_fifo():
         with open_bytes(path) as stream:
             start = stream.read(KML_WITHIN)
     if start.startswith(_PARQUET):
-        return frames.read_parquet(path, remarks)
+        return frames.read_parquet(path, most_rows, remarks)
     if start.startswith(_LAYERS) or re.match(rb"(?s)\W{0,8}<.*?\bkml[ >]", start):
         return read_layer(path, str(path.resolve()), str(source), part, remarks)
     if start.startswith(_ZIP) and (member := archives.member_of(path, part)):
