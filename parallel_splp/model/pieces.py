@@ -12,11 +12,23 @@ from parallel_splp.parallel.world import World
 from parallel_splp.support.arrays import Array
 
 PIECE = 2**18  # Customers at a time: about 20 MB as arrays, and 100 MB as Python's objects.
+# Ids share one width, up to the length of a UUID or this many times their mean length.
+ALWAYS_FITS, WIDTH_FACTOR = 36, 3
 Columns = dict[str, Array]
 
 
 def as_bytes(ids: Sequence[str]) -> Array:
-    return np.array([text.encode(errors="replace") for text in ids], "S")
+    """UTF-8 of one width, or as Python's own bytes if a few long ids would widen all the rest."""
+    encoded = [text.encode(errors="replace") for text in ids]
+    lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
+    is_even = fitting_width(lengths) >= lengths.max(initial=0)
+    return np.array(encoded, "S" if is_even else object)
+
+
+def fitting_width(lengths: Array) -> int:
+    """The greatest of these `lengths` of ids that it is fair to give every id."""
+    allowed = max(ALWAYS_FITS, WIDTH_FACTOR * lengths.sum() / max(len(lengths), 1))
+    return int(lengths.max(initial=1, where=lengths <= allowed))
 
 
 class Pieces(ABC):

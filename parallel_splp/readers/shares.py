@@ -6,13 +6,14 @@ are read in the same way, so anything else sends the caller back to the whole fi
 
 import re
 from collections.abc import Callable
+from hashlib import sha256
 from typing import NamedTuple
 
 import numpy as np
 
 from parallel_splp.model.costs import Points
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.pieces import Columns, as_bytes
+from parallel_splp.model.pieces import ALWAYS_FITS, Columns, as_bytes
 from parallel_splp.model.spreading import columns_of, own_region, without_customers
 from parallel_splp.parallel.world import World
 from parallel_splp.readers.cells.shares import Share
@@ -107,6 +108,8 @@ def _agree(first: Reading, other: Reading) -> bool:
 
 def _ids_repeat(world: World, ids: Array) -> bool:
     """Each id's hash goes to the rank that the hash names. A chance collision only costs time."""
+    if ids.dtype == object or ids.itemsize > ALWAYS_FITS:  # Every rank must shorten them alike.
+        ids = np.array([k if len(k) <= ALWAYS_FITS else sha256(k).digest() for k in ids], "S")
     words = ids.astype(f"S{-(-ids.itemsize // 8) * 8}").view(np.uint64).reshape(len(ids), -1)
     hashes = np.zeros(len(ids), np.uint64)
     for word in words.T[::-1]:  # The padding comes first, where it changes nothing.

@@ -10,12 +10,13 @@ import h5py
 import numpy as np
 
 from parallel_splp.model.definition import Places
-from parallel_splp.model.pieces import Columns, Pieces, as_bytes
+from parallel_splp.model.pieces import Columns, Pieces, as_bytes, fitting_width
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_memory
 
 ALL, NONE = slice(None), slice(0)  # Of the rows.
+LongIds = dict[int, str]  # By their row.
 
 
 class _Patient:
@@ -100,26 +101,38 @@ def put(group: Any, arrays: Mapping[str, Array], compress: bool = True) -> None:
 
 def put_pieces(file: Any, pieces: Pieces, paths: Mapping[str, str]) -> None:
     """Write each column to its path, in place of the empty dataset that stands there."""
+    long_ids: dict[str, LongIds] = {}
     for begin, piece in pieces.each(*paths):
         for name, column in piece.items():
-            column = _as_text(column) if column.dtype.kind == "S" else column
+            path = paths[name]
+            if column.dtype.kind in "SO":
+                width = file[path].dtype.itemsize if begin else None
+                column, too_long = _of_one_width(column, width)
+                long_ids.setdefault(path, {}).update({begin + k: v for k, v in too_long.items()})
             if not begin:
-                del file[paths[name]]
+                del file[path]
                 shape, chunk = ((k, *column.shape[1:]) for k in (pieces.customers, len(column)))
-                file.create_dataset(paths[name], shape, column.dtype, chunks=chunk, fletcher32=True)
-            file[paths[name]][begin : begin + len(column)] = column
+                file.create_dataset(path, shape, column.dtype, chunks=chunk, fletcher32=True)
+            file[path][begin : begin + len(column)] = column
+    for path, too_long in long_ids.items():
+        _put_long_ids(file, path, too_long)
 
 
 class FilePieces(Pieces):
     def __init__(self, file: Any, paths: Mapping[str, str]) -> None:
         self._datasets = {name: file[path] for name, path in paths.items() if path in file}
-        self.names, lengths = tuple(self._datasets), {len(k) for k in self._datasets.values()}
+        self._long_ids = {name: _long_ids(file, paths[name]) for name in self._datasets}
+        self.names = tuple(self._datasets)
+        lengths = {len(k) for k in self._datasets.values()}
         if len(lengths) > 1:
             raise ValueError("its arrays by customer differ in length")
         self.customers = lengths.pop()
 
     def between(self, names: tuple[str, ...], begin: int, end: int) -> Columns:
-        return {name: self._datasets[name][begin:end] for name in names}
+        return {
+            name: _with_long_ids(self._datasets[name][begin:end], self._long_ids[name], begin)
+            for name in names
+        }
 
 
 def get(group: Any, name: str, kind: Any = None, rows: slice = ALL) -> Array:
@@ -143,28 +156,63 @@ def get_all(group: Any, without: Container[str] = ()) -> dict[str, Array]:
     return {name: get(group, name) for name in names if isinstance(group[name], h5py.Dataset)}
 
 
+def put_json(group: Any, name: str, value: object) -> None:
+    """As the bytes of a dataset, since an attribute must be small."""
+    put(group, {name: np.frombuffer(json.dumps(value).encode(), np.uint8)})
+
+
+def get_json(group: Any, name: str, default: Any) -> Any:
+    return json.loads(get(group, name).tobytes()) if name in group else default
+
+
+def _of_one_width(ids: Array, width: int | None = None) -> tuple[Array, LongIds]:
+    """The `ids` as text of one width, and apart from that those which are too long for it."""
+    too_long: LongIds = {}
+    if ids.dtype == object or ids.itemsize > (width or ids.itemsize):
+        lengths = np.fromiter(map(len, ids), np.int64, len(ids))
+        width = width or fitting_width(lengths)
+        too_long = {row: ids[row].decode() for row in np.flatnonzero(lengths > width).tolist()}
+        ids = np.where(lengths > width, b"", ids).astype(f"S{width}")
+    return ids.view(h5py.string_dtype("utf-8", ids.itemsize)), too_long
+
+
+def _put_long_ids(group: Any, name: str, too_long: LongIds) -> None:
+    if too_long:
+        put_json(group, f"{name}_long", too_long)
+
+
+def _long_ids(group: Any, name: str) -> LongIds:
+    return {int(row): text for row, text in get_json(group, f"{name}_long", {}).items()}
+
+
+def _with_long_ids(ids: Array, too_long: LongIds, first_row: int) -> Array:
+    rows = [row for row in too_long if first_row <= row < first_row + len(ids)]
+    ids = ids.astype(object) if rows else ids
+    for row in rows:
+        ids[row - first_row] = too_long[row].encode()
+    return ids
+
+
 def put_places(group: Any, places: Places) -> None:
     group.attrs["geographic"] = places.geographic
     for name, value in vars(places).items():
         if isinstance(value, tuple):
-            value = _as_text(as_bytes(value))
+            value, too_long = _of_one_width(as_bytes(value))
+            _put_long_ids(group, name, too_long)
         elif isinstance(value, dict) and any(value.values()):
-            name, value = "labels", np.frombuffer(json.dumps(value).encode(), np.uint8)
+            put_json(group, "labels", value)
         if isinstance(value, np.ndarray):
             put(group, {name: value})
 
 
-def _as_text(ids: Array) -> Array:
-    text: Array = ids.view(h5py.string_dtype("utf-8", ids.itemsize))
-    return text
-
-
 def get_places(group: Any, customers: slice = ALL) -> Places:
     def of_kind(kind: str, rows: slice) -> tuple[tuple[str, ...], Array | None]:
-        ids = tuple(map(bytes.decode, get(group, f"{kind}_ids", rows=rows).tolist()))
+        name = f"{kind}_ids"
+        whole = _with_long_ids(get(group, name, rows=rows), _long_ids(group, name), rows.start or 0)
+        ids = tuple(map(bytes.decode, whole.tolist()))
         return ids, get(group, f"{kind}_points", rows=rows) if f"{kind}_points" in group else None
 
     (site_ids, sites), (ids, points) = of_kind("site", ALL), of_kind("customer", customers)
     demand = get(group, "demand", rows=customers)
-    labels = json.loads(get(group, "labels").tobytes()) if "labels" in group else {}
+    labels = get_json(group, "labels", {})
     return Places(site_ids, ids, demand, sites, points, bool(group.attrs["geographic"]), labels)

@@ -13,7 +13,7 @@ from parallel_splp.model.units import KILOMETRE, Unit
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ABOUT_CAPACITIES = {
     "fault": str,
     "named": bool,

@@ -23,7 +23,7 @@ from parallel_splp.storage.migrations import migrated
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.files import atomic_write
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 CHECKPOINT_EVERY = 60.0
 _ATTRIBUTES: dict[str, dict[str, type]] = {
     "/": {

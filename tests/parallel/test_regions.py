@@ -62,6 +62,7 @@ def write_lists(suffix=".csv", ids=None, change=lambda lines: None):
 
 
 NAMES = [f"Süd {k}" if k == 8000 else f"={k}" for k in range(MAP.customers)]
+NAMES[10], NAMES[6000] = "a long name " * 20 + "1", "a long name " * 30 + "2"
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,12 @@ import numpy as np
 import pytest
 from support import HARD, ROOT, assert_same_run
 
-from parallel_splp import InputError, load, solve
+from parallel_splp import InputError, Instance, load, read, solve
 from parallel_splp.engine import ring
 from parallel_splp.generators import generate
+from parallel_splp.instance import definition_of
 from parallel_splp.model.history import OF_EACH_ISLAND
+from parallel_splp.storage.instance_file import save_instance
 from parallel_splp.support.errors import OutputError
 from parallel_splp.support.files import atomic_write
 
@@ -21,7 +23,7 @@ def test_the_documented_layout():
     result = solve(HARD, seed=3, generations=100, output="run.h5")
     assert_same_run(load("run.h5"), result)
     with h5py.File("run.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (3, 3)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (4, 3)
         assert file["instance"].attrs["checksum"] == HARD.checksum
         assert HARD.cost(file["solution/open_sites"][:]) == file["solution"].attrs["cost"]
         assert set(file["solution/assignment"]) == set(result.open_sites)
@@ -122,3 +124,16 @@ def test_a_checkpoint_that_lacks_a_key_is_refused_by_name(key):
         file["state"].attrs["names"] = json.dumps([name for name in names if name != key])
     with pytest.raises(InputError, match=f"run.h5: the run file is damaged: it lacks state/{key}"):
         solve(HARD, generations=9, output="run.h5", resume=True)
+
+
+def test_one_long_id_costs_its_own_length_once():
+    sizes = []
+    for first in ("C", "ü" * 1000):
+        ids = (first, *(f"C{k}" for k in range(20_000)))
+        instance = Instance([1, 1], np.ones((len(ids), 2)), customer_ids=ids, site_ids=[first, "B"])
+        solve(instance, seed=1, generations=1, output="run.h5", overwrite=True)
+        save_instance(Path("instance.h5"), definition_of(instance))
+        for places in (load("run.h5").places, read("instance.h5").places):
+            assert (places.customer_ids, places.site_ids) == (ids, (first, "B"))
+        sizes.append([Path(k).stat().st_size for k in ("run.h5", "instance.h5")])
+    assert (np.diff(sizes, axis=0) < 20_000).all()
