@@ -39,7 +39,9 @@ FREE, OPEN, CLOSED, MUST_OPEN, MUST_CLOSE, BRANCH = range(6)  # The last three a
 VERSION, HEADER = 1, struct.Struct("<IIIBBdQ")
 MOST_CELLS, MOST_OPEN_BYTES = 2**25, 2**31  # Of a block; of the nodes that wait for their record.
 LARGEST, FAR = 2.0**61, 2**62  # Every sum stays below the first. The second stands for infinity.
+FIXED_COST_BITS = 60  # Of all fixed costs together, in units. Dearer ones are lowered to fit.
 LAST_BITS = 4e-16
+COARSEST = 2.0**-500  # Of `per_cost`. Every cost up to the limit of 1e100 is below one such unit.
 
 
 class Refused(ValueError):
@@ -107,6 +109,7 @@ class Checker:
 
         def whole(costs: Array) -> Array:
             scaled = costs * per_cost
+            scaled[(scaled == 0) & (costs < 0)] = -1  # It was too small for a float.
             nearest = np.rint(scaled)
             return np.where(abs(scaled - nearest) <= LAST_BITS * abs(scaled), nearest, scaled // 1)
 
@@ -119,7 +122,8 @@ class Checker:
             above = (np.clip(costs - least, 0, highest) * float(up)).clip(0, highest).astype(kind)
         if not (np.isfinite(sizes).all() and np.isfinite(least).all()):
             raise Refused("its units do not fit the costs")
-        limit = 2**60 // (up * len(sizes)) if sizes.sum() * up > 2**60 else math.inf
+        room = 2**FIXED_COST_BITS
+        limit = room // (up * len(sizes)) if sizes.sum() * up > room else math.inf
         fixed = np.copysign(np.minimum(sizes, limit), problem.fixed).astype(np.int64)
         sure = (problem.status == OPEN) | ((problem.fixed < 0) & (problem.status == FREE))
         paid = sum(map(int, [*least, *-fixed[sure]])) / Fraction(per_cost)
@@ -221,7 +225,7 @@ class Checker:
         crc, size, records, width, shift, per_cost, up = HEADER.unpack(header)
         m, n = self.problem.costs.shape
         fits = 0 < records * (m + n) <= MOST_CELLS and size <= 10 * MOST_CELLS and shift < 52
-        if not (fits and width in (2, 4, 8) and 0 < per_cost < math.inf and 0 < up < 2**52):
+        if not (fits and width in (2, 4, 8) and COARSEST <= per_cost < math.inf and 0 < up < 2**52):
             raise Refused("its header is damaged, or is that of another instance")
         if not wanted:
             stream.seek(size, 1)

@@ -204,3 +204,12 @@ def test_multipliers_that_would_overflow_are_refused():
     block = Block(1.0, 1, np.zeros((1, 2), np.uint8), np.full((1, 3000), 2**62), np.empty((1, 0)))
     with pytest.raises(Refused, match="too large"):
         Checker(problem).take(block)
+
+
+@pytest.mark.parametrize("per_cost", [5e-324, 2.0**-500, 1e-20])
+def test_no_unit_is_so_coarse_that_a_negative_cost_rounds_up(per_cost):
+    costs, nothing = np.array([[-4e-200, 0], [0, -4e-200]]), np.zeros(2)
+    checker = Checker(Problem(nothing, costs, np.full(2, np.inf), nothing, 0, 2))
+    record = np.zeros((1, 2), np.uint8), np.zeros((1, 2), np.int16), np.empty((1, 0))
+    checker.take(Block(per_cost, 1, *record))
+    assert checker.proved() <= -8e-200
