@@ -18,6 +18,7 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.plan import plan_of
 from parallel_splp.support.arrays import Array
 from parallel_splp.uncapacitated.formulation import Uncapacitated
+from parallel_splp.uncapacitated.presolve.seeding import quick_cover
 
 # Of the multipliers' sum, by which a radius is lowered to be on the safe side.
 SUMMING_ERROR = 1e-12
@@ -39,7 +40,9 @@ class Covering(Uncapacitated):
         return CoverSearch(context, objective, plan, least, presolved.private)
 
     def rough_solution(self, posed: Definition) -> Solution:
-        is_open = first_plan(posed)
+        is_open = (
+            first_plan(posed) if posed.by_longest_distance else quick_cover(posed, posed.forced)
+        )
         plan = plan_of(posed, is_open, *posed.assign(is_open))
         return Solution(plan, np.zeros(posed.customers), _least_cost(posed))
 

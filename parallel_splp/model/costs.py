@@ -88,6 +88,9 @@ class Matrix:
             places = costs.argmin(axis=1)[:, None] if count == 1 else lowest_places(costs, count)
             yield block, among[places], np.take_along_axis(costs, places, axis=1)
 
+    def of_customers(self, customers: Array) -> "Matrix":
+        return Matrix(self.values[customers])
+
     def times(self, weight: Array) -> "Matrix":
         """Each customer's costs times its weight. A weight of 0 does not lift a ban."""
         return Matrix(_scaled(self.values, weight[:, None])) if (weight != 1).any() else self
@@ -171,10 +174,27 @@ class Pairs:
         return self.cheapest(self.site == self._spread(assignment))[1]
 
     def at(self, customers: Array, sites: Array) -> Array:
-        lengths = np.diff(self.start).astype(np.int64)[customers]
+        return self.of_customers(customers).of(sites)
+
+    def of_customers(self, customers: Array) -> "Pairs":
+        lengths = (self.start[customers + 1] - self.start[customers]).astype(np.int64)
         start = np.append(0, lengths.cumsum())
         places = np.repeat(self.start[customers] - start[:-1], lengths) + np.arange(start[-1])
-        return Pairs(start, self.site[places], self.cost[places], self.sites).of(sites)
+        return Pairs(start, self.site[places], self.cost[places], self.sites)
+
+    def nearest(self, customers: Array, among: Array, count: int) -> Iterator[tuple[Array, ...]]:
+        """As `Matrix.nearest`. A row that has too few is filled up with infinite costs."""
+        few = self.of_customers(customers)
+        usable = np.isin(few.site, among)
+        row = few._spread(np.arange(len(customers)))[usable]  # noqa: SLF001
+        order = np.flatnonzero(usable)[np.lexsort((few.cost[usable], row))]
+        column = np.arange(len(row)) - np.searchsorted(row, row)
+        kept = column < count
+        sites = np.full((len(customers), count), among[0])
+        costs = np.full(sites.shape, np.inf)
+        sites[row[kept], column[kept]] = few.site[order[kept]]
+        costs[row[kept], column[kept]] = few.cost[order[kept]]
+        yield customers, sites, costs
 
 
 @dataclass(frozen=True)
@@ -256,10 +276,16 @@ class Points:
         counts: Array = KDTree(sites[among]).query_ball_point(customers, radius, return_length=True)
         return counts
 
-    def rows_in_reach(self, what: str, pause: Callable[[], None] = lambda: None) -> Rows:
-        """The pairs that `reach` allows, nearest first. `pause` is called every few moments."""
+    def rows_in_reach(
+        self, what: str, pause: Callable[[], None] = lambda: None, below: Array | None = None
+    ) -> Rows:
+        """The pairs that `reach` allows, nearest first. `pause` is called every few moments.
+
+        With a cost for each customer, only the pairs `below` that are taken.
+        """
+        below = np.full(self.shape[0], np.inf) if below is None else below
         pieces, lengths, pairs = [], np.zeros(self.shape[0], np.int64), 0
-        for customers, counts, site, cost in self._in_reach():
+        for customers, counts, site, cost in self._in_reach(below):
             pause()
             lengths[customers] = counts
             pairs += len(site)
@@ -276,18 +302,20 @@ class Points:
             rows.site[places], rows.cost[places] = site, cost
         return rows
 
-    def _in_reach(self) -> Iterator[tuple[Array, Array, Array, Array]]:
+    def _in_reach(self, below: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
         """Blocks of (neighbouring customers, their numbers of pairs, the sites, the costs)."""
         from scipy.spatial import KDTree
         from scipy.spatial.distance import cdist
 
         sites = self.in_space(self.site_points)
         tree, order = KDTree(sites), along_a_curve(self.customer_points)[0]
-        longest = (self.reach + (self.rounding != "none")) * (1 + 1e-9)
-        longest /= EARTH_RADIUS_KM if self.geographic else 1  # No chord is longer than its arc.
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            reach = np.where(below > 0, np.minimum(below / self.weight, self.reach), 0)
+        lines = (reach + (self.rounding != "none")) * (1 + 1e-9)
+        lines /= EARTH_RADIUS_KM if self.geographic else 1  # No chord is longer than its arc.
         for neighbours in np.array_split(order, len(order) // NEIGHBOURS + 1):
             points = self.in_space(self.customer_points[neighbours])
-            middle = points.mean(axis=0)
+            middle, longest = points.mean(axis=0), lines[neighbours].max()
             radius = longest + np.linalg.norm(points - middle, axis=1).max() * (1 + 1e-9)
             near = np.array(tree.query_ball_point(middle, radius, return_sorted=True), np.uint32)
             for block in _blocks(np.arange(len(points)), len(near) or 1):
@@ -298,7 +326,7 @@ class Points:
                 columns = np.sort(keys, axis=1)[:, :widest] % 2**SITE_BITS
                 weight = self.weight[neighbours[block], None]
                 cost = self._cost(np.take_along_axis(line, columns, axis=1), weight)
-                allowed = cost < np.inf
+                allowed = cost < below[neighbours[block], None]
                 yield neighbours[block], allowed.sum(axis=1), near[columns[allowed]], cost[allowed]
 
     def nearest(
@@ -313,9 +341,9 @@ class Points:
             yield block, among[places.reshape(-1, count)], costs
 
     def rows(self) -> Rows:
-        return self.rows_in_reach("the instance") if self.has_reach else self._matrix().rows()
+        return self.rows_in_reach("the instance") if self.has_reach else self.as_matrix().rows()
 
-    def _matrix(self) -> Matrix:
+    def as_matrix(self) -> Matrix:
         from scipy.spatial.distance import cdist
 
         line = cdist(self.in_space(self.customer_points), self.in_space(self.site_points))
@@ -323,7 +351,7 @@ class Points:
 
     def surplus(self, multipliers: Array) -> Array:
         if math.prod(self.shape) <= BLOCK:  # Not worth loading a kernel for.
-            return self._matrix().surplus(multipliers)
+            return self.as_matrix().surplus(multipliers)
         from parallel_splp.model.spatial import surplus_of
 
         return surplus_of(self, multipliers)
@@ -372,6 +400,32 @@ def without_huge(costs: Costs) -> Costs:
         return costs
     values = np.where(huge, np.inf, values)
     return Matrix(values) if isinstance(costs, Matrix) else replace(costs, cost=values)
+
+
+def only(rows: Rows, usable: Array) -> Rows:
+    """The marked pairs."""
+    places = np.flatnonzero(usable)
+    start = np.searchsorted(places, rows.start).astype(np.uint32)
+    return Rows(start, rows.site[places], rows.cost[places])
+
+
+def rows_below(costs: Costs, limits: Array, what: str) -> Rows:
+    """The pairs that cost less than their customer's limit."""
+    if isinstance(costs, Points):
+        return costs.rows_in_reach(what, below=limits)
+    if isinstance(costs, Pairs):
+        return only(costs.rows(), costs.cost < np.repeat(limits, np.diff(costs.start)))
+    customer, site = np.nonzero(costs.values < limits[:, None])
+    start = np.searchsorted(customer, np.arange(len(limits) + 1)).astype(np.uint32)
+    return Rows(start, site.astype(np.uint32), costs.values[customer, site])
+
+
+def forbids_pairs(costs: Costs) -> bool:
+    if isinstance(costs, Points):
+        return costs.has_reach
+    if isinstance(costs, Pairs):
+        return len(costs.cost) < math.prod(costs.shape) or bool(costs.cost.max() == np.inf)
+    return bool(costs.values.max() == np.inf)
 
 
 def assign(costs: Costs, is_open: Array) -> tuple[Array, Array]:

@@ -1,11 +1,13 @@
 """A first plan without any lists, and a guess at how many sites a good plan opens."""
 
+import heapq
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from parallel_splp.model.costs import LARGEST_COST, Points, assign
+from parallel_splp.model.costs import LARGEST_COST, Points, Rows, assign, only
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.plan import Plan, plan_of
@@ -18,6 +20,7 @@ FEWEST_IN_A_DISC, AIMED_IN_A_DISC = 10, 15  # Sampled customers for each open si
 FIRST_NEIGHBOURS, NEIGHBOUR_GROWTH = 200, 16  # How many a disc is looked for among, round by round.
 CHEAP_QUANTILE = 0.25  # The sites that open are mostly among the cheaper ones.
 DRAWS_A_SITE = 5  # Sampled customers from whom each site of a first plan is drawn.
+RADIUS_MARGIN = 1e-9  # So that a tree of points, which rounds in its own way, reaches no further.
 FEWEST_ROUNDS = 8  # In which the sites of a first plan are drawn, so that they spread out.
 
 
@@ -93,8 +96,58 @@ def quick_plan(instance: Definition) -> Plan:
         )
         spread(is_open, count, own, lambda: instance.assign(is_open)[1], np.random.default_rng(0))
         is_open[own[0]] |= not is_open.any()
-    if instance.most is None and (stranded := instance.assign(is_open)[1] == np.inf).any():
-        is_open[instance.assign(~instance.closed)[0][stranded]] = True
-    return plan_of(
-        instance, is_open & ~instance.closed, *instance.assign(is_open & ~instance.closed)
-    )
+    is_open &= ~instance.closed
+    plan = plan_of(instance, is_open, *instance.assign(is_open))
+    if plan.cost < math.inf or instance.spread:
+        return plan
+    for start in (is_open, instance.always_open):
+        cover = quick_cover(instance, start)
+        if np.count_nonzero(cover) <= (instance.most or instance.sites):
+            return plan_of(instance, cover, *instance.assign(cover))
+    return plan
+
+
+def quick_cover(instance: Definition, is_open: Array) -> Array:
+    """These sites, and few others that reach the customers whom they leave stranded."""
+    is_open, stranded = is_open.copy(), instance.assign(is_open)[1] == np.inf
+    if isinstance(instance.costs, Points):
+        _cover_on_a_map(instance.costs, ~instance.closed, stranded, is_open)
+    else:
+        _cover_greedily(instance.costs.rows(), ~instance.closed, stranded, is_open)
+    return is_open
+
+
+def _cover_on_a_map(costs: Points, usable: Array, stranded: Array, is_open: Array) -> None:
+    """Open the nearest site of a stranded customer, and again. The most remote goes first."""
+    from scipy.spatial import KDTree
+
+    left = replace(costs.of_customers(np.flatnonzero(stranded)), weight=np.ones(stranded.sum()))
+    nearest, distance = assign(left, usable)
+    customers, sites = KDTree(left.in_space(left.customer_points)), left.in_space(left.site_points)
+    radius = math.sqrt(max(left.squared_line(left.reach), 0)) * (1 - RADIUS_MARGIN)
+    is_reached = distance == np.inf  # Nothing can be done for those.
+    for customer in np.argsort(-distance, kind="stable").tolist():
+        if not is_reached[customer]:
+            is_open[nearest[customer]] = True
+            is_reached[customers.query_ball_point(sites[nearest[customer]], radius)] = True
+
+
+def _cover_greedily(rows: Rows, usable: Array, stranded: Array, is_open: Array) -> None:
+    """Open the site that reaches the most stranded customers, and again."""
+    from scipy.sparse import csr_array
+
+    start, site, _ = only(rows, (rows.cost < np.inf) & usable[rows.site])
+    by_site = csr_array(
+        (np.ones(len(site), bool), site, start), (len(stranded), len(usable))
+    ).tocsc()
+    # A site's gain only falls, so it is counted again only when it seems to be the best.
+    heap = [(-int(length), site) for site, length in enumerate(np.diff(by_site.indptr))]
+    heapq.heapify(heap)
+    while heap and heap[0][0]:
+        negated_gain, best = heapq.heappop(heap)
+        reached = by_site.indices[by_site.indptr[best] : by_site.indptr[best + 1]]
+        if (gain := int(np.count_nonzero(stranded[reached]))) == -negated_gain:
+            is_open[best] = True
+            stranded[reached] = False
+        else:
+            heapq.heappush(heap, (-gain, best))
