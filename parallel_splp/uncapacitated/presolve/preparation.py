@@ -32,6 +32,7 @@ SMALL_SHARE, SMALL_UNITS = 0.02, 2**24
 # They never do if rounding is below this share of what typical customers pay at the least. It is a
 # hundredth of the gap that counts as optimal.
 HARMLESS_ERROR = 1e-8
+NEAR_SHARE = 0.1  # Of the pairs in the lists of a map, which reach about five open sites.
 CAP_FACTOR = 1000  # A cap lies this far above a fair plan, so that no plan of interest meets it.
 CAP_GAIN = 100  # Lists are built again while that lowers the cap this many times.
 CAP_GENERATIONS = 4  # Enough for a fair plan.
@@ -56,7 +57,7 @@ class Presolver:
         if (
             posed.restricted
             and not coarse_open
-            and _spans_many_orders(self.reduced, self.postsolve)
+            and _spans_many_orders(posed, self.reduced, self.postsolve)
         ):
             self._cut_off_huge_costs()
 
@@ -99,7 +100,9 @@ class Presolver:
         fits = tabu_slots(sites) >= min(sites, self.reduced.lists.limits[1])
         heuristic = Heuristic.TABU if fits else Heuristic.WINDOWS
         island = new_island(self.prepared(heuristic)[0], heuristic, Parameters(bound_share=0), 0)
-        island.evolve(CAP_GENERATIONS, -1)
+        for generation in range(1, CAP_GENERATIONS + 1):
+            self._pool.pause()
+            island.evolve(generation, -1)
         plan = postsolve.plan(instance, island.best_plan())
         is_open = np.isin(np.arange(instance.sites), plan.open_sites)
         fixed = instance.fixed_costs[postsolve.sites]
@@ -137,13 +140,17 @@ class Presolver:
         return Prepared(lists, self.reduced.scale, self.typical_open, sites), customers
 
 
-def _spans_many_orders(reduced: Reduced, postsolve: Postsolve) -> bool:
-    lists, lowest = reduced.lists, postsolve.lowest
-    if reduced.scale.error <= HARMLESS_ERROR * len(lowest) * np.quantile(
-        lowest, 0.5, method="lower"
-    ):
+def _spans_many_orders(posed: Definition, reduced: Reduced, postsolve: Postsolve) -> bool:
+    lists, scale = reduced
+    typical = np.quantile(postsolve.lowest, 0.5, method="lower")
+    sample = np.arange(0, len(lists.cost), len(lists.cost) // SAMPLE + 1)
+    if isinstance(posed.costs, Points) and len(sample):
+        # Customers may lie at their sites, and still pay about as much as their nearer pairs cost.
+        customers = np.searchsorted(lists.start, sample, "right") - 1
+        real = customers < posed.customers
+        costs = posed.costs.at(customers[real], postsolve.sites[lists.site[sample[real]]])
+        typical = max(typical, np.quantile(np.append(costs, 0), NEAR_SHARE, method="lower"))
+    if scale.error <= HARMLESS_ERROR * posed.customers * typical:
         return False
-    costs = np.append(lists.cost[:: len(lists.cost) // SAMPLE + 1], lists.fixed)
-    return bool(
-        reduced.scale.error and np.quantile(costs, SMALL_SHARE, method="lower") < SMALL_UNITS
-    )
+    units = np.append(lists.cost[sample], lists.fixed)
+    return bool(scale.error and np.quantile(units, SMALL_SHARE, method="lower") < SMALL_UNITS)
