@@ -99,7 +99,11 @@ class Instance:
     def cost(self, open_sites: Iterable[int]) -> float:
         """The cost of opening exactly these sites; infinite if a customer goes unserved."""
         is_open, posed = self._mask(open_sites, "open_sites"), self._posed()
-        return _capacitated().cost(posed, is_open) if posed.delivery else posed.cost(is_open)
+        if not posed.delivery:
+            return posed.cost(is_open)
+        from parallel_splp.engine.formulation import WorkerPool
+
+        return _capacitated().cost(posed, is_open, WorkerPool())
 
     def lower_bound(self, multipliers: ArrayLike) -> float:
         """The Lagrangian bound that `multipliers`, one a customer, prove."""

@@ -10,15 +10,19 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from parallel_splp import regions
+from parallel_splp.advice import ways_out
 from parallel_splp.engine.audit import Auditor
-from parallel_splp.engine.checkpoint import Checkpoint
+from parallel_splp.engine.checkpoint import Checkpoint, State
 from parallel_splp.engine.solve import Observer, Task, solve
 from parallel_splp.engine.strategy import Wanted
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.genetic.island import require_island_memory
 from parallel_splp.instance import Instance, definition_of
 from parallel_splp.model.answer import Answer
+from parallel_splp.model.claims import NoPlan, refusal
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.pieces import RankPieces
@@ -26,12 +30,12 @@ from parallel_splp.model.question import pose
 from parallel_splp.model.reach import bare_limit_warnings
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.problems import formulation_for
-from parallel_splp.proofs.folder import INDEX, check_folder
+from parallel_splp.proofs.folder import INDEX, RUN_MARK, check_folder
 from parallel_splp.proofs.problem import question_digest, require_checkable
 from parallel_splp.proofs.witness import Witness
 from parallel_splp.storage import resuming, run_file
 from parallel_splp.support import files
-from parallel_splp.support.errors import InputError, OutputError
+from parallel_splp.support.errors import Impossible, InputError, NoPlanYet, OutputError
 from parallel_splp.support.notify import Activity, Notify, silent
 from parallel_splp.uncapacitated.large.formulation import LargeMap
 from parallel_splp.uncapacitated.strategy import is_large_map
@@ -96,21 +100,38 @@ class Run(Observer):
         self._progress = ProgressPrinter(self.notify, request.limits.time_limit)
         self._held = contextlib.ExitStack()
         self._owns_output = request.overwrite
+        self._mark: State = {}  # By which this run knows its own certificate, once it has one.
         self._saved_at = time.perf_counter()
         self.write_error: OutputError | None = None  # Of the latest attempt to save.
 
     def execute(self) -> OnRoot[Answer]:
         """An answer in pieces can be read inside `World.on_root`, while the run is kept."""
+        try:
+            return self._execute()
+        except (Impossible, NoPlanYet) as error:
+            if ways := self._world.broadcast(self._world.on_root(self._ways_out)):
+                error.args = (f"{error}. {ways}",)
+            raise
+
+    def _ways_out(self) -> str:
+        given = self._whole
+        if given is None or self.interrupted():
+            return ""
+        return ways_out(given, self._request.parameters.about(given))
+
+    def _execute(self) -> OnRoot[Answer]:
         world = self._world
         with self._held:
             opening, task = world.on_root(self._open) or (None, None)
             settings, resumed, spreads, seconds = world.broadcast(opening)
-            formulation = formulation_for(settings.parameters, settings.records_proof)
             if spreads:
                 began = time.perf_counter()
                 task = self._task_for_region(settings, resumed)
-                formulation = task.auditor.formulation
                 seconds += time.perf_counter() - began
+            if task:
+                formulation = task.auditor.formulation
+            else:
+                formulation = formulation_for(settings.parameters, settings.records_proof)
             if settings.records_proof:
                 self.witness = self._witness_of(task, settings)
             last = solve(formulation, task, settings, world, self, seconds)
@@ -174,8 +195,9 @@ class Run(Observer):
     def _witness_of(self, task: OnRoot[Task], settings: Settings) -> Witness:
         posed = task.auditor.posed if task else None
         digest = question_digest(task.auditor.digest, settings.parameters) if task else ""
-        how = self._request.certificate, settings.limits.verify, self.notify
-        return Witness(self._world, posed, digest, *how)
+        about = {"digest": digest, "run": bytes(self._mark[RUN_MARK]).hex() if self._mark else ""}
+        folder = self._request.certificate
+        return Witness(self._world, posed, about, folder, settings.limits.verify, self.notify)
 
     def _task_for_whole(
         self, given: Definition, checksum: str, settings: Settings, resumed: Path | None
@@ -191,8 +213,11 @@ class Run(Observer):
         auditor = Auditor(formulation, given, checksum, settings)
         if settings.records_proof:
             require_checkable(auditor.posed, parameters)
+        if start and RUN_MARK in start.state:
+            self._mark = {RUN_MARK: start.state[RUN_MARK]}
         if request.certificate:
-            check_folder(request.certificate, request.overwrite or request.resume)
+            self._mark = self._mark or {RUN_MARK: np.frombuffer(secrets.token_bytes(8), np.uint8)}
+            check_folder(request.certificate, request.overwrite, start.state if start else {})
             self._held.enter_context(files.reserved(request.certificate / INDEX))
         return Task(auditor, start), settings
 
@@ -237,7 +262,7 @@ class Run(Observer):
             return answer
         try:
             with Activity(self.notify, "Saving"):
-                run_file.save(path, answer, checkpoint.state, self._owns_output)
+                run_file.save(path, answer, checkpoint.state | self._mark, self._owns_output)
         except OutputError as error:
             self.write_error = error
             return answer
@@ -259,8 +284,9 @@ class Run(Observer):
             assert found
             return found.answer
 
-        plan = auditor.formulation.diagnose(
-            auditor.given, auditor.posed, last.answer, solve_another
-        )
-        answer = replace(auditor.with_plan(last.answer, plan), output=None)
+        given, answer = auditor.given, last.answer
+        found = auditor.formulation.diagnose(given, auditor.posed, answer, solve_another)
+        if isinstance(found, NoPlan):
+            raise refusal(given.name, found, answer.stop_reason, self._request.limits.prove)
+        answer = replace(auditor.with_plan(answer, found), output=None)
         return self._save(Checkpoint(answer, last.state))

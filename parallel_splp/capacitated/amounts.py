@@ -21,6 +21,7 @@ class Amounts(NamedTuple):
     capacity: Array  # At most all demand.
     min_load: Array
     per_unit: float  # Of the user's demand.
+    slack: int  # The most that rounding can add to a flow, or take from it.
 
 
 def whole_amounts(posed: Definition) -> Amounts:
@@ -41,7 +42,9 @@ def whole_amounts(posed: Definition) -> Amounts:
     lost = 0 if decimal else len(demand)
     whole_minimum = np.maximum(down(np.minimum(min_load, 2 * total) * per_unit) - lost, 0)
     whole_minimum[~fits] = everything + 1
-    return Amounts(np.maximum(whole_demand, NO_DEMAND), whole_capacity, whole_minimum, per_unit)
+    slack = (lost + 1) * np.count_nonzero(min_load) + lost + len(capacity) if lost else 0
+    some_demand = np.maximum(whole_demand, NO_DEMAND)
+    return Amounts(some_demand, whole_capacity, whole_minimum, per_unit, int(slack))
 
 
 def _decimal_scale(values: Array, total: float) -> float:

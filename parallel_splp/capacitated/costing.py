@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.capacitated.construction import Shipments
 from parallel_splp.capacitated.flows.transport import Transport
 from parallel_splp.capacitated.network import Network
 from parallel_splp.capacitated.nodes.explorer import Explorer
@@ -21,14 +22,14 @@ ASSIGNING_WORK = 500_000_000  # For the customers of one set of sites, in the tr
 class Served(NamedTuple):
     cost: float  # Infinite if no feasible flows were found.
     at_least: float  # What the best flows cost; infinite if these are known to be the best.
-    customers: Array  # These three have a place for each flow.
-    sites: Array
-    amounts: Array
+    shipments: Shipments
     work: int = 0
 
 
-def _ends(network: Network, arcs: Array) -> tuple[Array, Array]:
-    return network.customer[arcs].astype(np.int64), network.site[arcs].astype(np.int64)
+def shipments_on(network: Network, arcs: Array, amounts: Array) -> Shipments:
+    site = network.site[arcs].astype(np.int64)
+    site[site == len(network.fixed) - 1] = -1
+    return Shipments(network.customer[arcs].astype(np.int64), site, amounts)
 
 
 def cost_assignment(network: Network, is_open: Array, arcs: Array) -> Served:
@@ -38,18 +39,16 @@ def cost_assignment(network: Network, is_open: Array, arcs: Array) -> Served:
     if beyond.any():
         paid = network.demand * np.where(beyond, network.horizon, unit)
         at_least = network.fixed[:-1][is_open].sum() + paid.sum()
-    return Served(
-        assigned(network, is_open, arcs).cost, at_least, *_ends(network, arcs), network.demand
-    )
+    shipments = shipments_on(network, arcs, network.demand)
+    return Served(assigned(network, is_open, arcs).cost, at_least, shipments)
 
 
 def cost_flows(transport: Transport, prices: Array, is_open: Array) -> Served:
     cost, feasible = transport.solve(is_open, prices)
     proven = transport.proven_cost() if transport.leaves_lists() else math.inf
     work = WORK_RATE * int(transport.flows.cursors.work)
-    arcs, amounts = transport.used_arcs()
-    ends = _ends(transport.network, arcs)
-    return Served(cost if feasible else math.inf, proven, *ends, amounts, work)
+    shipments = shipments_on(transport.network, *transport.used_arcs())
+    return Served(cost if feasible else math.inf, proven, shipments, work)
 
 
 def cost_sites(prepared: Prepared, is_open: Array) -> Served:
@@ -65,4 +64,5 @@ def cost_sites(prepared: Prepared, is_open: Array) -> Served:
     if network.is_cut:
         at_least = min(at_least, explorer.root_bound)
     cost, arcs = (found.cost, found.arcs) if found else (math.inf, network.start[1:] - 1)
-    return Served(cost, at_least, *_ends(network, arcs), network.demand, explorer.stack.tally.work)
+    shipments = shipments_on(network, arcs, network.demand)
+    return Served(cost, at_least, shipments, explorer.stack.tally.work)

@@ -1,16 +1,17 @@
 """The island for a large map: one plan, improved in places, on pools of customers."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 
 from parallel_splp.capacitated.flows.transport import Transport
 from parallel_splp.capacitated.islands import FlowIsland
-from parallel_splp.capacitated.local_search.improve import improve_further
 from parallel_splp.capacitated.local_search.sites import SiteSearch
 from parallel_splp.capacitated.network import Network
 from parallel_splp.capacitated.pooling import pooled, transport_for
 from parallel_splp.capacitated.presolve import Prepared
+from parallel_splp.engine.alarm import CutShort
 from parallel_splp.genetic.state import WORST
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.support.arrays import Array
@@ -19,7 +20,7 @@ from parallel_splp.support.records import as_array, new_record
 
 # Set on the clustered maps.
 REDRAWN = 16  # Sites near one pool, in a plan that cannot be improved otherwise.
-LIKELY = 0.3, 0.7  # At first a site opens if its estimate is above a number drawn from here.
+OPENS_ABOVE = 0.3, 0.7  # At first a site opens if its estimate is above a number drawn from here.
 # Serving the real customers takes many generations' work, so it waits until the search has done
 # this many times as much as it took last time.
 SERVING_PAUSE = 3
@@ -40,14 +41,12 @@ class DescentIsland(FlowIsland):
 
     def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
         super().__init__(prepared, replace(parameters, cache_size=0), seed, index)
-        self._current, self._kept = np.zeros((2, -(-self.sites // 64)), np.uint64)
-        self._unexamined = np.zeros(self.sites, bool)
+        self._kept = np.zeros_like(self._current)
         self._course = new_record(Course)
         self._course.kept_cost = self._course.served_cost = WORST
 
     def arrays(self) -> dict[str, Array]:
-        plans = {"current": self._current, "kept": self._kept, "unexamined": self._unexamined}
-        return super().arrays() | plans | {"course": as_array(self._course)}
+        return super().arrays() | {"kept": self._kept, "course": as_array(self._course)}
 
     def match_pace(self, work_a_child: int) -> None:
         """Its generations have a budget of their own."""
@@ -57,19 +56,14 @@ class DescentIsland(FlowIsland):
 
     def adopt(self, is_open: Array) -> None:
         self._kept[:], self.counts.samples_due = pack(is_open), 0
-        self._serve()
+        with contextlib.suppress(CutShort):
+            self._serve()
 
     def _breed(self, until: int, target: int) -> None:
         counts, course, problem = self.counts, self._course, self._core.problem
         rng, search = np.random.default_rng([*self.population.rng, until]), problem.search
         self._choose_current(search.network, rng)
-        search.unexamined[:] = self._unexamined
-        search.rng[:] = rng.integers(2**63, size=len(search.rng))
-        cost, work = improve_further(problem, self._current)
-        self._unexamined[:] = search.unexamined
-        counts.generation = until
-        counts.evaluations += 1
-        counts.work += work
+        cost = self._descend_further(until, rng)
         if cost < course.kept_cost:
             self._kept[:], course.kept_cost = self._current, cost
             if cost < problem.units.infeasible_from:
@@ -88,7 +82,7 @@ class DescentIsland(FlowIsland):
         if has_migrant:
             self._kept[:] = self.population.best_genome[: len(self._kept)]
         if counts.samples_due:
-            self._current[:] = pack(self.estimate > rng.uniform(*LIKELY, self.sites))
+            self._current[:] = pack(self.estimate > rng.uniform(*OPENS_ABOVE, self.sites))
             self._unexamined[:], counts.samples_due = True, 0
             course.kept_cost = course.served_cost = WORST
         elif has_migrant or course.revision != self._revision[0]:  # Its cost is not known here.
@@ -113,10 +107,15 @@ class DescentIsland(FlowIsland):
     def _serve(self) -> None:
         network, units, began = self._prepared.network, self._prepared.units, self.counts.work
         is_open = unpack(self._kept, self.sites)
+        if self.counts.best_cost >= units.infeasible_from:  # In case the alarm rings meanwhile.
+            self._take(self._without_customers(), units.infeasible_from)
+            self._best_prices[:] = self._advice.prices[: self.sites]
         transport, prices = transport_for(network, is_open, self._advice.prices)
         cost, feasible = transport.solve(is_open, prices)
         self.counts.work += transport.flows.cursors.work + len(network.site)
         genome, cost = self._served(transport, is_open, cost if feasible else np.inf)
+        if units.of_plan(cost) < self.counts.best_cost:
+            self._best_prices[:] = transport.flows.price[:-1]
         self._take(genome, units.of_plan(cost))
         self._course.served_cost = self._course.kept_cost
         self._course.next_serving = self.counts.work + SERVING_PAUSE * (self.counts.work - began)

@@ -12,16 +12,15 @@ from parallel_splp.capacitated.flows.transport import Transport
 from parallel_splp.capacitated.lists import FULL_PAIRS
 from parallel_splp.capacitated.network import Network
 from parallel_splp.model.answer import Answer
+from parallel_splp.model.claims import NoPlan
 from parallel_splp.model.costs import LARGEST_COST
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.delivery import LEAVE_UNSERVED
 from parallel_splp.model.parameters import Parameters
+from parallel_splp.model.recheck import NOISE
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.errors import Impossible, InputError, NoPlanYet
+from parallel_splp.support.errors import Impossible
 from parallel_splp.support.notify import some
 from parallel_splp.tree.stack import CLOSED
-
-ALLOW_SPLITTING = "allow splitting by leaving out --single-source"
 
 
 def check_reach(posed: Definition, network: Network, per_unit: float) -> None:
@@ -37,7 +36,7 @@ def check_reach(posed: Definition, network: Network, per_unit: float) -> None:
         names = some([places.customer_ids[k] for k in np.flatnonzero(too_large)])
         raise Impossible(
             f"{posed.name}: customer {names} is larger than every site in its reach, with a demand "
-            f"of {places.demand[too_large][0]:.12g}; {ALLOW_SPLITTING}, or {LEAVE_UNSERVED}"
+            f"of {places.demand[too_large][0]:.12g}"
         )
     if network.is_cut or (np.diff(network.start) > np.count_nonzero(usable)).all():
         return
@@ -51,7 +50,7 @@ def check_reach(posed: Definition, network: Network, per_unit: float) -> None:
     raise Impossible(
         f"{posed.name}: {(demand - held) / per_unit:.12g} of capacity is missing for customer "
         f"{who}: their demand is {demand / per_unit:.12g}, and the sites that can serve them "
-        f"({where}) hold {held / per_unit:.12g}; add capacity there, or {LEAVE_UNSERVED}"
+        f"({where}) hold {held / per_unit:.12g}"
     )
 
 
@@ -73,7 +72,12 @@ def most_served(
     answer: Answer,
     solve: Callable[[Definition, Parameters], Answer],
 ) -> Answer | None:
-    """The plan that serves most under the count, with splitting and without minimum loads."""
+    """The plan that serves most under the count, with splitting and without minimum loads.
+
+    What it leaves out proves something only if all demand must be served.
+    """
+    if posed.unserved is not None:
+        return None
     if answer.stop_reason == "signal" or not posed.most or posed.pairs > FULL_PAIRS:
         return None
     within = answer.parameters["max_distance"]
@@ -88,30 +92,20 @@ def most_served(
     return solve(replace(given, fewest=0, most=None), asked)
 
 
-def advice(posed: Definition, answer: Answer, best: Answer | None) -> InputError:
+def finding(posed: Definition, best: Answer | None) -> NoPlan:
     """For a search that has found no plan. `best` is that of `most_served`."""
     rules = posed.delivery
     assert rules
     count = f" with at most {posed.most:,} open sites" if posed.most else ""
-    if best and best.lower_bound > 1e-9 * math.fsum(posed.places.demand.tolist()):
-        least = "" if best.status == "optimal" else "at least "
-        missing = best.cost if best.status == "optimal" else best.lower_bound
-        who = some([posed.places.customer_ids[k] for k in best.unserved])
-        return Impossible(
-            f"{posed.name}: {least}{missing:.12g} of capacity is missing{count}; the best of them "
-            f"fall short at customer {who}. Allow more sites, or {LEAVE_UNSERVED}"
-        )
     what = "packing of whole customers into the sites" if rules.single_source else "plan"
-    what += count + " that keeps the minimum loads" * bool(rules.min_loads.any())
-    if answer.stop_reason == "signal":
-        return NoPlanYet.after_signal(
-            f"{posed.name}: stopped by a signal before any {what} was found"
-        )
-    ways = [ALLOW_SPLITTING] * rules.single_source + ["allow more sites"] * bool(posed.most)
-    ways += ["lower --min-load"] * bool(rules.min_loads.any()) + [LEAVE_UNSERVED]
-    if answer.stop_reason == "impossible":
-        return Impossible(f"{posed.name}: there is no {what}; {', or '.join(ways)}")
-    return NoPlanYet(
-        f"{posed.name}: no {what} was found, and none is ruled out. --prove searches until it is "
-        f"certain; else {', or '.join(ways)}"
+    what += count + (" that keeps the minimum loads" if rules.min_loads.any() else "")
+    if not (best and best.lower_bound > NOISE * math.fsum(posed.places.demand.tolist())):
+        return NoPlan(what)
+    missing = (
+        f"{best.cost:.12g}" if best.status == "optimal" else f"at least {best.lower_bound:.12g}"
+    )
+    who = some([posed.places.customer_ids[k] for k in best.unserved])
+    return NoPlan(
+        what,
+        f"{missing} of capacity is missing{count}; the best of them fall short at customer {who}",
     )

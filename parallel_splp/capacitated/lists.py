@@ -3,11 +3,11 @@
 import numpy as np
 
 from parallel_splp.capacitated.amounts import whole_amounts
-from parallel_splp.capacitated.network import Network, Shift, build_network, only
-from parallel_splp.capacitated.pooling import LARGE_FROM
+from parallel_splp.capacitated.construction import NO_SHIPMENTS, Shipments
+from parallel_splp.capacitated.network import LARGE_FROM, Network, Shift, build_network
 from parallel_splp.engine.formulation import WorkerPool
 from parallel_splp.engine.strategy import Scope
-from parallel_splp.model.costs import Matrix, Pairs, Points, Rows
+from parallel_splp.model.costs import Matrix, Pairs, Points, Rows, rows_below
 from parallel_splp.model.definition import Definition
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.memory import require_size
@@ -15,6 +15,7 @@ from parallel_splp.uncapacitated.presolve.nearest import NearestSites
 
 FULL_PAIRS = 4_000_000  # About 0.3 GB and half a second. Above it, lists hold the nearest sites.
 FIRST_LENGTH = 24  # Enough for most customers of a map on which a fifth of the sites open.
+LISTING_ERROR = 1e-9  # Far above that by which two ways to compute a distance differ.
 ARC_BYTES = 100  # For the network, a core of it, and their workspace, as measured.
 
 
@@ -34,9 +35,16 @@ def scope_of(posed: Definition) -> Scope:
 class Lists:
     """The pairs of an instance, which can be lengthened for some customers."""
 
-    def __init__(self, posed: Definition, scope: Scope, pool: WorkerPool) -> None:
+    def __init__(
+        self,
+        posed: Definition,
+        scope: Scope,
+        pool: WorkerPool,
+        needed: Shipments = NO_SHIPMENTS,
+    ) -> None:
+        """The network also gets the pairs that are `needed` for a plan, however far they are."""
         self._posed, self._pool, self._usable = posed, pool, np.flatnonzero(~posed.closed)
-        self._scope = scope
+        self._scope, self._needed = scope, needed
         self._rows: Rows | None = None
         self.amounts = whole_amounts(posed)
         self.complete_below = np.full(posed.customers, np.inf)
@@ -72,15 +80,35 @@ class Lists:
         return True
 
     def network(self) -> tuple[Network, Shift]:
-        assert self._rows
-        return build_network(self._posed, self.amounts, self._rows, self.complete_below)
+        self._pool.pause()
+        rows = self._rows_with_needed()
+        network, shift = build_network(self._posed, self.amounts, rows, self.complete_below)
+        return network._replace(alarm=self._pool.alarm.flag), shift
 
-    def network_below(self, costs: Array) -> tuple[Network, Shift]:
-        """With all the pairs that a bound needs whose multipliers are these `costs`."""
-        while self.lengthen(self.complete_below < costs):
-            pass
-        assert self._rows
-        if self.amounts.min_load.any():
-            return self.network()
-        needed = self._rows.cost < np.repeat(costs, np.diff(self._rows.start))
-        return build_network(self._posed, self.amounts, only(self._rows, needed), costs)
+    def _rows_with_needed(self) -> Rows:
+        rows, posed = self._rows, self._posed
+        assert rows
+        customer, site, _ = self._needed
+        may_lack = (site >= 0) & (self.complete_below[customer] < np.inf)
+        customer, site = customer[may_lack], site[may_lack]
+        if not len(customer):
+            return rows
+        cost = posed.costs.at(customer, site)
+        lacks = cost >= self.complete_below[customer] * (1 - LISTING_ERROR * np.sign(cost))
+        lacks[lacks] = Pairs(*rows, posed.sites).at(customer[lacks], site[lacks]) == np.inf
+        customer = customer[lacks]
+        ends = rows.start[customer + 1].astype(np.int64)
+        start = rows.start + np.searchsorted(customer, np.arange(len(rows.start)))
+        return Rows(
+            start.astype(np.uint32),
+            np.insert(rows.site, ends, site[lacks]),
+            np.insert(rows.cost, ends, cost[lacks]),
+        )
+
+
+def network_below(posed: Definition, costs: Array) -> tuple[Network, Shift]:
+    """With all the pairs that a bound needs whose multipliers are these `costs`."""
+    amounts = whole_amounts(posed)
+    if amounts.min_load.any():
+        return Lists(posed, Scope.ALL, WorkerPool()).network()
+    return build_network(posed, amounts, rows_below(posed.costs, costs, posed.name), costs)

@@ -10,11 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_splp.capacitated.amounts import Amounts
-from parallel_splp.model.costs import Rows
+from parallel_splp.engine.alarm import NEVER
+from parallel_splp.model.costs import Rows, only
 from parallel_splp.model.definition import Definition
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import kernel
 from parallel_splp.tree.stack import CLOSED, FREE, OPEN
+
+LARGE_FROM = 5000  # Customers, from which one descent takes longer than a generation may.
+LIKELY_SITES = 3  # That a customer should reach, so that one is open in almost every good plan.
 
 
 class Network(NamedTuple):
@@ -38,6 +42,7 @@ class Network(NamedTuple):
     has_min_loads: bool
     single_source: bool
     is_cut: bool  # Some rows lack arcs.
+    alarm: Array = NEVER.flag  # One boolean. Once it is set, long kernels give up.
 
 
 class Shift(NamedTuple):
@@ -117,12 +122,6 @@ class Arcs(NamedTuple):
     unit: Array
 
 
-def only(rows: Rows, usable: Array) -> Rows:
-    places = np.flatnonzero(usable)
-    start = np.searchsorted(places, rows.start).astype(np.uint32)
-    return Rows(start, rows.site[places], rows.cost[places])
-
-
 def _nearly_sorted(rows: Rows) -> Array:
     """For each row, its places by cost. Only costs that agree in ten digits may be out of order."""
     lengths, order = np.diff(rows.start), np.empty(len(rows.site), np.uint32)
@@ -199,6 +198,22 @@ def restricted(network: Network, sites: Array, below: Array) -> Network:
     status = np.where(np.append(sites, True), network.status, CLOSED).astype(np.int8)
     return with_arcs(
         network._replace(status=status, horizon=np.minimum(network.horizon, below)), arcs
+    )
+
+
+def at_prices(network: Network, prices: Array, below: Array, is_likely: Array) -> Network:
+    """With only the arcs whose cost and site's price are `below` their customer's limit.
+
+    Each customer also keeps its nearest few of the likely sites, so that it is not stranded.
+    """
+    to_likely = np.append(is_likely, False)[network.site]
+    so_far = np.append(0, to_likely.cumsum())
+    place = so_far[1:] - so_far[network.start[:-1]][network.customer]
+    kept = network.unit + np.append(prices, -np.inf)[network.site] < below[network.customer]
+    arcs = np.flatnonzero(kept | (to_likely & (place <= LIKELY_SITES)))
+    start = np.searchsorted(arcs, network.start)
+    return with_arcs(
+        network, Arcs(start, network.customer[arcs], network.site[arcs], network.unit[arcs])
     )
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from parallel_splp.capacitated.flows.transport import Transport
-from parallel_splp.capacitated.network import Arcs, Network, restricted, with_arcs
+from parallel_splp.capacitated.network import LARGE_FROM, Arcs, Network, restricted, with_arcs
+from parallel_splp.engine.alarm import CutShort
 from parallel_splp.support.arrays import Array
 
-LARGE_FROM = 5000  # Customers, from which one descent takes longer than a generation may.
+MANY_ARCS = 100_000  # From which it pays to leave out those of closed sites first.
 ALIKE_IN = 2  # The nearest sites that the customers of a pool share. Set on the clustered maps.
 
 
@@ -42,12 +43,17 @@ def pooled(network: Network, alike_in: int = ALIKE_IN) -> Network:
     return with_arcs(network._replace(demand=demand, horizon=horizon, single_source=False), arcs)
 
 
-def transport_for(network: Network, is_open: Array, prices: Array) -> tuple[Transport, Array]:
+def transport_for(
+    network: Network, is_open: Array, prices: Array, prices_are_near: bool = False
+) -> tuple[Transport, Array]:
     """A solver for just these sites, and good prices to start it from."""
-    if not is_large(network):
+    if len(network.site) >= MANY_ARCS:
+        network = restricted(network, is_open, np.full(len(network.demand), np.inf))
+    if prices_are_near or not is_large(network):
         return Transport(network), prices
-    network = restricted(network, is_open, np.full(len(network.demand), np.inf))
     for alike_in in (ALIKE_IN, 2 * ALIKE_IN):
+        if network.alarm[0]:
+            raise CutShort
         coarse = Transport(pooled(network, alike_in))
         if coarse.solve(is_open, prices).feasible:
             prices = coarse.flows.price

@@ -32,7 +32,7 @@ GROWTH, SHRINKAGE = 1.05, 0.85  # Of the windows, so that about three in four ar
 
 class SingleSourceIsland(FlowIsland):
     crosses_migrants = True
-    reach = 4.0  # Tight packings need dearer arcs. Set on the files of Delmaire.
+    reach, priced_reach = 4.0, 2.0  # Tight packings need dearer arcs. Set on the files of Delmaire.
 
     def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
         super().__init__(prepared, parameters, seed, index)
@@ -96,7 +96,7 @@ class SingleSourceIsland(FlowIsland):
         multipliers = self._advice.multipliers
         size = self._window_size[level : level + 1]
         rng = self.population.rng
-        while self.counts.work < until:
+        while self.counts.work < until and not network.alarm[0]:
             found, spent, solved = improve_window(
                 network, plan, multipliers, int(size[0]), step, WINDOW_WORK[level], rng
             )

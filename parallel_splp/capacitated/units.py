@@ -17,6 +17,7 @@ OTHER_TERMS = 32
 # Plans that cost more than this many times a known one are not told apart. Otherwise a cost
 # that only stands for "never" would make the units coarse.
 WIDEST_RANGE = 2.0**16
+MOST_ERROR = 2e-8  # Of a known plan's cost. The tree leaves five times that for rounding.
 LEAST_GAIN = 1e-9  # Of a cost. What is less counts as rounding.
 SHORTFALL_UNITS = 2.0**40  # For each doubling of the penalty, so that a search can lessen it.
 
@@ -50,13 +51,18 @@ class Units(NamedTuple):
 
 
 def choose_scale(
-    whole: bool, network: Network, shift: Shift, known_cost: float
+    whole: bool, network: Network, shift: Shift, known_cost: float, lists_others: bool = False
 ) -> tuple[Scale, Units]:
+    """If the search `lists_others`, as wide a range of costs is told apart as precision allows."""
     reward = shift.greatest_reward
     offset = math.fsum(shift.lowest.tolist()) - reward
     spread = shift.dearest_plan + reward
-    highest = min(spread, WIDEST_RANGE * (known_cost + reward) or spread)
     terms = len(network.demand) + len(network.fixed) + OTHER_TERMS
+    widest = WIDEST_RANGE
+    if lists_others:
+        is_exact = whole and spread * terms < 2.0**COST_BITS
+        widest = math.inf if is_exact else max(widest, MOST_ERROR * 2.0**COST_BITS / terms)
+    highest = min(spread, widest * (known_cost + reward)) if known_cost + reward > 0 else spread
     if whole and highest * terms < 2.0**COST_BITS:
         per_cost, error, above_all = 1.0, 0.0, math.ceil(highest) + 1
     else:
@@ -64,7 +70,9 @@ def choose_scale(
         error, above_all = terms / per_cost, 2**COST_BITS + terms
     all_told_apart = highest == spread and not network.is_cut
     infeasible_from = above_all if all_told_apart else 2 * above_all
-    scale = Scale(offset, per_cost, error, not error, above_all, infeasible_from, above_all)
+    scale = Scale(
+        offset, per_cost, error, not error, above_all, infeasible_from, above_all, all_told_apart
+    )
     return scale, Units(reward, per_cost, above_all, infeasible_from, not error)
 
 

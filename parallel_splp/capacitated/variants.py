@@ -8,7 +8,7 @@ from parallel_splp.capacitated.flows.transport import Transport
 from parallel_splp.capacitated.genome import decode
 from parallel_splp.capacitated.islands import FlowIsland
 from parallel_splp.capacitated.lists import Lists
-from parallel_splp.capacitated.local_search.improve import first_plan
+from parallel_splp.capacitated.local_search.improve import first_descent
 from parallel_splp.capacitated.local_search.packing import new_packing, repack
 from parallel_splp.capacitated.local_search.windows import improve_window
 from parallel_splp.capacitated.network import restricted
@@ -37,7 +37,7 @@ def load(heuristic: Heuristic, single_source: bool) -> None:
     if heuristic is Heuristic.FLOWS:
         island.evolve(1, -1)
     else:
-        first_plan(network, advice)
+        first_descent(network, advice)
     transport = Transport(network)
     transport.solve(everywhere)
     transport.proven_cost()

@@ -14,7 +14,7 @@ from parallel_splp.readers.detect import is_hdf5
 from parallel_splp.storage.run_file import load_as_stated
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Activity, to_stderr
-from parallel_splp.verify import CertificateJob, certificate_job, verify, with_proved_bound
+from parallel_splp.verify import CertificateJob, Verdict, Verifier
 from parallel_splp.writers.numbers import amount, percent
 from parallel_splp.writers.summary import aligned
 
@@ -30,12 +30,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, context: Context) -> int:
     world = context.world
-    found, faults, job = world.on_root(lambda: _check_solution(options, context)) or ({}, [], None)
+    verifier, (found, faults), job = world.on_root(lambda: _check_solution(options, context)) or (
+        None,
+        Verdict({}, []),
+        None,
+    )
     if job := world.broadcast(job):
         try:
             with Activity(context.notify, "Checking the certificate"):
                 proved = proved_by(world, *job)
-            found = with_proved_bound(found, proved) if found else found
+            found = verifier.with_certified_bound(found, proved) if verifier else found
         except Refused as error:
             faults.append(f"the certificate is refused: {error}")
     if world.rank == 0:
@@ -45,20 +49,21 @@ def run(options: argparse.Namespace, context: Context) -> int:
 
 def _check_solution(
     options: argparse.Namespace, context: Context
-) -> tuple[dict[str, float], list[str], CertificateJob | None]:
+) -> tuple[Verifier, Verdict, CertificateJob | None]:
     result = load_as_stated(options.solution) if is_hdf5(options.solution) else None
     if options.certificate and not result:
         raise InputError(f"{options.solution}: --certificate needs the run file, not a solution")
     asked = question_in(flags.given(options))
     question = question_in(result.parameters) if result and asked.is_plain else asked
-    instance = inputs.read_instance(options, context.notify, question)
-    found, faults = verify(instance, result or options.solution, question)
-    if not (result and options.certificate):
-        return found, faults, None
-    try:
-        return found, faults, certificate_job(instance, result, question, options.certificate)
-    except Refused as error:
-        return found, [*faults, f"the certificate is refused: {error}"], None
+    verifier = Verifier(inputs.read_instance(options, context.notify, question), question)
+    verdict = verifier.of_run(result) if result else verifier.of_opt_file(options.solution)
+    job = None
+    if result and options.certificate:
+        try:
+            job = verifier.certificate_job(result, options.certificate)
+        except Refused as error:
+            verdict.faults.append(f"the certificate is refused: {error}")
+    return verifier, verdict, job
 
 
 def _show(options: argparse.Namespace, found: dict[str, float], faults: list[str]) -> None:

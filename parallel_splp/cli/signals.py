@@ -1,7 +1,9 @@
 """Turning SIGINT, SIGTERM and SIGUSR1 into a request to save and stop."""
 
+import contextlib
 import os
 import signal
+import socket
 import threading
 from collections.abc import Callable
 
@@ -15,6 +17,7 @@ class Interrupt:
     def __init__(self) -> None:
         self.give_up: Callable[[], None] = lambda: None  # Last words before such an end.
         self._requested = self._heard = False
+        self._wakeup: tuple[socket.socket, socket.socket] | None = None
 
     def install(self) -> None:
         for name in ("SIGINT", "SIGTERM", "SIGUSR1"):
@@ -22,6 +25,11 @@ class Interrupt:
                 signal.signal(getattr(signal, name), self._request)
         if hasattr(signal, "SIGALRM"):
             signal.signal(signal.SIGALRM, self._expire)
+        # Python runs a handler only when a kernel has returned, but writes to this at once.
+        self._wakeup = socket.socketpair()
+        for end in self._wakeup:
+            end.setblocking(False)
+        signal.set_wakeup_fd(self._wakeup[1].fileno(), warn_on_full_buffer=False)
 
     def reach_blocked_calls(self) -> None:
         """MPICH wraps our SIGUSR1 handler in one under which a blocked read just carries on."""
@@ -29,8 +37,11 @@ class Interrupt:
             signal.siginterrupt(signal.SIGUSR1, True)
 
     def listen(self) -> bool:
-        """Whether to stop. Asking is a promise to do so."""
+        """Whether to stop. Asking is a promise to do so. Any thread may ask."""
         self._heard = True
+        if self._wakeup and not self._requested:
+            with contextlib.suppress(BlockingIOError):
+                self._requested = bool(self._wakeup[0].recv(1))
         return self._requested
 
     def _request(self, number: int, frame: object) -> None:

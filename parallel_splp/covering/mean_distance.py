@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from parallel_splp.covering.within_reach import WithinReach
+from parallel_splp.engine.alarm import Alarm
 from parallel_splp.engine.audit import Auditor
 from parallel_splp.engine.solve import Observer, Task, solve
 from parallel_splp.engine.worker import Settings
@@ -20,29 +21,32 @@ MOST_PAIRS = 1_000_000  # In reach on a map, going by the count. Above it, sites
 CANDIDATES, ROUNDS = 6, 2  # Sites tried around the middle of a site's customers, and how often.
 
 
-def with_low_mean(posed: Definition, plan: Plan) -> Plan:
+def with_low_mean(posed: Definition, plan: Plan, alarm: Alarm) -> Plan:
     is_open = np.isin(np.arange(posed.sites), plan.open_sites)
     if isinstance(posed.costs, Points) and posed.pairs > MOST_PAIRS * len(plan.open_sites):
         found = plan
         for _ in range(ROUNDS):
+            if alarm.is_ringing():
+                break
             is_open = _recentred(posed, found, plan.cost)
             found = plan_of(posed, is_open, *posed.assign(is_open))
     else:
-        is_open = _by_search(posed, is_open, plan.cost)
+        is_open = _by_search(posed, is_open, plan.cost, alarm)
         found = plan_of(posed, is_open, *posed.assign(is_open))
     return found if found.cost <= plan.cost else plan
 
 
-def _by_search(posed: Definition, is_open: Array, radius: float) -> Array:
+def _by_search(posed: Definition, is_open: Array, radius: float, alarm: Alarm) -> Array:
     """The p-median problem with the radius as a limit, from this plan."""
     if radius < 0:
         return is_open
     median = replace(posed, costs=posed.costs.times(posed.places.demand), by_longest_distance=False)
-    settings = Settings(Parameters(max_distance=radius), Limits(generations=GENERATIONS), seed=1)
-    formulation = WithinReach(is_open)
-    found = solve(
-        formulation, Task(Auditor(formulation, median, "", settings)), settings, World(), Observer()
+    settings = Settings(
+        Parameters(max_distance=radius, capacitated=False), Limits(generations=GENERATIONS), seed=1
     )
+    formulation = WithinReach(is_open)
+    task = Task(Auditor(formulation, median, "", settings))
+    found = solve(formulation, task, settings, World(), Observer(interrupted=alarm.is_ringing))
     assert found
     return np.isin(np.arange(posed.sites), found.answer.open_sites)
 

@@ -77,4 +77,4 @@ class CoverSearch(Search):
         assert self._posed
         if not self._posed.by_longest_distance or found.plan.cost == np.inf:
             return found
-        return found._replace(plan=with_low_mean(self._posed, found.plan))
+        return found._replace(plan=with_low_mean(self._posed, found.plan, self.context.alarm))

@@ -10,13 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp import __version__
-from parallel_splp.engine.formulation import Formulation, Solution
+from parallel_splp.engine.formulation import Formulation, Solution, WorkerPool
 from parallel_splp.engine.worker import Settings
 from parallel_splp.model import history, recheck
-from parallel_splp.model.answer import Answer
-from parallel_splp.model.claims import TARGET_TOLERANCE, judge, relative_gap
+from parallel_splp.model.answer import Answer, stored_flows
+from parallel_splp.model.claims import (
+    TARGET_TOLERANCE,
+    judge,
+    lists_all_alternatives,
+    relative_gap,
+    rounded_up,
+)
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.plan import Plan, overload_warning
+from parallel_splp.model.flows import site_faults
+from parallel_splp.model.plan import Plan, overload_warning, plan_again
 from parallel_splp.model.question import pose
 from parallel_splp.proofs.witness import Verdict
 from parallel_splp.support.arrays import Array
@@ -54,8 +61,10 @@ class Auditor:
                 "published algorithm, which has none; leave the preset out"
             )
         self.formulation, self._checksum, self._settings = formulation, checksum, settings
-        self._proven: tuple[Array, float] = np.empty(0), -math.inf  # The latest recheck.
-        self._sound: list[Answer] = []  # Of earlier parts of the run, if their bounds hold.
+        self._proven = np.empty(0), recheck.Proven(-math.inf)  # The latest recheck.
+        self._earlier: Answer | None = None  # Of the run that is resumed, if its claims hold.
+        self._earlier_plan: Plan | None = None  # Its plan, costed again.
+        self._existing_cost: float | None = None
 
     @cached_property
     def _whole(self) -> bool:
@@ -65,55 +74,73 @@ class Auditor:
     def digest(self) -> str:
         return self.given.digest(self._checksum, bool(self.posed.delivery))
 
-    @cached_property
-    def _existing_cost(self) -> float | None:
-        forced = self.posed.forced
-        cost = self.formulation.cost(self.posed, forced) if forced.any() else math.nan
-        return None if math.isnan(cost) else cost
+    def cost_existing_sites(self, pool: WorkerPool) -> None:
+        """Once, unless the time was up before it was known."""
+        if self._existing_cost is None and self.posed.forced.any():
+            cost = self.formulation.cost(self.posed, self.posed.forced, pool)
+            self._existing_cost = None if math.isnan(cost) else cost
 
-    def _bound_of(self, multipliers: Array) -> float:
+    def _bound_of(self, multipliers: Array) -> recheck.Proven:
         if self.posed.anywhere(not np.array_equal(multipliers, self._proven[0])):
-            bound = recheck.proven_bound(self.formulation.lower_bound, self.posed, multipliers)
+            bound = recheck.proven_bound(self.formulation.own_lower_bound, self.posed, multipliers)
             self._proven = multipliers.copy(), bound
         return self._proven[1]
 
+    def _noise(self, plan: Plan) -> float:
+        return recheck.rounding_noise(self.posed, plan.open_sites, plan.service_costs)
+
     def build_on(self, earlier: Answer) -> bool:
-        """Keep the bounds of an earlier part of the run if they hold; return whether they do."""
-        root, proven = recheck.stated_root_bound(earlier), self._bound_of(earlier.multipliers)
-        noise = recheck.rounding_noise(self.posed, earlier.cost, earlier.multipliers)
-        if recheck.bound_fault(root, earlier.lower_bound, earlier.cost, proven, noise):
+        """Keep the plan and the bounds of an earlier part of the run; return whether they hold."""
+        plan = plan_again(self.posed, earlier.open_sites, stored_flows(earlier))
+        if site_faults(self.posed, earlier.open_sites) and earlier.cost < math.inf:
             return False
-        self._sound.append(earlier)
-        return earlier.stop_reason != "disagreement"
+        self._earlier_plan, noise = plan, self._noise(plan)
+        root = recheck.stated_root_bound(earlier)
+        proven = self._bound_of(earlier.multipliers).highest_claim(noise, self._whole)
+        if recheck.bound_fault(root, earlier.lower_bound, plan.cost, proven, noise):
+            return False
+        self._earlier = earlier
+        status = judge(plan.cost, earlier.lower_bound, self._whole).status
+        claims_hold = plan.cost <= earlier.cost + noise and earlier.status in (status, "feasible")
+        return claims_hold and earlier.stop_reason != "disagreement"
 
     def _rechecked(self, found: Solution) -> tuple[Solution, str]:
-        """What holds of `found` on the input itself, and where the search was wrong, if it was."""
+        """What holds of `found` on the input itself, and where the search was wrong, if it was.
+
+        These multipliers are the search's own, so their rounding error is no sign of a fault.
+        """
         cost, proven = found.plan.cost, self._bound_of(found.multipliers)
-        noise = recheck.rounding_noise(self.posed, cost, found.multipliers)
+        noise = self._noise(found.plan) + proven.error
         highest = float(np.maximum(found.tree_bound, found.root_bound))
-        fault = recheck.bound_fault(found.root_bound, highest, cost, proven, noise)
+        allowed = recheck.Proven(proven.value).highest_claim(noise, self._whole)
+        fault = recheck.bound_fault(found.root_bound, highest, cost, allowed, noise)
         if not (fault or cost <= found.believed_cost + noise):
             fault = f"a cost of {found.believed_cost:.12g}, but its sites cost {cost:.12g}"
         if not fault:
             return found, ""
         safe = self.formulation.rough_solution(self.posed)
-        if proven > safe.root_bound:
-            safe = safe._replace(multipliers=found.multipliers, root_bound=proven)
+        if proven.at_least > safe.root_bound:
+            safe = safe._replace(multipliers=found.multipliers, root_bound=proven.at_least)
         warning = (
             f"the search stated {fault}. That is a fault of this program, so please report it. "
             "The cost and the bound given here were computed afresh from the input, and hold"
         )
         return safe._replace(plan=found.plan, others=found.others), warning
 
+    def _with_earlier_plan(self, found: Solution) -> Solution:
+        """A resumed run never ends with a dearer plan."""
+        plan = self._earlier_plan
+        is_better = plan and plan.cost + self._noise(plan) < found.plan.cost
+        return found._replace(plan=plan) if plan and is_better else found
+
     def _with_earlier_bounds(self, found: Solution) -> Solution:
         """A bound that has passed the recheck never falls."""
-        for earlier in self._sound:
-            if earlier.root_bound > found.root_bound:
-                found = found._replace(
-                    multipliers=earlier.multipliers, root_bound=earlier.root_bound
-                )
-            if found.tree_bound < earlier.lower_bound <= found.plan.cost:
-                found = found._replace(tree_bound=earlier.lower_bound)
+        if not (earlier := self._earlier):
+            return found
+        if earlier.root_bound > found.root_bound:
+            found = found._replace(multipliers=earlier.multipliers, root_bound=earlier.root_bound)
+        if earlier.nodes and found.tree_bound < earlier.lower_bound <= found.plan.cost:
+            found = found._replace(tree_bound=earlier.lower_bound)
         return found
 
     def _as_verified(self, found: Solution, verdict: Verdict) -> tuple[Solution, str]:
@@ -122,8 +149,8 @@ class Auditor:
         if verdict.bound is None and not fault:
             return found, ""
         proved = -math.inf if verdict.bound is None else verdict.bound
-        noise = recheck.rounding_noise(self.posed, found.plan.cost, found.multipliers)
-        if not fault and stated <= max(proved, found.root_bound) + noise:
+        confirmed = max(rounded_up(proved, 0.0, self._whole), found.root_bound)
+        if not fault and stated <= confirmed + self._noise(found.plan):
             return found, ""
         fault = fault or f"it proves {proved:.12g}, not {stated:.12g}"
         return found._replace(tree_bound=proved), (
@@ -131,13 +158,22 @@ class Auditor:
             "report it. The bound given here holds"
         )
 
+    def _is_verified(self, verdict: Verdict, bound: float, noise: float) -> bool:
+        """Whether the checker has confirmed the whole `bound`, now or before a resume."""
+        earlier = self._earlier
+        was_verified = earlier and earlier.verified and bound <= earlier.lower_bound + noise
+        return verdict.bound is not None or bool(was_verified)
+
     def _stop_reason(self, reason: str, found: Solution, bound: float, status: str) -> str:
         """The search decides on rounded costs. What it has reached must hold for the real ones."""
         cost, limits = found.plan.cost, self._settings.limits
         reached = True
         if reason == "optimal":  # Which also says that no more alternatives exist than are listed.
-            enough = len(found.others) >= self._settings.parameters.alternatives
-            reached = status == "optimal" and (enough or found.others_bound > -math.inf)
+            listed, wanted = len(found.others), self._settings.parameters.alternatives
+            complete = lists_all_alternatives(listed, wanted, found.others_bound)
+            reached = status == "optimal" and complete
+        elif reason == "impossible":
+            reached = cost == math.inf
         elif reason == "gap" and not isinstance(limits.gap, str):
             reached = relative_gap(cost, bound) <= limits.gap
         elif reason == "target" and limits.target is not None:
@@ -160,14 +196,22 @@ class Auditor:
     def answer(self, found: Solution, run: RunStatistics) -> Answer:
         posed, settings = self.posed, self._settings
         for plan in (found.plan, *found.others):
-            if not posed.fewest <= len(plan.open_sites) <= (posed.most or posed.sites):
-                raise RuntimeError(f"a plan has {len(plan.open_sites)} sites, against the count")
-        found, disagreement = self._rechecked(found)
+            count = len(plan.open_sites)
+            if plan.cost < math.inf and not posed.fewest <= count <= (posed.most or posed.sites):
+                raise RuntimeError(f"a plan has {count} sites, against the count")
+        found, disagreement = self._rechecked(self._with_earlier_plan(found))
         found = self._ranked(found if disagreement else self._with_earlier_bounds(found))
         found, refusal = self._as_verified(found, run.verdict)
         plan, disagreement = found.plan, disagreement or refusal
-        root_bound = float(min(found.root_bound, plan.cost))
-        bound = float(min(max(root_bound, found.tree_bound), plan.cost))
+        noise = self._noise(plan)
+        # `check` must be able to confirm the root's bound without trusting its multipliers' size.
+        checkable = self._bound_of(found.multipliers).highest_claim(noise / 2, self._whole)
+        root_bound = float(min(found.root_bound, checkable, plan.cost))
+        bound = float(min(max(found.root_bound, found.tree_bound), plan.cost))
+        nodes = max(run.nodes, int(bound > root_bound))  # The root, if it is unfinished.
+        # Released programs take the bound of a plain run for just what its multipliers prove.
+        if nodes or not settings.parameters.is_plain:
+            bound = min(rounded_up(bound, noise, self._whole), plan.cost)
         status = judge(plan.cost, bound, self._whole, found.unavoidable).status
         reason = self._stop_reason(run.reason, found, bound, status)
         if disagreement and reason not in ("running", "signal"):
@@ -180,9 +224,9 @@ class Auditor:
             lower_bound=bound,
             root_bound=root_bound,
             multipliers=found.multipliers,
-            nodes=max(run.nodes, int(bound > root_bound)),  # The root, if it is unfinished.
+            nodes=nodes,
             status=status,
-            verified=run.verdict.bound is not None and not disagreement,
+            verified=self._is_verified(run.verdict, bound, noise) and not disagreement,
             stop_reason=reason,
             alternatives=tuple(found.others),
             warnings=tuple(filter(None, warnings)),

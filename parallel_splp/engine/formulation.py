@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from parallel_splp.engine.alarm import NEVER, Alarm
 from parallel_splp.engine.checkpoint import Checkpoint, State
 from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.recorder import Recorder
@@ -15,6 +16,7 @@ from parallel_splp.engine.strategy import Strategy
 from parallel_splp.engine.worker import Context, Settings, Worker
 from parallel_splp.genetic.island import Island
 from parallel_splp.model.answer import Answer
+from parallel_splp.model.claims import NoPlan
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.plan import Plan
@@ -40,7 +42,11 @@ class WorkerPool:
     """The ranks that can help rank 0 to presolve, and its way to hear of a limit or a signal."""
 
     world: World = field(default_factory=World)
-    pause: Callable[[], None] = lambda: None
+    alarm: Alarm = NEVER
+
+    def pause(self) -> None:
+        """Raises `CutShort` if the run must end."""
+        self.alarm.check()
 
 
 class Presolved(NamedTuple):
@@ -89,7 +95,10 @@ class Search(ABC):
         """On each rank with a task: what the workers' saved `state` means for the instance."""
 
     def finish(self, found: Solution) -> Solution:
-        """A last improvement of what `postsolve` gave. A checkpoint or a signal goes without."""
+        """A last improvement of what `postsolve` gave, within the time limit.
+
+        A checkpoint or a signal goes without.
+        """
         return found
 
 
@@ -109,12 +118,16 @@ class Formulation(ABC):
         """The best that can be had at once, for a run that is stopped during the presolve."""
 
     @abstractmethod
-    def cost(self, posed: Definition, is_open: Array) -> float:
-        """The least cost with exactly these sites open, computed on the input."""
+    def cost(self, posed: Definition, is_open: Array, pool: WorkerPool) -> float:
+        """The least cost with exactly these sites open, computed on the input; NaN if not known."""
 
     @abstractmethod
     def lower_bound(self, posed: Definition, multipliers: Array) -> float:
         """What the multipliers prove, computed on the input. `check` uses this too."""
+
+    def own_lower_bound(self, posed: Definition, multipliers: Array) -> float:
+        """The same at the end of a run, where it need only be as strong as the search's was."""
+        return self.lower_bound(posed, multipliers)
 
     @abstractmethod
     def diagnose(
@@ -123,8 +136,8 @@ class Formulation(ABC):
         posed: Definition,
         answer: Answer,
         solve: Callable[[Definition, Parameters], Answer],
-    ) -> Plan:
-        """The `answer` has no feasible plan. Find one after all, or raise an error that says why.
+    ) -> Plan | NoPlan:
+        """The `answer` has no feasible plan. Find one after all, or say what is known of that.
 
         `solve` answers an easier question about the instance.
         """

@@ -14,6 +14,7 @@ class LoopVote(NamedTuple):
     seconds: float = 0.0
     stop_requested: float = False
     save_requested: float = False
+    cut_short: float = False
 
 
 class Loop:
@@ -24,8 +25,10 @@ class Loop:
         self._workers, self._rules = workers, rules
         self._origin = self._clock() - seconds_spent
         self._agreed = LoopVote()
+        self._alarm = context.alarm
+        self._alarm.clock = lambda: self._clock() - self._origin
 
-    def step(self, stop_requested: bool, save_requested: bool) -> bool:
+    def step(self, save_requested: bool) -> bool:
         """Work, agree, exchange. One rank's request counts for all; returns whether to save."""
         world, progress = self._world, self._progress
         began = self._clock() - world.waited
@@ -33,12 +36,14 @@ class Loop:
         for worker in self._workers:
             worker.work()
 
-        own_vote = LoopVote(self._clock() - self._origin, stop_requested, save_requested)
+        alarm = self._alarm
+        own_vote = LoopVote(alarm.clock(), alarm.by_signal, save_requested, alarm.has_rung)
         votes = [own_vote, *(worker.vote() for worker in self._workers)]
         agreed = iter(world.maximum(np.array([*itertools.chain(*votes)], float)).tolist())
         own, *others = ([*itertools.islice(agreed, len(vote))] for vote in votes)
         self._agreed = LoopVote(*own)
         progress.seconds = self._agreed.seconds
+        progress.cut_short = bool(self._agreed.cut_short)
 
         for worker, numbers in zip(self._workers, others, strict=True):
             worker.exchange(numbers)
@@ -50,7 +55,9 @@ class Loop:
         by_own_limits = self._rules.own_limits
         if reason in EFFORT_LIMITS and any(k.finish_first(by_own_limits) for k in self._workers):
             reason = None
-        return reason or ("signal" if self._agreed.stop_requested else None)
+        if not reason and self._agreed.stop_requested:
+            return "signal"
+        return reason or ("time_limit" if self._progress.cut_short else None)
 
     def _turn(self) -> Turn:
         return max(worker.turn for worker in self._workers)

@@ -23,6 +23,7 @@ class Scale(NamedTuple):
     above_all: int = WORST  # No plan costs this many units.
     infeasible_from: int = WORST  # A plan of this many leaves out someone who must be served.
     cut_off_from: float = math.inf  # A plan of this many may hold a term that was cut down.
+    covers_all_plans: bool = True  # Else a feasible plan may cost more than `above_all`.
 
     def cost(self, units: float) -> float:
         return self.offset + units / self.per_cost

@@ -3,23 +3,28 @@
 import contextlib
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.engine.alarm import Alarm, CutShort
 from parallel_splp.engine.audit import Auditor, RunStatistics
 from parallel_splp.engine.checkpoint import Checkpoint, Saved
 from parallel_splp.engine.formulation import Formulation, Presolved, Search, WorkerPool
 from parallel_splp.engine.loop import Loop
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.model import history
+from parallel_splp.model.answer import Answer
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.proofs.witness import Verdict, Witness
 from parallel_splp.support.jit import loading
 from parallel_splp.support.notify import Activity, Notify, silent
 
-QUICK_PRESOLVE = 8_000_000  # Pairs that take well under a second, and so are never cut short.
+QUICK_PRESOLVE = 8_000_000  # Pairs that mostly take well under a second, and so get a grace too.
+# A run should end within a second of its limit. Of that, the step in hand gets this many seconds to
+# end by itself, so that nearly all runs stop between two steps. The last flows get the next.
+STEP_GRACE, CLOSING_GRACE = 0.3, 0.2
 
 
 class Task(NamedTuple):
@@ -50,10 +55,6 @@ class Observer:
         """Called on all ranks if any has wanted one."""
 
 
-class _Stopped(Exception):
-    """During the presolve. The argument is the stop reason."""
-
-
 def solve(
     formulation: Formulation,
     task: OnRoot[Task],
@@ -68,69 +69,81 @@ def solve(
     """
     with loading(observer.notify) as loader, contextlib.ExitStack() as stack:
         began, world.waited = time.perf_counter() - seconds_spent, 0.0
+        start = task.start if task else None
+        seconds_before = start.answer.search_seconds if start else 0.0
 
         def clock() -> float:
             return time.perf_counter() - began - loader.seconds
 
-        own = world.on_root(lambda: _presolve(formulation, task, settings, world, observer, clock))
-        if stopped := world.broadcast(own if isinstance(own, str) else ""):
-            return _stopped_early(task, clock(), world.size, stopped) if task else None
-        assert not isinstance(own, str)
+        is_sound = bool(task and start and task.auditor.build_on(start.answer))
+        if world.broadcast(bool(start and is_sound and _has_finished(start.answer, settings))):
+            return start
+        limit = settings.limits.time_limit
+        alarm = Alarm(limit, observer.interrupted, lambda: seconds_before + clock())
+        stack.callback(alarm.close)
+        pool = WorkerPool(world, alarm)
+        own = world.on_root(lambda: _presolve(formulation, task, settings, pool, observer.notify))
+        if world.broadcast(own is None):
+            reason = world.broadcast("signal" if alarm.by_signal else "time_limit")
+            if start and is_sound:
+                return replace(start, answer=replace(start.answer, stop_reason=reason))
+            if not task:
+                return None
+            alarm.allow(CLOSING_GRACE)
+            task.auditor.cost_existing_sites(WorkerPool(alarm=alarm))
+            return Checkpoint(task.auditor.rough_answer(clock(), world.size, reason), {})
         common = world.broadcast(own._replace(arrays=[], private=None) if own else None)
         arrays = stack.enter_context(world.shared(own.arrays if own else []))
         presolved = common._replace(arrays=arrays, private=own.private if own else None)
         observer.notify(f"Strategy: {presolved.strategy}")
-
-        search = formulation.search(
-            Context(world, settings, presolved.strategy, observer.witness), presolved
-        )
-        seconds, resuming = world.broadcast((clock(), bool(task and task.start)))
+        alarm.reserve = world.broadcast(alarm.reserve)
+        context = Context(world, settings, presolved.strategy, observer.witness, alarm)
+        search = formulation.search(context, presolved)
+        seconds, resuming = world.broadcast((clock(), bool(start)))
         for worker in search.workers:
-            search.context.load_kernels(worker.load_kernels)
+            context.load_kernels(worker.load_kernels)
         if resuming:
-            _resume(search, task)
+            _resume(search, start, is_sound)
         reason = _step_until_stopped(search, task, observer, seconds)
         with Activity(observer.notify, "Checking"):
             return _checkpoint(search, task, reason)
+
+
+def _has_finished(earlier: Answer, settings: Settings) -> bool:
+    """Whether these settings ask for nothing that the `earlier` answer lacks."""
+    limits = settings.limits
+    if settings.records_proof:  # Only the search knows whether all records are there.
+        return False
+    if earlier.stop_reason == "optimal" and limits.gap != "off":
+        return True
+    same_limits = all(earlier.parameters.get(k) == value for k, value in asdict(limits).items())
+    return same_limits and earlier.stop_reason not in ("running", "signal")
 
 
 def _presolve(
     formulation: Formulation,
     task: OnRoot[Task],
     settings: Settings,
-    world: World,
-    observer: Observer,
-    clock: Callable[[], float],
-) -> Presolved | str:
-    """Returns the stop reason if a signal or the time limit comes first."""
+    pool: WorkerPool,
+    notify: Notify,
+) -> Presolved | None:
+    """None if a signal or the time limit comes first."""
     assert task
-    posed, time_limit = task.auditor.posed, settings.limits.time_limit
-    may_stop = posed.pairs > QUICK_PRESOLVE
-
-    def pause() -> None:
-        if may_stop and observer.interrupted():
-            raise _Stopped("signal")
-        if may_stop and time_limit is not None and clock() >= time_limit:
-            raise _Stopped("time_limit")
-
+    posed = task.auditor.posed
+    if posed.pairs <= QUICK_PRESOLVE:
+        pool.alarm.allow(STEP_GRACE)
     try:
-        with Activity(observer.notify, "Preparing"):
-            pause()
-            return formulation.presolve(posed, settings, WorkerPool(world, pause))
-    except _Stopped as stop:
-        return str(stop)
+        with Activity(notify, "Preparing"):
+            pool.pause()
+            return formulation.presolve(posed, settings, pool)
+    except CutShort:
+        return None
 
 
-def _stopped_early(task: Task, seconds: float, islands: int, reason: str) -> Checkpoint:
-    if task.start and task.auditor.build_on(task.start.answer):
-        return replace(task.start, answer=replace(task.start.answer, stop_reason=reason))
-    return Checkpoint(task.auditor.rough_answer(seconds, islands, reason), {})
-
-
-def _resume(search: Search, task: OnRoot[Task]) -> None:
+def _resume(search: Search, start: OnRoot[Checkpoint], is_sound: bool) -> None:
     """Restore every worker, or else carry the plan and the multipliers over."""
-    context, start = search.context, task and task.start
-    fits = task and start and task.auditor.build_on(start.answer) and search.fits(start)
+    context = search.context
+    fits = start and is_sound and search.fits(start)
     if context.world.broadcast(bool(fits)):
         saved = Saved(context.world, start)
         context.loop.load(saved)
@@ -161,9 +174,10 @@ def _step_until_stopped(
 ) -> str:
     context = search.context
     loop = Loop(context, search.workers, search.rules, context.loop.seconds + seconds)
+    context.alarm.allow(STEP_GRACE)
     with observer.searching():
         while not (reason := loop.stop_reason()):
-            if loop.step(observer.interrupted(), observer.wants_checkpoint()):
+            if loop.step(observer.wants_checkpoint()):
                 observer.take(_checkpoint(search, task, "running"))
             observer.stepped(context, *search.goal.cost_and_bound())
     return reason
@@ -190,6 +204,9 @@ def _checkpoint(search: Search, task: OnRoot[Task], reason: str) -> OnRoot[Check
         strategy=str(context.strategy),
         verdict=context.witness.verdict if context.witness else Verdict(),
     )
+    if reason != "running":
+        context.alarm.allow(CLOSING_GRACE)
     found = search.postsolve(state)
     found = found if reason in ("running", "signal") else search.finish(found)
+    task.auditor.cost_existing_sites(WorkerPool(alarm=context.alarm))
     return Checkpoint(task.auditor.answer(found, statistics), state)

@@ -41,6 +41,7 @@ class LoopProgress(Stored):
     """Written by the `Loop`."""
 
     seconds: float = stored("standing/seconds", 0.0)
+    cut_short: bool = False  # The alarm has ended this step early on some rank.
     islands_rest: bool = False  # Another worker has this step.
     compute_seconds: float = 0.0  # This rank's own, like the next.
     loading_seconds: float = 0.0  # Spent on kernels; not part of the search's time.

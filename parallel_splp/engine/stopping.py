@@ -69,7 +69,8 @@ class StopRules:
             context.islands.generation, context.parameters.migration_interval
         )
         limit = None if catching_up else self._effort_limit(at_milestone)
-        if not limit and time_limit is not None and context.loop.seconds >= time_limit:
+        needed = context.loop.seconds + context.alarm.reserve
+        if not limit and time_limit is not None and needed >= time_limit:
             limit = "time_limit"
         return self._goal.reached(may_stop=at_milestone or bool(limit)) or limit
 

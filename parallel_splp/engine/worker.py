@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
+from parallel_splp.engine.alarm import NEVER, Alarm
 from parallel_splp.engine.checkpoint import Saved, State
 from parallel_splp.engine.state import IslandProgress, LoopProgress, TreeProgress
 from parallel_splp.engine.strategy import Strategy, Wanted
@@ -30,6 +31,7 @@ class Context:
     settings: Settings
     strategy: Strategy
     witness: Witness | None = None
+    alarm: Alarm = NEVER
     islands: IslandProgress = field(default_factory=IslandProgress)
     tree: TreeProgress = field(default_factory=TreeProgress)
     loop: LoopProgress = field(default_factory=LoopProgress)

@@ -8,8 +8,6 @@ from parallel_splp.model.definition import Definition, Delivery
 from parallel_splp.model.flows import exceeds
 from parallel_splp.support.errors import Impossible, InputError
 
-LEAVE_UNSERVED = "let some demand go unserved with --unserved-cost"
-
 
 def delivery_for(
     given: Definition, capacity: float | None, min_load: float | None, single_source: bool
@@ -52,30 +50,25 @@ def check_amounts(posed: Definition) -> None:
     existing = np.count_nonzero(posed.forced)
     if (usable := existing + np.count_nonzero(free)) < max(posed.fewest, posed.unserved is None):
         raise Impossible(
-            f"{posed.name}: only {usable:,} sites can reach their minimum load, which is too few; "
-            "lower --min-load"
+            f"{posed.name}: only {usable:,} sites can reach their minimum load, which is too few"
         )
     smallest = np.sort(min_loads[free])[: max(posed.fewest - existing, 0)]
     required = math.fsum([*min_loads[posed.forced], *smallest])
     if exceeds(np.array(required), np.array(demand), demand):
         raise Impossible(
             f"{posed.name}: the sites that must open have minimum loads of {required:.12g} in all, "
-            f"but demand is only {demand:.12g}; lower --min-load, or open fewer sites"
+            f"but demand is only {demand:.12g}"
         )
     if posed.unserved is not None:
         return
     largest, most = np.sort(capacities[free])[::-1], posed.most or posed.sites
-    for added, sites, advice in (
-        (largest, "the sites that may open hold", "add capacity"),
-        (
-            largest[: most - existing],
-            f"the largest {most:,} that may open hold",
-            "allow more sites",
-        ),
+    for added, sites in (
+        (largest, "the sites that may open hold"),
+        (largest[: most - existing], f"the largest {most:,} that may open hold"),
     ):
         held = math.fsum(np.minimum([*capacities[posed.forced], *added], 2 * demand))
         if exceeds(np.array(demand), np.array(held), demand):
             raise Impossible(
                 f"{posed.name}: {demand - held:.12g} of capacity is missing: demand is "
-                f"{demand:.12g} in all, and {sites} {held:.12g}; {advice}, or {LEAVE_UNSERVED}"
+                f"{demand:.12g} in all, and {sites} {held:.12g}"
             )

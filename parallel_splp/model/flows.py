@@ -62,10 +62,14 @@ def exceeds(first: Array, second: Array, total_demand: float) -> Array:
     return ~(first <= second * (1 + OWN_TOLERANCE) + TOTAL_TOLERANCE * total_demand)
 
 
-def delivery_faults(posed: Definition, open_sites: Array, flows: Flows) -> list[str]:
-    """Where the flows break the rules of delivery: the first case of each kind."""
-    assert posed.delivery
-    places, rules, faults = posed.places, posed.delivery, []
+def whole_flows(posed: Definition, assignment: Array) -> Flows:
+    """Each customer gets all its demand from its site in the `assignment`."""
+    return costed_flows(posed, np.arange(len(assignment)), assignment, posed.places.demand)
+
+
+def flow_faults(posed: Definition, open_sites: Array, flows: Flows) -> list[str]:
+    """Where the flows break the rules of the instance: the first case of each kind."""
+    places, faults = posed.places, []
     demand, total = places.demand, math.fsum(places.demand.tolist())
     given = np.bincount(flows.customer, flows.demand, posed.customers)
     rows = np.bincount(flows.customer, minlength=posed.customers)
@@ -74,10 +78,13 @@ def delivery_faults(posed: Definition, open_sites: Array, flows: Flows) -> list[
     for k in np.flatnonzero(wrong)[:1]:
         who = f"customer {places.customer_ids[k]!r}"
         faults.append(f"the flows of {who} do not make up its demand of {demand[k]:.12g}")
-    for k in np.flatnonzero(rows > 1)[: int(rules.single_source)]:
-        faults.append(f"customer {places.customer_ids[k]!r} is split")
-    for k in np.setdiff1d(flows.site, np.append(open_sites, -1))[:1]:
-        faults.append(f"site {places.site_ids[k]!r} delivers, but is not open")
+    for k in np.flatnonzero(~np.isin(flows.site, np.append(open_sites, -1)))[:1]:
+        faults.append(f"site {places.site_ids[flows.site[k]]!r} delivers, but is not open")
+    if not (rules := posed.delivery):
+        return faults
+    if rules.single_source:
+        for k in np.flatnonzero(rows > 1)[:1]:
+            faults.append(f"customer {places.customer_ids[k]!r} is split")
     loads = flows.loads(posed.sites)
     short = open_sites[exceeds(rules.min_loads, loads, total)[open_sites]]
     for sites, limits, what in (
@@ -87,4 +94,16 @@ def delivery_faults(posed: Definition, open_sites: Array, flows: Flows) -> list[
         for k in sites[:1]:
             site = f"site {places.site_ids[k]!r}"
             faults.append(f"{site} serves {loads[k]:.12g} with a {what} of {limits[k]:.12g}")
+    return faults
+
+
+def site_faults(posed: Definition, open_sites: Array) -> list[str]:
+    """Where a choice of sites breaks the rules of the instance."""
+    faults = []
+    if len(np.unique(open_sites)) < len(open_sites):
+        faults.append("it names an open site twice")
+    if not posed.fewest <= len(open_sites) <= (posed.most or posed.sites):
+        faults.append(f"it opens {len(open_sites):,} sites, which the count does not allow")
+    if posed.closed[open_sites].any() or posed.forced[open_sites].sum() < posed.forced.sum():
+        faults.append("it opens a site that is ruled out, or closes one that must stay open")
     return faults

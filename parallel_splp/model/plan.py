@@ -8,7 +8,7 @@ import numpy as np
 
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.flows import Flows, delivery_faults
+from parallel_splp.model.flows import Flows, costed_flows, flow_faults
 from parallel_splp.support.arrays import Array
 
 
@@ -68,7 +68,7 @@ def plan_with_flows(instance: Definition, is_open: Array, flows: Flows) -> Plan:
     distances, to_main = np.full(instance.customers, np.nan), flows.site == main[flows.customer]
     distances[flows.customer[to_main]] = flows.distance[to_main]
     return Plan(
-        math.inf if delivery_faults(instance, sites, flows) else instance.total(sites, flows.cost),
+        math.inf if flow_faults(instance, sites, flows) else instance.total(sites, flows.cost),
         sites,
         instance.fixed_costs[sites],
         main,
@@ -77,6 +77,15 @@ def plan_with_flows(instance: Definition, is_open: Array, flows: Flows) -> Plan:
         capacities=instance.delivery.capacities[sites],
         flows=flows.as_records(),
     )
+
+
+def plan_again(instance: Definition, open_sites: Array, records: Array | None) -> Plan:
+    """A saved plan, costed afresh. With capacities, it has the `records` of its flows."""
+    is_open = np.isin(np.arange(instance.sites), open_sites)
+    if records is None:
+        return plan_of(instance, is_open, *instance.assign(is_open))
+    flows = costed_flows(instance, records["customer"], records["site"], records["demand"])
+    return plan_with_flows(instance, is_open, flows)
 
 
 def overload_warning(instance: Definition, plan: Plan) -> str:

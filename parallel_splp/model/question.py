@@ -167,12 +167,9 @@ def _check_reach(given: Definition, posed: Definition, question: Question) -> No
     names = some([given.places.customer_ids[k] for k in cut_off.tolist()])
     needed = assign(given.measured, ~given.closed)[1].max()
     if needed == math.inf:
-        raise Impossible(
-            f"{given.name}: no site can serve customer {names}; --unserved-cost allows that"
-        )
+        raise Impossible(f"{given.name}: no site can serve customer {names}")
     digits = 10.0 ** (5 - math.floor(math.log10(needed)))
     raise Impossible(
         f"{given.name}: no site is within {question.max_distance:g} of customer {names}. "
-        f"--max-distance {math.ceil(needed * digits) / digits:.10g} would reach everyone, "
-        "and --unserved-cost lets some go unserved"
+        f"--max-distance {math.ceil(needed * digits) / digits:.10g} would reach everyone"
     )

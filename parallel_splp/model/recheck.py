@@ -1,45 +1,88 @@
-"""Testing stated bounds on the input itself. Every result passes through here, as does `check`.
+"""Testing stated plans and bounds on the input itself. Results pass through here, as does `check`.
 
-Each test asks whether a claim holds, never whether it fails, so that NaN cannot pass.
+Each test asks whether a claim holds, never whether it fails, so that NaN cannot pass. What a file
+states can never widen a tolerance: those follow from the input and from recomputed costs alone.
 """
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from parallel_splp.model.answer import Answer
+from parallel_splp.model.claims import rounded_up
 from parallel_splp.model.definition import Definition
 from parallel_splp.support.arrays import Array
 
-# Of the terms that make up a bound: what adding millions of them in another order can change.
-SUMMING_ERROR = 1e-11
+# A sum of k floats is off by at most k times this share of their sizes. A bound has a term for each
+# customer and site, and a few operations more.
+EPSILON, OTHER_OPERATIONS = 2.0**-52, 16
+SUMMING_ERROR = 1e-11  # The most in practice, even for millions of terms.
+# Of the terms of a plan's cost. It is a thousandth of the gap that counts as closed, and as much as
+# the amounts of two flows may differ by and count as equal.
+NOISE = 1e-9
+
+
+class Proven(NamedTuple):
+    """What multipliers prove: the `value` of the bound's formula, but for a rounding `error`."""
+
+    value: float
+    error: float = 0.0
+
+    @property
+    def at_least(self) -> float:
+        """Huge multipliers have a huge error, and so only prove less."""
+        return self.value - self.error
+
+    def highest_claim(self, noise: float, whole: bool) -> float:
+        """The most that a result may state on the strength of this."""
+        if self.at_least == -math.inf:
+            return -math.inf
+        with_noise = self.at_least + max(noise, NOISE * abs(self.at_least))
+        return max(with_noise, rounded_up(self.at_least, 0.0, whole))
 
 
 def proven_bound(
     formula: Callable[[Definition, Array], float], instance: Definition, multipliers: Array
-) -> float:
+) -> Proven:
     """What the multipliers prove, which is nothing if one of them is not a finite number."""
     if instance.anywhere(not np.isfinite(multipliers).all()):
-        return -math.inf
-    bound = formula(instance, multipliers)
-    return bound if math.isfinite(bound) else -math.inf
+        return Proven(-math.inf)
+    value, size = formula(instance, multipliers), _size_of(instance, multipliers)
+    if not (math.isfinite(value) and math.isfinite(size)):
+        return Proven(-math.inf)
+    terms = instance.all_customers + instance.sites + OTHER_OPERATIONS
+    return Proven(value, min(EPSILON * terms, SUMMING_ERROR) * size)
 
 
-def rounding_noise(instance: Definition, cost: float, multipliers: Array) -> float:
-    """By how much two honest evaluations of a bound or a cost may differ."""
-    own = np.abs(multipliers[np.isfinite(multipliers)]).sum(keepdims=True)
-    return SUMMING_ERROR * float(
-        instance.add_up(own)[0] + (abs(cost) if math.isfinite(cost) else 0)
+def _size_of(instance: Definition, of_customers: Array) -> float:
+    with np.errstate(over="ignore"):
+        return float(instance.add_up(np.abs(of_customers).sum(keepdims=True))[0])
+
+
+def rounding_noise(instance: Definition, open_sites: Array, paid: Array) -> float:
+    """By how much two honest evaluations of a plan's cost, or of a bound near it, may differ.
+
+    What the customers have `paid` must be recomputed from the `instance`.
+    """
+    paid = paid[np.isfinite(paid)]
+    if instance.by_longest_distance:
+        return NOISE * float(np.abs(paid).max(initial=0))
+    return NOISE * (
+        _size_of(instance, paid) + float(np.abs(instance.fixed_costs[open_sites]).sum())
     )
 
 
 def bound_fault(root: float, bound: float, cost: float, proven: float, noise: float) -> str:
-    """What is wrong with a stated `root` bound and a stated `bound` in all; empty if nothing is."""
+    """What is wrong with a stated `root` bound and a stated `bound` in all; empty if nothing is.
+
+    `proven` is the highest root bound that may be stated.
+    """
     if not bound <= cost + noise:
         return f"a bound of {bound:.12g}, above its own cost"
-    if not root <= proven + noise:
-        return f"a bound of {root:.12g}, but its multipliers prove {proven:.12g}"
+    if not root <= proven:
+        return f"a bound of {root:.12g}, but its multipliers prove {proven:.8g}"
     return ""
 
 

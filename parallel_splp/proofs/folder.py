@@ -11,10 +11,12 @@ from typing import BinaryIO
 import numpy as np
 
 from parallel_splp.proofs.checker import HEADER, VERSION, Block
+from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import atomic_write, check_writable
 
 INDEX = "certificate.json"
+PARTS, RUN_MARK = "witness/parts", "witness/run"  # In a checkpoint.
 _PART = re.compile(r"part-\d+-\d+\.bin")
 
 
@@ -33,17 +35,30 @@ def encoded(block: Block, shift: int = 0) -> bytes:
     return HEADER.pack(crc, *fields) + data
 
 
-def check_folder(folder: Path, may_replace: bool) -> None:
+def check_folder(folder: Path, overwrite: bool, state: dict[str, Array]) -> None:
+    """A certificate that is there must be that of the resumed run, which has this `state`."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file, but --certificate names a folder")
-    if (folder / INDEX).exists() and not may_replace:
+    if (folder / INDEX).exists() and not (overwrite or _is_of_run(folder, state)):
         raise InputError(
-            f"{folder}: holds a certificate already; give another name, or --overwrite"
+            f"{folder}: holds a certificate already, of another run; give another name, or "
+            "--overwrite"
         )
     check_writable(folder / INDEX, True)
 
 
-def write_index(folder: Path, about: dict[str, object], parts: dict[str, int]) -> None:
+def _is_of_run(folder: Path, state: dict[str, Array]) -> bool:
+    try:
+        index = json.loads((folder / INDEX).read_bytes())
+        if "run" in index:
+            return RUN_MARK in state and index["run"] == bytes(state[RUN_MARK]).hex()
+        # Release 182c519 left no mark. Its run file names the same parts as its index.
+        return PARTS in state and index["parts"] == json.loads(state[PARTS].tobytes())[1]
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
+def write_index(folder: Path, about: dict[str, str], parts: dict[str, int]) -> None:
     index = {"format": "parallel_splp certificate", "format_version": VERSION}
     with atomic_write(folder / INDEX) as stream:
         stream.write(json.dumps(index | about | {"parts": parts}, indent=1).encode())

@@ -11,12 +11,13 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.proofs import folder as files
 from parallel_splp.proofs.checker import Block, Checker, Problem, Refused
+from parallel_splp.proofs.folder import PARTS
 from parallel_splp.proofs.problem import problem_of, root_of
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import OutputError
 from parallel_splp.support.notify import Notify
 
-PARTS, ODD_NODES, BOUND = "witness/parts", "witness/odd_nodes", "witness/bound"  # In a checkpoint.
+ODD_NODES, BOUND = "witness/odd_nodes", "witness/bound"  # In a checkpoint.
 
 
 class Verdict(NamedTuple):
@@ -31,13 +32,13 @@ class Witness:
         self,
         world: World,
         posed: OnRoot[Definition],
-        digest: str,
+        about: dict[str, str],
         folder: Path | None,
         verify: bool,
         notify: Notify,
     ) -> None:
-        """The `digest` names the instance and the question in the certificate."""
-        self._world, self._folder, self._notify, self._digest = world, folder, notify, digest
+        """`about` goes into the index, and names the instance, the question and the run."""
+        self._world, self._folder, self._notify, self._about = world, folder, notify, about
         self.root: Array = world.broadcast(root_of(posed) if posed else None)
         self._checker = (
             Checker(world.broadcast(problem_of(posed) if posed else None)) if verify else None
@@ -124,7 +125,7 @@ class Witness:
         parts = self._earlier | {name: length for name, length in own if length}
         if own:
             try:
-                files.write_index(self._folder, {"digest": self._digest}, parts)
+                files.write_index(self._folder, self._about, parts)
             except OutputError as error:
                 self._own_failure = str(error).rpartition(": ")[2]
         self.end_turn()

@@ -44,4 +44,10 @@ def migrated(state: dict[str, Array], version: int) -> dict[str, Array]:
     if len(course := state.get("relaxation/course", np.empty(0))) == _COURSE_WITHOUT_STIFFNESS:
         rounds = course[1]  # By which the stiffness fell, on this schedule.
         state["relaxation/course"] = np.append(course, max(0.3 * 0.85**rounds, 0.04))
+    if "islands/advice/prices" in state:  # Up to format 3, the last flows started from these.
+        state.setdefault("islands/best_prices", state["islands/advice/prices"][:, :-2])
+        # Only the islands of large maps kept a descent that was under way.
+        islands, sites = state["islands/in_core"].shape
+        state.setdefault("islands/unexamined", np.zeros((islands, sites), bool))
+        state.setdefault("islands/current", np.zeros((islands, -(-sites // 64)), np.uint64))
     return state

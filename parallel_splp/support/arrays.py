@@ -1,11 +1,12 @@
 """The one array annotation, since kernels take several element types, and helpers for arrays."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Record = TypeVar("Record", bound=Any)  # A named tuple.
 
 OUTLIER_FACTOR = 100  # Times the upper quartile. Towns and countryside differ by less than this.
 SAMPLE = 10_000  # Values that suffice for a quartile.
@@ -32,6 +33,20 @@ def lowest_places(values: Array, count: int) -> Array:
     tied = np.count_nonzero(equal, axis=1) > missing[:, 0]
     equal[tied] &= equal[tied].cumsum(axis=1) <= missing[tied]
     return np.nonzero(below | equal)[1].reshape(-1, count)
+
+
+def take_arrays(record: Record) -> tuple[Record, list[Array]]:
+    """A named tuple with None in place of its arrays, and those. They can then travel apart."""
+    fields: dict[str, Any] = record._asdict()
+    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+    return record._replace(**dict.fromkeys(arrays)), list(arrays.values())
+
+
+def put_arrays(record: Record, arrays: list[Array]) -> Record:
+    """The way back from `take_arrays`."""
+    empty = [name for name, value in record._asdict().items() if value is None]
+    filled: Record = record._replace(**dict(zip(empty, arrays, strict=True)))
+    return filled
 
 
 # Casts for indices in kernels. An unsigned one spares the test for counting from the end.

@@ -23,12 +23,12 @@ if numba_hooks.has("options"):
 
 def kernel(function: Function) -> Function:
     """Compile `function`, which Python calls, on first use and keep the machine code on disk."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)  # So that a thread can ring the alarm.
     if numba_hooks.has("cache"):
         compiled._cache = kernel_cache.KernelCache(function)  # noqa: SLF001
     elif kernel_cache.FOLDER:
         compiled = kernel_cache.with_numbas_own(
-            lambda: numba.njit(cache=True, **_OPTIONS)(function)
+            lambda: numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
         )
     return cast(Function, compiled)
 
@@ -76,11 +76,17 @@ class Loader(event.Listener):  # type: ignore[misc]
     """Times the loading and compiling of kernels, and passes on what the user should know."""
 
     def __init__(self, notify: Notify) -> None:
-        self.seconds = 0.0
+        self._seconds = 0.0
         self._notify = notify
         self._depth = 0
         self._began = 0.0
         self._held = contextlib.ExitStack()
+
+    @property
+    def seconds(self) -> float:
+        """With the compilation that is under way, if another thread asks."""
+        began = self._began
+        return self._seconds + (time.perf_counter() - began if began else 0.0)
 
     def on_start(self, event: event.Event) -> None:
         self._depth += 1
@@ -92,7 +98,8 @@ class Loader(event.Listener):  # type: ignore[misc]
     def on_end(self, event: event.Event) -> None:
         self._depth -= 1
         if self._depth == 0:
-            self.seconds += time.perf_counter() - self._began
+            self._seconds = self.seconds
+            self._began = 0.0
             self._held.close()
             for notices in (kernel_cache.troubles, numba_hooks.notices):
                 while notices and self._notify is not silent:

@@ -1,11 +1,13 @@
 """The worker that searches the tree. Every rank holds a stack, and idle ranks are given nodes."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from parallel_splp.engine.alarm import CutShort
 from parallel_splp.engine.checkpoint import Saved, State, Stored, stored
 from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.stopping import WORK_RATE, StopRules
@@ -15,7 +17,7 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.tree import balancing, checkpoint
 from parallel_splp.tree.node_solver import Cutoffs, NodeSolver
 from parallel_splp.tree.ranking import Ranking
-from parallel_splp.tree.stack import UNDECIDED
+from parallel_splp.tree.stack import LEAF, UNDECIDED
 
 SHORTEST_TURN, LONGEST_TURN = 1_000_000, 50_000_000  # In the tree's units: about 20 ms at most.
 # The tree begins when the islands have done this much work or this many generations, by when they
@@ -62,10 +64,18 @@ class TreeWorker(Worker):
     def turn(self) -> Turn:
         return Turn.TAKE if self._state.due else Turn.PASS
 
-    @property
-    def costs_all_plans(self) -> bool:
-        """Whether no plan that may be of use was too far off to be costed exactly."""
-        return self._state.floor >= self._incumbent.to_beat
+    def others_bound(self) -> float:
+        """In the user's terms: no plan that is missing from the list of alternatives costs less.
+
+        It is infinite if the tree has met every plan, and the list has had room for all.
+        """
+        scale, progress = self._incumbent.scale, self._progress
+        if self._state.floor < self._incumbent.to_beat:  # Some plan could not be costed exactly.
+            return -math.inf
+        had_room = progress.last_alternative == WORST
+        if progress.finished and had_room and scale.covers_all_plans:
+            return math.inf
+        return scale.lower_bound(progress.bound, in_floats=False)
 
     def load_kernels(self) -> None:
         if self._context.strategy.tree:
@@ -78,17 +88,28 @@ class TreeWorker(Worker):
         tally = solver.stack.tally
         depth = tally.depth
         tally.nodes = tally.work = 0
-        if state.branching or self._context.world.rank == 0:
-            self._try_neighbours()
-        while tally.depth and tally.work < state.turn:
-            if (plan := solver.explore(self._cutoffs(), state.turn)) is not None:
-                self._offer(plan)
-            if not state.branching and tally.outcome == UNDECIDED:
-                break
+        with contextlib.suppress(CutShort):
+            if state.branching or self._context.world.rank == 0:
+                self._try_neighbours()
+            self._explore()
         solver.pass_on_records()
         if not state.branching:
             solver.end_turn_at_root()
         self._growth = tally.depth - depth
+
+    def _explore(self) -> None:
+        state, tally = self._state, self._solver.stack.tally
+        while tally.depth and tally.work < state.turn:
+            try:
+                if (plan := self._solver.explore(self._cutoffs(), state.turn)) is not None:
+                    self._offer(plan)
+            except CutShort:
+                if tally.outcome == LEAF:  # It has no cost yet, so it goes back on the stack.
+                    tally.depth += 1
+                    tally.nodes -= 1
+                raise
+            if not state.branching and tally.outcome == UNDECIDED:
+                break
 
     def _cutoffs(self) -> Cutoffs:
         incumbent = self._incumbent

@@ -6,6 +6,7 @@ from parallel_splp.engine.formulation import Formulation, Presolved, Search, Sol
 from parallel_splp.engine.strategy import Bounding
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.model.answer import Answer
+from parallel_splp.model.claims import NoPlan
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.plan import Plan
@@ -44,7 +45,7 @@ class Uncapacitated(Formulation):
     def rough_solution(self, posed: Definition) -> Solution:
         return without_a_search(posed, quick_plan(posed))
 
-    def cost(self, posed: Definition, is_open: Array) -> float:
+    def cost(self, posed: Definition, is_open: Array, pool: WorkerPool) -> float:
         return posed.cost(is_open)
 
     def lower_bound(self, posed: Definition, multipliers: Array) -> float:
@@ -56,5 +57,5 @@ class Uncapacitated(Formulation):
         posed: Definition,
         answer: Answer,
         solve: Callable[[Definition, Parameters], Answer],
-    ) -> Plan:
-        return diagnosis.plan_or_advice(given, posed, answer, solve)
+    ) -> Plan | NoPlan:
+        return diagnosis.plan_or_finding(given, posed, answer, solve)

@@ -123,9 +123,7 @@ class ListSearch(Search):
         posed, postsolve = self._root.posed, self._root.postsolve
         lists, scale = self._prepared.lists, self._prepared.scale
         multipliers, root_bound = self._root_bound(state)
-        others_bound = -math.inf
-        if postsolve.keeps_all_pairs and self._tree.costs_all_plans:
-            others_bound = scale.lower_bound(self.context.tree.bound, in_floats=False)
+        others_bound = self._tree.others_bound() if postsolve.keeps_all_pairs else -math.inf
         return Solution(
             plan=postsolve.plan(
                 posed, unpack(best_of_all(state, "best_genome"), self.island.sites)

@@ -184,7 +184,7 @@ def facts(result: Answer) -> list[tuple[str, str]]:
         share = "" if done == 1 else f", about {done:.1%} of the tree"
         nodes = f"{result.nodes:,} node{'s' * (result.nodes > 1)}"
         lines.append(("Tree", f"{nodes}{share}; root bound {written(result.root_bound)}"))
-    if result.parameters.get("verify"):
+    if result.verified or result.parameters.get("verify"):
         said = "yes, the checker has confirmed the whole bound" if result.verified else "no"
         lines.append(("Verified", said))
     if result.status == "feasible" and not result.parameters.get("prove"):

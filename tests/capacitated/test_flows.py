@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from planted import planted
 from scipy import sparse
 from scipy.optimize import linprog
 from support import CASES
@@ -11,10 +12,13 @@ from support import CASES
 from parallel_splp.capacitated import knapsack, whole_knapsack
 from parallel_splp.capacitated.amounts import whole_amounts
 from parallel_splp.capacitated.bounds import choice
+from parallel_splp.capacitated.flows import paths
 from parallel_splp.capacitated.flows.transport import Transport
 from parallel_splp.capacitated.network import build_network
+from parallel_splp.instance import definition_of
 from parallel_splp.model.costs import Matrix
 from parallel_splp.model.definition import Definition, Delivery, Places
+from parallel_splp.model.question import Question, pose
 from parallel_splp.support.jit import kernel
 
 fill, pack_whole = kernel(knapsack.fill.py_func), kernel(whole_knapsack.pack_whole.py_func)
@@ -145,3 +149,22 @@ def test_flows_from_any_prices_cost_what_the_linear_program_does():
                 assert worth[site] == pytest.approx(best - more, abs=1e-6), seed
             assert not transport.solve(is_open, limit=solved.cost - 1e-3).feasible, seed
     assert feasible > CASES / 3
+
+
+def test_the_simplex_method_agrees_with_shortest_paths():
+    by_simplex = kernel(paths._by_simplex.py_func)
+    for seed in range(CASES // 4):
+        case, rng = planted(seed, False), np.random.default_rng(seed)
+        asked = Question(capacitated=True, unserved_cost=[None, 30.0][seed % 2])
+        posed = pose(definition_of(case.instance), asked)
+        network = build_network(posed, whole_amounts(posed), posed.costs.rows(), np.inf)[0]
+        is_open, transport = rng.random(posed.sites) < rng.choice([0.7, 1]), Transport(network)
+        cost, feasible = Transport(network).solve(is_open)
+        prices = rng.random(posed.sites) * network.unit[0]
+        by_simplex(network, transport.flows, is_open, prices)
+        arcs, amounts = transport.used_arcs()
+        assert (np.bincount(network.customer[arcs], amounts) == network.demand).all(), seed
+        assert (np.bincount(network.site[arcs], amounts, posed.sites + 1) <= network.capacity).all()
+        found = network.fixed[:-1][is_open].sum() + amounts @ network.unit[arcs]
+        assert found == pytest.approx(cost, rel=1e-9), seed
+        assert not feasible or transport.proven_cost() == pytest.approx(cost, rel=1e-6), seed

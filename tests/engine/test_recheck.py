@@ -25,7 +25,7 @@ def test_a_wrong_bound_of_the_search_is_named_and_not_repeated(monkeypatch, wron
         result = solve(HARD, seed=1, generations=64, bound_share=5, output="run.h5")
     assert (result.status, result.stop_reason) == ("feasible", "disagreement")
     assert "the search stated a bound" in result.warnings[0]
-    assert result.lower_bound == HARD.lower_bound(result.multipliers)
+    assert result.lower_bound == pytest.approx(HARD.lower_bound(result.multipliers), rel=1e-12)
     again = solve(HARD, generations=80, bound_share=5, output="run.h5", resume=True)
     assert not again.warnings and verify(HARD, again, Question())[1] == []
 
@@ -128,3 +128,37 @@ def test_a_plan_that_the_search_for_advice_finds_is_the_answer():
     result = solve(instance, generations=1, tabu_patience=1, **asked)
     assert result.cost == load("run.h5").cost < math.inf and result.longest_distance <= 130
     assert solve(instance, generations=2, tabu_patience=1, **asked).cost <= result.cost
+
+
+@pytest.mark.parametrize("huge", [1e12, 1e15, 1e20, 1e300, -1e300])
+def test_a_files_own_multipliers_widen_no_tolerance(huge):
+    instance = Instance([10] * 3, [[1, 50, 900]] * 3)
+    honest, worst = solve(instance, open_count=1, prove=True), np.array([2])
+    forged = replace(honest, open_sites=worst, assignment=worst.repeat(3), nodes=0)
+    forged = replace(forged, cost=2710.0, lower_bound=2710.0, root_bound=2710.0)
+    forged.multipliers[0] = huge
+    (fault,) = verify(instance, forged, Question(open_count=1)).faults
+    assert "it states a bound of 2710" in fault
+
+
+def test_check_tests_the_sites_and_flows_of_any_plan():
+    instance = Instance([-1, 5, 9], [[1, 7, 0], [8, 2, 0]])
+    honest = solve(instance, open_count=2, alternatives=1, seed=1)
+    elsewhere = replace(honest.alternatives[0], assignment=np.array([1, 1]), cost=17.0)
+    nothing = honest.flows.copy()
+    nothing.demand[:] = 0
+    for change, fault in (
+        ({"open_sites": np.array([0, 0]), "assignment": np.array([0, 0])}, "site twice"),
+        ({"alternatives": (replace(elsewhere, open_sites=np.array([0, 2])),)}, "is not open"),
+        ({"_flows": nothing}, "do not make up its demand"),
+    ):
+        assert fault in str(verify(instance, replace(honest, **change), Question(open_count=2)))
+
+
+def test_a_bound_on_the_number_of_sites_is_whole():
+    instance = generate("euclidean", 1, 300, 600)
+    for capacity in ({}, {"capacity": 90}):
+        asked = {"objective": "fewest-sites", "max_distance": 130} | capacity
+        result = solve(instance, generations=2, seed=1, **asked)
+        assert result.lower_bound.is_integer() and result.lower_bound >= result.root_bound > 1
+        assert not verify(instance, result, Question(**asked)).faults

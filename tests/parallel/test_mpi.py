@@ -149,7 +149,7 @@ main()
 print([key for key, count in calls.items() if count > 200], file=sys.stderr)
 """
     options = "--preset", "paper", "--generations", 3000, "--migration-interval", 1, "--quiet"
-    assert script(code, hard, *options, ranks=2).stderr.count("[('maximum', 14)]") == 2
+    assert script(code, hard, *options, ranks=2).stderr.count("[('maximum', 15)]") == 2
 
 
 @pytest.mark.slow

@@ -176,3 +176,23 @@ def test_a_proof_is_recorded_through_a_kill_and_on_other_numbers_of_ranks():
     assert "starts again" not in done.stderr and answer(done)["verified"]
     checked = answer(cli("check", "x.h5", "run.h5", "--certificate", "proof", "--json", ranks=3))
     assert checked["not_checked"] == [] and checked["lower_bound"] == answer(done)["cost"]
+
+
+def test_another_runs_certificate_is_never_replaced_by_a_resume():
+    instance = generate("kg-b", 1, 40)
+    solve(instance, seed=1, prove=True, output="old.h5", certificate="old")
+    solve(instance, seed=1, prove=True, output="twin.h5", certificate="twin")
+    before = {path: path.read_bytes() for path in Path("old").iterdir()}
+    for output in ("new.h5", "twin.h5"):
+        with pytest.raises(InputError, match="old: holds a certificate already, of another run"):
+            solve(instance, seed=1, prove=True, output=output, resume=True, certificate="old")
+    assert {path: path.read_bytes() for path in Path("old").iterdir()} == before
+    assert solve(instance, prove=True, output="old.h5", resume=True, certificate="old").nodes
+
+
+@pytest.mark.parametrize("limits", [{}, {"gap": "off", "generations": 500}])
+def test_a_plain_resume_keeps_verified(limits):
+    instance = generate("kg-b", 1, 40)
+    assert solve(instance, seed=1, prove=True, verify=True, output="run.h5").verified
+    assert solve(instance, output="run.h5", resume=True, **limits).verified
+    assert load("run.h5").verified

@@ -28,7 +28,7 @@ from parallel_splp.capacitated.knapsack import (
     padded_length,
     share_of,
 )
-from parallel_splp.capacitated.network import Network
+from parallel_splp.capacitated.network import LARGE_FROM, Network
 from parallel_splp.capacitated.whole_knapsack import Packer, new_packer, pack_whole
 from parallel_splp.support.arrays import Array, signed, unsigned
 from parallel_splp.support.bits import ONE
@@ -48,6 +48,7 @@ LISTING_WORK, ARC_WORK, SITE_WORK, CUSTOMER_WORK, PACKING_WORK = 8, 4, 100, 4, 1
 # what it earns. For the others the continuous one is as good a bound, and quicker.
 NEARLY_CHOSEN = 0.03
 THOROUGH_STEPS = 100_000  # With this many steps for a knapsack, or more, every site's is solved.
+RECHECK_STEPS = 20 * THOROUGH_STEPS  # So that the recheck proves no less than any search has.
 
 
 class Summary:
@@ -239,6 +240,8 @@ def evaluate(
         worth = prices[-2] * network.capacity[site] + prices[-1]
         if status[site] == OPEN or most_steps >= THOROUGH_STEPS:
             worth = np.inf
+        if len(network.demand) >= LARGE_FROM and most_steps < RECHECK_STEPS:
+            worth = -np.inf  # Among so many customers, a 0-1 knapsack takes long and adds little.
         terms, spent = _price_site(network, relaxation, site, prices, worth, most_steps)
         size += terms
         work += spent

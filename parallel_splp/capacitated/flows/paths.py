@@ -7,6 +7,7 @@ customer would pay there with the prices, which is never negative.
 import numpy as np
 
 from parallel_splp.capacitated.flows.batches import COLUMN_WORK, lower_price, raise_price
+from parallel_splp.capacitated.flows.simplex import SPARE, optimise, potential_of
 from parallel_splp.capacitated.flows.state import (
     NO_ARC,
     FlowState,
@@ -31,6 +32,9 @@ from parallel_splp.support.jit import helper, inline
 # balance, one change of its price does more. Set on the clustered maps.
 BATCH_FROM = 2.0
 BATCHES_A_SITE = 30  # At most, since full sites can pass their excess round for ever.
+# Paths may take this many times the work of one pass over the customers, and this much in any case
+# (about 2 ms), before the simplex method takes over. Set on `benchmarks/limits.py` and i300.
+PATHS_FIRST, PATHS_AT_LEAST = 30, 1_000_000
 PATH_WORK = 40  # Counted work for a path, beside one for each arc that it looks at.
 
 
@@ -206,7 +210,10 @@ def _move_along(
 
 @helper
 def balance(network: Network, flows: FlowState, limit: float) -> bool:
-    """The sites that wait. Gives up and returns False once the cost must pass the `limit`."""
+    """The sites that wait. Gives up and returns False once the cost must pass the `limit`.
+
+    It also gives up when the alarm rings, or at `cursors.until`. Some site is then still waiting.
+    """
     batches = BATCHES_A_SITE * int(flows.totals.count)
     while flows.cursors.waiting:
         site = dequeue(flows)
@@ -215,6 +222,9 @@ def balance(network: Network, flows: FlowState, limit: float) -> bool:
             least, most = allowed_loads(network, flows, site)
             load = flows.load[site]
             imbalance = load - min(max(load, least), most)
+            if network.alarm[0] or 0 < flows.cursors.until < flows.cursors.work:
+                enqueue(flows, site)
+                return False
             if imbalance == 0:
                 break
             allowance = limit - dual_value(flows)
@@ -243,11 +253,8 @@ def balance_since(network: Network, flows: FlowState, entry: int, limit: float) 
 
 
 @helper
-def start_afresh(network: Network, flows: FlowState, is_open: Array, prices: Array) -> None:
-    """Send each customer to its cheapest site at these `prices`. `balance` then solves the problem.
-
-    Nothing of the earlier state is left, so the outcome depends on the arguments alone.
-    """
+def _reset(network: Network, flows: FlowState, is_open: Array, prices: Array) -> None:
+    """Open these sites at these prices, with no flows yet. All of them wait to be balanced."""
     totals, cursors, outside = flows.totals, flows.cursors, len(network.fixed) - 1
     totals.cost = totals.slackness = totals.capacity = totals.count = 0.0
     cursors.logged = -1
@@ -264,9 +271,55 @@ def start_afresh(network: Network, flows: FlowState, is_open: Array, prices: Arr
             lowest = -network.penalty if network.min_load[site] > 0 else 0.0
             set_price(network, flows, site, max(prices[site], lowest))
             enqueue(flows, site)
+
+
+@helper
+def _serve_the_rest(network: Network, flows: FlowState, below: float) -> None:
+    """Send each customer whose demand is `below` this to its cheapest site at the prices."""
     for customer in range(len(network.demand)):
-        arc = cheapest_arc(network, flows, customer, outside)[0]
-        set_amount(network, flows, arc, network.demand[customer])
+        if network.demand[customer] < below:
+            arc = cheapest_arc(network, flows, customer, len(network.fixed) - 1)[0]
+            set_amount(network, flows, arc, network.demand[customer])
+
+
+@helper
+def _by_simplex(network: Network, flows: FlowState, is_open: Array, prices: Array) -> None:
+    """Take over its prices, and its flows unless they are not optimal and there is time left."""
+    basis = flows.basis
+    is_optimal = optimise(network, basis, is_open, prices)
+    for site in range(len(is_open)):
+        potential_of(network, basis, site)
+    flows.cursors.work += basis.counters.work
+    _reset(network, flows, is_open, basis.potential)
+    if not (is_optimal or network.alarm[0]):
+        _serve_the_rest(network, flows, np.inf)
+        return
+    for node in range(len(basis.arc)):
+        if basis.arc[node] != SPARE and basis.amount[node] > 0:
+            set_amount(network, flows, basis.arc[node], basis.amount[node])
+    _serve_the_rest(network, flows, 1.0)
+
+
+@helper
+def solve_afresh(
+    network: Network, flows: FlowState, is_open: Array, prices: Array, limit: float
+) -> bool:
+    """Balance the flows of these sites from these `prices`; the outcome is that of `balance`.
+
+    Nothing of the earlier state is left, so the outcome depends on the arguments alone.
+    """
+    cursors, began = flows.cursors, flows.cursors.work
+    _reset(network, flows, is_open, prices)
+    _serve_the_rest(network, flows, np.inf)
+    if not network.has_min_loads:
+        cursors.until = cursors.work + PATHS_FIRST * (cursors.work - began) + PATHS_AT_LEAST
+    balanced = balance(network, flows, limit)
+    takes_long = 0 < cursors.until < cursors.work
+    cursors.until = 0
+    if balanced or not takes_long:
+        return balanced
+    _by_simplex(network, flows, is_open, prices)
+    return balance(network, flows, limit)
 
 
 @helper

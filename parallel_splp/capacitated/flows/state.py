@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.capacitated.flows.simplex import Basis, new_basis
 from parallel_splp.capacitated.knapsack import padded_length
 from parallel_splp.capacitated.network import Network
 from parallel_splp.support.arrays import Array
@@ -31,6 +32,7 @@ class Cursors:
     logged: int  # Entries in the journal, or -1 while none is kept.
     first: int  # Of the sites that wait to be balanced, like the next.
     waiting: int
+    until: int  # The work at which `balance` gives up; 0 for never.
     stranded: int  # Arcs with flow that cost the penalty.
     work: int
 
@@ -57,6 +59,7 @@ class FlowState(NamedTuple):
     gain: Array  # and for one site's knapsack.
     size: Array
     arcs: Array
+    basis: Basis
 
 
 def new_flows(network: Network) -> FlowState:
@@ -84,6 +87,7 @@ def new_flows(network: Network) -> FlowState:
         gain=np.empty(items),
         size=np.empty(items),
         arcs=np.empty(items, np.int32),
+        basis=new_basis(network),
     )
     flows.cursors.logged = -1
     return flows
@@ -267,9 +271,9 @@ def cheapest_arc(
 
 @helper
 def is_feasible(network: Network, flows: FlowState) -> bool:
-    """Of flows that are in balance."""
+    """Of flows that `balance` has finished, or has left because the alarm rang."""
     if network.has_min_loads:
         for site in range(len(network.fixed)):
             if flows.is_open[site] and flows.load[site] < network.min_load[site]:
                 return False
-    return not flows.cursors.stranded
+    return not (flows.cursors.stranded or flows.cursors.waiting)

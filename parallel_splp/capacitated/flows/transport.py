@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.capacitated.flows.paths import balance, settled_cost, start_afresh
+from parallel_splp.capacitated.flows.paths import balance, settled_cost, solve_afresh
 from parallel_splp.capacitated.flows.state import (
     FlowState,
     dual_value,
@@ -16,6 +16,7 @@ from parallel_splp.capacitated.flows.state import (
     undo,
 )
 from parallel_splp.capacitated.network import Network
+from parallel_splp.engine.alarm import CutShort
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import kernel
 
@@ -32,10 +33,16 @@ class Transport:
         self.network, self.flows = network, new_flows(network)
 
     def solve(self, is_open: Array, prices: Array | None = None, limit: float = np.inf) -> Solved:
-        """Good `prices` only make it quicker. It gives up once the cost must pass the `limit`."""
+        """Good `prices` only make it quicker. It gives up once the cost must pass the `limit`.
+
+        If the alarm rings, it raises `CutShort`, and leaves flows that may overload some sites.
+        """
         self.flows.cursors.work = 0
         prices = np.zeros(len(is_open)) if prices is None else prices
-        return Solved(*_solve(self.network, self.flows, is_open, prices, limit))
+        solved = Solved(*_solve(self.network, self.flows, is_open, prices, limit))
+        if self.network.alarm[0] and self.flows.cursors.waiting:
+            raise CutShort
+        return solved
 
     def used_arcs(self) -> tuple[Array, Array]:
         """The arcs with flow, in their order, and their amounts."""
@@ -70,8 +77,7 @@ class Transport:
 def _solve(
     network: Network, flows: FlowState, is_open: Array, prices: Array, limit: float
 ) -> tuple[float, bool]:
-    start_afresh(network, flows, is_open, prices)
-    if not balance(network, flows, limit):
+    if not solve_afresh(network, flows, is_open, prices, limit):
         return max(dual_value(flows), limit), False
     return settled_cost(network, flows), is_feasible(network, flows)
 

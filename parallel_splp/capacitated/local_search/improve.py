@@ -65,7 +65,7 @@ def _descend_and_pack(problem: Problem) -> tuple[float, bool]:
         packed = pack(network, packing, is_open, flows.price if flows_fit else search.prices, work)
         if packed < np.inf:
             return packed, True
-        if not flows_fit:
+        if not flows_fit or network.alarm[0]:
             break
         reserve = 2 * reserve + usual
     return cost, False
@@ -102,7 +102,7 @@ def improve_further(problem: Problem, genome: Array) -> tuple[int, int]:
     return _finish(problem, genome)
 
 
-def first_plan(network: Network, advice: Advice) -> Assigned:
+def first_descent(network: Network, advice: Advice) -> Assigned:
     """One descent from the sites that the bound likes, before there are units to count in.
 
     On a large network it is a plan for the pools, without arcs.

@@ -292,7 +292,7 @@ def pack(
             for customer in range(len(packing.best)):
                 packing.best[customer] = packing.option_arc[customer, packing.chosen[customer]]
         tally.work += 20 + len(opened)
-        if tally.work >= until:
+        if tally.work >= until or network.alarm[0]:
             break
         for site in range(sites + 1 if feasible or short else 0):
             if packing.head[site] != NOBODY:

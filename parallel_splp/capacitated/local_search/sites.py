@@ -10,7 +10,7 @@ import numpy as np
 
 from parallel_splp.capacitated.bounds.root import Advice
 from parallel_splp.capacitated.flows.batches import appraise, close_site, lower_price
-from parallel_splp.capacitated.flows.paths import balance, balance_since, settled_cost, start_afresh
+from parallel_splp.capacitated.flows.paths import balance_since, settled_cost, solve_afresh
 from parallel_splp.capacitated.flows.state import (
     NO_ARC,
     FlowState,
@@ -36,6 +36,9 @@ LEAST_GAIN = 1e-10  # Of the cost. What is less counts as rounding.
 # A plan costs more than the root's multipliers prove of its sites. A move is tried if it adds at
 # most this share of that difference to the reduced costs.
 LEEWAY = 0.3
+# While a plan lacks capacity under a count, a unit of it earns a bonus that grows by this factor.
+# It runs between these shares of what a unit of demand pays. Then capacity alone decides.
+BONUS_GROWTH, FIRST_BONUS, LAST_BONUS, BY_CAPACITY_ALONE = 1.5, 1e-4, 10.0, 1e200
 
 
 class SiteSearch(NamedTuple):
@@ -77,18 +80,40 @@ def new_site_search(network: Network, advice: Advice) -> SiteSearch:
 
 
 @inline
-def _likeliest(search: SiteSearch, is_open: bool, by_capacity: bool) -> int:
-    """The open site that the bound likes least, or the closed one that it likes best; or -1."""
-    network, best, lowest = search.network, -1, np.inf
+def _likeliest(search: SiteSearch, is_open: bool, bonus: float) -> tuple[int, float]:
+    """The open site that the bound likes least, or the closed one that it likes best; or -1.
+
+    Also returns its excess, less a `bonus` for each unit of capacity.
+    """
+    network, sign = search.network, -1.0 if is_open else 1.0
+    best, lowest = -1, np.inf
     for site in range(len(search.is_open)):
         if network.status[site] == FREE and search.is_open[site] == is_open:
             excess = search.excess[site] * (0.5 + uniform(search.rng))
-            score = -network.capacity[site] if by_capacity else excess
-            score = -score if is_open else score
+            score = sign * (excess - bonus * network.capacity[site])
             if score < lowest or best < 0:
                 best, lowest = site, score
     search.flows.cursors.work += 2 * len(search.is_open)
-    return best
+    return best, sign * lowest
+
+
+@inline
+def _swap_for_capacity(search: SiteSearch, missing: float) -> None:
+    """Swap sites for larger ones, those first that the bound minds least for what they add."""
+    capacity = search.network.capacity
+    bonus = FIRST_BONUS * (abs(search.paid) + 1e-100) / search.needed
+    while missing > 0 and bonus < np.inf:
+        small, its_excess = _likeliest(search, True, bonus)
+        large, other_excess = _likeliest(search, False, bonus)
+        if min(small, large) < 0:
+            return
+        if capacity[large] > capacity[small] and other_excess < its_excess:
+            search.is_open[small], search.is_open[large] = False, True
+            missing -= capacity[large] - capacity[small]
+        elif bonus > LAST_BONUS * abs(search.paid) / search.needed:
+            bonus = np.inf if bonus >= BY_CAPACITY_ALONE else BY_CAPACITY_ALONE
+        else:
+            bonus *= BONUS_GROWTH
 
 
 @helper
@@ -102,18 +127,14 @@ def repair(search: SiteSearch) -> None:
         count += is_open[site]
         capacity += is_open[site] * network.capacity[site]
     while count > most or count < fewest or (capacity < search.needed and count < most):
-        site = _likeliest(search, count > most, False)
+        site = _likeliest(search, count > most, 0.0)[0]
         if site < 0:
             return
         sign = -1 if is_open[site] else 1
         is_open[site] = not is_open[site]
         count, capacity = count + sign, capacity + sign * network.capacity[site]
-    while capacity < search.needed:
-        small, large = _likeliest(search, True, True), _likeliest(search, False, True)
-        if min(small, large) < 0 or network.capacity[large] <= network.capacity[small]:
-            return
-        is_open[small], is_open[large] = False, True
-        capacity += network.capacity[large] - network.capacity[small]
+    if capacity < search.needed:
+        _swap_for_capacity(search, search.needed - capacity)
 
 
 @inline
@@ -226,12 +247,14 @@ def descend(search: SiteSearch, most_work: int) -> float:
     Returns the cost, with the penalties.
     """
     network, flows, sites = search.network, search.flows, len(search.is_open)
-    start_afresh(network, flows, search.is_open, search.prices)
-    balance(network, flows, np.inf)
+    if not solve_afresh(
+        network, flows, search.is_open, search.prices, np.inf
+    ):  # The alarm has rung.
+        return np.inf
     settled_cost(network, flows)
     until, site, passed = flows.cursors.work + most_work, below(search.rng, sites), 0
     leeway = _leeway(search)
-    while passed < sites and flows.cursors.work < until:
+    while passed < sites and flows.cursors.work < until and not network.alarm[0]:
         site, passed = (site + 1) % sites, passed + 1
         if search.unexamined[site]:
             search.unexamined[site], passed = False, 0

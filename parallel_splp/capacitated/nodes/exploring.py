@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.capacitated.bounds.lagrangian import Relaxation
-from parallel_splp.capacitated.flows.paths import balance, settled_cost, start_afresh
+from parallel_splp.capacitated.flows.paths import settled_cost, solve_afresh
 from parallel_splp.capacitated.flows.state import NO_ARC, FlowState, is_feasible
 from parallel_splp.capacitated.local_search.packing import Packing, pack, round_flows
-from parallel_splp.capacitated.network import Network
+from parallel_splp.capacitated.network import LARGE_FROM, Network
 from parallel_splp.capacitated.nodes.branching import branch_on_arc, branch_on_site, likeliest_arcs
 from parallel_splp.capacitated.nodes.recording import note_prices
 from parallel_splp.capacitated.nodes.state import Effort, Metric, Nodes, put_best_on_top
 from parallel_splp.capacitated.nodes.volume import bound_node
-from parallel_splp.capacitated.pooling import LARGE_FROM
 from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.proofs.journal import (
     Journal,
@@ -48,10 +47,9 @@ class Limits(NamedTuple):
 def _solve_flows(network: Network, space: Workspace, prices: Array, limit: float) -> bool:
     """Whether the sites of `space.is_open` can serve split demand within the `limit`."""
     flows = space.flows
-    start_afresh(network, flows, space.is_open, prices)
-    if not (balance(network, flows, limit) and is_feasible(network, flows)):
+    if not solve_afresh(network, flows, space.is_open, prices, limit):
         return False
-    return settled_cost(network, flows) <= limit
+    return is_feasible(network, flows) and settled_cost(network, flows) <= limit
 
 
 @helper

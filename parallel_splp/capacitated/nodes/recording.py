@@ -6,7 +6,7 @@ import numpy as np
 
 from parallel_splp.capacitated.flows.transport import Transport
 from parallel_splp.capacitated.network import Network
-from parallel_splp.proofs.checker import Block, has_multipliers
+from parallel_splp.proofs.checker import FIXED_COST_BITS, Block, has_multipliers
 from parallel_splp.proofs.journal import Journal, is_recording, new_journal, note_bound
 from parallel_splp.proofs.witness import Witness
 from parallel_splp.support.arrays import Array
@@ -44,11 +44,13 @@ class FlowRecorder:
         self._per_unit, self._typical_cost = per_unit, typical_cost
         self._transport = Transport(network)
 
-    def pass_on(self, journal: Journal) -> None:
+    def pass_on(self, journal: Journal, cutoff: float) -> None:
+        """Its records may have to prove as much as the `cutoff`."""
         if count := int(journal.filled[0]):
             journal.filled[0], sites = 0, journal.sites[:count]
             rows = journal.multipliers[:count][has_multipliers(sites)]
-            self._pass_on(sites, *np.split(rows, [len(self._network.demand)], axis=1))
+            multipliers, prices = np.split(rows, [len(self._network.demand)], axis=1)
+            self._pass_on(sites, multipliers, prices, cutoff)
 
     def note_leaf(self, status: Array, prices: Array) -> None:
         """Its multipliers and prices are the duals of its flows."""
@@ -57,15 +59,21 @@ class FlowRecorder:
         prices = np.append(np.where(is_open, self._transport.flows.price[:-1], 0), 0)
         offers = network.unit + np.where(np.append(is_open, True), prices, np.inf)[network.site]
         multipliers = np.minimum(np.minimum.reduceat(offers, network.start[:-1]), network.horizon)
-        self._pass_on(status[None], multipliers[None], prices[None])
+        fixed_costs = np.abs(network.fixed[:-1][is_open]).sum()
+        self._pass_on(status[None], multipliers[None], prices[None], fixed_costs)
 
-    def _pass_on(self, sites: Array, multipliers: Array, prices: Array) -> None:
-        """A site that pays for being open stays free, since the checker chooses it anyway."""
+    def _pass_on(self, sites: Array, multipliers: Array, prices: Array, fixed_costs: float) -> None:
+        """In units so coarse that the checker lowers none of the `fixed_costs` that are needed.
+
+        A site that pays for being open stays free, since the checker chooses it anyway.
+        """
         network = self._network
         sites = np.where(network.status[:-1] == FREE, sites, self._witness.root).astype(np.uint8)
         paid, prices = multipliers * network.demand, np.maximum(prices, 0)
         sizes = paid.sum(axis=1) + prices.max(axis=1) * network.demand.sum()
-        exponent = UNIT_BITS - math.frexp(sizes.max(initial=self._typical_cost))[1]
+        largest = sizes.max(initial=self._typical_cost) + fixed_costs
+        bits = min(UNIT_BITS, FIXED_COST_BITS - sites.shape[1].bit_length())
+        exponent = bits - math.frexp(largest)[1]
         per_cost = math.ldexp(1, exponent // SCALE_STEP * SCALE_STEP)
         whole = (paid * per_cost).astype(np.int64)
         self._witness.take(Block(per_cost, 1, sites, whole, prices * (per_cost * self._per_unit)))

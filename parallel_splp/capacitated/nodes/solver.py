@@ -13,6 +13,7 @@ from parallel_splp.capacitated.nodes.explorer import Explorer
 from parallel_splp.capacitated.nodes.exploring import Limits
 from parallel_splp.capacitated.nodes.recording import MARGIN, FlowRecorder
 from parallel_splp.capacitated.presolve import Prepared
+from parallel_splp.engine.alarm import NEVER
 from parallel_splp.engine.checkpoint import Saved, State
 from parallel_splp.engine.strategy import Heuristic
 from parallel_splp.engine.worker import Context
@@ -38,8 +39,14 @@ class FlowNodeSolver(NodeSolver):
         self._network, self._units = prepared.network, prepared.units
         self._explorer = Explorer(prepared.network, prepared.metric, bool(context.witness))
         self.recorder: FlowRecorder | None = None
+        self._for_costing = prepared
+        if context.witness:  # A leaf that has its record cannot go back on the stack.
+            self._for_costing = prepared._replace(
+                network=prepared.network._replace(alarm=NEVER.flag)
+            )
         self.stack = self._explorer.stack
         self._at_root = True
+        self._latest_cutoff = 0.0  # In the network's terms, above the cheapest that a plan can be.
         if prepared.network.single_source:  # Whose larger cases are decided by the search.
             self.stalled_share = 1.0
         self._on_arcs = prepared.network.single_source and not context.parameters.alternatives
@@ -47,7 +54,7 @@ class FlowNodeSolver(NodeSolver):
 
     @property
     def islands_share(self) -> float:
-        if self._context.strategy.heuristic is Heuristic.DESCENT:
+        if self._context.strategy.heuristic is Heuristic.DESCENT or self._prepared.is_crowded:
             return 1.0 if self._at_root else LARGE_MAP_SHARE
         return 1.0 if self._network.single_source else SPLIT_SHARE
 
@@ -58,6 +65,7 @@ class FlowNodeSolver(NodeSolver):
 
     def explore(self, cutoffs: Cutoffs, until: int) -> Array | None:
         limits = Limits(self._limit(cutoffs.listed), self._limit(cutoffs.best), self._on_arcs)
+        self._latest_cutoff = limits.usual + self._units.reward
         found = self._explorer.explore(limits, until, self._at_root)
         self.pass_on_records()
         if not found:
@@ -74,7 +82,7 @@ class FlowNodeSolver(NodeSolver):
 
     def pass_on_records(self) -> None:
         if self.recorder:
-            self.recorder.pass_on(self._explorer.space.journal)
+            self.recorder.pass_on(self._explorer.space.journal, self._latest_cutoff)
 
     def end_turn_at_root(self) -> None:
         if self._context.world.rank == 0 and self.stack.rows.value[0] > -np.inf:
@@ -99,10 +107,10 @@ class FlowNodeSolver(NodeSolver):
         if self._on_arcs:
             found = cost_assignment(network, is_open, arcs)
         else:
-            found = cost_sites(self._prepared, is_open)
-            plan[:] = plan_bits(network, is_open, found.sites)
+            found = cost_sites(self._for_costing, is_open)
+            plan[:] = plan_bits(network, is_open, found.shipments.site % len(network.fixed))
         self.stack.tally.work += found.work
-        in_use = np.bincount(found.sites, minlength=len(network.fixed))[:-1] > 0
+        in_use = np.bincount(found.shipments.site + 1, minlength=len(network.fixed))[1:] > 0
         uses_all = found.cost < math.inf and (in_use | (network.status[:-1] == OPEN))[is_open].all()
         at_least = math.inf if found.at_least == math.inf else units.of_bound(found.at_least)
         return Costed(units.of_plan(found.cost), bool(uses_all), at_least)

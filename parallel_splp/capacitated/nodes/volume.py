@@ -157,5 +157,5 @@ def bound_node(
                 note_prices(journal, status, relaxation.trial, prices)
         if stalls:
             return UNDECIDED
-        if steps % PAUSE_STEPS == 0 and tally.work >= until:
+        if network.alarm[0] or (steps % PAUSE_STEPS == 0 and tally.work >= until):
             return UNFINISHED
