@@ -41,30 +41,30 @@ def cases():
     from parallel_splp import read
 
     def file(name, **how):
-        return lambda folder: read(next(folder.glob(f"{name}*.gz")), **how)
+        return lambda folder: read(folder / name, **how)
 
     def made(make, *arguments):
         return lambda folder: make(*arguments)
 
     def tsplib(name):
-        return file(name + ".", rounding="down")
+        return file(f"{name}.tsp.gz", rounding="down")
 
     prove, split, single = {"prove": True}, {"capacitated": True}, {"single_source": True}
     radius, coverage = {"objective": "longest-distance"}, {"objective": "coverage"}
     fewest = {"objective": "fewest-sites"}
     towns = made(maps.towns, 300, 3000)
     return {
-        "paper capa": Case(file("orlib/capa."), {"preset": "paper", "target": 17156454.48}),
-        "tabu ga750a": Case(file("koerkel-ghosh/ga750a-1"), {"generations": 400}),
-        "tabu gap-c": Case(file("gap-c/1033"), {"generations": 3000}),
-        "tree capc": Case(file("orlib/capc."), prove),
-        "tree Kcapmq1": Case(file("kratica-m/Kcapmq1"), prove),
-        "tree ga250b": Case(file("koerkel-ghosh/ga250b-1"), prove, 10),
-        "tree gap-b": Case(file("gap-b/1031"), prove, 10),
-        "alternatives capb": Case(file("orlib/capb."), prove | {"alternatives": 5}),
-        "verify Kcapmo1": Case(file("kratica-m/Kcapmo1"), prove | {"verify": True}),
-        "count pmed26": Case(file("pmed/pmed26"), prove),
-        "count pmed40": Case(file("pmed/pmed40"), prove),
+        "paper capa": Case(file("orlib/capa.txt"), {"preset": "paper", "target": 17156454.48}),
+        "tabu ga750a": Case(file("koerkel-ghosh/ga750a-1.gz"), {"generations": 400}),
+        "tabu gap-c": Case(file("gap-c/1033GapCS.txt.gz"), {"generations": 3000}),
+        "tree capc": Case(file("orlib/capc.txt"), prove),
+        "tree Kcapmq1": Case(file("kratica-m/Kcapmq1.txt.gz"), prove),
+        "tree ga250b": Case(file("koerkel-ghosh/ga250b-1.gz"), prove, 10),
+        "tree gap-b": Case(file("gap-b/1031GapBS.txt.gz"), prove, 10),
+        "alternatives capb": Case(file("orlib/capb.txt"), prove | {"alternatives": 5}),
+        "verify Kcapmo1": Case(file("kratica-m/Kcapmo1.txt.gz"), prove | {"verify": True}),
+        "count pmed26": Case(file("pmed/pmed26.txt.gz"), prove),
+        "count pmed40": Case(file("pmed/pmed40.txt.gz"), prove),
         "count grid": Case(made(maps.grids, 20, 20, 2), prove | {"open_count": 60}),
         "windows fl3795 200": Case(tsplib("more/fl3795"), {"open_count": 200, "gap": 0.001}),
         "windows fl3795 300": Case(tsplib("more/fl3795"), {"open_count": 300, "gap": 0.001}),
@@ -84,11 +84,15 @@ def cases():
             coverage | {"max_distance": 40, "open_count": 20, "gap": 0.01},
         ),
         "fewest sites": Case(tsplib("tsplib/pcb3038"), fewest | {"max_distance": 300}),
-        "radius pmed": Case(file("pmed/pmed26"), radius | prove),
-        "radius u1060": Case(file("tsplib/u1060."), radius | prove | {"open_count": 40}),
-        "split capb": Case(file("orlib/capb."), {"capacity": 5000} | prove),
-        "split i300": Case(file("avella-boccia/i300_6", format="avella-boccia"), split | prove),
-        "split i500": Case(file("avella-boccia/i500_9", format="avella-boccia"), split | prove, 10),
+        "radius pmed": Case(file("pmed/pmed26.txt.gz"), radius | prove),
+        "radius u1060": Case(file("tsplib/u1060.tsp.gz"), radius | prove | {"open_count": 40}),
+        "split capb": Case(file("orlib/capb.txt"), {"capacity": 5000} | prove),
+        "split i300": Case(
+            file("avella-boccia/i300_6.plc.gz", format="avella-boccia"), split | prove
+        ),
+        "split i500": Case(
+            file("avella-boccia/i500_9.plc.gz", format="avella-boccia"), split | prove, 10
+        ),
         "split count": Case(made(maps.towns, 60, 600, 0, 5), split | prove | {"open_count": 15}),
         "split minimum": Case(made(maps.towns, 40, 300, 2000, 3), {"min_load": 80} | prove),
         "split tight": Case(made(maps.tight, 100, 2000), split | {"gap": 0.001}, 8, 2),
@@ -96,10 +100,10 @@ def cases():
             made(maps.small_sites_in_towns, 1000), split | {"open_count": 95, "gap": 0.01}, 15, 4
         ),
         "split descent": Case(made(maps.towns, 400, 20_000, 30_000, 4), split | {"gap": 0.005}, 12),
-        "single holmberg": Case(file("holmberg/p57.", format="holmberg"), single | prove),
-        "single delmaire": Case(file("delmaire/p55.", format="delmaire"), single | prove),
-        "single yang": Case(file("yang/60-200-5", format="holmberg"), single, 5),
-        "single count": Case(file("lorena/SJC3a", format="lorena"), single | prove, 8),
+        "single holmberg": Case(file("holmberg/p57.txt.gz", format="holmberg"), single | prove),
+        "single delmaire": Case(file("delmaire/p55.txt.gz", format="delmaire"), single | prove),
+        "single yang": Case(file("yang/60-200-5.txt.gz", format="holmberg"), single, 5),
+        "single count": Case(file("lorena/SJC3a.txt.gz", format="lorena"), single | prove, 8),
         "single descent": Case(
             made(maps.towns, 120, 6000, 30_000, 3), single | {"gap": 0.01}, 8, 2
         ),
@@ -177,7 +181,10 @@ def compare(commit, folder, patterns, identical):
             )
 
         versions = earlier, CHECKOUT
-        for compiling in [start(k, "-m", "parallel_splp", "compile", "--quiet") for k in versions]:
+        for compiling in [
+            start(k, "-m", "parallel_splp", "compile", "--quiet", stdout=subprocess.DEVNULL)
+            for k in versions
+        ]:
             compiling.wait()
         arguments = __file__, "--worker", commit, folder.resolve(), *["--identical"] * identical
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
