@@ -20,17 +20,17 @@ from baselines import load_baseline
 from measure import measure, splp
 
 from parallel_splp import read, solve
-from parallel_splp.benchmark.cases import read_known
-from parallel_splp.capacitated.flows.transport import Transport
-from parallel_splp.capacitated.lists import Lists
-from parallel_splp.capacitated.local_search.improve import Problem, improve_further
-from parallel_splp.capacitated.local_search.packing import new_packing
-from parallel_splp.capacitated.local_search.sites import new_site_search
-from parallel_splp.capacitated.presolve import prepare
 from parallel_splp.engine.formulation import WorkerPool
 from parallel_splp.engine.strategy import Scope
-from parallel_splp.instance import definition_of
 from parallel_splp.model.question import pose, question_in
+from parallel_splp.problems.capacitated.flows.transport import Transport
+from parallel_splp.problems.capacitated.growing_lists import Lists
+from parallel_splp.problems.capacitated.local_search.improve import Problem, improve_further
+from parallel_splp.problems.capacitated.local_search.packing import new_packing
+from parallel_splp.problems.capacitated.local_search.sites import new_site_search
+from parallel_splp.problems.capacitated.presolve import prepare
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.benchmark.cases import read_known
 from parallel_splp.support.bits import pack
 
 TIGHT = "i300_1", "i300_3"  # The files of size 300 with the least spare capacity.

@@ -14,10 +14,10 @@ from pathlib import Path
 from charts import bars
 
 from parallel_splp import read, solve
-from parallel_splp.instance import definition_of
 from parallel_splp.model.question import Question, pose
 from parallel_splp.proofs.checker import Checker, files_of
 from parallel_splp.proofs.problem import problem_of
+from parallel_splp.readers.instance import definition_of
 
 SAMPLES = (
     ("koerkel-ghosh/ga500c-2.gz", {}),

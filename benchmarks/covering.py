@@ -22,8 +22,8 @@ from baselines import load_baseline
 from measure import measure
 
 from parallel_splp import read, solve
-from parallel_splp.generators import generate
-from parallel_splp.instance import definition_of
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.writers.instances import write_instance
 
 ROUNDING = 0.01  # Of the published radii.
@@ -111,7 +111,11 @@ def show(name, run):
 
 def large(folder):
     with tempfile.TemporaryDirectory() as scratch:
-        write_instance(Path(scratch, "million.h5"), generate("clustered", 1, 10**6, 10**6), False)
+        write_instance(
+            Path(scratch, "million.h5"),
+            definition_of(generate("clustered", 1, 10**6, 10**6)),
+            False,
+        )
         for path in (Path(folder, "tsplib/usa13509.tsp.gz"), Path(scratch, "million.h5")):
             for count in (5, 10, 25):
                 asked = "--objective", "longest-distance", "--open-count", count, "--prove"
@@ -124,7 +128,9 @@ def large(folder):
 def coverage():
     with tempfile.TemporaryDirectory() as scratch:
         write_instance(
-            path := Path(scratch, "map.h5"), generate("clustered", 1, 5000, 100_000), False
+            path := Path(scratch, "map.h5"),
+            definition_of(generate("clustered", 1, 5000, 100_000)),
+            False,
         )
         for reach, count in ((5, 500), (20, 100), (50, 30), (150, 8), (400, 2)):
             asked = "--objective", "coverage", "--max-distance", reach, "--open-count", count

@@ -17,7 +17,7 @@ from subprocess import DEVNULL, PIPE, Popen
 import maps
 
 from parallel_splp import solve
-from parallel_splp.instance import definition_of
+from parallel_splp.readers.instance import definition_of
 from parallel_splp.storage.instance_file import save_instance
 
 LIMITS = 1, 3, 10  # Seconds.

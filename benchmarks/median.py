@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp import read_tables, solve
-from parallel_splp.benchmark.cases import read_known
-from parallel_splp.instance import definition_of
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.benchmark.cases import read_known
 
 FOLDER, LONGEST_PROOF = Path(sys.argv[1]), 20
 

@@ -20,8 +20,8 @@ from charts import bars
 from measure import measure
 
 from parallel_splp import read, solve
-from parallel_splp.generators import generate
-from parallel_splp.instance import definition_of
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.benchmark.generators import generate
 
 BASELINE_NODES = 1_000_000
 

@@ -16,8 +16,8 @@ from mpi4py import MPI
 from scipy.stats import bootstrap
 
 from parallel_splp import read, solve
-from parallel_splp.benchmark.statistics import mean_and_margin
-from parallel_splp.generators import generate
+from parallel_splp.runs.benchmark.generators import generate
+from parallel_splp.runs.benchmark.statistics import mean_and_margin
 
 WORLD, FOLDER, SEEDS = MPI.COMM_WORLD, Path(sys.argv[1], "tsplib"), range(1, int(sys.argv[2]) + 1)
 LONG_RUN, GIVE_UP = 256, 1000  # Generations.

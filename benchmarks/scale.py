@@ -17,7 +17,7 @@ from measure import Measured, measure
 from pyarrow import csv, parquet
 
 from parallel_splp import Instance, read_tables
-from parallel_splp.generators import generate
+from parallel_splp.runs.benchmark.generators import generate
 
 CHEAPER = 8  # Than the generated fixed costs, at which a tenth of the sites open.
 

@@ -8,11 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from parallel_splp.api import load, solve
-    from parallel_splp.instance import Instance
+    from parallel_splp.api.result import Result
+    from parallel_splp.api.solving import load, solve
     from parallel_splp.readers.detect import read
+    from parallel_splp.readers.instance import Instance
     from parallel_splp.readers.planner import read_tables
-    from parallel_splp.result import Result
     from parallel_splp.support.errors import InputError
 
 __version__ = "0.1.0"
@@ -20,12 +20,12 @@ __all__ = ["InputError", "Instance", "Result", "load", "read", "read_tables", "s
 
 _HOMES = {
     "InputError": "support.errors",
-    "Instance": "instance",
-    "Result": "result",
-    "load": "api",
+    "Instance": "readers.instance",
+    "Result": "api.result",
+    "load": "api.solving",
     "read": "readers.detect",
     "read_tables": "readers.planner",
-    "solve": "api",
+    "solve": "api.solving",
 }
 
 

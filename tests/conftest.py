@@ -25,11 +25,9 @@ def public():
 @pytest.fixture(scope="session")
 def hard(tmp_path_factory):
     """A file that no run proves optimal, with the kernels for it compiled."""
-    from support import HARD, cli
-
-    from parallel_splp.writers.instances import write_instance
+    from support import HARD, cli, save_instance
 
     path = tmp_path_factory.mktemp("hard") / "hard.txt"
-    write_instance(path, HARD, False)
+    save_instance(path, HARD, False)
     cli(path, "--generations", 20, "--output", path.with_suffix(".h5"), ranks=2)
     return path

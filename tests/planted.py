@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp import Instance
-from parallel_splp.model.costs import Points
+from parallel_splp.geometry.costs import Points
 
 
 class Planted(NamedTuple):

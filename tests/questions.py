@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from parallel_splp import Instance
-from parallel_splp.instance import definition_of, instance_from
-from parallel_splp.model.costs import Matrix
+from parallel_splp.geometry.costs import Matrix
+from parallel_splp.readers.instance import definition_of, instance_from
 
 
 def random_question(seed):

@@ -20,17 +20,19 @@ from parallel_splp.cli.signals import Interrupt
 from parallel_splp.engine.formulation import WorkerPool
 from parallel_splp.engine.strategy import Wanted
 from parallel_splp.engine.worker import Settings
-from parallel_splp.generators import generate
-from parallel_splp.instance import definition_of
 from parallel_splp.model.parameters import Limits, settings_from
 from parallel_splp.parallel.world import World
-from parallel_splp.run import Request, Run
+from parallel_splp.problems.simple.formulation import Uncapacitated
+from parallel_splp.problems.simple.presolve.lists import Lists
+from parallel_splp.problems.simple.presolve.reduction import Prepared
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.benchmark.generators import generate
+from parallel_splp.runs.run import Request, Run
 from parallel_splp.support.jit import kernel
-from parallel_splp.uncapacitated.formulation import Uncapacitated
-from parallel_splp.uncapacitated.presolve.lists import Lists
-from parallel_splp.uncapacitated.presolve.reduction import Prepared
+from parallel_splp.writers.instances import write_instance
 
 ROOT = Path(__file__).parent.parent
+PROGRAMS = ROOT / "tests" / "programs"
 HARD = generate("kg-a", 3, 200)
 CASES = int(os.environ.get("SPLP_CASES", 600))  # Of each property test against enumeration.
 REPEATABLE = (
@@ -185,9 +187,12 @@ def cli(*arguments, ranks=1, status=0, **how):
     return execute(command(*arguments, ranks=ranks), status, **how)
 
 
-def script(code, *arguments, ranks, status=0, **how):
-    Path("script.py").write_text(f"import sys; sys.path.append({str(ROOT / 'tests')!r})\n{code}")
-    return execute(command(*arguments, ranks=ranks, program=["script.py"]), status, **how)
+def script(name, *arguments, ranks, status=0, env=None, **how):
+    """Run a file of `tests/programs`, which can import the helpers of the tests."""
+    env = dict(env or os.environ)
+    env["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT / "tests"), env.get("PYTHONPATH")]))
+    words = command(*arguments, ranks=ranks, program=[str(PROGRAMS / name)])
+    return execute(words, status, env=env, **how)
 
 
 def in_process(*arguments, status=0):
@@ -208,3 +213,7 @@ def wait_for(condition, seconds=200):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+
+
+def save_instance(path, instance, overwrite=False):
+    write_instance(Path(path), definition_of(instance), overwrite)

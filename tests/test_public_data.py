@@ -6,7 +6,7 @@ import pytest
 from support import answer, cli, in_process
 
 from parallel_splp import load, read, solve
-from parallel_splp.benchmark.cases import read_known
+from parallel_splp.runs.benchmark.cases import read_known
 
 LP_VALUES = {
     "cap131": 793439.5625,

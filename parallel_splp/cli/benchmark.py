@@ -8,19 +8,19 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from parallel_splp.benchmark import ledger
-from parallel_splp.benchmark.cases import Case, from_files, read_known
-from parallel_splp.benchmark.experiment import Experiment, matching, read_experiment
-from parallel_splp.benchmark.runner import Job, Task, share_of, work_through
 from parallel_splp.cli import flags
 from parallel_splp.cli.context import Context
-from parallel_splp.model.costs import ROUNDINGS
+from parallel_splp.geometry.costs import ROUNDINGS
 from parallel_splp.model.parameters import OPTIONS, settings_from
 from parallel_splp.model.question import question_in
 from parallel_splp.parallel.world import World
+from parallel_splp.runs.benchmark import ledger
+from parallel_splp.runs.benchmark.cases import Case, from_files, read_known
+from parallel_splp.runs.benchmark.experiment import Experiment, matching, read_experiment
+from parallel_splp.runs.benchmark.runner import Job, Task, share_of, work_through
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import check_distinct
-from parallel_splp.writers.plan import write_csv
+from parallel_splp.writers.assignments import write_csv
 from parallel_splp.writers.summary import aligned
 
 
@@ -127,8 +127,8 @@ def _plan(options: argparse.Namespace, context: Context) -> Job:
 
 
 def _tabulate(folder: Path) -> None:
-    from parallel_splp.benchmark.comparison import tables
-    from parallel_splp.benchmark.statistics import Summary, summarise
+    from parallel_splp.runs.benchmark.comparison import tables
+    from parallel_splp.runs.benchmark.statistics import Summary, summarise
 
     plan, outcomes = ledger.read_plan(folder), ledger.read_outcomes(folder)
     for table in tables(outcomes, plan):

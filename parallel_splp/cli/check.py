@@ -11,11 +11,11 @@ from parallel_splp.model.question import Question, question_in
 from parallel_splp.proofs.checker import Refused
 from parallel_splp.proofs.checking import proved_by
 from parallel_splp.readers.detect import is_hdf5
+from parallel_splp.runs.verify import CertificateJob, Verdict, Verifier
 from parallel_splp.storage.run_file import load_as_stated
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Activity, to_stderr
-from parallel_splp.verify import CertificateJob, Verdict, Verifier
-from parallel_splp.writers.numbers import amount, percent
+from parallel_splp.writers.number_formats import amount, percent
 from parallel_splp.writers.summary import aligned
 
 

@@ -9,18 +9,24 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from parallel_splp.capacitated.variants import load_all
 from parallel_splp.cli.context import Context
-from parallel_splp.covering import variants as covering_variants
 from parallel_splp.parallel.world import usable_cores
+from parallel_splp.problems.capacitated.variants import load_all
+from parallel_splp.problems.covering import variants as covering_variants
+from parallel_splp.problems.large_map import variants as map_variants
+from parallel_splp.problems.simple import variants
 from parallel_splp.readers.scan import scan_numbers
 from parallel_splp.support import kernel_cache
 from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.notify import Activity
-from parallel_splp.uncapacitated import variants
 
 # The longest first.
-JOBS = {"capacities": load_all} | variants.ALL | {"covering": covering_variants.load_all}
+JOBS = {
+    "capacities": load_all,
+    **variants.ALL,
+    "maps": map_variants.load_all,
+    "covering": covering_variants.load_all,
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from parallel_splp.cli import inputs
 from parallel_splp.cli.context import Context
-from parallel_splp.instance import definition_of
 from parallel_splp.model.question import Question
+from parallel_splp.readers.instance import definition_of
 from parallel_splp.storage.instance_file import save_instance
 from parallel_splp.support.files import check_writable
 

@@ -5,7 +5,8 @@ import secrets
 from pathlib import Path
 
 from parallel_splp.cli.context import Context
-from parallel_splp.generators import DEFAULT_RATIO, DEFAULT_SIZE, KINDS, generate
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.benchmark.generators import DEFAULT_RATIO, DEFAULT_SIZE, KINDS, generate
 from parallel_splp.writers.instances import write_instance
 
 
@@ -29,7 +30,7 @@ def run(options: argparse.Namespace, context: Context) -> int:
         options.kind, seed, options.sites, options.customers, options.symmetric, options.ratio
     )
     path = options.output or Path(f"{instance.name}.txt")
-    written = write_instance(path, instance, options.overwrite)
+    written = write_instance(path, definition_of(instance), options.overwrite)
     context.notify(f"{instance.sites:,} sites, {instance.customers:,} customers, seed {seed}")
     print(*written, sep="\n")
     return 0

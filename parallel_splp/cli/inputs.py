@@ -8,18 +8,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from parallel_splp.instance import Instance
-from parallel_splp.model.costs import ROUNDINGS
+from parallel_splp.geometry.costs import ROUNDINGS
+from parallel_splp.geometry.units import UNIT_NAMES
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.question import Question
-from parallel_splp.model.units import UNIT_NAMES
-from parallel_splp.readers.cells.shares import Share
+from parallel_splp.readers.cells.splitting import Share
 from parallel_splp.readers.detect import FORMATS, read_file, with_unit
+from parallel_splp.readers.instance import Instance
 from parallel_splp.readers.joining import join
-from parallel_splp.readers.options import CHOICES, Tables
 from parallel_splp.readers.planner import with_statuses
 from parallel_splp.readers.reading.vocabulary import ROLES
 from parallel_splp.readers.remarks import Remarks
+from parallel_splp.readers.table_options import CHOICES, Tables
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import check_distinct
 from parallel_splp.support.notify import Activity, Notify, silent, to_stderr

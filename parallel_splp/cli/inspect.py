@@ -7,12 +7,12 @@ import numpy as np
 
 from parallel_splp.cli import inputs
 from parallel_splp.cli.context import Context
-from parallel_splp.instance import definition_of
-from parallel_splp.model.costs import Pairs
+from parallel_splp.geometry.costs import Pairs
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.question import Question
+from parallel_splp.readers.instance import definition_of
 from parallel_splp.support.notify import printable, some
-from parallel_splp.writers.numbers import amount
+from parallel_splp.writers.number_formats import amount
 from parallel_splp.writers.summary import aligned
 
 SAMPLES = 3  # Of sites, of customers, and of each one's pairs.

@@ -5,18 +5,18 @@ import os
 from pathlib import Path
 
 from parallel_splp.cli import inputs
-from parallel_splp.instance import definition_of
 from parallel_splp.model.definition import Definition
 from parallel_splp.parallel.world import World
-from parallel_splp.readers.cells.shares import Share, Splitter
+from parallel_splp.problems.large_map.thresholds import is_large_by_size, may_be_large_map
 from parallel_splp.readers.cells.sources import splitter_of
+from parallel_splp.readers.cells.splitting import Share, Splitter
 from parallel_splp.readers.detect import is_hdf5
+from parallel_splp.readers.instance import definition_of
 from parallel_splp.readers.shares import read_in_shares, shares_a_rank
-from parallel_splp.run import Request
+from parallel_splp.runs.run import Request
 from parallel_splp.storage.instance_file import customers_of_map
 from parallel_splp.support.memory import MOST_SITES
 from parallel_splp.support.notify import Activity, Notify
-from parallel_splp.uncapacitated.strategy import is_large_by_size, may_be_large_map
 
 FEWEST_BYTES = 1_000_000  # A smaller file cannot hold a large map, so it is not looked into.
 

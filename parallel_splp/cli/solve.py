@@ -14,19 +14,19 @@ from parallel_splp.cli import flags, inputs, report
 from parallel_splp.cli.context import Context
 from parallel_splp.cli.large_input import read_region
 from parallel_splp.cli.signals import EXIT_SIGNAL
-from parallel_splp.instance import definition_of
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import settings_from
+from parallel_splp.problems.simple.methods import wants_tree
+from parallel_splp.problems.simple.variants import tree_compiled_meanwhile
 from parallel_splp.readers.config import checked_options, read_toml
-from parallel_splp.run import Request, Run
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.run import Request, Run
 from parallel_splp.storage.run_file import CHECKPOINT_EVERY
 from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.files import check_writable
 from parallel_splp.support.notify import Notify, to_stderr
-from parallel_splp.uncapacitated.strategy import wants_tree
-from parallel_splp.uncapacitated.variants import tree_compiled_meanwhile
-from parallel_splp.writers import plan, summary
+from parallel_splp.writers import assignments, summary
 
 EXAMPLE = Path(__file__).parent.parent / "data" / "example.txt"
 
@@ -113,7 +113,7 @@ def _check_outputs(options: argparse.Namespace, request: Request, given: Definit
             "--assignments, or add --single-source"
         )
     if options.assignments:
-        plan.check_assignments(options.assignments, given)
+        assignments.check_assignments(options.assignments, given)
     resuming = options.resume and bool(request.output and request.output.exists())
     for path in filter(None, (options.solution, options.assignments)):
         check_writable(path, options.overwrite or resuming)
@@ -132,8 +132,8 @@ def _deliver(result: Answer, write_error: OutputError | None, options: argparse.
     """Try every way out for the answer, so that one that fails does not cost the others."""
     errors = [str(write_error)] if write_error else []
     writers: list[tuple[Path | None, Callable[[Path, Answer], object]]] = [
-        (options.solution, plan.write_solution),
-        (options.assignments, plan.write_assignments),
+        (options.solution, assignments.write_solution),
+        (options.assignments, assignments.write_assignments),
         (options.report, partial(report.write_page, tiles=report.tiles_in(options))),
     ]
     for path, write in writers:

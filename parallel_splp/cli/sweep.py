@@ -12,14 +12,14 @@ import numpy as np
 from parallel_splp.cli import flags, inputs, report
 from parallel_splp.cli.context import Context
 from parallel_splp.cli.signals import EXIT_SIGNAL
-from parallel_splp.instance import definition_of
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.model.question import Question
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.sweep import Sweep, start, work_through
 from parallel_splp.storage import sweep_folder
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Notify
-from parallel_splp.sweep import Sweep, start, work_through
-from parallel_splp.writers.plan import write_csv
+from parallel_splp.writers.assignments import write_csv
 from parallel_splp.writers.sweep_table import sweep_rows, sweep_text, sweep_warnings
 
 MOST_CASES = 1000

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
+from parallel_splp.engine.agreed import IslandProgress, LoopProgress, TreeProgress
 from parallel_splp.engine.alarm import NEVER, Alarm
 from parallel_splp.engine.checkpoint import Saved, State
-from parallel_splp.engine.state import IslandProgress, LoopProgress, TreeProgress
 from parallel_splp.engine.strategy import Strategy, Wanted
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.parallel.world import World

@@ -1,1 +1,1 @@
-"""The problem and its answer: instances, their reduction to lists, parameters, results."""
+"""What a user can name: the instance, the question, the parameters, a plan and the answer."""

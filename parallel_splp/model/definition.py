@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.costs import (
+from parallel_splp.geometry.costs import (
     LARGEST_COST,
     Costs,
     Matrix,
@@ -19,9 +19,9 @@ from parallel_splp.model.costs import (
     is_whole,
     whole_for_a_unit,
 )
+from parallel_splp.geometry.units import Unit
 from parallel_splp.model.counts import cheapest_allowed
 from parallel_splp.model.pieces import HeldRows
-from parallel_splp.model.units import Unit
 from parallel_splp.parallel.world import World
 from parallel_splp.support.arrays import Array
 

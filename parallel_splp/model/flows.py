@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.costs import LARGEST_COST
+from parallel_splp.geometry.costs import LARGEST_COST
 from parallel_splp.model.definition import Definition
 from parallel_splp.support.arrays import Array
 

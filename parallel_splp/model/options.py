@@ -5,7 +5,7 @@ from dataclasses import Field, field, fields
 from numbers import Integral, Real
 from typing import Any
 
-from parallel_splp.model.units import UNIT_NAMES, measure
+from parallel_splp.geometry.units import UNIT_NAMES, measure
 from parallel_splp.support.errors import InputError
 
 

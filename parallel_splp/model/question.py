@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from parallel_splp.model.costs import Costs, Pairs, Points, assign, without_huge
+from parallel_splp.geometry.costs import Costs, Pairs, Points, assign, without_huge
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.delivery import check_amounts, delivery_for
+from parallel_splp.model.distance_limit import in_own_unit
 from parallel_splp.model.options import Checked, option
-from parallel_splp.model.reach import in_own_unit
 from parallel_splp.support.errors import Impossible, InputError
 from parallel_splp.support.notify import some
 

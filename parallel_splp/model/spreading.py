@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from parallel_splp.model.costs import Points
-from parallel_splp.model.curve import along_a_curve, frame_of, keys_of
+from parallel_splp.geometry.costs import Points
+from parallel_splp.geometry.curve import along_a_curve, frame_of, keys_of
 from parallel_splp.model.definition import Definition, Spread, checksum_of, parts_of_points, sha256
 from parallel_splp.model.pieces import Columns, HeldRows, RankPieces
 from parallel_splp.parallel.world import OnRoot, World

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.units import KILOMETRE, UNITS, Unit
+from parallel_splp.geometry.units import KILOMETRE, UNITS, Unit
 from parallel_splp.readers.cells.grid import DEGREES
-from parallel_splp.readers.reading.lists import PlaceList
+from parallel_splp.readers.reading.place_lists import PlaceList
 from parallel_splp.readers.reading.points import fit_degrees, look_like_degrees
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array

@@ -8,18 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.instance import Instance, instance_from
-from parallel_splp.model.costs import Points, check_rounding, round_distances
+from parallel_splp.geometry.costs import Points, check_rounding, round_distances
+from parallel_splp.geometry.units import named_unit
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.units import named_unit
-from parallel_splp.readers.cells.shares import Share
+from parallel_splp.readers.cells.splitting import Share
+from parallel_splp.readers.instance import Instance, instance_from
 from parallel_splp.readers.layouts import LAYOUTS, read_layout
 from parallel_splp.readers.numbers import decimal_mark
 from parallel_splp.readers.orlib import read_benchmark
 from parallel_splp.readers.pmed import read_pmed, stated_sizes
 from parallel_splp.readers.text import open_bytes, read_chunks
+from parallel_splp.readers.tokens import words
 from parallel_splp.readers.tsplib import is_tsplib, read_tsplib
-from parallel_splp.readers.words import words
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Notify, silent
 

@@ -6,24 +6,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.costs import Costs, Matrix, Pairs, Points, round_distances
+from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points, round_distances
+from parallel_splp.geometry.units import Unit
 from parallel_splp.model.definition import Capacities, Definition, Places
-from parallel_splp.model.units import Unit
 from parallel_splp.readers.cells.sources import open_grid
 from parallel_splp.readers.coordinates import Located, in_one_system
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.merging import merge_costs, merge_lists
 from parallel_splp.readers.numbers import decimal_mark
-from parallel_splp.readers.options import Tables
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
 from parallel_splp.readers.reading.layout import read_costs
-from parallel_splp.readers.reading.lists import PlaceList, Wanted, read_list
 from parallel_splp.readers.reading.one_way import completed
+from parallel_splp.readers.reading.place_lists import PlaceList, Wanted, read_list
 from parallel_splp.readers.reading.roles import Roles
 from parallel_splp.readers.reading.statuses import EXISTING, RULED_OUT
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.unused import warn_of_unused
 from parallel_splp.readers.remarks import Remarks
+from parallel_splp.readers.table_options import Tables
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import MOST_CUSTOMERS, MOST_SITES, require_size

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.instance import Instance, definition_of
-from parallel_splp.model.costs import Costs, Matrix, Points
+from parallel_splp.geometry.costs import Costs, Matrix, Points
 from parallel_splp.model.definition import Definition
+from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.numbers import NumberColumn
 from parallel_splp.readers.reading.capacities import checked_capacities
-from parallel_splp.readers.words import locate, words
+from parallel_splp.readers.tokens import locate, words
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size

@@ -10,7 +10,7 @@ import numpy as np
 from parallel_splp.model.definition import Capacities
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.reading.cost_table import CostTable
-from parallel_splp.readers.reading.lists import PlaceList
+from parallel_splp.readers.reading.place_lists import PlaceList
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 

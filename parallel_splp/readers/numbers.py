@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from parallel_splp.model.costs import LARGEST_COST
+from parallel_splp.geometry.costs import LARGEST_COST
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.instance import Instance, definition_of
-from parallel_splp.model.costs import LARGEST_COST
+from parallel_splp.geometry.costs import LARGEST_COST
 from parallel_splp.model.definition import Definition
+from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.layouts import other_layouts
 from parallel_splp.readers.numbers import NumberColumn, is_number
 from parallel_splp.readers.reading.capacities import checked_capacities
-from parallel_splp.readers.words import WORD, locate, words
+from parallel_splp.readers.tokens import WORD, locate, words
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size

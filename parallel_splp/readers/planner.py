@@ -8,11 +8,11 @@ from unicodedata import normalize
 
 import numpy as np
 
-from parallel_splp.instance import Instance, instance_from
 from parallel_splp.model.definition import Definition, labels_of
+from parallel_splp.readers.instance import Instance, instance_from
 from parallel_splp.readers.joining import join
-from parallel_splp.readers.options import Tables
 from parallel_splp.readers.remarks import Remarks
+from parallel_splp.readers.table_options import Tables
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Notify, silent, some
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.costs import Points
+from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.pieces import ALWAYS_FITS, Columns, as_bytes
 from parallel_splp.model.spreading import columns_of, own_region, without_customers
 from parallel_splp.parallel.world import World
-from parallel_splp.readers.cells.shares import Share
+from parallel_splp.readers.cells.splitting import Share
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import MOST_CUSTOMERS, machine_memory

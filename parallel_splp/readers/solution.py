@@ -7,7 +7,7 @@ import numpy as np
 
 from parallel_splp.readers.numbers import NumberColumn
 from parallel_splp.readers.text import read_text
-from parallel_splp.readers.words import locate, words
+from parallel_splp.readers.tokens import locate, words
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 

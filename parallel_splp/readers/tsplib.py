@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.instance import Instance, definition_of
-from parallel_splp.model.costs import Points
+from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
+from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.numbers import NumberColumn
-from parallel_splp.readers.words import words
+from parallel_splp.readers.tokens import words
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.benchmark.ledger import Outcome
 from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.tables import figure_of_merit
 from parallel_splp.report.plan_map import PALETTE
+from parallel_splp.runs.benchmark.ledger import Outcome
 from parallel_splp.storage.sweep_folder import SweptCase
 from parallel_splp.support.arrays import Array
 

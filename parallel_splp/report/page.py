@@ -9,8 +9,6 @@ import jinja2
 import numpy as np
 from plotly.offline import get_plotlyjs
 
-from parallel_splp.benchmark import ledger
-from parallel_splp.benchmark.comparison import tables
 from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.definition import labels_of
 from parallel_splp.model.large_answer import abridged, customer_count
@@ -35,12 +33,14 @@ from parallel_splp.report.charts import (
 from parallel_splp.report.plan_map import MOST_POINTS, MapMaker, has_map
 from parallel_splp.report.tiles import OPEN_STREET_MAP, Tiles
 from parallel_splp.report.words import names_existing_sites
+from parallel_splp.runs.benchmark import ledger
+from parallel_splp.runs.benchmark.comparison import tables
 from parallel_splp.storage import sweep_folder
 from parallel_splp.storage.run_file import opened_answer
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.writers import summary
-from parallel_splp.writers.numbers import number
+from parallel_splp.writers.number_formats import number
 from parallel_splp.writers.sweep_table import open_site_names, sweep_rows
 
 MOST_ROWS, MOST_CUSTOMER_ROWS, MOST_MAP_POINTS = 2000, 300, 30_000  # Over all plans of a page.

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_splp.geometry.curve import along_a_curve, cells
 from parallel_splp.model.answer import Answer, flows_of
-from parallel_splp.model.curve import along_a_curve, cells
 from parallel_splp.model.definition import Places
 from parallel_splp.model.large_answer import customer_count
 from parallel_splp.model.names import customer_names, labelled, site_names
@@ -18,7 +18,7 @@ from parallel_splp.report.words import counted, length, names_existing_sites
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.extras import require
-from parallel_splp.writers.numbers import number
+from parallel_splp.writers.number_formats import number
 
 MOST_POINTS = 5000  # Above this, customers are pooled and unused sites left out.
 MOST_LABELS = 30

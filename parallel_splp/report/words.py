@@ -14,7 +14,7 @@ from parallel_splp.model.tables import (
     objective,
     unserved_totals,
 )
-from parallel_splp.writers.numbers import number
+from parallel_splp.writers.number_formats import number
 
 
 def share(fraction: float) -> str:

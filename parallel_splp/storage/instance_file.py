@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.costs import Costs, Matrix, Pairs, Points
+from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points
+from parallel_splp.geometry.units import KILOMETRE, Unit
 from parallel_splp.model.definition import Capacities, Definition
-from parallel_splp.model.units import KILOMETRE, Unit
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.engine.checkpoint import STATE_BY_CUSTOMER
+from parallel_splp.geometry.costs import is_whole
 from parallel_splp.model.answer import Answer, digest_of, pieces_behind, stored_flows
 from parallel_splp.model.claims import judge
-from parallel_splp.model.costs import is_whole
 from parallel_splp.model.flows import Flows
 from parallel_splp.model.history import OF_EACH_ISLAND, OF_THE_RUN
 from parallel_splp.model.large_answer import OF_PLACES, OF_THE_ANSWER, in_pieces, pieces_of

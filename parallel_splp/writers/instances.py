@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_splp.instance import Instance, definition_of
-from parallel_splp.model.costs import Matrix
+from parallel_splp.geometry.costs import Matrix
 from parallel_splp.model.definition import Definition
 from parallel_splp.storage.instance_file import save_instance
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import atomic_write, check_writable
 from parallel_splp.support.memory import require_size
-from parallel_splp.writers.plan import write_csv
+from parallel_splp.writers.assignments import write_csv
 
 
-def write_instance(path: Path, given: Instance, overwrite: bool) -> list[Path]:
+def write_instance(path: Path, instance: Definition, overwrite: bool) -> list[Path]:
     """`.h5` is binary, `.csv` a pair of lists with coordinates, the rest text."""
-    instance, suffix, paths = definition_of(given), path.suffix.lower(), [path]
+    suffix = path.suffix.lower()
+    paths = [path]
     if suffix == ".csv":
         if instance.places.site_points is None:
             raise InputError(f"{path}: only an instance with coordinates can be written as lists")

@@ -4,7 +4,7 @@ import math
 
 from parallel_splp.model.claims import relative_gap
 from parallel_splp.support.notify import Activity, Notify, silent
-from parallel_splp.writers.numbers import amount, percent
+from parallel_splp.writers.number_formats import amount, percent
 
 _ROW = "{:>9} {:>12} {:>18} {:>18} {:>9}"
 _HEADER = "seconds", "generation", "best cost", "lower bound", "gap", "nodes", "done"

@@ -21,7 +21,7 @@ from parallel_splp.model.tables import (
     unserved_totals,
 )
 from parallel_splp.support.notify import printable
-from parallel_splp.writers.numbers import format_for, number, percent
+from parallel_splp.writers.number_formats import format_for, number, percent
 
 STOP_REASONS = {
     "optimal": "the lower bound proves that no plan is cheaper",

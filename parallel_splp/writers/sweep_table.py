@@ -7,7 +7,7 @@ from parallel_splp.model.names import site_names
 from parallel_splp.model.tables import figure_of_merit, objective
 from parallel_splp.storage.sweep_folder import SweptCase
 from parallel_splp.support.notify import printable
-from parallel_splp.writers.numbers import amount, format_for
+from parallel_splp.writers.number_formats import amount, format_for
 from parallel_splp.writers.summary import aligned, as_values, distance, few
 
 

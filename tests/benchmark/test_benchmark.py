@@ -8,9 +8,9 @@ from scipy import stats
 from support import brute_force, cli, in_process
 
 from parallel_splp import read
-from parallel_splp.benchmark.experiment import read_experiment
-from parallel_splp.benchmark.ledger import Outcome, read_outcomes
-from parallel_splp.benchmark.statistics import compare, summarise, wilson
+from parallel_splp.runs.benchmark.experiment import read_experiment
+from parallel_splp.runs.benchmark.ledger import Outcome, read_outcomes
+from parallel_splp.runs.benchmark.statistics import compare, summarise, wilson
 
 EXPERIMENT = """
 seeds = 3

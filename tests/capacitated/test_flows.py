@@ -9,16 +9,16 @@ from scipy import sparse
 from scipy.optimize import linprog
 from support import CASES
 
-from parallel_splp.capacitated import knapsack, whole_knapsack
-from parallel_splp.capacitated.amounts import whole_amounts
-from parallel_splp.capacitated.bounds import choice
-from parallel_splp.capacitated.flows import paths
-from parallel_splp.capacitated.flows.transport import Transport
-from parallel_splp.capacitated.network import build_network
-from parallel_splp.instance import definition_of
-from parallel_splp.model.costs import Matrix
+from parallel_splp.geometry.costs import Matrix
 from parallel_splp.model.definition import Definition, Delivery, Places
 from parallel_splp.model.question import Question, pose
+from parallel_splp.problems.capacitated import knapsack, whole_knapsack
+from parallel_splp.problems.capacitated.amounts import whole_amounts
+from parallel_splp.problems.capacitated.bounds import choice
+from parallel_splp.problems.capacitated.flows import paths
+from parallel_splp.problems.capacitated.flows.transport import Transport
+from parallel_splp.problems.capacitated.network import build_network
+from parallel_splp.readers.instance import definition_of
 from parallel_splp.support.jit import kernel
 
 fill, pack_whole = kernel(knapsack.fill.py_func), kernel(whole_knapsack.pack_whole.py_func)

@@ -10,11 +10,18 @@ from planted import planted
 from support import CASES, solve_with
 
 from parallel_splp import Instance, solve
-from parallel_splp.capacitated import formulation, islands, lists, pooling, presolve, single_islands
 from parallel_splp.engine.strategy import Heuristic, Scope
 from parallel_splp.model.question import question_in
+from parallel_splp.problems.capacitated import (
+    formulation,
+    growing_lists,
+    islands,
+    pooling,
+    presolve,
+    single_islands,
+)
+from parallel_splp.runs.verify import verify
 from parallel_splp.support.errors import Impossible, NoPlanYet
-from parallel_splp.verify import verify
 
 BOTH_KINDS = pytest.mark.parametrize("single_source", [False, True], ids=["split", "single"])
 
@@ -58,7 +65,7 @@ def test_every_question_gets_its_optimum_or_is_called_impossible(single_source):
 @BOTH_KINDS
 @pytest.mark.parametrize("heuristic", [Heuristic.FLOWS, Heuristic.DESCENT])
 def test_lists_that_are_too_short_never_give_a_false_claim(single_source, heuristic, monkeypatch):
-    monkeypatch.setattr(lists, "FIRST_LENGTH", 2)
+    monkeypatch.setattr(growing_lists, "FIRST_LENGTH", 2)
     monkeypatch.setattr(presolve, "MOST_PAIRS", 12)
     proved = 0
     for seed in range(CASES // 12):
@@ -154,8 +161,8 @@ def test_a_cost_that_stands_for_never_does_not_blur_the_others(single_source):
 @pytest.fixture
 def small_is_large(monkeypatch):
     """Short lists, pools and priced cores, on instances that HiGHS or a planted plan can judge."""
-    monkeypatch.setattr(lists, "FIRST_LENGTH", 2)
-    monkeypatch.setattr(lists, "FULL_PAIRS", 0)
+    monkeypatch.setattr(growing_lists, "FIRST_LENGTH", 2)
+    monkeypatch.setattr(growing_lists, "FULL_PAIRS", 0)
     monkeypatch.setattr(pooling, "MANY_ARCS", 0)
     monkeypatch.setattr(presolve, "CROWDED_ARCS", 0)
 

@@ -12,10 +12,10 @@ import pytest
 from support import answer, assert_same_run, cli, in_process, solve_with
 
 from parallel_splp import InputError, Instance, load, read, read_tables, solve
-from parallel_splp.capacitated import pooling
 from parallel_splp.engine.strategy import Heuristic
-from parallel_splp.generators import generate
-from parallel_splp.instance import definition_of
+from parallel_splp.problems.capacitated import pooling
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.benchmark.generators import generate
 
 SITES = "site,lon,lat,fixed cost,Capacity (t)\nA,5,52,10,6\nB,5.1,52,10,\nC,9,52,9000,4\n"
 CUSTOMERS = "customer,lon,lat,demand\nx,5,52,4\ny,5.01,52,5\nz,5.1,52,2\n"

@@ -31,24 +31,7 @@ IN_A_STEP = os.environ | {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
 @pytest.mark.slow
 def test_after_compile_no_kind_of_run_compiles():
     assert cli("compile").stdout == f"{FOLDER}\n"
-    code = """
-import numpy as np
-from parallel_splp import Instance, solve
-from parallel_splp.model.costs import Points
-from parallel_splp.generators import generate
-points = np.random.default_rng(1).uniform(0, 999, (4000, 2))
-whole = Instance(0, Points(points[:1100], points[:1100], np.ones(1100), False, "down"))
-ways = {}, {"preset": "paper"}, {"prove": True}
-for instance, options in [
-    *((generate(k, 1, 80), o) for k in ("kg-b", "MO") for o in ways),
-    (generate("euclidean", 1, 1200), {"prove": True}),
-    (generate("euclidean", 1, 30), {"max_open": 4, "max_distance": 600, "alternatives": 2}),
-    (whole, {"open_count": 200}),
-    (Instance(0, Points(points, points, np.ones(4000), False)), {"open_count": 3}),
-]:
-    solve(instance, seed=1, time_limit=1, progress=True, **options)
-"""
-    assert "Compiling" not in script(code, ranks=1).stderr
+    assert "Compiling" not in script("every_kind_of_run.py", ranks=1).stderr
 
 
 @pytest.mark.slow
@@ -132,19 +115,9 @@ def test_a_jobs_memory_limit_is_seen(monkeypatch, groups, file):
 
 
 def test_lists_beyond_shared_memory_are_copied():
-    code = """
-import sys
-from mpi4py import MPI
-from parallel_splp import solve
-from parallel_splp.generators import generate
-from parallel_splp.parallel import mpi
-results = []
-for fits in (True, False):
-    mpi._fits_in_shared_memory = lambda size: fits
-    results.append(solve(generate("kg-a", 1, 100), seed=1, generations=40, comm=MPI.COMM_WORLD))
-assert (results[0].history["best_cost"] == results[1].history["best_cost"]).all()
-"""
-    assert script(code, ranks=2).stderr.count("each rank has a copy") == 1
+    assert (
+        script("lists_beyond_shared_memory.py", ranks=2).stderr.count("each rank has a copy") == 1
+    )
 
 
 def test_a_warm_start_waits_for_no_lock_and_others_can_read_the_cache(hard, tmp_path):
@@ -161,31 +134,12 @@ def test_a_warm_start_waits_for_no_lock_and_others_can_read_the_cache(hard, tmp_
 @pytest.mark.parametrize("use", ["options", "helpers", "cache"])
 @pytest.mark.slow
 def test_without_a_private_part_of_numba_kernels_still_run(use, tmp_path):
-    code = f"""
-import numba.core.cpu, numba.core.codegen, numba.core.serialize, numba.core.registry
-numba.njit(lambda: 0)()
-owner, name = dict(
-    options=(numba.core.cpu.CPUTargetOptions.__base__, "_nrt"),
-    helpers=(numba.core.codegen.CPUCodeLibrary, "_optimize_functions"),
-    cache=(numba.core.serialize, "dumps"),
-)["{use}"]
-kept = vars(owner)[name]
-delattr(owner, name)  # Hidden from us, though Numba itself still needs it.
-import parallel_splp.support.numba_hooks
-setattr(owner, name, kept)
-
-from parallel_splp import Instance
-from support import prepare
-from parallel_splp.uncapacitated.local_search.partition import new_parts, recombine
-from parallel_splp.instance import definition_of
-from parallel_splp.model.parameters import Parameters
-from parallel_splp.support.bits import pack
-from parallel_splp.support.jit import loading
-with loading(print):
-    lists = prepare(definition_of(Instance([4, 3], [[1, 6], [5, 1]])), Parameters())[0].lists
-    print(recombine(lists, pack([1, 0]), pack([1, 1]), new_parts(2))[1:])
-"""
-    said = script(code, ranks=1, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}).stdout
+    said = script(
+        "without_a_part_of_numba.py",
+        use,
+        ranks=1,
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+    ).stdout
     assert said.count("lacks a private part") == 1 and said.endswith("(7, 7)\n")
 
 

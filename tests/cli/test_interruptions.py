@@ -67,19 +67,7 @@ def test_after_kill_9_of_any_rank_the_checkpoint_resumes(hard, victim):
 
 @pytest.mark.slow
 def test_kill_9_in_the_middle_of_a_write_leaves_the_checkpoint_before(hard):
-    code = """
-import itertools, os
-from parallel_splp.__main__ import main
-
-writes = itertools.count()
-def die(descriptor):
-    if next(writes) == 6:
-        os.ftruncate(descriptor, 5000)
-        os.kill(os.getpid(), 9)
-os.fsync = die
-main()
-"""
-    script(code, hard, *ENDLESS, ranks=1, status=-9)
+    script("killed_while_writing.py", hard, *ENDLESS, ranks=1, status=-9)
     assert len(list(Path().glob(".*partial"))) == 1
     assert_resumes_exactly(hard, 1)
 

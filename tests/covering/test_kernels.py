@@ -8,13 +8,13 @@ import pytest
 from support import CASES, callable_from_python, pack, rng_state
 
 from parallel_splp import Instance
-from parallel_splp.covering import weighting
-from parallel_splp.covering.cover import cover_of
-from parallel_splp.covering.demand import swaps
-from parallel_splp.covering.demand.runs import count_reaching, runs_of, sum_for_sites
-from parallel_splp.covering.reach import reach_of
-from parallel_splp.instance import definition_of
-from parallel_splp.model.costs import Matrix, Points
+from parallel_splp.geometry.costs import Matrix, Points
+from parallel_splp.problems.covering import weighting
+from parallel_splp.problems.covering.cover import cover_of
+from parallel_splp.problems.covering.demand import swaps
+from parallel_splp.problems.covering.demand.runs import count_reaching, runs_of, sum_for_sites
+from parallel_splp.problems.covering.reach import reach_of
+from parallel_splp.readers.instance import definition_of
 from parallel_splp.support.bits import unpack
 
 
@@ -48,7 +48,7 @@ def test_a_survey_names_the_farthest_customer_of_each_site(as_table):
 
 @pytest.mark.parametrize("as_table", [False, True])
 def test_a_cover_drops_only_what_is_dominated(as_table, monkeypatch):
-    monkeypatch.setattr("parallel_splp.covering.cover.MARK_WORDS", 1)
+    monkeypatch.setattr("parallel_splp.problems.covering.cover.MARK_WORDS", 1)
     for seed in range(CASES // 10):
         _, reach, far, limit = case(seed, 9 if seed % 2 else 150, 40, as_table)
         reaches = far <= limit

@@ -8,17 +8,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, milp
-from support import CASES, ROOT, answer, assert_same_run, cli, in_process, solve_with
+from support import CASES, ROOT, answer, assert_same_run, cli, in_process, save_instance, solve_with
 
 from parallel_splp import InputError, Instance, load, read, solve
-from parallel_splp.covering import island, mean_distance, reach
 from parallel_splp.engine.strategy import Scope
-from parallel_splp.generators import generate
-from parallel_splp.instance import definition_of, instance_from
-from parallel_splp.model.costs import Matrix, Points
+from parallel_splp.geometry.costs import Matrix, Points
 from parallel_splp.model.question import question_in
-from parallel_splp.verify import verify
-from parallel_splp.writers.instances import write_instance
+from parallel_splp.problems.covering import islands, mean_distance, reach
+from parallel_splp.readers.instance import definition_of, instance_from
+from parallel_splp.runs.benchmark.generators import generate
+from parallel_splp.runs.verify import verify
 
 RADIUS = {"objective": "longest-distance"}
 TABLES = "--sites", ROOT / "instances/depots.csv", "--customers", ROOT / "instances/shops.csv"
@@ -81,9 +80,9 @@ def fewest_by_highs(far, limit):
 @pytest.mark.parametrize("idle_islands", [False, True])
 def test_both_questions_agree_with_highs(idle_islands, monkeypatch):
     """Where the islands find nothing, the tree must add the critical customers itself."""
-    monkeypatch.setattr(island, "FIRST_CRITICAL", 0)
+    monkeypatch.setattr(islands, "FIRST_CRITICAL", 0)
     if idle_islands:
-        monkeypatch.setattr(island.weighting, "search", lambda *k: (False, k[-1]))
+        monkeypatch.setattr(islands.weighting, "search", lambda *k: (False, k[-1]))
     for seed in range(max(CASES // 150, 1)):
         instance, count = generate("clustered", seed, 50, 120), 3 + 2 * (seed % 4)
         far = definition_of(instance).measured.rows().cost.reshape(120, 50)
@@ -153,7 +152,7 @@ def test_sites_of_a_large_map_move_towards_their_customers_within_the_radius(mon
 )
 def test_a_run_repeats_through_a_resume(ranks, asked):
     customers = 16_000 if asked[0] == "coverage" else 700
-    write_instance(Path("map.h5"), generate("euclidean", 1, 500, customers), False)
+    save_instance("map.h5", generate("euclidean", 1, 500, customers))
     run = in_process if ranks == 1 else lambda *k: cli(*k, ranks=ranks)
     options = "map.h5", "--objective", *asked, "--seed", 1, "--gap", "off", "--resume", "--output"
     run(*options, "whole.h5", "--generations", 96)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from parallel_splp import Instance, solve
-from parallel_splp.generators import generate
-from parallel_splp.model.costs import Points
+from parallel_splp.geometry.costs import Points
+from parallel_splp.runs.benchmark.generators import generate
 
 
 def test_a_customer_without_demand_hides_no_alternative():

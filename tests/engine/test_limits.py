@@ -11,16 +11,16 @@ from planted import planted
 from support import CASES, HARD, solve_with, wait_for
 
 from parallel_splp import Instance, solve
-from parallel_splp.capacitated import formulation, islands
-from parallel_splp.capacitated.nodes import solver
 from parallel_splp.engine import alarm
 from parallel_splp.engine.strategy import Heuristic
-from parallel_splp.generators import generate
-from parallel_splp.instance import definition_of
 from parallel_splp.model.question import Question, pose, question_in
-from parallel_splp.problems import formulation_for
+from parallel_splp.problems.capacitated import formulation, islands
+from parallel_splp.problems.capacitated.nodes import solver
+from parallel_splp.problems.chooser import formulation_for
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.benchmark.generators import generate
+from parallel_splp.runs.verify import verify
 from parallel_splp.support.errors import NoPlanYet
-from parallel_splp.verify import verify
 
 
 def constructed(instance, **asked):

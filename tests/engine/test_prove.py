@@ -15,26 +15,26 @@ from support import (
     command,
     degenerate_case,
     in_process,
+    save_instance,
     solve_with,
     started,
     wait_for,
 )
 
 from parallel_splp import InputError, Instance, load, solve
-from parallel_splp.benchmark.highs import solve_exactly
 from parallel_splp.engine.strategy import Scope
-from parallel_splp.generators import generate
-from parallel_splp.instance import definition_of
-from parallel_splp.model.costs import Pairs
-from parallel_splp.uncapacitated.presolve import list_lengths
-from parallel_splp.writers.instances import write_instance
+from parallel_splp.geometry.costs import Pairs
+from parallel_splp.problems.simple.presolve import list_lengths
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.benchmark.generators import generate
+from parallel_splp.runs.benchmark.highs import solve_exactly
 
 MEDIUM = generate("kg-b", 2, 190)
 
 
 @pytest.fixture
 def medium():
-    write_instance(Path("medium.h5"), MEDIUM, False)
+    save_instance("medium.h5", MEDIUM)
     return "medium.h5", "--prove", "--seed", 1
 
 

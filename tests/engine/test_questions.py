@@ -6,15 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from questions import enumerated, random_question
-from support import CASES, HARD, answer, cli, in_process, solve_with
+from support import CASES, HARD, answer, cli, in_process, save_instance, solve_with
 
 from parallel_splp import InputError, Instance, load, solve
-from parallel_splp.benchmark.highs import solve_exactly
 from parallel_splp.engine.strategy import Heuristic, Scope
-from parallel_splp.generators import generate
 from parallel_splp.model.question import Question, question_in
-from parallel_splp.verify import verify
-from parallel_splp.writers.instances import write_instance
+from parallel_splp.runs.benchmark.generators import generate
+from parallel_splp.runs.benchmark.highs import solve_exactly
+from parallel_splp.runs.verify import verify
 
 SF = "--column", "site=name", "--column", "customer=DestinationName"
 
@@ -168,7 +167,7 @@ def test_the_paper_preset_refuses_a_count_by_name():
 @pytest.mark.slow
 def test_ranks_and_resuming_give_the_same_alternatives(ranks):
     instance = generate("MO", 2)
-    write_instance(Path("mo.txt"), instance, False)
+    save_instance("mo.txt", instance)
     asked = (
         "mo.txt",
         "--open-count",

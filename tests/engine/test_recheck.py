@@ -10,11 +10,11 @@ from support import HARD, answer, in_process
 
 from parallel_splp import InputError, Instance, load, solve
 from parallel_splp.engine.scale import Scale
-from parallel_splp.generators import generate
-from parallel_splp.instance import definition_of, instance_from
-from parallel_splp.model.costs import Points
+from parallel_splp.geometry.costs import Points
 from parallel_splp.model.question import Question
-from parallel_splp.verify import verify
+from parallel_splp.readers.instance import definition_of, instance_from
+from parallel_splp.runs.benchmark.generators import generate
+from parallel_splp.runs.verify import verify
 
 
 @pytest.mark.parametrize("wrong", [1.001, 1.5, math.nan])

@@ -8,11 +8,11 @@ from support import HARD, callable_from_python, pack, prepare, rng_state
 
 from parallel_splp.genetic import cache, selection, variation
 from parallel_splp.genetic.state import WORST
-from parallel_splp.instance import definition_of
 from parallel_splp.model.parameters import settings_from
+from parallel_splp.problems.simple.islands import PaperIsland
+from parallel_splp.readers.instance import definition_of
 from parallel_splp.support import random
 from parallel_splp.support.bits import unpack
-from parallel_splp.uncapacitated.islands import PaperIsland
 
 by_tournament = callable_from_python(selection.by_tournament)
 

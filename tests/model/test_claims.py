@@ -7,8 +7,8 @@ from support import CASES, degenerate_case
 from parallel_splp import Instance, solve
 from parallel_splp.model.claims import judge
 from parallel_splp.model.question import Question
+from parallel_splp.runs.verify import verify
 from parallel_splp.storage.run_file import load_as_stated
-from parallel_splp.verify import verify
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from parallel_splp.model import sphere
-from parallel_splp.model.costs import Points
-from parallel_splp.model.curve import along_a_curve
-from parallel_splp.model.spatial import surplus_of
+from parallel_splp.geometry import sphere
+from parallel_splp.geometry.costs import Points
+from parallel_splp.geometry.curve import along_a_curve
+from parallel_splp.geometry.spatial import surplus_of
 from parallel_splp.support.arrays import lowest_places
 
 

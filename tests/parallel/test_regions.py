@@ -8,38 +8,22 @@ import numpy as np
 import pyarrow
 import pytest
 from pyarrow import parquet
+from small_sizes import SMALL
 from support import assert_same_run, execute, in_process, script, solve_with
 
 from parallel_splp import load, read, read_tables
 from parallel_splp.engine.strategy import Scope
-from parallel_splp.generators import generate
 from parallel_splp.model.tables import site_columns
-from parallel_splp.readers.cells import shares
+from parallel_splp.readers.cells import splitting
+from parallel_splp.runs.benchmark.generators import generate
 
 MAP = generate("clustered", 1, 2500, 9000)
-# The command line, with sizes at which this map counts as large.
-SMALL_PIECES = """
-from parallel_splp.cli import large_input
-from parallel_splp.model import large_answer, pieces
-from parallel_splp.readers import shares
-from parallel_splp.readers.cells import shares as splitting
-from parallel_splp.storage import run_file
-from parallel_splp.uncapacitated import strategy
-from parallel_splp.uncapacitated.large import tiling
-SMALL = [
-    (large_input, "FEWEST_BYTES", 0), (shares, "SHARE", 1500), (splitting, "BLOCK", 2000),
-    (pieces, "PIECE", 1000), (run_file, "PIECE", 1000), (large_answer, "SHOWN_CUSTOMERS", 2000),
-    (strategy, "MOST_PAIRS_IF_SHORT", 1000), (strategy, "FEW_POOLS", 0), (tiling, "TILE_OPEN", 10),
-]
-"""
-MAIN = "from parallel_splp.__main__ import main\nmain()"
-ON_RANKS = f"{SMALL_PIECES}\nfor change in SMALL: setattr(*change)\n{MAIN}"
+ON_RANKS = "command_with_small_sizes.py"
 
 
 @pytest.fixture
 def small_pieces(monkeypatch):
-    exec(SMALL_PIECES, names := {})
-    for change in names["SMALL"]:
+    for change in SMALL:
         monkeypatch.setattr(*change)
 
 
@@ -72,8 +56,8 @@ def test_shares_and_pieces_give_what_the_whole_file_does(small_pieces, monkeypat
     options = *write_lists(suffix, ids), "--generations", 8, "--unserved-cost", 25
     outputs = "--output", "run.h5", "--assignments", "plan.csv", "--report", "plan.html"
     read_rows, reader = [], "read_text" if suffix == ".csv" else "read_parquet"
-    original = getattr(shares.Share, reader)
-    monkeypatch.setattr(shares.Share, reader, lambda k: read_rows.extend(k.rows) or original(k))
+    original = getattr(splitting.Share, reader)
+    monkeypatch.setattr(splitting.Share, reader, lambda k: read_rows.extend(k.rows) or original(k))
     found = json.loads(in_process(*options, *outputs, "--solution", "plan.opt").stdout)
     assert read_rows == list(range(MAP.customers))
 
@@ -162,16 +146,4 @@ def test_rank_0_sends_the_shares_of_a_file_that_it_alone_sees():
 
 @pytest.mark.slow
 def test_every_rank_gets_the_whole_result_of_a_spread_map_from_python():
-    code = f"""{SMALL_PIECES}
-for change in SMALL: setattr(*change)
-from mpi4py import MPI
-from parallel_splp import solve
-from parallel_splp.generators import generate
-instance, comm = generate("clustered", 1, 2500, 9000), MPI.COMM_WORLD
-result = solve(None if comm.rank else instance, comm=comm, generations=8, seed=1)
-assert "tile" in result.strategy and result.places.customer_ids == instance.places.customer_ids
-assert abs(result.cost / instance.cost(result.open_sites) - 1) < 1e-12
-assert abs(result.root_bound / instance.lower_bound(result.multipliers) - 1) < 1e-9
-assert abs(result.fixed_cost + result.service_cost - result.cost) < 1e-6
-"""
-    script(code, ranks=3)
+    script("spread_map_from_python.py", ranks=3)

@@ -10,11 +10,19 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, assert_same_run, cli, command, execute, in_process, wait_for
+from support import (
+    ROOT,
+    assert_same_run,
+    cli,
+    command,
+    execute,
+    in_process,
+    save_instance,
+    wait_for,
+)
 
 from parallel_splp import load, solve
-from parallel_splp.generators import generate
-from parallel_splp.writers.instances import write_instance
+from parallel_splp.runs.benchmark.generators import generate
 
 pytestmark = [
     pytest.mark.slow,
@@ -141,7 +149,7 @@ def test_the_parts_of_a_benchmark_array_merge(hard):
 
 def test_a_proof_is_carried_across_a_requeue():
     instance = generate("kg-b", 1, 250)
-    write_instance(Path("kg.txt"), instance, False)
+    save_instance("kg.txt", instance)
     job = submit(
         "long", "kg.txt", "--prove", "--checkpoint-every", 0.1, sbatch=["--ntasks-per-node=1"]
     )

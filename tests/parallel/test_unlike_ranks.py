@@ -1,17 +1,15 @@
 """A seed and a rank count fix the run, whatever the processors and the layout on nodes."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy._core._multiarray_umath import __cpu_dispatch__
-from support import assert_same_run, cli, command, execute, script
+from support import assert_same_run, cli, command, execute, save_instance, script
 
 from parallel_splp import Instance, load
-from parallel_splp.generators import generate
-from parallel_splp.model.costs import Points
-from parallel_splp.writers.instances import write_instance
+from parallel_splp.geometry.costs import Points
+from parallel_splp.runs.benchmark.generators import generate
 
 # NumPy and the C library as on a processor without vector extensions.
 OLDER = {
@@ -41,7 +39,7 @@ def one_heavy_town(form):
 @pytest.mark.parametrize("form", ["plane", "globe", "matrix"])
 @pytest.mark.slow
 def test_unlike_ranks_on_other_nodes_repeat_a_run_on_a_large_map(form):
-    write_instance(Path("map.h5"), one_heavy_town(form), False)
+    save_instance("map.h5", one_heavy_town(form))
     options = "map.h5", "--seed", 1, "--prove", "--generations", 32, "--output"
     cli(*options, "alike.h5", ranks=3)
     unlike(*options, "unlike.h5", ranks=3, env=os.environ | {"MPIR_CVAR_ODD_EVEN_CLIQUES": "1"})
@@ -53,7 +51,7 @@ def test_unlike_ranks_on_other_nodes_repeat_a_run_on_a_large_map(form):
 def test_a_coarse_map_resumes_on_another_processor():
     costs = generate("clustered", 1, 2500, 4100)._costs
     globe = Points(costs.site_points / 20, costs.customer_points / 20, costs.weight, True)
-    write_instance(Path("map.h5"), Instance(0, globe), False)
+    save_instance("map.h5", Instance(0, globe))
     options = "map.h5", "--seed", 1, "--open-count", 9, "--gap", "off", "--resume", "--output"
     cli(*options, "unbroken.h5", "--generations", 32, ranks=2)
     cli(*options, "parts.h5", "--generations", 16, ranks=2)
@@ -71,19 +69,4 @@ def test_kernels_for_another_processor_repeat_a_proof(hard):
 
 
 def test_a_sum_over_ranks_does_not_depend_on_their_order():
-    code = """
-import itertools, math
-import numpy as np
-from parallel_splp.parallel.launcher import join
-
-world, rng = join(), np.random.default_rng(1)
-parts = rng.normal(size=(3, 500)) * 10.0 ** rng.integers(-3, 3, (3, 500))
-parts *= 10.0 ** rng.integers(-200, 200, 500)
-parts[:, 0], parts[0, 1] = 0, np.inf
-sums = [world.total(parts[order[world.rank]]) for order in itertools.permutations(range(3))]
-assert all(np.array_equal(sums[0], other) for other in sums)
-assert (sums[0][0], sums[0][1]) == (0, np.inf)
-exact = np.array([math.fsum(column) for column in parts.T[2:]])
-assert (np.abs(sums[0][2:] - exact) <= 1e-15 * np.abs(parts[:, 2:]).max(axis=0)).all()
-"""
-    script(code, ranks=3)
+    script("sum_in_any_order.py", ranks=3)

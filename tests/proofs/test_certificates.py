@@ -23,14 +23,14 @@ from support import (
     degenerate_case,
     execute,
     in_process,
+    save_instance,
     started,
     wait_for,
 )
 
 from parallel_splp import InputError, Instance, load, solve
-from parallel_splp.generators import generate
 from parallel_splp.proofs import checker, folder
-from parallel_splp.writers.instances import write_instance
+from parallel_splp.runs.benchmark.generators import generate
 
 EXAMPLE = ROOT / "instances" / "kg-a-100.txt.gz"
 PROVE = "--prove", "--seed", 1, "--json", "--output", "run.h5", "--certificate", "proof"
@@ -77,7 +77,7 @@ def test_the_tree_of_split_deliveries_is_verified():
     ],
 )
 def test_each_way_of_bounding_writes_a_certificate_that_check_accepts(kind, sites, asked):
-    write_instance(Path("x.h5"), generate(kind, 6, sites, sites), False)
+    save_instance("x.h5", generate(kind, 6, sites, sites))
     flags = [f"--{k.replace('_', '-')}" + f"={v}" * (v is not True) for k, v in asked.items()]
     found = answer(in_process("x.h5", *PROVE, *flags))
     plain = answer(in_process("x.h5", *PROVE[:4], *flags))
@@ -89,7 +89,7 @@ def test_each_way_of_bounding_writes_a_certificate_that_check_accepts(kind, site
 
 def test_the_checker_runs_alone():
     for number, kind in enumerate(("kg-a", "cornuejols")):
-        write_instance(Path("x.txt"), generate(kind, 1, 30, 40), True)
+        save_instance(Path("x.txt"), generate(kind, 1, 30, 40), True)
         flags = ["--capacitated"] * number
         cost = answer(in_process("x.txt", *PROVE, *flags, "--overwrite"))["cost"]
         alone = shutil.copy(checker.__file__, "alone.py")
@@ -126,7 +126,7 @@ def test_a_cut_altered_or_foreign_certificate_is_refused_with_its_place():
 
 def test_a_run_that_began_without_records_starts_its_tree_again():
     first = solve(HARD, prove=True, seed=1, generations=20, output="run.h5")
-    write_instance(Path("hard.h5"), HARD, False)
+    save_instance("hard.h5", HARD)
     assert first.nodes and not first.verified
     done = in_process("hard.h5", *PROVE, "--verify", "--resume", "--gap", 0.001)
     assert "the tree starts again" in done.stderr and load("run.h5").verified
@@ -164,7 +164,7 @@ def test_other_questions_are_refused_before_the_search(asked, cause):
 
 @pytest.mark.slow
 def test_a_proof_is_recorded_through_a_kill_and_on_other_numbers_of_ranks():
-    write_instance(Path("x.h5"), generate("kg-b", 1, 170), False)
+    save_instance("x.h5", generate("kg-b", 1, 170))
     options = "x.h5", *PROVE, "--verify", "--resume"
     with started(command(*options, "--checkpoint-every", 0.1, ranks=3)):
         index = Path("proof/certificate.json")

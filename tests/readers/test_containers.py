@@ -15,7 +15,7 @@ import xlwt
 from pyarrow import parquet
 
 from parallel_splp import InputError, read_tables, solve
-from parallel_splp.instance import definition_of
+from parallel_splp.readers.instance import definition_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

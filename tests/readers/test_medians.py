@@ -6,7 +6,7 @@ import pytest
 from support import answer, in_process
 
 from parallel_splp import read, solve
-from parallel_splp.benchmark.ledger import read_outcomes
+from parallel_splp.runs.benchmark.ledger import read_outcomes
 
 TSP = "NAME: t\nDIMENSION : 3\nEDGE_WEIGHT_TYPE: EUC_2D\n"
 TSP += "NODE_COORD_SECTION\n1 0 0\n2 1.6e0 0\n3 4.4 0\nEOF\n"

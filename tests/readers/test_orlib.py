@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+from support import save_instance
 
 from parallel_splp import InputError, read
-from parallel_splp.generators import generate
 from parallel_splp.readers import orlib, text
 from parallel_splp.readers.numbers import NumberColumn
 from parallel_splp.readers.scan import scan_numbers
-from parallel_splp.writers.instances import write_instance
+from parallel_splp.runs.benchmark.generators import generate
 
 ORLIB = "2 3\ncapacity 7500.\ncapacity 10.5\n4 1 2\n5 3\n4.25\n6 5 6e3\n"
 SIMPLE = "FILE: tiny\n2 3 0\n1 7500 1 3 5\n2 10.5 2 4.25 6000\n"
@@ -92,7 +92,7 @@ def test_a_file_too_large_for_the_machine_is_refused_from_its_header(monkeypatch
 @pytest.mark.parametrize("kind", ["MO", "kg-a", "euclidean"])
 def test_written_instances_read_back_exactly(name, kind):
     instance = generate(kind, 1, 7, 9)
-    write_instance(Path(name), instance, False)
+    save_instance(name, instance)
     again = read(name)
     assert again.fixed_costs.tolist() == instance.fixed_costs.tolist()
     assert again._costs.rows().cost.tolist() == instance._costs.rows().cost.tolist()

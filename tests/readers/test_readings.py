@@ -12,8 +12,8 @@ import pytest
 from support import CASES, answer, brute_force, in_process
 
 from parallel_splp import InputError, load, read, read_tables
-from parallel_splp.instance import definition_of
 from parallel_splp.readers.cells import delimited
+from parallel_splp.readers.instance import definition_of
 
 
 def run(options="", status=0, command="solve", **files):

@@ -10,13 +10,13 @@ import pytest
 from support import in_process
 
 from parallel_splp import InputError, Instance, load, read_tables, solve
-from parallel_splp.generators import generate
-from parallel_splp.model.costs import Points
+from parallel_splp.geometry.costs import Points
 from parallel_splp.report import words
 from parallel_splp.report.charts import distance_chart, search_charts
 from parallel_splp.report.figures import pictures
 from parallel_splp.report.page import make_page
 from parallel_splp.report.plan_map import MapMaker
+from parallel_splp.runs.benchmark.generators import generate
 
 HOSTILE = "<script>$\\x$</script>"
 

@@ -11,9 +11,9 @@ from support import HARD, ROOT, assert_same_run
 
 from parallel_splp import InputError, Instance, load, read, solve
 from parallel_splp.engine import ring
-from parallel_splp.generators import generate
-from parallel_splp.instance import definition_of
 from parallel_splp.model.history import OF_EACH_ISLAND
+from parallel_splp.readers.instance import definition_of
+from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.storage.instance_file import save_instance
 from parallel_splp.support.errors import OutputError
 from parallel_splp.support.files import atomic_write

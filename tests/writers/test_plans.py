@@ -7,10 +7,9 @@ import openpyxl
 import pandas
 import pyogrio
 import pytest
-from support import answer, in_process
+from support import answer, in_process, save_instance
 
-from parallel_splp.generators import generate
-from parallel_splp.writers.instances import write_instance
+from parallel_splp.runs.benchmark.generators import generate
 
 IDS = ["=1+1", "007"]
 
@@ -67,6 +66,6 @@ def test_parquet_and_the_workbook_keep_ids_and_every_digit(options):
 
 
 def test_a_large_summary_fits_a_screen():
-    write_instance(Path("map.csv"), generate("euclidean", 1, 600, 900), False)
+    save_instance("map.csv", generate("euclidean", 1, 600, 900))
     tables = "--sites", "map-sites.csv", "--customers", "map-customers.csv"
     assert len(in_process(*tables, "--generations", 1).stdout.splitlines()) <= 26

@@ -8,7 +8,7 @@ import pytest
 from support import answer, cli, command, in_process, started
 
 from parallel_splp.cli.main import COMMANDS
-from parallel_splp.writers.numbers import amount, number
+from parallel_splp.writers.number_formats import amount, number
 
 CITIES = """name,state,lon,lat,demand
 Springfield,Missouri,-93.29,37.21,169176000

@@ -10,7 +10,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from parallel_splp.model.costs import LARGEST_COST
+from parallel_splp.geometry.costs import LARGEST_COST
 from parallel_splp.readers.numbers import DURATION, Typed, decimal_evidence, parse_cells
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError

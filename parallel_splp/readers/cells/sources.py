@@ -10,7 +10,7 @@ from parallel_splp.readers.cells import archives, frames
 from parallel_splp.readers.cells.delimited import read_delimited
 from parallel_splp.readers.cells.geometry import read_geojson, read_layer
 from parallel_splp.readers.cells.grid import Grid
-from parallel_splp.readers.cells.shares import Share, Splitter
+from parallel_splp.readers.cells.splitting import Share, Splitter
 from parallel_splp.readers.cells.workbooks import read_workbook
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.readers.text import open_bytes, read_bytes, to_utf8

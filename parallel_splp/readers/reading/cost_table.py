@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.geometry.units import Unit
 from parallel_splp.model.definition import Capacities
-from parallel_splp.model.units import Unit
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import NO_ROUTE

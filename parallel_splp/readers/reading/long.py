@@ -10,8 +10,8 @@ from parallel_splp.readers.cells.columns import Column
 from parallel_splp.readers.numbers import is_number
 from parallel_splp.readers.reading.capacities import capacity_column
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
-from parallel_splp.readers.reading.lists import match
 from parallel_splp.readers.reading.one_way import ANSWERS
+from parallel_splp.readers.reading.place_lists import match
 from parallel_splp.readers.reading.roles import flag, question
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (

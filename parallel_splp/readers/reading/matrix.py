@@ -7,7 +7,6 @@ import numpy as np
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.reading.capacities import checked_capacities
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
-from parallel_splp.readers.reading.lists import match
 from parallel_splp.readers.reading.matrix_ids import has_header, label_column, value_columns
 from parallel_splp.readers.reading.matrix_lines import (
     find_summaries,
@@ -16,6 +15,7 @@ from parallel_splp.readers.reading.matrix_lines import (
     place_lines,
     places_among,
 )
+from parallel_splp.readers.reading.place_lists import match
 from parallel_splp.readers.reading.roles import question
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (

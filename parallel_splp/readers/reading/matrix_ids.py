@@ -6,7 +6,7 @@ import numpy as np
 
 from parallel_splp.readers.numbers import is_number, parse_number
 from parallel_splp.readers.reading.cost_table import Hints
-from parallel_splp.readers.reading.lists import match
+from parallel_splp.readers.reading.place_lists import match
 from parallel_splp.readers.reading.roles import question
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.units import Unit
+from parallel_splp.geometry.units import Unit
 from parallel_splp.readers.cells.geometry import inner_points, require_geo
 from parallel_splp.readers.numbers import is_number
 from parallel_splp.readers.reading.roles import flag, question

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from parallel_splp.model.costs import LARGEST_COST
-from parallel_splp.model.units import MINUTE
+from parallel_splp.geometry.costs import LARGEST_COST
+from parallel_splp.geometry.units import MINUTE
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import parse_number
 from parallel_splp.readers.reading.cost_table import CostTable, Hints

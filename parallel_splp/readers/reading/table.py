@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from parallel_splp.model.costs import LARGEST_COST
+from parallel_splp.geometry.costs import LARGEST_COST
 from parallel_splp.readers.cells.columns import NumberCells
 from parallel_splp.readers.cells.grid import HEAD_ROWS, Grid, Row
 from parallel_splp.readers.ids import Ids

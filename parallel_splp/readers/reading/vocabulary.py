@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from parallel_splp.model.units import UNITS, Unit
+from parallel_splp.geometry.units import UNITS, Unit
 
 _SUFFIX = r"(?:s|ids?|names?|code|no|nr|num|number|idx|index|key|oid|fid|label)?"
 # Positive words mean a site and negative ones a customer. A 1 is also used for the other end.

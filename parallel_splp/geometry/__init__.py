@@ -1,0 +1,1 @@
+"""Distances and the costs made of them, with the indexes and curves that order a map."""

@@ -1,0 +1,1 @@
+"""The kinds of problem, a folder each. `chooser.py` says which of them a question is."""

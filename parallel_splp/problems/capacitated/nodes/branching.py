@@ -1,0 +1,95 @@
+"""Splitting a node: on a site while any is free, and then on a customer's assignment."""
+
+import numpy as np
+
+from parallel_splp.problems.capacitated.bounds.lagrangian import (
+    UNASSIGNED,
+    Relaxation,
+    is_forbidden,
+)
+from parallel_splp.problems.capacitated.flows.flow_state import NO_ARC
+from parallel_splp.problems.capacitated.network import Network
+from parallel_splp.problems.capacitated.nodes.fixing import forbid
+from parallel_splp.problems.capacitated.nodes.node_rows import Nodes, duplicate
+from parallel_splp.proofs.journal import Journal, note_branch
+from parallel_splp.support.arrays import Array, signed
+from parallel_splp.support.jit import helper
+from parallel_splp.tree.stack import CLOSED, FREE, OPEN
+
+# The estimate at which a site is best to branch on. It and the square in the score were set on the
+# i300 and i500 files, where learning pseudocosts gained nothing more.
+MOST_IN_DOUBT = 0.4
+LEAST_DOUBT = 1e-3  # So that of sites or customers that look decided, the weightiest is taken.
+
+
+@helper
+def branch_on_site(
+    network: Network, relaxation: Relaxation, nodes: Nodes, node: int, journal: Journal
+) -> bool:
+    """On a site in doubt that costs and earns much. Returns False if none is free."""
+    best, highest = -1, -1.0
+    for site in range(len(network.fixed) - 1):
+        if nodes.status[node, site] == FREE:
+            chosen, fixed = nodes.estimate[node, site], network.fixed[site]
+            doubt = min(chosen / MOST_IN_DOUBT, (1 - chosen) / (1 - MOST_IN_DOUBT)) + LEAST_DOUBT
+            score = doubt * (abs(fixed) + abs(fixed - relaxation.reduced[site])) ** 2
+            if score > highest:
+                best, highest = site, score
+    if best < 0:
+        return False
+    note_branch(journal, nodes.status[node], best)
+    duplicate(nodes, node)
+    nodes.status[node, best], nodes.status[node + 1, best] = CLOSED, OPEN
+    return True
+
+
+@helper
+def likeliest_arcs(
+    network: Network, relaxation: Relaxation, nodes: Nodes, node: int, arcs: Array
+) -> None:
+    """Each customer's allowed arc that was taken most, if it has any. No site may be free.
+
+    The arcs' shares are left in `relaxation.served`.
+    """
+    status, assigned, forbidden = nodes.status[node], nodes.assigned[node], nodes.forbidden[node]
+    shares, room = relaxation.served, relaxation.room
+    for site in range(len(status)):
+        room[site] = network.capacity[site] if status[site] == OPEN else -1.0
+    for customer in range(len(arcs)):
+        arcs[customer], shares[customer] = assigned[customer], 0.0
+        if assigned[customer] != UNASSIGNED:
+            room[network.site[assigned[customer]]] -= np.floor(network.demand[customer])
+            shares[customer] = np.inf
+    for site in relaxation.sites[: int(relaxation.summary.sites)]:
+        for k in range(relaxation.begin[site], relaxation.end[site]):
+            customer, arc = relaxation.customer[k], signed(relaxation.arc[k])
+            fits = np.floor(relaxation.amount[k]) <= room[site]
+            if relaxation.share[k] > shares[customer] and fits and not is_forbidden(forbidden, arc):
+                arcs[customer], shares[customer] = arc, relaxation.share[k]
+    for customer in range(len(arcs)):
+        arc = network.start[customer]
+        while arcs[customer] == NO_ARC and arc < network.start[customer + 1] - 1:
+            fits = np.floor(network.demand[customer]) <= room[network.site[arc]]
+            if fits and not is_forbidden(forbidden, arc):
+                arcs[customer] = arc
+            arc += 1
+
+
+@helper
+def branch_on_arc(
+    network: Network, relaxation: Relaxation, nodes: Nodes, node: int, arcs: Array
+) -> bool:
+    """On the `likeliest_arcs` of a large customer in doubt. Returns False if none has a choice."""
+    best, highest = -1, -1.0
+    for customer in range(len(arcs)):
+        if nodes.assigned[node, customer] == UNASSIGNED and arcs[customer] != NO_ARC:
+            share = min(relaxation.served[customer], 1.0)
+            score = (min(share, 1 - share) + LEAST_DOUBT) * network.demand[customer]
+            if score > highest:
+                best, highest = customer, score
+    if best < 0:
+        return False
+    duplicate(nodes, node)
+    forbid(nodes.forbidden[node], signed(arcs[best]))
+    nodes.assigned[node + 1, best] = arcs[best]
+    return True

@@ -1,0 +1,101 @@
+"""One stack of nodes with its workspace, as Python sees it."""
+
+import math
+
+import numpy as np
+
+from parallel_splp.problems.capacitated.bounds.lagrangian import UNASSIGNED, new_relaxation
+from parallel_splp.problems.capacitated.bounds.root import Advice, advice_at
+from parallel_splp.problems.capacitated.cost_units import LEAST_GAIN
+from parallel_splp.problems.capacitated.flows.flow_state import new_flows
+from parallel_splp.problems.capacitated.local_search.packing import new_packing
+from parallel_splp.problems.capacitated.network import Network
+from parallel_splp.problems.capacitated.nodes.exploring import Limits, Workspace, explore
+from parallel_splp.problems.capacitated.nodes.node_rows import (
+    Effort,
+    Metric,
+    best_first_depth,
+    new_stack,
+)
+from parallel_splp.problems.capacitated.nodes.recording import journal_for
+from parallel_splp.problems.capacitated.plans import Assigned, assigned
+from parallel_splp.support.arrays import Array
+from parallel_splp.tree.stack import UNDECIDED
+
+# Set on the i300 and i500 files, like the numbers in `volume.py`.
+AT_THE_ROOT, AT_A_NODE = Effort(25, 100.0, 0.1, True), Effort(10, 2.0, 0.2, False)
+# A multiplier moves by its customer's share of the demand, by its own size, and a little anyway.
+BY_DEMAND, BY_SIZE, IN_ANY_CASE = 0.85, 0.1, 0.05
+MARGIN = 0.1  # Of the mean multiplier.
+
+
+def metric_of(network: Network, multipliers: Array) -> Metric:
+    demand, first, last = network.demand, network.start[:-1], network.start[1:] - 1
+    paid = demand * np.abs(multipliers)
+    second_best = demand * network.unit[np.maximum(np.minimum(first + 1, last - 1), first)]
+    cheapest_site = np.min(network.fixed, where=network.fixed > 0, initial=np.inf)
+    typical = paid.sum() or np.sum(second_best, where=first < last) or cheapest_site
+    typical = float(typical) if typical < np.inf else 1.0
+    mean = typical / len(demand)
+    weights = (BY_DEMAND * demand / demand.mean() + BY_SIZE * paid / mean + IN_ANY_CASE) / demand
+    return Metric(weights, MARGIN * mean * weights, typical)
+
+
+class Explorer:
+    def __init__(self, network: Network, metric: Metric, recording: bool = False) -> None:
+        self.network, self._metric, self.stack = network, metric, new_stack(network)
+        self.root_bound = -math.inf
+        parts = new_relaxation(network), new_flows(network), new_packing(network)
+        is_open, depth = np.zeros(len(network.fixed) - 1, bool), best_first_depth(self.stack.rows)
+        self.space = Workspace(*parts, is_open, depth, journal_for(network, recording))
+
+    def create_root(self, multipliers: Array) -> None:
+        nodes = self.stack.rows
+        for rows in nodes:
+            rows[0] = 0
+        nodes.bound[0], nodes.weight[0], nodes.assigned[0] = -np.inf, 1.0, UNASSIGNED
+        nodes.status[0], nodes.multipliers[0] = self.network.status[:-1], multipliers
+        self.stack.tally.depth, self.stack.tally.outcome = 1, 0
+
+    def explore(self, limits: Limits, until: int, at_root: bool) -> bool:
+        """As `exploring.explore`."""
+        stack, effort = self.stack, AT_THE_ROOT if at_root else AT_A_NODE
+        stack.make_room(stack.tally.depth + 1)
+        state = self.network, self.space, stack.rows, self._metric
+        return explore(*state, effort, limits, stack.tally, until)
+
+    def bound_root(self, limit: float, until: int) -> bool:
+        """Returns whether the root is done."""
+        self.explore(Limits(limit, limit, False), until, True)
+        return not self.stack.tally.depth or self.stack.tally.outcome == UNDECIDED
+
+    def start_branching(self) -> None:
+        self.stack.rows.steps[0] = 0
+
+    def least_bound(self) -> float:
+        return float(self.stack.rows.bound[: self.stack.tally.depth].min(initial=np.inf))
+
+    def advice(self) -> Advice:
+        """Of the root, before any branching."""
+        nodes = self.stack.rows
+        return advice_at(self.network, nodes.multipliers[0], nodes.estimate[0])
+
+    def solve(
+        self, multipliers: Array, limit: float, step: float, most_work: int
+    ) -> Assigned | None:
+        """With one site a customer: the best plan within the `limit` that `most_work` finds.
+
+        A plan counts as better if it costs at least `step` less.
+        """
+        tally, best = self.stack.tally, None
+        self.create_root(multipliers)
+        self.bound_root(limit, most_work // 2)
+        self.root_bound = float(self.stack.rows.bound[0])
+        self.start_branching()
+        while tally.depth and tally.work < most_work:
+            if self.explore(Limits(limit, limit, True), most_work, False):
+                space = self.space
+                plan = assigned(self.network, space.is_open.copy(), space.packing.best.copy())
+                if plan.cost <= limit:
+                    best, limit = plan, plan.cost - max(step, LEAST_GAIN * abs(plan.cost))
+        return best

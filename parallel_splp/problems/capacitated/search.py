@@ -1,0 +1,121 @@
+"""The workers for an instance with capacities: the islands and the tree."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_splp.engine.checkpoint import Checkpoint, State
+from parallel_splp.engine.formulation import Search, Solution
+from parallel_splp.engine.incumbent import Incumbent
+from parallel_splp.engine.ring import best_of_all
+from parallel_splp.engine.strategy import Heuristic
+from parallel_splp.engine.worker import Context, Worker
+from parallel_splp.model.plan import Plan
+from parallel_splp.model.recheck import NOISE
+from parallel_splp.parallel.world import OnRoot
+from parallel_splp.problems.capacitated.bounds.root import advice_at
+from parallel_splp.problems.capacitated.descent import DescentIsland
+from parallel_splp.problems.capacitated.genome import decode
+from parallel_splp.problems.capacitated.islands import FlowIsland, layout_of
+from parallel_splp.problems.capacitated.nodes.recording import FlowRecorder
+from parallel_splp.problems.capacitated.nodes.solver import FlowNodeSolver
+from parallel_splp.problems.capacitated.postsolve import Postsolve, Solved
+from parallel_splp.problems.capacitated.presolve import Prepared
+from parallel_splp.problems.capacitated.single_islands import (
+    SingleSourceDescent,
+    SingleSourceIsland,
+)
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.bits import pack
+from parallel_splp.tree.tree_worker import TreeWorker
+
+_ISLANDS = {  # For split deliveries, and for one site a customer.
+    Heuristic.FLOWS: (FlowIsland, SingleSourceIsland),
+    Heuristic.DESCENT: (DescentIsland, SingleSourceDescent),
+}
+
+
+class ForAllRanks(NamedTuple):
+    prepared: Prepared
+    first_plan: Array | None  # The genome of the construction, if it is feasible.
+    per_unit: float  # The network's amount for one of the user's.
+
+
+class RootOnly(NamedTuple):
+    postsolve: Postsolve
+    first_plan: Plan
+    lowest: Array  # Each customer's least cost, by which the network's were lowered.
+
+
+class FlowSearch(Search):
+    def __init__(self, context: Context, common: ForAllRanks, root: OnRoot[RootOnly]) -> None:
+        prepared = common.prepared
+        kind = _ISLANDS[context.strategy.heuristic][prepared.network.single_source]
+        island = kind(prepared, context.parameters, context.settings.seed, context.world.rank)
+        island.first_plan = common.first_plan
+        incumbent = Incumbent(context, island, prepared.scale, context.limits.target)
+        incumbent.agree_on_bound(prepared.units.of_bound(prepared.advice.bound), False)
+        super().__init__(context, island, incumbent)
+        self._prepared, self._root, self._island = prepared, root, island
+        self._solver = FlowNodeSolver(context, prepared, island)
+        if context.witness:
+            self._solver.recorder = FlowRecorder(
+                context.witness, prepared.network, common.per_unit, prepared.metric.typical_cost
+            )
+        self._tree = TreeWorker(context, incumbent, self.rules, self._solver, island.plan_bits)
+
+    @property
+    def workers(self) -> list[Worker]:
+        return [self.ring, self._tree, self.recorder]
+
+    def fits(self, earlier: Checkpoint) -> bool:
+        state, own = earlier.state, self._island.arrays()
+        if any(f"islands/{name}" not in state for name in own):
+            return False
+        found_otherwise = state["standing/best"] >= self._prepared.scale.infeasible_from
+        found_otherwise &= earlier.answer.cost < math.inf
+        same = np.array_equal(state["islands/layout"][0], layout_of(self._prepared))
+        return same and not found_otherwise
+
+    def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+        self._island.adopt(plan)
+        if self._root and multipliers is not None:
+            above_lowest = multipliers - self._root.lowest
+            self._solver.multipliers[:] = above_lowest / self._prepared.network.demand
+
+    def postsolve(self, state: State) -> Solution:
+        root = self._root
+        assert root
+        network, first = self._prepared.network, self._prepared.advice
+        scale, units = self._prepared.scale, self._prepared.units
+        advice = first
+        if not np.array_equal(self._solver.multipliers, first.multipliers):
+            advice = advice_at(network, self._solver.multipliers, first.estimate)
+            advice = advice if advice.bound >= first.bound else first
+        plan, has_best_flows = self._best_plan(root.postsolve, state)
+        believed_cost = scale.highest_cost(self.incumbent.best.cost) if has_best_flows else math.inf
+        others = (decode(network, pack(bits)) for bits in self._tree.ranking.plans())
+        if root.first_plan.cost < plan.cost - NOISE * abs(root.first_plan.cost):
+            plan = root.first_plan
+        return Solution(
+            plan=plan,
+            multipliers=root.lowest + network.demand * advice.multipliers,
+            root_bound=scale.lower_bound(units.of_bound(advice.bound, rounded=False)),
+            tree_bound=max(
+                self.incumbent.tree_bound(), scale.lower_bound(self.incumbent.best.bound, False)
+            ),
+            unavoidable=scale.offset,
+            believed_cost=believed_cost,
+            others=[root.postsolve.solved(network, *k, first.prices).plan for k in others],
+            others_bound=self._tree.others_bound(),
+        )
+
+    def _best_plan(self, postsolve: Postsolve, state: State) -> Solved:
+        """The incumbent. If that is not feasible, its sites may do with pairs beyond the lists."""
+        network = self._prepared.network
+        is_open, arcs = decode(network, best_of_all(state, "best_genome"))
+        prices = best_of_all(state, "best_prices")
+        if self.incumbent.best.cost < self._prepared.scale.infeasible_from:
+            return postsolve.solved(network, is_open, arcs, prices)
+        return Solved(postsolve.with_new_flows(network, is_open, prices).plan, False)

@@ -1,0 +1,61 @@
+"""Coverage as the engine sees it: on runs where pairs are many, and else as the simple problem."""
+
+import numpy as np
+
+from parallel_splp.engine.formulation import Presolved, Search, WorkerPool
+from parallel_splp.engine.scale import Scale
+from parallel_splp.engine.strategy import Bounding, Heuristic, Scope, Strategy
+from parallel_splp.engine.worker import Context, Settings
+from parallel_splp.geometry.costs import Points
+from parallel_splp.model.definition import Definition
+from parallel_splp.problems.covering.demand.bounding import FINE_BITS
+from parallel_splp.problems.covering.demand.runs import Runs, runs_of
+from parallel_splp.problems.covering.demand.search import CoverageSearch, RootOnly
+from parallel_splp.problems.covering.demand.swaps import new_coverage
+from parallel_splp.problems.covering.reach import PointReach, reach_of
+from parallel_splp.problems.simple.formulation import Uncapacitated
+from parallel_splp.problems.simple.presolve.reduction import TOTAL_BITS, finest_per_cost
+
+MOST_PAIRS = 1_000_000  # In reach, up to which lists and their tree are better. Set on the maps.
+SAMPLE = 500  # Customers by whom the pairs are estimated.
+
+
+class MostDemand(Uncapacitated):
+    def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
+        if (settings.wanted.scope or _scope(posed, settings)) is not Scope.RUNS:
+            return super().presolve(posed, settings, pool)
+        reach = reach_of(posed)
+        assert isinstance(reach, PointReach) and posed.most
+        pool.pause()
+        runs = runs_of(reach, reach.metric.reach, f"{posed.name}, --max-distance")
+        demand = posed.assign(posed.forced)[1][reach.order]
+        total = float(demand.sum())
+        scale = Scale(0.0, 1.0, 0.0, True)
+        if not (posed.whole and total < 2 ** (TOTAL_BITS - FINE_BITS)):
+            per_cost = finest_per_cost(total)
+            scale = Scale(0.0, per_cost, posed.customers / per_cost, False)
+        most = min(posed.most - int(posed.forced.sum()), len(reach.free_sites))
+        return Presolved(
+            Strategy(Scope.RUNS, Heuristic.SWAPS, Bounding.VOLUME, tree=False),
+            [*runs, (demand * scale.per_cost).astype(np.int64)],
+            (most, scale),
+            RootOnly(posed, reach.free_sites, reach.order),
+        )
+
+    def search(self, context: Context, presolved: Presolved) -> Search:
+        if context.strategy.scope is not Scope.RUNS:
+            return super().search(context, presolved)
+        (start, mark, weight), (most, scale) = presolved.arrays, presolved.common
+        problem = new_coverage(Runs(start, mark), weight, most)
+        return CoverageSearch(context, problem, scale, presolved.private)
+
+
+def _scope(posed: Definition, settings: Settings) -> Scope:
+    """A proof and alternatives need the tree, and so the lists."""
+    costs, has_choice = posed.costs, not (posed.forced | posed.closed).all()
+    needs_tree = settings.limits.prove or settings.parameters.alternatives
+    if needs_tree or not (isinstance(costs, Points) and has_choice) or posed.pairs <= MOST_PAIRS:
+        return Scope.ALL
+    few = costs.of_customers(np.arange(0, posed.customers, posed.customers // SAMPLE + 1))
+    pairs = few.surplus(np.ones(few.shape[0])).sum() * posed.customers / few.shape[0]
+    return Scope.RUNS if pairs > MOST_PAIRS else Scope.ALL

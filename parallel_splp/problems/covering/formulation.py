@@ -1,0 +1,83 @@
+"""The fewest sites that reach everyone, and the least longest distance, as the engine sees them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from parallel_splp.engine.formulation import Presolved, Search, Solution, WorkerPool
+from parallel_splp.engine.strategy import Bounding, Heuristic, Scope, Strategy
+from parallel_splp.engine.worker import Context, Settings
+from parallel_splp.geometry.costs import Pairs, Points
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.plan import plan_of
+from parallel_splp.problems.covering import variants
+from parallel_splp.problems.covering.aims import Objective
+from parallel_splp.problems.covering.presolve import first_plan, least_radius, objective_and_plan
+from parallel_splp.problems.covering.reach import joined, reach_of, split
+from parallel_splp.problems.covering.search import CoverSearch
+from parallel_splp.problems.shared.quick_plans import quick_cover
+from parallel_splp.problems.simple.formulation import Uncapacitated
+from parallel_splp.support.arrays import Array
+
+# Of the multipliers' sum, by which a radius is lowered to be on the safe side.
+SUMMING_ERROR = 1e-12
+
+
+class Covering(Uncapacitated):
+    def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
+        reach = reach_of(posed)
+        pool.pause()
+        objective, plan = objective_and_plan(posed, reach)
+        strategy = Strategy(Scope.CRITICAL, Heuristic.WEIGHTING, Bounding.VOLUME, tree=True)
+        arrays, metric = split(reach)
+        return Presolved(strategy, arrays, (metric, objective[1:], plan, _least_cost(posed)), posed)
+
+    def search(self, context: Context, presolved: Presolved) -> Search:
+        metric, about, plan, least = presolved.common
+        context.load_kernels(lambda: variants.load(on_a_map=metric is not None))
+        objective = Objective(joined(presolved.arrays, metric), *about)
+        return CoverSearch(context, objective, plan, least, presolved.private)
+
+    def rough_solution(self, posed: Definition) -> Solution:
+        is_open = (
+            first_plan(posed) if posed.by_longest_distance else quick_cover(posed, posed.forced)
+        )
+        plan = plan_of(posed, is_open, *posed.assign(is_open))
+        return Solution(plan, np.zeros(posed.customers), _least_cost(posed))
+
+    def lower_bound(self, posed: Definition, multipliers: Array) -> float:
+        """For the longest distance, the multipliers are weights that add up to a radius. They prove
+        it if no allowed sites reach that much weight at a shorter distance."""
+        if not posed.by_longest_distance:
+            return posed.lower_bound(multipliers)
+        if not multipliers.any():
+            return least_radius(posed)
+        radius = posed.sum_of(multipliers) * (1 - SUMMING_ERROR)
+        weighted = np.flatnonzero(multipliers)
+        covering = replace(posed, costs=_free_within(posed, weighted, radius))
+        left_out = covering.lower_bound(multipliers[weighted])
+        return (
+            radius
+            if multipliers.min() >= 0 and left_out > 1e3 * SUMMING_ERROR * radius
+            else -math.inf
+        )
+
+
+def _least_cost(posed: Definition) -> float:
+    return least_radius(posed) if posed.by_longest_distance else float(posed.forced.sum())
+
+
+def _free_within(posed: Definition, customers: Array, radius: float) -> Points | Pairs:
+    """For these `customers`, service is free within the `radius`, and forbidden beyond."""
+    if isinstance(costs := posed.costs, Points):
+        few = costs.of_customers(customers)
+        return replace(few, weight=0 * few.weight, reach=min(radius, costs.reach))
+    start, site, distance = costs.rows()
+    place = np.full(posed.customers, -1)
+    place[customers] = np.arange(len(customers))
+    rows = np.repeat(place, np.diff(start))
+    kept = (rows >= 0) & (distance <= radius)
+    return Pairs.collect(
+        rows[kept], site[kept], np.zeros(kept.sum()), (len(customers), posed.sites)
+    )

@@ -1,0 +1,44 @@
+"""The least cost under a distance limit and a count, where even a feasible plan is hard to find."""
+
+from dataclasses import replace
+
+from parallel_splp.engine.formulation import Presolved, WorkerPool
+from parallel_splp.engine.worker import Settings
+from parallel_splp.model.counts import fill_up
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.parameters import Parameters
+from parallel_splp.problems.covering.presolve import island_from, objective_and_plan
+from parallel_splp.problems.covering.reach import reach_of
+from parallel_splp.problems.simple.formulation import Uncapacitated
+from parallel_splp.support.arrays import Array
+
+# The search for a cover ends after this many generations without a better one: about a second,
+# or on a small instance one for this many pairs.
+MOST_STALL, PAIRS_A_GENERATION = 200, 2000
+
+
+class WithinReach(Uncapacitated):
+    """The islands of the simple problem start from a cover, which is searched for unless given."""
+
+    def __init__(self, cover: Array | None = None) -> None:
+        self._cover = cover
+
+    def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
+        presolved, cover = super().presolve(posed, settings, pool), self._cover
+        if cover is None and posed.most and posed.unserved is None:
+            cover = _first_cover(posed, settings.seed, pool)
+        if cover is None:
+            return presolved
+        fill_up(cover, posed.fewest, posed.opening_costs)
+        return presolved._replace(private=presolved.private._replace(first_plan=cover))
+
+
+def _first_cover(posed: Definition, seed: int, pool: WorkerPool) -> Array | None:
+    assert posed.most
+    objective, plan = objective_and_plan(replace(posed, most=None), reach_of(posed))
+    island = island_from(objective, plan, Parameters(), seed, 0)
+    counts, stall = island.counts, min(posed.pairs // PAIRS_A_GENERATION + 1, MOST_STALL)
+    while counts.best_cost > posed.most and counts.generation < counts.best_generation + stall:
+        pool.pause()
+        island.evolve(counts.generation + 1, posed.most)
+    return island.best_plan() if counts.best_cost <= posed.most else None

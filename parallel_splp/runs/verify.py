@@ -1,0 +1,142 @@
+"""Checking a solution against its instance, without trusting the solver."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_splp.model.answer import Answer, stored_flows
+from parallel_splp.model.claims import judge, relative_gap, rounded_up
+from parallel_splp.model.flows import Flows, costed_flows, flow_faults, site_faults, whole_flows
+from parallel_splp.model.plan import sites_in_use
+from parallel_splp.model.question import Question, pose
+from parallel_splp.model.recheck import bound_fault, proven_bound, rounding_noise, stated_root_bound
+from parallel_splp.problems.chooser import formulation_for
+from parallel_splp.proofs.checker import Problem
+from parallel_splp.proofs.checking import parts_to_check
+from parallel_splp.proofs.problem import problem_of, question_digest, require_checkable
+from parallel_splp.readers.instance import Instance, definition_of
+from parallel_splp.readers.solution import read_solution
+from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
+from parallel_splp.writers.number_formats import amount, percent
+
+OPT_DIGITS = 6  # To which some published solutions round their cost.
+
+
+class Verdict(NamedTuple):
+    found: dict[str, float]  # What was recomputed.
+    faults: list[str]  # The claims that are false.
+
+
+class CertificateJob(NamedTuple):
+    problem: Problem
+    parts: dict[Path, int]
+    claim: float  # What every record must prove.
+
+
+class Verifier:
+    """One question about one instance, and the solutions that claim to answer it."""
+
+    def __init__(self, given: Instance, question: Question) -> None:
+        self._given, self._question = given, question.about(definition_of(given))
+        self._posed = pose(definition_of(given), self._question)
+
+    def of_opt_file(self, path: Path) -> Verdict:
+        posed = self._posed
+        lowest = -1 if posed.unserved is not None else 0
+        assignment, stated = read_solution(path, range(lowest, posed.sites), posed.customers)
+        # The format cannot name an open site that serves nobody.
+        reward = posed.fixed_costs.copy()
+        reward[assignment[assignment >= 0]] = -np.inf
+        opened = np.flatnonzero(sites_in_use(posed, posed.choose(reward), assignment))
+        return self._of_plan(opened, whole_flows(posed, assignment), stated, _last_digit(stated))
+
+    def of_run(self, result: Answer) -> Verdict:
+        posed = self._posed
+        if result.checksum != self._given.checksum:
+            raise InputError(
+                f"{result.output}: was written for {result.instance_name}, not for {posed.name}"
+            )
+        flows = self._costed(result.assignment, stored_flows(result))
+        found, faults = self._of_plan(result.open_sites, flows, result.cost)
+        for number, plan in enumerate(result.alternatives, 1):
+            its_flows = self._costed(plan.assignment, plan.flows)
+            wrong = self._of_plan(plan.open_sites, its_flows, plan.cost).faults
+            faults += [f"in alternative {number}, {fault}" for fault in wrong]
+        cost, whole = found["cost"], posed.whole
+        noise = rounding_noise(posed, result.open_sites, flows.cost)
+        formula = formulation_for(self._question).lower_bound
+        proven = proven_bound(formula, posed, result.multipliers)
+        highest = proven.highest_claim(noise, whole)
+        status, gap = judge(cost, result.lower_bound, whole)
+        if fault := bound_fault(
+            stated_root_bound(result), result.lower_bound, cost, highest, noise
+        ):
+            faults.append(f"it states {fault}")
+        elif result.status == "optimal" != status:
+            faults.append(f"it says optimal, but a gap of {percent(gap)} is left")
+        bound = min(proven.value, highest)
+        if result.nodes or not self._question.is_plain:  # As the solver states it.
+            bound = max(bound, rounded_up(proven.at_least, 0.0, whole))
+        found |= {"lower_bound": bound, "gap": relative_gap(cost, bound)}
+        if result.nodes:  # Only a certificate can confirm what the tree has added.
+            found["unverified_bound"] = result.lower_bound
+        return Verdict(found, faults)
+
+    def _costed(self, assignment: Array, records: Array | None) -> Flows:
+        """Of a file's flows, only who gets how much from where is taken over."""
+        if records is None:
+            return whole_flows(self._posed, assignment)
+        return costed_flows(self._posed, records["customer"], records["site"], records["demand"])
+
+    def _of_plan(
+        self, opened: Array, flows: Flows, stated: float, leeway: float = 1e-12
+    ) -> Verdict:
+        posed, places = self._posed, self._posed.places
+        cost, faults = posed.total(opened, flows.cost), flow_faults(posed, opened, flows)
+        if len(unserved := np.flatnonzero(np.isinf(flows.cost))):
+            customer, site = flows.customer[unserved[0]], flows.site[unserved[0]]
+            who = "no site serves" if site < 0 else f"site {places.site_ids[site]!r} cannot serve"
+            faults.append(f"{who} customer {places.customer_ids[customer]!r}")
+        faults += site_faults(posed, opened)
+        if not (len(unserved) or math.isclose(cost, stated, rel_tol=1e-9, abs_tol=leeway)):
+            faults.append(f"it states a cost of {amount(stated)}, but costs {amount(cost)}")
+        return Verdict({"cost": cost, "stated_cost": stated, "sites_open": len(opened)}, faults)
+
+    def certificate_job(self, result: Answer, folder: Path) -> CertificateJob:
+        posed, question = self._posed, self._question
+        require_checkable(posed, question)
+        digest = definition_of(self._given).digest(self._given.checksum, bool(posed.delivery))
+        parts = parts_to_check(folder, question_digest(digest, question))
+        paid = self._costed(result.assignment, stored_flows(result)).cost
+        noise = rounding_noise(posed, result.open_sites, paid)
+        claim = result.lower_bound - noise
+        if posed.whole and math.isfinite(claim):  # Whatever is above the last whole number will do.
+            claim = min(claim, math.ceil(result.lower_bound) - 1 + noise / 2)
+        needs_tree = claim > result.root_bound  # For which `of_run` has tested the multipliers.
+        return CertificateJob(problem_of(posed), parts, claim if needs_tree else -math.inf)
+
+    def with_certified_bound(self, found: dict[str, float], proved: float) -> dict[str, float]:
+        """What was recomputed, once a certificate has `proved` this bound."""
+        bound = max(rounded_up(proved, 0.0, self._posed.whole), found["lower_bound"])
+        bound = min(bound, found["cost"])
+        kept = {key: value for key, value in found.items() if key != "unverified_bound"}
+        gap = relative_gap(found["cost"], bound)
+        return kept | {"lower_bound": bound, "gap": gap, "certified_bound": proved}
+
+
+def _last_digit(stated: float) -> float:
+    """Half a unit of the last digit, if the `stated` cost looks rounded."""
+    if not (math.isfinite(stated) and float(f"{stated:.{OPT_DIGITS}g}") == stated):
+        return 1e-12
+    return 0.5001 * 10.0 ** (math.floor(math.log10(abs(stated) or 1)) + 1 - OPT_DIGITS)
+
+
+def verify(given: Instance, solution: Answer | Path, question: Question) -> Verdict:
+    """The `solution` is that of a run, or the path of an .opt file."""
+    verifier = Verifier(given, question)
+    return (
+        verifier.of_opt_file(solution) if isinstance(solution, Path) else verifier.of_run(solution)
+    )
