@@ -24,8 +24,8 @@ from parallel_splp.engine.formulation import WorkerPool
 from parallel_splp.engine.strategy import Scope
 from parallel_splp.model.question import pose, question_in
 from parallel_splp.problems.capacitated.flows.transport import Transport
-from parallel_splp.problems.capacitated.growing_lists import Lists
-from parallel_splp.problems.capacitated.local_search.improve import Problem, improve_further
+from parallel_splp.problems.capacitated.growing_lists import GrowingLists
+from parallel_splp.problems.capacitated.local_search.improve import FlowProblem, improve_further
 from parallel_splp.problems.capacitated.local_search.packing import new_packing
 from parallel_splp.problems.capacitated.local_search.sites import new_site_search
 from parallel_splp.problems.capacitated.presolve import prepare
@@ -72,13 +72,13 @@ def flows(folder):
         posed = posed_of(case, instance := case.instance())
         opened = solve(instance, seed=1, **case.options).open_sites
         is_open = np.isin(np.arange(posed.sites), opened)
-        prepared = prepare(posed, Lists(posed, Scope.ALL, WorkerPool()), WorkerPool())[0]
+        prepared = prepare(posed, GrowingLists(posed, Scope.ALL, WorkerPool()), WorkerPool())[0]
         transport, demand = Transport(prepared.network), posed.places.demand
         capacity = posed.delivery.capacities[opened]
         unit = np.vstack([posed.costs.values[:, opened] / demand[:, None], 0 * capacity])
         wanted = np.append(demand, capacity.sum() - demand.sum())
         network = prepared.network
-        problem = Problem(
+        problem = FlowProblem(
             new_site_search(network, prepared.advice), new_packing(network), prepared.units
         )
         ways = {

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from parallel_splp.cli import flags
-from parallel_splp.cli.context import Context
+from parallel_splp.cli.invocation import Invocation
 from parallel_splp.geometry.costs import ROUNDINGS
 from parallel_splp.model.parameters import OPTIONS, settings_from
 from parallel_splp.model.question import question_in
@@ -17,7 +17,7 @@ from parallel_splp.parallel.world import World
 from parallel_splp.runs.benchmark import ledger
 from parallel_splp.runs.benchmark.cases import Case, from_files, read_known
 from parallel_splp.runs.benchmark.experiment import Experiment, matching, read_experiment
-from parallel_splp.runs.benchmark.runner import Job, Task, share_of, work_through
+from parallel_splp.runs.benchmark.runner import BenchmarkTask, Job, share_of, work_through
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import check_distinct
 from parallel_splp.writers.assignments import write_csv
@@ -50,16 +50,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_arguments(parser)
 
 
-def run(options: argparse.Namespace, context: Context) -> int:
-    world = context.world
+def run(options: argparse.Namespace, invocation: Invocation) -> int:
+    world = invocation.world
     if not options.merge:
-        job = world.broadcast(world.on_root(lambda: _plan(options, context)))
+        job = world.broadcast(world.on_root(lambda: _plan(options, invocation)))
         if options.islands:
-            work_through(job, job.tasks, world, context.notify)
+            work_through(job, job.tasks, world, invocation.notify)
         else:
             with world.each_alone():
                 mine = share_of(job.tasks, world.rank, world.size)
-                work_through(job, mine, World(), context.notify)
+                work_through(job, mine, World(), invocation.notify)
     world.rest()
     world.on_root(lambda: _tabulate(options.output))
     return 0
@@ -81,7 +81,7 @@ def _cases(options: argparse.Namespace, experiment: Experiment) -> list[Case]:
     return [replace(case, rounding=options.rounding or case.rounding) for case in cases]
 
 
-def _plan(options: argparse.Namespace, context: Context) -> Job:
+def _plan(options: argparse.Namespace, invocation: Invocation) -> Job:
     experiment = read_experiment(options.experiment) if options.experiment else Experiment()
     seeds = experiment.seeds if options.seeds is None else options.seeds
     part = re.fullmatch(r"(\d+)/(\d+)", options.part)
@@ -97,7 +97,10 @@ def _plan(options: argparse.Namespace, context: Context) -> Job:
     check_distinct(written, [source for source in sources if isinstance(source, str | Path)])
     configurations = {k: v | flags.given(options) for k, v in experiment.configurations.items()}
     options.no_target |= any(chosen.get("prove", False) for chosen in configurations.values())
-    how = {"islands": context.world.size if options.islands else 1, "no_target": options.no_target}
+    how = {
+        "islands": invocation.world.size if options.islands else 1,
+        "no_target": options.no_target,
+    }
     recorded: dict[str, dict[str, Any]] = {}
     for name, chosen in configurations.items():
         parameters, limits = settings_from(chosen)
@@ -113,7 +116,7 @@ def _plan(options: argparse.Namespace, context: Context) -> Job:
     reference = experiment.reference or next(iter(configurations))
     ledger.write_plan(options.output, recorded, [case.family for case in cases], reference)
     tasks = [
-        Task(case, seed, name)
+        BenchmarkTask(case, seed, name)
         for case in cases
         for seed in range(1, seeds + 1)
         for name in configurations
@@ -122,7 +125,7 @@ def _plan(options: argparse.Namespace, context: Context) -> Job:
     mine = share_of(tasks, int(part[1]) - 1, int(part[2]))
     done = {outcome.key for outcome in ledger.read_outcomes(options.output)}
     left = [task for task in mine if (task.configuration, task.case.name, task.seed) not in done]
-    context.notify(f"{len(left):,} runs to do, {len(mine) - len(left):,} done before")
+    invocation.notify(f"{len(left):,} runs to do, {len(mine) - len(left):,} done before")
     return Job(left, configurations, options.output, not options.no_target)
 
 

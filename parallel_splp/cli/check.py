@@ -6,7 +6,7 @@ import math
 from pathlib import Path
 
 from parallel_splp.cli import flags, inputs
-from parallel_splp.cli.context import Context
+from parallel_splp.cli.invocation import Invocation
 from parallel_splp.model.question import Question, question_in
 from parallel_splp.proofs.checker import Refused
 from parallel_splp.proofs.checking import proved_by
@@ -28,16 +28,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="one JSON object on stdout")
 
 
-def run(options: argparse.Namespace, context: Context) -> int:
-    world = context.world
-    verifier, (found, faults), job = world.on_root(lambda: _check_solution(options, context)) or (
+def run(options: argparse.Namespace, invocation: Invocation) -> int:
+    world = invocation.world
+    verifier, (found, faults), job = world.on_root(
+        lambda: _check_solution(options, invocation)
+    ) or (
         None,
         Verdict({}, []),
         None,
     )
     if job := world.broadcast(job):
         try:
-            with Activity(context.notify, "Checking the certificate"):
+            with Activity(invocation.notify, "Checking the certificate"):
                 proved = proved_by(world, *job)
             found = verifier.with_certified_bound(found, proved) if verifier else found
         except Refused as error:
@@ -48,14 +50,14 @@ def run(options: argparse.Namespace, context: Context) -> int:
 
 
 def _check_solution(
-    options: argparse.Namespace, context: Context
+    options: argparse.Namespace, invocation: Invocation
 ) -> tuple[Verifier, Verdict, CertificateJob | None]:
     result = load_as_stated(options.solution) if is_hdf5(options.solution) else None
     if options.certificate and not result:
         raise InputError(f"{options.solution}: --certificate needs the run file, not a solution")
     asked = question_in(flags.given(options))
     question = question_in(result.parameters) if result and asked.is_plain else asked
-    verifier = Verifier(inputs.read_instance(options, context.notify, question), question)
+    verifier = Verifier(inputs.read_instance(options, invocation.notify, question), question)
     verdict = verifier.of_run(result) if result else verifier.of_opt_file(options.solution)
     job = None
     if result and options.certificate:

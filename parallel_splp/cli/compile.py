@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from parallel_splp.cli.context import Context
+from parallel_splp.cli.invocation import Invocation
 from parallel_splp.parallel.world import usable_cores
 from parallel_splp.problems.capacitated.variants import load_all
 from parallel_splp.problems.covering import variants as covering_variants
@@ -39,13 +39,13 @@ def _build(name: str) -> list[str]:
     return kernel_cache.troubles
 
 
-def run(options: argparse.Namespace, context: Context) -> int:
+def run(options: argparse.Namespace, invocation: Invocation) -> int:
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {options.jobs}")
     jobs = min(options.jobs or len(usable_cores()), len(JOBS))
-    context.notify(f"Compiling kernels in {jobs} process{'es' * (jobs > 1)} ...")
+    invocation.notify(f"Compiling kernels in {jobs} process{'es' * (jobs > 1)} ...")
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _end_with_parent)
-    with Activity(context.notify, "Compiling kernels") as activity, pool:
+    with Activity(invocation.notify, "Compiling kernels") as activity, pool:
         troubles = set()
         for done, found in enumerate(pool.map(_build, JOBS), 1):
             activity.share = done / len(JOBS)
@@ -53,7 +53,7 @@ def run(options: argparse.Namespace, context: Context) -> int:
     if unsaved := [k for k in troubles if "cannot keep" in k]:
         raise OutputError(unsaved[0])
     for trouble in troubles:
-        context.notify(trouble)
+        invocation.notify(trouble)
     print(kernel_cache.FOLDER)
     return 0
 

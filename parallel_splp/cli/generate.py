@@ -4,7 +4,7 @@ import argparse
 import secrets
 from pathlib import Path
 
-from parallel_splp.cli.context import Context
+from parallel_splp.cli.invocation import Invocation
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.benchmark.generators import DEFAULT_RATIO, DEFAULT_SIZE, KINDS, generate
 from parallel_splp.writers.instances import write_instance
@@ -24,13 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace the file if it exists")
 
 
-def run(options: argparse.Namespace, context: Context) -> int:
+def run(options: argparse.Namespace, invocation: Invocation) -> int:
     seed = secrets.randbelow(2**31) if options.seed is None else options.seed
     instance = generate(
         options.kind, seed, options.sites, options.customers, options.symmetric, options.ratio
     )
     path = options.output or Path(f"{instance.name}.txt")
     written = write_instance(path, definition_of(instance), options.overwrite)
-    context.notify(f"{instance.sites:,} sites, {instance.customers:,} customers, seed {seed}")
+    invocation.notify(f"{instance.sites:,} sites, {instance.customers:,} customers, seed {seed}")
     print(*written, sep="\n")
     return 0

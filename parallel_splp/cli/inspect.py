@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.cli import inputs
-from parallel_splp.cli.context import Context
+from parallel_splp.cli.invocation import Invocation
 from parallel_splp.geometry.costs import Pairs
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.question import Question
@@ -31,7 +31,7 @@ def _capacities(given: Definition) -> str:
     return limits.fault or f"{low} to {high}"
 
 
-def run(options: argparse.Namespace, context: Context) -> int:
+def run(options: argparse.Namespace, invocation: Invocation) -> int:
     lenient = Question(min_open=1, unserved_cost=0)  # It needs no fixed costs, nor a site for all.
     given = definition_of(inputs.read_instance(options, lambda k: print(printable(k)), lenient))
     places, fixed = given.places, given.fixed_costs

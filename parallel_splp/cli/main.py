@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from parallel_splp import __version__
-from parallel_splp.cli.context import Context
+from parallel_splp.cli.invocation import Invocation
 from parallel_splp.cli.overview import OVERVIEW
 from parallel_splp.cli.signals import EXIT_SIGNAL, Interrupt
 from parallel_splp.parallel.launcher import join, launched_rank, started_by_srun
@@ -90,8 +90,10 @@ def run(arguments: list[str], interrupt: Interrupt) -> int:
         first = first and world.rank == 0
         command = import_module(f"parallel_splp.cli.{name}")
         options = _parse(name, command, arguments, first)
-        context = Context(world, to_stderr if first and not options.quiet else silent, interrupt)
-        return int(command.run(options, context))
+        invocation = Invocation(
+            world, to_stderr if first and not options.quiet else silent, interrupt
+        )
+        return int(command.run(options, invocation))
     except InputError as error:
         if first:
             to_stderr(f"error: {error}")

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parallel_splp.cli.context import Context
+from parallel_splp.cli.invocation import Invocation
 from parallel_splp.model.answer import Answer
 from parallel_splp.report.tiles import Tiles, tiles_from
 from parallel_splp.support.errors import InputError
@@ -73,7 +73,7 @@ def _write(path: Path, page: "Page", tiles: Tiles | None) -> None:
         stream.write(page.html(tiles).encode(errors="replace"))
 
 
-def run(options: argparse.Namespace, context: Context) -> int:
+def run(options: argparse.Namespace, invocation: Invocation) -> int:
     source: Path = options.source
     output = options.output or (
         source / "report.html" if source.is_dir() else source.with_suffix(".html")

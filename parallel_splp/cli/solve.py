@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from parallel_splp.cli import flags, inputs, report
-from parallel_splp.cli.context import Context
+from parallel_splp.cli.invocation import Invocation
 from parallel_splp.cli.large_input import read_region
 from parallel_splp.cli.signals import EXIT_SIGNAL
 from parallel_splp.model.answer import Answer
@@ -55,8 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_arguments(parser)
 
 
-def run(options: argparse.Namespace, context: Context) -> int:
-    world, notify = context.world, context.notify
+def run(options: argparse.Namespace, invocation: Invocation) -> int:
+    world, notify = invocation.world, invocation.notify
     request = world.broadcast(world.on_root(lambda: _request(options, notify)))
     region = read_region(options, request, world, notify)
     instance = world.on_root(
@@ -64,14 +64,14 @@ def run(options: argparse.Namespace, context: Context) -> int:
     )
     given = definition_of(instance) if instance else region
     world.on_root(lambda: _check_outputs(options, request, given) if given else None)
-    search = Run(region or instance, request, world, notify, context.interrupt.listen)
+    search = Run(region or instance, request, world, notify, invocation.interrupt.listen)
     with contextlib.ExitStack() as stack:
         if instance and given:
             parameters = request.parameters.about(given)
             if not parameters.capacitated and wants_tree(given, parameters, request.limits):
                 stack.enter_context(tree_compiled_meanwhile(given))
         result = search.execute()
-    context.interrupt.listen()  # From here on, finishing is the quickest way to stop.
+    invocation.interrupt.listen()  # From here on, finishing is the quickest way to stop.
     if result and given:
         inputs.show_warnings(result.warnings[len(given.warnings) :])
     return world.broadcast(

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.cli import flags, inputs, report
-from parallel_splp.cli.context import Context
+from parallel_splp.cli.invocation import Invocation
 from parallel_splp.cli.signals import EXIT_SIGNAL
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.model.question import Question
@@ -56,11 +56,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_arguments(parser, open_count=as_series, capacity=as_series)
 
 
-def run(options: argparse.Namespace, context: Context) -> int:
-    world, listen = context.world, context.interrupt.listen
-    sweep = world.broadcast(world.on_root(lambda: _plan(options, context.notify)))
+def run(options: argparse.Namespace, invocation: Invocation) -> int:
+    world, listen = invocation.world, invocation.interrupt.listen
+    sweep = world.broadcast(world.on_root(lambda: _plan(options, invocation.notify)))
     with world.each_alone():
-        work_through(sweep, sweep.values[world.rank :: world.size], context.notify, listen)
+        work_through(sweep, sweep.values[world.rank :: world.size], invocation.notify, listen)
     world.rest()
     stopped = bool(world.highest(listen()))
     world.on_root(lambda: _deliver(sweep, options, stopped))

@@ -25,7 +25,7 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import site_faults
 from parallel_splp.model.plan import Plan, overload_warning, plan_again
 from parallel_splp.model.question import pose
-from parallel_splp.proofs.witness import Verdict
+from parallel_splp.proofs.witness import CheckerVerdict
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
@@ -42,7 +42,7 @@ class RunStatistics(NamedTuple):
     generation_of_best: int = 0
     nodes: int = 0
     strategy: str = ""  # Empty if the run was stopped before it had one.
-    verdict: Verdict = Verdict()
+    verdict: CheckerVerdict = CheckerVerdict()
 
 
 class Auditor:
@@ -143,7 +143,7 @@ class Auditor:
             found = found._replace(tree_bound=earlier.lower_bound)
         return found
 
-    def _as_verified(self, found: Solution, verdict: Verdict) -> tuple[Solution, str]:
+    def _as_verified(self, found: Solution, verdict: CheckerVerdict) -> tuple[Solution, str]:
         """The tree's bound as far as the checker confirms it, and a warning if it does not."""
         stated, fault = min(found.tree_bound, found.plan.cost), verdict.refusal
         if verdict.bound is None and not fault:
@@ -158,7 +158,7 @@ class Auditor:
             "report it. The bound given here holds"
         )
 
-    def _is_verified(self, verdict: Verdict, bound: float, noise: float) -> bool:
+    def _is_verified(self, verdict: CheckerVerdict, bound: float, noise: float) -> bool:
         """Whether the checker has confirmed the whole `bound`, now or before a resume."""
         earlier = self._earlier
         was_verified = earlier and earlier.verified and bound <= earlier.lower_bound + noise

@@ -17,7 +17,7 @@ from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.model import history
 from parallel_splp.model.answer import Answer
 from parallel_splp.parallel.world import OnRoot, World
-from parallel_splp.proofs.witness import Verdict, Witness
+from parallel_splp.proofs.witness import CheckerVerdict, Witness
 from parallel_splp.support.jit import loading
 from parallel_splp.support.notify import Activity, Notify, silent
 
@@ -202,7 +202,7 @@ def _checkpoint(search: Search, task: OnRoot[Task], reason: str) -> OnRoot[Check
         generation_of_best=generation_of_best,
         nodes=context.tree.nodes,
         strategy=str(context.strategy),
-        verdict=context.witness.verdict if context.witness else Verdict(),
+        verdict=context.witness.verdict if context.witness else CheckerVerdict(),
     )
     if reason != "running":
         context.alarm.allow(CLOSING_GRACE)

@@ -20,7 +20,7 @@ from parallel_splp.support.notify import Notify
 ODD_NODES, BOUND = "witness/odd_nodes", "witness/bound"  # In a checkpoint.
 
 
-class Verdict(NamedTuple):
+class CheckerVerdict(NamedTuple):
     bound: float | None = None  # What the checker has proved of all plans, if it has.
     refusal: str = ""
 
@@ -47,7 +47,7 @@ class Witness:
         self._part: files.Part | None = None
         self._serial, self._refusal, self._own_failure = 0, "", ""
         self.write_error: OutputError | None = None
-        self.verdict = Verdict()  # At the latest checkpoint.
+        self.verdict = CheckerVerdict()  # At the latest checkpoint.
 
     def begin_tree(self) -> None:
         """Forget all records so far."""
@@ -105,7 +105,7 @@ class Witness:
                     whole.proved()
                 except Refused as error:
                     refusal = str(error)
-            self.verdict = Verdict(
+            self.verdict = CheckerVerdict(
                 float(whole.bound) if finished and not refusal else None, refusal
             )
             if not refusal:

@@ -17,7 +17,7 @@ from parallel_splp.readers.numbers import decimal_mark
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
 from parallel_splp.readers.reading.layout import read_costs
 from parallel_splp.readers.reading.one_way import completed
-from parallel_splp.readers.reading.place_lists import PlaceList, Wanted, read_list
+from parallel_splp.readers.reading.place_lists import ListRequest, PlaceList, read_list
 from parallel_splp.readers.reading.roles import Roles
 from parallel_splp.readers.reading.statuses import EXISTING, RULED_OUT
 from parallel_splp.readers.reading.table import Table
@@ -38,7 +38,7 @@ class Opened(NamedTuple):
     costs: list[Table]
 
 
-class Parts(NamedTuple):
+class TableParts(NamedTuple):
     sites: PlaceList
     customers: PlaceList
     costs: CostTable | None
@@ -104,7 +104,7 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
     )
 
 
-def _read(tables: Tables, remarks: Remarks) -> Parts:
+def _read(tables: Tables, remarks: Remarks) -> TableParts:
     roles = Roles(tables.columns)
     opened = _opened(tables, roles, remarks)
     costs = _cost_table(tables, opened, remarks) if opened.costs else None
@@ -128,7 +128,7 @@ def _read(tables: Tables, remarks: Remarks) -> Parts:
     _warn_of_unused_columns(opened, _filled_roles(tables, sites, customers), remarks)
     if tables.sources("places") and not costs and len(customers.ids.names) == len(sites.ids.names):
         customers = replace(customers, ids=sites.ids)
-    return Parts(sites, customers, costs, located)
+    return TableParts(sites, customers, costs, located)
 
 
 MOST_ROWS = {"sites": MOST_SITES, "places": MOST_SITES, "customers": MOST_CUSTOMERS}
@@ -167,7 +167,7 @@ def _lists(
     sums_rows = tables.sum_demand and kind == "customer"
     systems = (tables.system_of(role, source) for source in tables.sources(role))
     return [
-        read_list(table, Wanted(kind, with_quantity, joined, system, sums_rows), remarks)
+        read_list(table, ListRequest(kind, with_quantity, joined, system, sums_rows), remarks)
         for table, system in zip(given, systems, strict=True)
     ]
 

@@ -19,7 +19,7 @@ from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
 
 
-class Parts(NamedTuple):
+class LayoutParts(NamedTuple):
     fixed: Array | float
     costs: Costs
     demand: Array
@@ -71,25 +71,25 @@ class Stream:
             )
 
 
-def _holmberg(stream: Stream) -> Parts:
+def _holmberg(stream: Stream) -> LayoutParts:
     sites, customers = stream.size("sites"), stream.size("customers")
     capacities, fixed = stream.take(sites, 2).T
     stream.checked(capacities, "capacity", 2, 2)
     demand = stream.amounts(customers, "demand")
-    return Parts(fixed, Matrix(stream.take(sites, customers).T.copy()), demand, capacities)
+    return LayoutParts(fixed, Matrix(stream.take(sites, customers).T.copy()), demand, capacities)
 
 
-def _delmaire(stream: Stream) -> Parts:
+def _delmaire(stream: Stream) -> LayoutParts:
     customers, sites = stream.size("customers"), stream.size("sites")
     costs, demand = stream.take(customers, sites), stream.amounts(customers, "demand")
-    return Parts(stream.take(sites), Matrix(costs), demand, stream.amounts(sites, "capacity"))
+    return LayoutParts(stream.take(sites), Matrix(costs), demand, stream.amounts(sites, "capacity"))
 
 
-def _avella_boccia(stream: Stream) -> Parts:
+def _avella_boccia(stream: Stream) -> LayoutParts:
     customers, sites = stream.size("customers"), stream.size("sites")
     demand, capacities = stream.amounts(customers, "demand"), stream.amounts(sites, "capacity")
     fixed, for_a_unit = stream.take(sites), Matrix(stream.take(sites, customers).T.copy())
-    return Parts(fixed, for_a_unit.times(demand), demand, capacities)
+    return LayoutParts(fixed, for_a_unit.times(demand), demand, capacities)
 
 
 def _places(stream: Stream, count: int, x: int, rounding: str) -> tuple[Array, Points]:
@@ -102,21 +102,23 @@ def _places(stream: Stream, count: int, x: int, rounding: str) -> tuple[Array, P
     return table, Points(points, points, np.ones(count), False, rounding)
 
 
-def _pmedcap(stream: Stream) -> Parts:
+def _pmedcap(stream: Stream) -> LayoutParts:
     stream.take(2)  # The problem's number and its optimum, which the solver must not see.
     places, count = stream.size("places"), stream.size("open sites")
     capacities = np.full(places, stream.amounts(1, "capacity")[0])
     table, costs = _places(stream, places, 1, "down")
-    return Parts(0.0, costs, table[:, 3], capacities, count)
+    return LayoutParts(0.0, costs, table[:, 3], capacities, count)
 
 
-def _lorena(stream: Stream) -> Parts:
+def _lorena(stream: Stream) -> LayoutParts:
     places, count = stream.size("places"), stream.size("open sites")
     table, costs = _places(stream, places, 0, "none")
-    return Parts(0.0, costs, table[:, 3], stream.checked(table[:, 2], "capacity", 4, 4), count)
+    return LayoutParts(
+        0.0, costs, table[:, 3], stream.checked(table[:, 2], "capacity", 4, 4), count
+    )
 
 
-LAYOUTS: dict[str, Callable[[Stream], Parts]] = {
+LAYOUTS: dict[str, Callable[[Stream], LayoutParts]] = {
     "holmberg": _holmberg,
     "delmaire": _delmaire,
     "avella-boccia": _avella_boccia,

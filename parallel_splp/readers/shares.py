@@ -28,7 +28,7 @@ HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)  # Odd, and 2**64 over the golden ra
 Reader = Callable[[Share, Notify], Definition]
 
 
-class Reading(NamedTuple):
+class ReadShare(NamedTuple):
     sites: Definition  # Without any customers.
     notices: tuple[str, ...]
     customers: Columns
@@ -51,7 +51,7 @@ def read_in_shares(
             f"{shares[0].path}: {customers:,} customers; the limit is {MOST_CUSTOMERS:,} for each "
             "rank, so start more ranks"
         )
-    own: list[Reading | InputError | None] = []
+    own: list[ReadShare | InputError | None] = []
     for number, share in enumerate(shares):
         owner = number // each
         if world.rank == (reader := owner if on_each_rank else 0):
@@ -63,7 +63,7 @@ def read_in_shares(
         if world.broadcast(customers * WHOLE_BYTES > machine_memory()):
             raise error
         return None  # Other rows may settle a doubt, or hold an earlier fault.
-    readings = [k for k in own if isinstance(k, Reading)]
+    readings = [k for k in own if isinstance(k, ReadShare)]
     first = world.broadcast(readings[0]._replace(customers={}) if readings else None)
     if world.highest(
         len(readings) < each or not (first and all(_agree(first, k) for k in readings))
@@ -78,7 +78,7 @@ def read_in_shares(
     return own_region(world, first.sites, columns)
 
 
-def _read_share(read: Reader, share: Share) -> Reading | InputError | None:
+def _read_share(read: Reader, share: Share) -> ReadShare | InputError | None:
     notices: list[str] = []
     try:
         given = read(share, notices.append)
@@ -88,10 +88,10 @@ def _read_share(read: Reader, share: Share) -> Reading | InputError | None:
         return None
     columns = columns_of(given) | {"customer_ids": as_bytes(given.places.customer_ids)}
     alike = (k.replace(f": {given.customers:,} customers", ": # customers") for k in notices)
-    return Reading(without_customers(given), tuple(alike), columns)
+    return ReadShare(without_customers(given), tuple(alike), columns)
 
 
-def _agree(first: Reading, other: Reading) -> bool:
+def _agree(first: ReadShare, other: ReadShare) -> bool:
     """A count of rows in a remark holds only for its own share."""
     remarks = other.notices, other.sites.warnings, other.sites.unit, other.sites.places.geographic
     counts_rows = any(

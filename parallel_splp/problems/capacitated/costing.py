@@ -9,10 +9,10 @@ from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.problems.capacitated.construction import Shipments
 from parallel_splp.problems.capacitated.flows.transport import Transport
 from parallel_splp.problems.capacitated.network import Network
-from parallel_splp.problems.capacitated.nodes.explorer import Explorer
+from parallel_splp.problems.capacitated.nodes.explorer import FlowExplorer
 from parallel_splp.problems.capacitated.plans import assigned
 from parallel_splp.problems.capacitated.pooling import transport_for
-from parallel_splp.problems.capacitated.presolve import Prepared
+from parallel_splp.problems.capacitated.presolve import PreparedNetwork
 from parallel_splp.support.arrays import Array
 from parallel_splp.tree.stack import CLOSED, OPEN
 
@@ -51,13 +51,13 @@ def cost_flows(transport: Transport, prices: Array, is_open: Array) -> Served:
     return Served(cost if feasible else math.inf, proven, shipments, work)
 
 
-def cost_sites(prepared: Prepared, is_open: Array) -> Served:
+def cost_sites(prepared: PreparedNetwork, is_open: Array) -> Served:
     """With one site a customer this is a search of its own, which may not end."""
     network, advice = prepared.network, prepared.advice
     if not network.single_source:
         return cost_flows(*transport_for(network, is_open, advice.prices), is_open)
     status = np.where(np.append(is_open, True), OPEN, CLOSED).astype(np.int8)
-    explorer = Explorer(network._replace(status=status), prepared.metric)
+    explorer = FlowExplorer(network._replace(status=status), prepared.metric)
     limit = prepared.units.limit(prepared.units.above_all)
     found = explorer.solve(advice.multipliers, limit, prepared.units.step(0), ASSIGNING_WORK)
     at_least = explorer.least_bound()

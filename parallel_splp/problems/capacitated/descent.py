@@ -13,7 +13,7 @@ from parallel_splp.problems.capacitated.islands import FlowIsland
 from parallel_splp.problems.capacitated.local_search.sites import SiteSearch
 from parallel_splp.problems.capacitated.network import Network
 from parallel_splp.problems.capacitated.pooling import pooled, transport_for
-from parallel_splp.problems.capacitated.presolve import Prepared
+from parallel_splp.problems.capacitated.presolve import PreparedNetwork
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
 from parallel_splp.support.records import as_array, new_record
@@ -39,7 +39,9 @@ class DescentIsland(FlowIsland):
 
     core_factor, reach = 10.0, 4.0  # On the clustered maps, a narrower core ends 0.1% dearer.
 
-    def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
+    def __init__(
+        self, prepared: PreparedNetwork, parameters: Parameters, seed: int, index: int
+    ) -> None:
         super().__init__(prepared, replace(parameters, cache_size=0), seed, index)
         self._kept = np.zeros_like(self._current)
         self._course = new_record(Course)

@@ -24,11 +24,11 @@ from parallel_splp.problems.capacitated.bounds.root import advice_at
 from parallel_splp.problems.capacitated.construction import NO_SHIPMENTS
 from parallel_splp.problems.capacitated.costing import cost_sites
 from parallel_splp.problems.capacitated.genome import genome_of
-from parallel_splp.problems.capacitated.growing_lists import Lists, network_below, scope_of
+from parallel_splp.problems.capacitated.growing_lists import GrowingLists, network_below, scope_of
 from parallel_splp.problems.capacitated.network import LARGE_FROM
-from parallel_splp.problems.capacitated.postsolve import FirstPlan, Postsolve
+from parallel_splp.problems.capacitated.postsolve import FirstPlan, FlowPostsolve
 from parallel_splp.problems.capacitated.presolve import MOST_PAIRS, prepare
-from parallel_splp.problems.capacitated.search import FlowSearch, ForAllRanks, RootOnly
+from parallel_splp.problems.capacitated.search import FlowSearch, FlowsOnRoot, ForAllRanks
 from parallel_splp.problems.simple.search import without_a_search
 from parallel_splp.support.arrays import Array, put_arrays, take_arrays
 
@@ -46,7 +46,7 @@ class Capacitated(Formulation):
     def _first_plan(self, posed: Definition) -> FirstPlan:
         """It is kept, since a presolve that is cut short ends with it."""
         if not (self._first and self._first[0] is posed):
-            self._first = posed, Postsolve(posed, whole_amounts(posed)).first_plan()
+            self._first = posed, FlowPostsolve(posed, whole_amounts(posed)).first_plan()
         return self._first[1]
 
     def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
@@ -55,7 +55,7 @@ class Capacitated(Formulation):
         strategy = Strategy(scope, settings.wanted.heuristic or usual, Bounding.VOLUME, True)
         first_plan, (is_open, shipments) = self._first_plan(posed)
         is_feasible = first_plan.cost < math.inf
-        lists = Lists(posed, scope, pool, shipments if is_feasible else NO_SHIPMENTS)
+        lists = GrowingLists(posed, scope, pool, shipments if is_feasible else NO_SHIPMENTS)
         prepared, shift = prepare(posed, lists, pool, settings, first_plan.cost, self._note_bound)
         network, amounts = prepared.network, lists.amounts
         genome = None
@@ -66,7 +66,7 @@ class Capacitated(Formulation):
             diagnosis.check_reach(posed, network, amounts.per_unit)
         bare, arrays = take_arrays(network._replace(alarm=None))  # type: ignore[arg-type]
         common = ForAllRanks(prepared._replace(network=bare), genome, amounts.per_unit)
-        root = RootOnly(Postsolve(posed, amounts), first_plan, shift.lowest)
+        root = FlowsOnRoot(FlowPostsolve(posed, amounts), first_plan, shift.lowest)
         return Presolved(strategy, arrays, common, root)
 
     def search(self, context: Context, presolved: Presolved) -> Search:
@@ -132,10 +132,10 @@ def _serve(posed: Definition, is_open: Array, pool: WorkerPool) -> tuple[Plan, b
     exactly = replace(posed, forced=is_open, closed=~is_open, fewest=0, most=None)
     few = posed.customers * np.count_nonzero(is_open) <= MOST_PAIRS
     scope = scope_of(exactly)
-    lists = Lists(exactly, scope, pool)
+    lists = GrowingLists(exactly, scope, pool)
     while few and scope is Scope.NEAREST and lists.lengthen(np.ones(posed.customers, bool)):
         pass
     prepared = prepare(exactly, lists, pool)[0]
     served = cost_sites(prepared, is_open)
-    plan = Postsolve(exactly, lists.amounts).plan_of(is_open, served.shipments)
+    plan = FlowPostsolve(exactly, lists.amounts).plan_of(is_open, served.shipments)
     return plan, served.at_least >= served.cost or prepared.advice.bound == math.inf

@@ -32,7 +32,7 @@ def scope_of(posed: Definition) -> Scope:
     )
 
 
-class Lists:
+class GrowingLists:
     """The pairs of an instance, which can be lengthened for some customers."""
 
     def __init__(
@@ -110,5 +110,5 @@ def network_below(posed: Definition, costs: Array) -> tuple[Network, Shift]:
     """With all the pairs that a bound needs whose multipliers are these `costs`."""
     amounts = whole_amounts(posed)
     if amounts.min_load.any():
-        return Lists(posed, Scope.ALL, WorkerPool()).network()
+        return GrowingLists(posed, Scope.ALL, WorkerPool()).network()
     return build_network(posed, amounts, rows_below(posed.costs, costs, posed.name), costs)

@@ -15,7 +15,7 @@ from parallel_splp.problems.capacitated.bounds.root import Advice
 from parallel_splp.problems.capacitated.costing import cost_flows
 from parallel_splp.problems.capacitated.genome import decode, tail_words
 from parallel_splp.problems.capacitated.local_search.improve import (
-    Problem,
+    FlowProblem,
     improve,
     improve_further,
 )
@@ -24,7 +24,7 @@ from parallel_splp.problems.capacitated.local_search.sites import SiteSearch, ne
 from parallel_splp.problems.capacitated.network import Network, at_prices, restricted
 from parallel_splp.problems.capacitated.plans import assigned
 from parallel_splp.problems.capacitated.pooling import transport_for
-from parallel_splp.problems.capacitated.presolve import Prepared
+from parallel_splp.problems.capacitated.presolve import PreparedNetwork
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack
 from parallel_splp.tree.stack import OPEN
@@ -36,10 +36,10 @@ NARROWING = 0.8  # The core is built anew when only this share of its sites can 
 _memetic_ga = memetic_ga(improve)
 
 
-class Core(NamedTuple):
+class CoreNetwork(NamedTuple):
     revision: int
     network: Network
-    problem: Problem
+    problem: FlowProblem
 
 
 class FlowIsland(Island):
@@ -50,14 +50,16 @@ class FlowIsland(Island):
     core_factor, reach = 3.0, 1.5
     priced_reach = 1.2  # The same with the sites' prices. Set on `benchmarks/limits.py`.
 
-    def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
+    def __init__(
+        self, prepared: PreparedNetwork, parameters: Parameters, seed: int, index: int
+    ) -> None:
         network = prepared.network
         super().__init__(len(network.fixed) - 1, parameters, seed, index, tail_words(network))
         self._prepared = prepared
         self._advice = Advice._make(np.array(k, ndmin=1) for k in prepared.advice)  # All arrays.
         self._in_core = np.ones(self.sites, bool)
         self._revision = np.zeros(1, np.int64)  # Of the two, so that the core is built anew.
-        self._built: Core | None = None
+        self._built: CoreNetwork | None = None
         self._best_prices = prepared.advice.prices[: self.sites].copy()  # They only save time.
         # The sites of a plan whose descent is unfinished, and those around which it goes on.
         self._current = np.zeros(-(-self.sites // 64), np.uint64)
@@ -89,14 +91,14 @@ class FlowIsland(Island):
         self._unexamined[:] = False
 
     @property
-    def _core(self) -> Core:
+    def _core(self) -> CoreNetwork:
         if not self._built or self._built.revision != self._revision[0]:
             cache.clear(self.cache)  # Its searches had another core.
             self._built = None  # Frees the old core before the new one is made.
             core = self._core_network()
             search = self._site_search(core)
-            problem = Problem(search, new_packing(search.network), self._prepared.units)
-            self._built = Core(int(self._revision[0]), core, problem)
+            problem = FlowProblem(search, new_packing(search.network), self._prepared.units)
+            self._built = CoreNetwork(int(self._revision[0]), core, problem)
         return self._built
 
     def _core_network(self) -> Network:
@@ -216,6 +218,6 @@ class FlowIsland(Island):
         counts.accepted, counts.best_at_restart = kept
 
 
-def layout_of(prepared: Prepared) -> Array:
+def layout_of(prepared: PreparedNetwork) -> Array:
     """What must be the same for a checkpoint's genomes, costs and nodes to mean the same."""
     return np.array([len(prepared.network.site), prepared.scale.offset, prepared.scale.per_cost])

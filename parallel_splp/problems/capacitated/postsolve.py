@@ -28,12 +28,12 @@ class FirstPlan(NamedTuple):
     attempt: Attempt
 
 
-class Solved(NamedTuple):
+class PlanWithFlows(NamedTuple):
     plan: Plan
     has_best_flows: bool  # Else the alarm rang, and they were finished in haste.
 
 
-class Postsolve(NamedTuple):
+class FlowPostsolve(NamedTuple):
     posed: Definition
     amounts: Amounts
 
@@ -44,27 +44,27 @@ class Postsolve(NamedTuple):
                 return FirstPlan(plan, attempt)
         return FirstPlan(self.no_plan(attempt.is_open), attempt)
 
-    def solved(self, network: Network, is_open: Array, arcs: Array, prices: Array) -> Solved:
+    def solved(self, network: Network, is_open: Array, arcs: Array, prices: Array) -> PlanWithFlows:
         """`arcs` are each customer's if it has one site, and `prices` only save time."""
         if network.single_source:
-            return Solved(
+            return PlanWithFlows(
                 self.plan_of(is_open, cost_assignment(network, is_open, arcs).shipments), True
             )
         return self.with_new_flows(network, is_open, prices)
 
-    def with_new_flows(self, network: Network, is_open: Array, prices: Array) -> Solved:
+    def with_new_flows(self, network: Network, is_open: Array, prices: Array) -> PlanWithFlows:
         """The best split flows of these sites. What they leave undone is finished in haste."""
         transport, prices = transport_for(network, is_open, prices, prices_are_near=True)
         try:
             served = cost_flows(transport, prices, is_open)
             if served.cost < math.inf and not network.single_source:
                 plan = self.plan_of(is_open, served.shipments)
-                return Solved(self._with_worth(plan, transport, is_open), True)
+                return PlanWithFlows(self._with_worth(plan, transport, is_open), True)
         except CutShort:
             pass
         begun = shipments_on(transport.network, *transport.used_arcs())
         shipments = completed(self.posed, self.amounts, is_open, begun)
-        return Solved(self.plan_of(is_open, shipments), False)
+        return PlanWithFlows(self.plan_of(is_open, shipments), False)
 
     def _with_worth(self, plan: Plan, transport: Transport, is_open: Array) -> Plan:
         if len(plan.open_sites) < np.count_nonzero(is_open):  # An idle site has closed.

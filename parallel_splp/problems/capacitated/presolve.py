@@ -12,10 +12,10 @@ from parallel_splp.engine.worker import Settings
 from parallel_splp.model.definition import Definition
 from parallel_splp.problems.capacitated.bounds.root import Advice, first_multipliers
 from parallel_splp.problems.capacitated.cost_units import WIDEST_RANGE, Units, choose_scale
-from parallel_splp.problems.capacitated.growing_lists import Lists
+from parallel_splp.problems.capacitated.growing_lists import GrowingLists
 from parallel_splp.problems.capacitated.local_search.improve import first_descent
 from parallel_splp.problems.capacitated.network import LIKELY_SITES, Network, Shift
-from parallel_splp.problems.capacitated.nodes.explorer import Explorer, metric_of
+from parallel_splp.problems.capacitated.nodes.explorer import FlowExplorer, metric_of
 from parallel_splp.problems.capacitated.nodes.node_rows import Metric
 from parallel_splp.problems.capacitated.pooling import is_large
 from parallel_splp.support.arrays import Array
@@ -35,7 +35,7 @@ CROWDED_ARCS = 150_000
 MOST_PAIRS = 12_000_000  # From which lists grow no more: about 1.2 GB.
 
 
-class Prepared(NamedTuple):
+class PreparedNetwork(NamedTuple):
     network: Network
     advice: Advice
     metric: Metric
@@ -46,12 +46,12 @@ class Prepared(NamedTuple):
 
 def prepare(
     posed: Definition,
-    lists: Lists,
+    lists: GrowingLists,
     pool: WorkerPool,
     settings: Settings | None = None,
     first_cost: float = math.inf,
     note_bound: Callable[[Array, float], None] = lambda multipliers, bound: None,
-) -> tuple[Prepared, Shift]:
+) -> tuple[PreparedNetwork, Shift]:
     """Bound the network of the `lists`, and lengthen those for as long as the bound asks.
 
     `first_cost` is that of a known plan, in the user's terms. `note_bound` gets each bound and its
@@ -86,7 +86,9 @@ def prepare(
     lists_others = bool(settings and settings.parameters.alternatives)
     scale, units = choose_scale(whole, network, shift, known_cost, lists_others)
     metric = metric_of(network, advice.multipliers)
-    return Prepared(network, advice, metric, scale, units, _is_crowded(network, advice)), shift
+    return PreparedNetwork(
+        network, advice, metric, scale, units, _is_crowded(network, advice)
+    ), shift
 
 
 def _too_short(network: Network, advice: Advice, reach: Array, matters: Array) -> Array:
@@ -109,7 +111,7 @@ def _is_crowded(network: Network, advice: Advice) -> bool:
 
 
 def _first_bound(network: Network, shift: Shift, multipliers: Array, pool: WorkerPool) -> Advice:
-    explorer, done = Explorer(network, metric_of(network, multipliers)), False
+    explorer, done = FlowExplorer(network, metric_of(network, multipliers)), False
     explorer.create_root(multipliers)
     root, limit = explorer.stack.rows, 2 * shift.dearest_plan + shift.greatest_reward + 1
     climbs = False

@@ -20,8 +20,8 @@ from parallel_splp.problems.capacitated.genome import decode
 from parallel_splp.problems.capacitated.islands import FlowIsland, layout_of
 from parallel_splp.problems.capacitated.nodes.recording import FlowRecorder
 from parallel_splp.problems.capacitated.nodes.solver import FlowNodeSolver
-from parallel_splp.problems.capacitated.postsolve import Postsolve, Solved
-from parallel_splp.problems.capacitated.presolve import Prepared
+from parallel_splp.problems.capacitated.postsolve import FlowPostsolve, PlanWithFlows
+from parallel_splp.problems.capacitated.presolve import PreparedNetwork
 from parallel_splp.problems.capacitated.single_islands import (
     SingleSourceDescent,
     SingleSourceIsland,
@@ -37,19 +37,19 @@ _ISLANDS = {  # For split deliveries, and for one site a customer.
 
 
 class ForAllRanks(NamedTuple):
-    prepared: Prepared
+    prepared: PreparedNetwork
     first_plan: Array | None  # The genome of the construction, if it is feasible.
     per_unit: float  # The network's amount for one of the user's.
 
 
-class RootOnly(NamedTuple):
-    postsolve: Postsolve
+class FlowsOnRoot(NamedTuple):
+    postsolve: FlowPostsolve
     first_plan: Plan
     lowest: Array  # Each customer's least cost, by which the network's were lowered.
 
 
 class FlowSearch(Search):
-    def __init__(self, context: Context, common: ForAllRanks, root: OnRoot[RootOnly]) -> None:
+    def __init__(self, context: Context, common: ForAllRanks, root: OnRoot[FlowsOnRoot]) -> None:
         prepared = common.prepared
         kind = _ISLANDS[context.strategy.heuristic][prepared.network.single_source]
         island = kind(prepared, context.parameters, context.settings.seed, context.world.rank)
@@ -111,11 +111,11 @@ class FlowSearch(Search):
             others_bound=self._tree.others_bound(),
         )
 
-    def _best_plan(self, postsolve: Postsolve, state: State) -> Solved:
+    def _best_plan(self, postsolve: FlowPostsolve, state: State) -> PlanWithFlows:
         """The incumbent. If that is not feasible, its sites may do with pairs beyond the lists."""
         network = self._prepared.network
         is_open, arcs = decode(network, best_of_all(state, "best_genome"))
         prices = best_of_all(state, "best_prices")
         if self.incumbent.best.cost < self._prepared.scale.infeasible_from:
             return postsolve.solved(network, is_open, arcs, prices)
-        return Solved(postsolve.with_new_flows(network, is_open, prices).plan, False)
+        return PlanWithFlows(postsolve.with_new_flows(network, is_open, prices).plan, False)

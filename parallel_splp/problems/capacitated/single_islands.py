@@ -14,7 +14,7 @@ from parallel_splp.problems.capacitated.local_search.packing import new_packing,
 from parallel_splp.problems.capacitated.local_search.windows import improve_window
 from parallel_splp.problems.capacitated.network import Network
 from parallel_splp.problems.capacitated.plans import Assigned, assigned, best_of_both
-from parallel_splp.problems.capacitated.presolve import Prepared
+from parallel_splp.problems.capacitated.presolve import PreparedNetwork
 from parallel_splp.support.arrays import Array
 
 # All of these were set on the files of Delmaire, Yang and i300.
@@ -34,7 +34,9 @@ class SingleSourceIsland(FlowIsland):
     crosses_migrants = True
     reach, priced_reach = 4.0, 2.0  # Tight packings need dearer arcs. Set on the files of Delmaire.
 
-    def __init__(self, prepared: Prepared, parameters: Parameters, seed: int, index: int) -> None:
+    def __init__(
+        self, prepared: PreparedNetwork, parameters: Parameters, seed: int, index: int
+    ) -> None:
         super().__init__(prepared, parameters, seed, index)
         # The more parts a plan has, the less a new child is worth beside polishing the best.
         parts = float(np.clip(prepared.advice.estimate.sum() / SITES_A_PART, 1, MOST_PARTS))

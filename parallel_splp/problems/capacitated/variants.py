@@ -11,21 +11,21 @@ from parallel_splp.model.definition import Definition, Delivery, Places
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.problems.capacitated.flows.transport import Transport
 from parallel_splp.problems.capacitated.genome import decode
-from parallel_splp.problems.capacitated.growing_lists import Lists
+from parallel_splp.problems.capacitated.growing_lists import GrowingLists
 from parallel_splp.problems.capacitated.islands import FlowIsland
 from parallel_splp.problems.capacitated.local_search.improve import first_descent
 from parallel_splp.problems.capacitated.local_search.packing import new_packing, repack
 from parallel_splp.problems.capacitated.local_search.windows import improve_window
 from parallel_splp.problems.capacitated.network import restricted
 from parallel_splp.problems.capacitated.plans import assigned
-from parallel_splp.problems.capacitated.presolve import Prepared, prepare
+from parallel_splp.problems.capacitated.presolve import PreparedNetwork, prepare
 
 
-def _tiny(single_source: bool) -> Prepared:
+def _tiny(single_source: bool) -> PreparedNetwork:
     ones, nowhere = np.ones(2), np.zeros(2, bool)
     given = "", Places((), (), ones), ones, Matrix(np.eye(2)), nowhere, nowhere
     posed = Definition(*given, delivery=Delivery(ones, 0 * ones, single_source))
-    return prepare(posed, Lists(posed, Scope.ALL, WorkerPool()), WorkerPool())[0]
+    return prepare(posed, GrowingLists(posed, Scope.ALL, WorkerPool()), WorkerPool())[0]
 
 
 @cache

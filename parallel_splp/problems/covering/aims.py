@@ -26,7 +26,7 @@ class Judged(NamedTuple):
     work: int
 
 
-class Objective(NamedTuple):
+class CoverQuestion(NamedTuple):
     """With `most` sites, the cost is the longest distance. Without, it is the number of sites."""
 
     reach: Reach

@@ -14,7 +14,7 @@ from parallel_splp.engine.checkpoint import Saved, State, Stored, stored
 from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.engine.worker import Context, Turn, Worker
-from parallel_splp.problems.covering.aims import Objective
+from parallel_splp.problems.covering.aims import CoverQuestion
 from parallel_splp.problems.covering.cover import cover_of
 from parallel_splp.problems.covering.exact import packing
 from parallel_splp.problems.covering.islands import CoverIsland
@@ -38,7 +38,7 @@ class Bisection(Stored):
 
 class CoverBound(Worker):
     def __init__(
-        self, context: Context, objective: Objective, island: CoverIsland, incumbent: Incumbent
+        self, context: Context, objective: CoverQuestion, island: CoverIsland, incumbent: Incumbent
     ) -> None:
         self._context = context
         self._objective = objective

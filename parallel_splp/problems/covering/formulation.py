@@ -12,7 +12,7 @@ from parallel_splp.geometry.costs import Pairs, Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.plan import plan_of
 from parallel_splp.problems.covering import variants
-from parallel_splp.problems.covering.aims import Objective
+from parallel_splp.problems.covering.aims import CoverQuestion
 from parallel_splp.problems.covering.presolve import first_plan, least_radius, objective_and_plan
 from parallel_splp.problems.covering.reach import joined, reach_of, split
 from parallel_splp.problems.covering.search import CoverSearch
@@ -36,7 +36,7 @@ class Covering(Uncapacitated):
     def search(self, context: Context, presolved: Presolved) -> Search:
         metric, about, plan, least = presolved.common
         context.load_kernels(lambda: variants.load(on_a_map=metric is not None))
-        objective = Objective(joined(presolved.arrays, metric), *about)
+        objective = CoverQuestion(joined(presolved.arrays, metric), *about)
         return CoverSearch(context, objective, plan, least, presolved.private)
 
     def rough_solution(self, posed: Definition) -> Solution:

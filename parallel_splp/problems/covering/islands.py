@@ -8,7 +8,7 @@ import numpy as np
 from parallel_splp.genetic.island import Island
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.problems.covering import weighting
-from parallel_splp.problems.covering.aims import Aim, Objective
+from parallel_splp.problems.covering.aims import Aim, CoverQuestion
 from parallel_splp.problems.covering.cover import Cover, cover_of
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.records import as_array, new_record
@@ -35,7 +35,9 @@ class SearchState:
 class CoverIsland(Island):
     """It keeps only its best plan. Migrants replace that if they are better."""
 
-    def __init__(self, objective: Objective, parameters: Parameters, seed: int, index: int) -> None:
+    def __init__(
+        self, objective: CoverQuestion, parameters: Parameters, seed: int, index: int
+    ) -> None:
         few = replace(parameters, cache_size=0, population=2, offspring=1, migrants=1)
         super().__init__(len(objective.forced), few, seed, index)
         self._objective, self._state = objective, new_record(SearchState)

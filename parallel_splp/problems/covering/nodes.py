@@ -13,7 +13,7 @@ from parallel_splp.engine.checkpoint import Saved, State
 from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.engine.worker import Context
-from parallel_splp.problems.covering.aims import Aim, Objective
+from parallel_splp.problems.covering.aims import Aim, CoverQuestion
 from parallel_splp.problems.covering.cover import cover_of
 from parallel_splp.problems.covering.exact import explorer_of
 from parallel_splp.problems.covering.islands import CoverIsland
@@ -27,7 +27,7 @@ class CoverNodeSolver(NodeSolver):
     proving_share = 0.25
 
     def __init__(
-        self, context: Context, objective: Objective, island: CoverIsland, incumbent: Incumbent
+        self, context: Context, objective: CoverQuestion, island: CoverIsland, incumbent: Incumbent
     ) -> None:
         self._context = context
         self._objective = objective

@@ -8,7 +8,7 @@ from parallel_splp.engine.scale import Scale
 from parallel_splp.geometry.costs import Points, assign
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.problems.covering.aims import Objective
+from parallel_splp.problems.covering.aims import CoverQuestion
 from parallel_splp.problems.covering.islands import CoverIsland
 from parallel_splp.problems.covering.reach import Reach
 from parallel_splp.problems.simple.search import QUICK_CUSTOMERS
@@ -48,10 +48,10 @@ def first_plan(posed: Definition) -> Array:
     return plan
 
 
-def objective_and_plan(posed: Definition, reach: Reach) -> tuple[Objective, Array]:
+def objective_and_plan(posed: Definition, reach: Reach) -> tuple[CoverQuestion, Array]:
     plan = first_plan(posed)
     if not posed.by_longest_distance:
-        return Objective(
+        return CoverQuestion(
             reach, posed.forced, None, Scale(0.0, 1.0, 0.0, True, posed.sites + 1)
         ), plan
     if isinstance(posed.costs, Points):
@@ -78,7 +78,7 @@ def _longest_on_a_map(costs: Points) -> float:
     return min(float(costs.distance_of(diagonal)[0]), costs.reach)
 
 
-def _objective(posed: Definition, reach: Reach, lowest: float, longest: float) -> Objective:
+def _objective(posed: Definition, reach: Reach, lowest: float, longest: float) -> CoverQuestion:
     """For radii from `lowest` to `longest`."""
     span = longest - lowest
     if posed.whole and span < 2**RADIUS_BITS:
@@ -88,11 +88,11 @@ def _objective(posed: Definition, reach: Reach, lowest: float, longest: float) -
         error = 1 / per_cost
     above_all = math.ceil(span * per_cost) + 2
     scale = Scale(lowest, per_cost, error, not error, above_all, above_all, above_all)
-    return Objective(reach, posed.forced, posed.most, scale)
+    return CoverQuestion(reach, posed.forced, posed.most, scale)
 
 
 def island_from(
-    objective: Objective, plan: Array, parameters: Parameters, seed: int, index: int
+    objective: CoverQuestion, plan: Array, parameters: Parameters, seed: int, index: int
 ) -> CoverIsland:
     island = CoverIsland(objective, parameters, seed, index)
     island.begin_with(plan, objective.cost_of(plan))

@@ -10,7 +10,7 @@ from parallel_splp.engine.worker import Context, Worker
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.plan import plan_of
 from parallel_splp.parallel.world import OnRoot
-from parallel_splp.problems.covering.aims import Objective
+from parallel_splp.problems.covering.aims import CoverQuestion
 from parallel_splp.problems.covering.bounding import CoverBound
 from parallel_splp.problems.covering.mean_distance import with_low_mean
 from parallel_splp.problems.covering.nodes import CoverNodeSolver
@@ -24,7 +24,7 @@ class CoverSearch(Search):
     def __init__(
         self,
         context: Context,
-        objective: Objective,
+        objective: CoverQuestion,
         plan: Array,
         least: float,
         posed: OnRoot[Definition],

@@ -20,7 +20,7 @@ MARGIN = 0.1  # Of its width: how far around its customers a tile sees the open 
 CUSTOMER_WORK, PAIR_WORK = 700, 60  # In making the lists and costing the result, as measured.
 
 
-class Outcome(NamedTuple):
+class TileOutcome(NamedTuple):
     flipped: Array  # The sites that open or close.
     saving: float
     work: int
@@ -75,7 +75,7 @@ class Tile:
 
     def improve(
         self, estimate: Array | None, price: float, parameters: Parameters, seed: int, effort: int
-    ) -> Outcome:
+    ) -> TileOutcome:
         """Round the relaxation's `estimate`, cross that with the plan, and search in windows."""
         problem, rows = self._problem, self._rows
         (lists, scale), postsolve = reduce_restricted(problem, rows, self._horizon, False, np.inf)
@@ -99,8 +99,8 @@ class Tile:
             int(island.counts.work) + CUSTOMER_WORK * problem.customers + PAIR_WORK * len(rows.site)
         )
         if not saving > 0:
-            return Outcome(self._sites[:0], 0.0, work)
-        return Outcome(self._sites[bits != start], saving, work)
+            return TileOutcome(self._sites[:0], 0.0, work)
+        return TileOutcome(self._sites[bits != start], saving, work)
 
     def _really_paid(self, bits: Array) -> Array:
         """The lists overstate it for a customer who has no open site in its own."""

@@ -19,7 +19,7 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.large_map.fine_level import AboveTiles
 from parallel_splp.problems.large_map.recentre import Recentring
-from parallel_splp.problems.large_map.tile import Outcome, Tile
+from parallel_splp.problems.large_map.tile import Tile, TileOutcome
 from parallel_splp.problems.large_map.tiling import Tiling
 from parallel_splp.problems.shared.quick_plans import first_plan, likely_open
 from parallel_splp.problems.simple import variants
@@ -146,14 +146,14 @@ class TileIsland(Island, Worker):
         elif self._fine.reached_at(state.cost) and not self._fine.reached_at(self._fine.best.cost):
             self._fine.offer(self.plan, region.cost(self.plan))
 
-    def _improve_tile(self, tiling: Tiling) -> Outcome:
+    def _improve_tile(self, tiling: Tiling) -> TileOutcome:
         state, free = self._state, self._fine.region.sites
         around, wanted = tiling.borrow(state.step), tiling.own_sites(state.step)
         if (state.number + 1) % ANY_SITE_EVERY:
             wanted &= self.plan | ~self._dear
         movable, room = free[wanted[free]], self._room()
         if not (around.customers and len(movable) and (room[1] or self.plan[movable].any())):
-            return Outcome(movable[:0], 0.0, around.sites)
+            return TileOutcome(movable[:0], 0.0, around.sites)
         stream = self._context.settings.seed, self.counts.generation, self._context.world.rank
         seed = int(np.random.SeedSequence(stream).generate_state(1)[0])
         effort = min(FIRST_EFFORT * (state.number + 1), MOST_EFFORT)

@@ -17,8 +17,8 @@ from parallel_splp.problems.simple.presolve.lists import Lists
 from parallel_splp.problems.simple.presolve.preparation import Presolver
 from parallel_splp.problems.simple.presolve.reduction import Prepared
 from parallel_splp.problems.simple.search import (
+    ListsOnRoot,
     RelaxationSearch,
-    RootOnly,
     VolumeSearch,
     without_a_search,
 )
@@ -33,7 +33,7 @@ class Uncapacitated(Formulation):
         )
         (lists, *common), customer_order = presolver.prepared(strategy.heuristic)
         # The presolver is dropped here, so that sharing the arrays frees the originals.
-        root = RootOnly(posed, presolver.postsolve, customer_order)
+        root = ListsOnRoot(posed, presolver.postsolve, customer_order)
         return Presolved(strategy, list(lists), common, root)
 
     def search(self, context: Context, presolved: Presolved) -> Search:

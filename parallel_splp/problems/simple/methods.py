@@ -20,14 +20,14 @@ MAP_SITES, MAP_OPEN = 1000, 48
 SLOT_MARGIN = 1.25  # A tabu search needs room for this many times the usual number of open sites.
 
 
-class Choice(NamedTuple):
+class ChosenStrategy(NamedTuple):
     strategy: Strategy
     presolver: Presolver  # Which has built the lists on the way.
 
 
 def choose_strategy(
     posed: Definition, settings: Settings, presolve: Callable[[Scope], Presolver]
-) -> Choice:
+) -> ChosenStrategy:
     """The heuristic depends on how long the lists turn out, so this has `presolve` build them."""
     parameters, limits, wanted = settings.parameters, settings.limits, settings.wanted
     scope = wanted.scope or _scope(posed)
@@ -36,7 +36,7 @@ def choose_strategy(
     on_all_ranks = heuristic is Heuristic.WINDOWS and parameters.bound_share
     bounding = Bounding.RELAXATION if on_all_ranks else Bounding.VOLUME
     tree = wanted.tree or wants_tree(posed, parameters, limits)
-    return Choice(Strategy(scope, heuristic, bounding, tree), presolver)
+    return ChosenStrategy(Strategy(scope, heuristic, bounding, tree), presolver)
 
 
 def wants_tree(instance: Definition, parameters: Parameters, limits: Limits) -> bool:

@@ -34,7 +34,7 @@ from parallel_splp.tree.tree_worker import TreeWorker
 QUICK_CUSTOMERS = 200_000  # Whose nearest sites are found in a tenth of a second.
 
 
-class RootOnly(NamedTuple):
+class ListsOnRoot(NamedTuple):
     """What the presolve leaves on rank 0."""
 
     posed: Definition
@@ -76,7 +76,7 @@ class ListSearch(Search):
 
     _tree: TreeWorker
 
-    def __init__(self, context: Context, prepared: Prepared, root: OnRoot[RootOnly]) -> None:
+    def __init__(self, context: Context, prepared: Prepared, root: OnRoot[ListsOnRoot]) -> None:
         island = own_island(context, prepared)
         super().__init__(
             context, island, Incumbent(context, island, prepared.scale, context.limits.target)
@@ -85,7 +85,7 @@ class ListSearch(Search):
         if root and root.first_plan is not None:
             self._offer(root, root.first_plan)
 
-    def _offer(self, root: RootOnly, plan: Array) -> Array:
+    def _offer(self, root: ListsOnRoot, plan: Array) -> Array:
         """Returns the plan as a genome's bits."""
         sites = root.postsolve.sites
         bits: Array = plan[sites] if len(sites) else np.zeros(1, bool)
@@ -141,7 +141,7 @@ class ListSearch(Search):
 class VolumeSearch(ListSearch):
     """Rank 0 bounds by the volume algorithm."""
 
-    def __init__(self, context: Context, prepared: Prepared, root: OnRoot[RootOnly]) -> None:
+    def __init__(self, context: Context, prepared: Prepared, root: OnRoot[ListsOnRoot]) -> None:
         super().__init__(context, prepared, root)
         self._bounding = BoundWorker(context, self.island, self.incumbent, prepared.lists)
         self._tree = self._tree_worker(BesideVolume(context, prepared, self.island, self._bounding))
@@ -170,7 +170,7 @@ class VolumeSearch(ListSearch):
 class RelaxationSearch(ListSearch):
     """All ranks solve the LP relaxation, each for the customers of its own region."""
 
-    def __init__(self, context: Context, prepared: Prepared, root: OnRoot[RootOnly]) -> None:
+    def __init__(self, context: Context, prepared: Prepared, root: OnRoot[ListsOnRoot]) -> None:
         super().__init__(context, prepared, root)
         world, lists = context.world, prepared.lists
         regions = np.array_split(root.customer_order, world.size) if root else None

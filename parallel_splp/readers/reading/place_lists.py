@@ -50,7 +50,7 @@ class PlaceList:
         return next(iter(self.points.values()), None)
 
 
-class Wanted(NamedTuple):
+class ListRequest(NamedTuple):
     """What is asked of a list."""
 
     kind: str  # "site" or "customer".
@@ -76,7 +76,7 @@ def _matches(table: Table, ids: Collection[str]) -> list[float]:
     return shares
 
 
-def read_list(table: Table, wanted: Wanted, remarks: Remarks) -> PlaceList:
+def read_list(table: Table, wanted: ListRequest, remarks: Remarks) -> PlaceList:
     kind, joined = wanted.kind, wanted.joined
     quantity = "fixed_cost" if kind == "site" else "demand"
     numeric = [
@@ -124,7 +124,7 @@ def read_list(table: Table, wanted: Wanted, remarks: Remarks) -> PlaceList:
 
 
 def _with_ids(
-    places: PlaceList, table: Table, column: int, wanted: Wanted, remarks: Remarks
+    places: PlaceList, table: Table, column: int, wanted: ListRequest, remarks: Remarks
 ) -> PlaceList:
     if wanted.sums_rows:
         return _summed(places, table, column)

@@ -22,7 +22,7 @@ from parallel_splp.support.notify import Notify, to_stderr
 from parallel_splp.writers.assignments import write_assignments, write_solution
 
 
-class Task(NamedTuple):
+class BenchmarkTask(NamedTuple):
     case: Case
     seed: int
     configuration: str
@@ -30,19 +30,19 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    tasks: list[Task]  # By instance, then seed, so that configurations run side by side.
+    tasks: list[BenchmarkTask]  # By instance, then seed, so that configurations run side by side.
     configurations: dict[str, dict[str, Any]]
     folder: Path
     stop_at_target: bool
 
 
-def share_of(tasks: list[Task], index: int, count: int) -> list[Task]:
+def share_of(tasks: list[BenchmarkTask], index: int, count: int) -> list[BenchmarkTask]:
     """Deal the tasks out in turn, keeping the configurations of one seed together."""
     groups = itertools.groupby(tasks, lambda task: (task.case.name, task.seed))
     return [task for k, (_, group) in enumerate(groups) if k % count == index for task in group]
 
 
-def work_through(job: Job, tasks: list[Task], world: World, notify: Notify) -> None:
+def work_through(job: Job, tasks: list[BenchmarkTask], world: World, notify: Notify) -> None:
     """Run `tasks` one after another, each on all ranks of `world`."""
     ledger, done, hits, reported = Ledger(job.folder), 0, 0, time.perf_counter()
     for case, group in itertools.groupby(tasks, lambda task: task.case):
@@ -71,7 +71,12 @@ def _solve(
 
 
 def _measure(
-    job: Job, task: Task, instance: Instance | None, target: float, world: World, notify: Notify
+    job: Job,
+    task: BenchmarkTask,
+    instance: Instance | None,
+    target: float,
+    world: World,
+    notify: Notify,
 ) -> Outcome | None:
     case, seed, name = task
     options, margin = job.configurations[name] | case.options, TARGET_TOLERANCE * abs(target)

@@ -45,7 +45,7 @@ THOROUGH_STEPS = 100_000  # With this many steps for a knapsack, or more, every 
 RECHECK_STEPS = 20 * THOROUGH_STEPS  # So that the recheck proves no less than any search has.
 
 
-class Summary:
+class NodeSummary:
     """What a node's decisions come to."""
 
     sites: float  # That are not closed.
@@ -54,10 +54,10 @@ class Summary:
     step: float  # Of the free sites' capacities.
 
 
-class Relaxation(NamedTuple):
+class NetworkRelaxation(NamedTuple):
     """The arcs in play by site, in whole vectors, and the solution at the latest multipliers."""
 
-    summary: Summary
+    summary: NodeSummary
     sites: Array  # Those that are not closed, the first `summary.sites` of them.
     begin: Array  # These have a place for each site.
     end: Array
@@ -90,11 +90,11 @@ class Value(NamedTuple):
     work: int
 
 
-def new_relaxation(network: Network) -> Relaxation:
+def new_relaxation(network: Network) -> NetworkRelaxation:
     sites, customers = len(network.fixed) - 1, len(network.demand)
     entries, lanes = len(network.site) + LANES * sites, padded_length(customers + 1)
-    return Relaxation(  # type: ignore[call-arg]
-        new_record(Summary),
+    return NetworkRelaxation(  # type: ignore[call-arg]
+        new_record(NodeSummary),
         *np.empty((3, sites), np.int64),
         *np.zeros((5, sites)),
         *np.empty((3, entries), np.uint32),
@@ -112,7 +112,11 @@ def is_forbidden(forbidden: Array, arc: int) -> bool:
 
 @helper
 def bring_into_play(
-    network: Network, relaxation: Relaxation, status: Array, assigned: Array, forbidden: Array
+    network: Network,
+    relaxation: NetworkRelaxation,
+    status: Array,
+    assigned: Array,
+    forbidden: Array,
 ) -> int:
     """List the allowed arcs below `relaxation.cap`, and raise each cap to the next one.
 
@@ -178,7 +182,7 @@ def bring_into_play(
 @inline
 def _price_site(
     network: Network,
-    relaxation: Relaxation,
+    relaxation: NetworkRelaxation,
     site: int,
     prices: Array,
     exact_below: float,
@@ -206,7 +210,7 @@ def _price_site(
 
 @helper
 def evaluate(
-    network: Network, relaxation: Relaxation, status: Array, prices: Array, most_steps: int
+    network: Network, relaxation: NetworkRelaxation, status: Array, prices: Array, most_steps: int
 ) -> Value:
     """The bound at `relaxation.trial`.
 
@@ -268,7 +272,7 @@ def evaluate(
 
 
 @helper
-def count_served(relaxation: Relaxation, prices: Array, weight: float) -> int:
+def count_served(relaxation: NetworkRelaxation, prices: Array, weight: float) -> int:
     """How often the chosen sites serve each customer. Returns the work.
 
     Unless `weight` is 0, this solution enters the mean share of each arc with that weight.
@@ -293,7 +297,7 @@ def count_served(relaxation: Relaxation, prices: Array, weight: float) -> int:
 
 
 @inline
-def excess_cost(network: Network, relaxation: Relaxation, value: Value, site: int) -> float:
+def excess_cost(network: Network, relaxation: NetworkRelaxation, value: Value, site: int) -> float:
     """What opening a free site adds to the relaxed bound; if negative, what closing it takes."""
     worth = value.capacity_price * network.capacity[site] + value.count_price
     return relaxation.reduced[site] - worth  # type: ignore[no-any-return]

@@ -6,7 +6,7 @@ import numpy as np
 
 from parallel_splp.problems.capacitated.bounds.lagrangian import (
     THOROUGH_STEPS,
-    Relaxation,
+    NetworkRelaxation,
     bring_into_play,
     evaluate,
     excess_cost,
@@ -59,7 +59,7 @@ def advice_at(
 @kernel
 def _evaluate(
     network: Network,
-    relaxation: Relaxation,
+    relaxation: NetworkRelaxation,
     assigned: Array,
     forbidden: Array,
     prices: Array,

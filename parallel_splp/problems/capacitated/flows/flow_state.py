@@ -21,7 +21,7 @@ NO_ARC = -1
 JOURNAL_MOVES = 8  # The journal holds this many changes of every customer and every site.
 
 
-class Totals:
+class FlowTotals:
     cost: float  # Of the open sites and the flows.
     slackness: float  # The sum over the sites of price * (load - what that price asks for).
     capacity: float  # Of the open sites.
@@ -46,7 +46,7 @@ class FlowState(NamedTuple):
     following: Array
     preceding: Array
     main: Array  # Of each customer: an arc with flow.
-    totals: Totals
+    totals: FlowTotals
     cursors: Cursors
     journal_place: Array  # An arc; or -1 - site for a price; or below those, for a site's opening.
     journal_value: Array
@@ -74,7 +74,7 @@ def new_flows(network: Network) -> FlowState:
         following=np.empty(arcs, np.int32),
         preceding=np.empty(arcs, np.int32),
         main=np.empty(customers, np.int32),
-        totals=new_record(Totals),
+        totals=new_record(FlowTotals),
         cursors=new_record(Cursors),
         journal_place=np.empty(entries, np.int64),
         journal_value=np.empty(entries),

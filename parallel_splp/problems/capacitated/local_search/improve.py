@@ -38,14 +38,14 @@ PACKING_WORK = 20_000  # For each customer.
 PACKING_ATTEMPTS = 6  # Each holds back more than twice as much as the last.
 
 
-class Problem(NamedTuple):
+class FlowProblem(NamedTuple):
     search: SiteSearch
     packing: Packing
     units: Units
 
 
 @helper
-def _vary_sites(problem: Problem, reserve: float, noise: float) -> None:
+def _vary_sites(problem: FlowProblem, reserve: float, noise: float) -> None:
     varied, packing, rng = problem.search.network, problem.packing, problem.search.rng
     for site in range(len(problem.search.is_open)):
         capacity = packing.most[site] - np.floor(reserve + uniform(rng))
@@ -54,7 +54,7 @@ def _vary_sites(problem: Problem, reserve: float, noise: float) -> None:
 
 
 @helper
-def _descend_and_pack(problem: Problem) -> tuple[float, bool]:
+def _descend_and_pack(problem: FlowProblem) -> tuple[float, bool]:
     """Returns the cost, which is that of the split flows if the plan is not feasible."""
     search, packing, cost = problem.search, problem.packing, np.inf
     network, flows, is_open = search.network, search.flows, search.is_open
@@ -77,7 +77,7 @@ def _descend_and_pack(problem: Problem) -> tuple[float, bool]:
 
 
 @helper
-def _finish(problem: Problem, genome: Array) -> tuple[int, int]:
+def _finish(problem: FlowProblem, genome: Array) -> tuple[int, int]:
     """Descend from the genome's sites, and write the plan back."""
     search, packing = problem.search, problem.packing
     network, flows = search.network, search.flows
@@ -94,7 +94,7 @@ def _finish(problem: Problem, genome: Array) -> tuple[int, int]:
 
 
 @helper
-def improve(problem: Problem, genome: Array, target: int) -> tuple[int, int]:
+def improve(problem: FlowProblem, genome: Array, target: int) -> tuple[int, int]:
     """As `memetic_ga` wants it."""
     reseed(problem.search.rng, digest(genome), np.uint64(1))
     problem.search.unexamined[:] = True
@@ -102,7 +102,7 @@ def improve(problem: Problem, genome: Array, target: int) -> tuple[int, int]:
 
 
 @kernel
-def improve_further(problem: Problem, genome: Array) -> tuple[int, int]:
+def improve_further(problem: FlowProblem, genome: Array) -> tuple[int, int]:
     """The same, but only around the sites that the search has marked as unexamined."""
     return _finish(problem, genome)
 
@@ -116,7 +116,7 @@ def first_descent(network: Network, advice: Advice) -> Assigned:
     any_units = Units(0.0, 0.0, 1, 1, False)
     search = new_site_search(network, advice)
     search.unexamined[:] = True
-    problem = Problem(search, new_packing(network), any_units)
+    problem = FlowProblem(search, new_packing(network), any_units)
     genome = genome_of(network, advice.excess < 0, problem.packing.best[:0])
     if improve_further(problem, genome)[0] >= any_units.infeasible_from:
         return Assigned(np.inf, search.is_open, problem.packing.best)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parallel_splp.problems.capacitated.network import Network, part_of
-from parallel_splp.problems.capacitated.nodes.explorer import Explorer, metric_of
+from parallel_splp.problems.capacitated.nodes.explorer import FlowExplorer, metric_of
 from parallel_splp.problems.capacitated.plans import Assigned
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import kernel
@@ -79,7 +79,7 @@ def improve_window(
     cost = window.fixed[:-1][plan.is_open[its_sites]].sum()
     cost += (window.demand * network.unit[plan.arcs[customers]]).sum()
 
-    explorer = Explorer(window, metric_of(window, multipliers[customers]))
+    explorer = FlowExplorer(window, metric_of(window, multipliers[customers]))
     found = explorer.solve(multipliers[customers], cost - step, step, most_work)
     tally = explorer.stack.tally
     if found:

@@ -4,13 +4,13 @@ import numpy as np
 
 from parallel_splp.problems.capacitated.bounds.lagrangian import (
     UNASSIGNED,
-    Relaxation,
+    NetworkRelaxation,
     is_forbidden,
 )
 from parallel_splp.problems.capacitated.flows.flow_state import NO_ARC
 from parallel_splp.problems.capacitated.network import Network
 from parallel_splp.problems.capacitated.nodes.fixing import forbid
-from parallel_splp.problems.capacitated.nodes.node_rows import Nodes, duplicate
+from parallel_splp.problems.capacitated.nodes.node_rows import FlowNodes, duplicate
 from parallel_splp.proofs.journal import Journal, note_branch
 from parallel_splp.support.arrays import Array, signed
 from parallel_splp.support.jit import helper
@@ -24,7 +24,7 @@ LEAST_DOUBT = 1e-3  # So that of sites or customers that look decided, the weigh
 
 @helper
 def branch_on_site(
-    network: Network, relaxation: Relaxation, nodes: Nodes, node: int, journal: Journal
+    network: Network, relaxation: NetworkRelaxation, nodes: FlowNodes, node: int, journal: Journal
 ) -> bool:
     """On a site in doubt that costs and earns much. Returns False if none is free."""
     best, highest = -1, -1.0
@@ -45,7 +45,7 @@ def branch_on_site(
 
 @helper
 def likeliest_arcs(
-    network: Network, relaxation: Relaxation, nodes: Nodes, node: int, arcs: Array
+    network: Network, relaxation: NetworkRelaxation, nodes: FlowNodes, node: int, arcs: Array
 ) -> None:
     """Each customer's allowed arc that was taken most, if it has any. No site may be free.
 
@@ -77,7 +77,7 @@ def likeliest_arcs(
 
 @helper
 def branch_on_arc(
-    network: Network, relaxation: Relaxation, nodes: Nodes, node: int, arcs: Array
+    network: Network, relaxation: NetworkRelaxation, nodes: FlowNodes, node: int, arcs: Array
 ) -> bool:
     """On the `likeliest_arcs` of a large customer in doubt. Returns False if none has a choice."""
     best, highest = -1, -1.0

@@ -10,7 +10,7 @@ from parallel_splp.problems.capacitated.cost_units import LEAST_GAIN
 from parallel_splp.problems.capacitated.flows.flow_state import new_flows
 from parallel_splp.problems.capacitated.local_search.packing import new_packing
 from parallel_splp.problems.capacitated.network import Network
-from parallel_splp.problems.capacitated.nodes.exploring import Limits, Workspace, explore
+from parallel_splp.problems.capacitated.nodes.exploring import FlowWorkspace, PruningLimits, explore
 from parallel_splp.problems.capacitated.nodes.node_rows import (
     Effort,
     Metric,
@@ -41,13 +41,13 @@ def metric_of(network: Network, multipliers: Array) -> Metric:
     return Metric(weights, MARGIN * mean * weights, typical)
 
 
-class Explorer:
+class FlowExplorer:
     def __init__(self, network: Network, metric: Metric, recording: bool = False) -> None:
         self.network, self._metric, self.stack = network, metric, new_stack(network)
         self.root_bound = -math.inf
         parts = new_relaxation(network), new_flows(network), new_packing(network)
         is_open, depth = np.zeros(len(network.fixed) - 1, bool), best_first_depth(self.stack.rows)
-        self.space = Workspace(*parts, is_open, depth, journal_for(network, recording))
+        self.space = FlowWorkspace(*parts, is_open, depth, journal_for(network, recording))
 
     def create_root(self, multipliers: Array) -> None:
         nodes = self.stack.rows
@@ -57,7 +57,7 @@ class Explorer:
         nodes.status[0], nodes.multipliers[0] = self.network.status[:-1], multipliers
         self.stack.tally.depth, self.stack.tally.outcome = 1, 0
 
-    def explore(self, limits: Limits, until: int, at_root: bool) -> bool:
+    def explore(self, limits: PruningLimits, until: int, at_root: bool) -> bool:
         """As `exploring.explore`."""
         stack, effort = self.stack, AT_THE_ROOT if at_root else AT_A_NODE
         stack.make_room(stack.tally.depth + 1)
@@ -66,7 +66,7 @@ class Explorer:
 
     def bound_root(self, limit: float, until: int) -> bool:
         """Returns whether the root is done."""
-        self.explore(Limits(limit, limit, False), until, True)
+        self.explore(PruningLimits(limit, limit, False), until, True)
         return not self.stack.tally.depth or self.stack.tally.outcome == UNDECIDED
 
     def start_branching(self) -> None:
@@ -93,7 +93,7 @@ class Explorer:
         self.root_bound = float(self.stack.rows.bound[0])
         self.start_branching()
         while tally.depth and tally.work < most_work:
-            if self.explore(Limits(limit, limit, True), most_work, False):
+            if self.explore(PruningLimits(limit, limit, True), most_work, False):
                 space = self.space
                 plan = assigned(self.network, space.is_open.copy(), space.packing.best.copy())
                 if plan.cost <= limit:

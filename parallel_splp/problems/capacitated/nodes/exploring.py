@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.engine.stopping import WORK_RATE
-from parallel_splp.problems.capacitated.bounds.lagrangian import Relaxation
+from parallel_splp.problems.capacitated.bounds.lagrangian import NetworkRelaxation
 from parallel_splp.problems.capacitated.flows.flow_state import NO_ARC, FlowState, is_feasible
 from parallel_splp.problems.capacitated.flows.paths import settled_cost, solve_afresh
 from parallel_splp.problems.capacitated.local_search.packing import Packing, pack, round_flows
@@ -17,8 +17,8 @@ from parallel_splp.problems.capacitated.nodes.branching import (
 )
 from parallel_splp.problems.capacitated.nodes.node_rows import (
     Effort,
+    FlowNodes,
     Metric,
-    Nodes,
     put_best_on_top,
 )
 from parallel_splp.problems.capacitated.nodes.recording import note_prices
@@ -35,8 +35,8 @@ from parallel_splp.tree.stack import FREE, LEAF, OPEN, PRUNED, UNDECIDED, Tally
 PACKING_SHARE = 0.3  # Of a node's work, for packing the customers into the sites that it suggests.
 
 
-class Workspace(NamedTuple):
-    relaxation: Relaxation
+class FlowWorkspace(NamedTuple):
+    relaxation: NetworkRelaxation
     flows: FlowState
     packing: Packing  # Its `best` arcs are those of the plan that was found.
     is_open: Array  # The sites of that plan.
@@ -44,7 +44,7 @@ class Workspace(NamedTuple):
     journal: Journal
 
 
-class Limits(NamedTuple):
+class PruningLimits(NamedTuple):
     """A node whose bound is above its limit is pruned."""
 
     usual: float
@@ -53,7 +53,7 @@ class Limits(NamedTuple):
 
 
 @helper
-def _solve_flows(network: Network, space: Workspace, prices: Array, limit: float) -> bool:
+def _solve_flows(network: Network, space: FlowWorkspace, prices: Array, limit: float) -> bool:
     """Whether the sites of `space.is_open` can serve split demand within the `limit`."""
     flows = space.flows
     if not solve_afresh(network, flows, space.is_open, prices, limit):
@@ -62,7 +62,7 @@ def _solve_flows(network: Network, space: Workspace, prices: Array, limit: float
 
 
 @helper
-def _has_idle_site(network: Network, space: Workspace, nodes: Nodes, node: int) -> bool:
+def _has_idle_site(network: Network, space: FlowWorkspace, nodes: FlowNodes, node: int) -> bool:
     """With split deliveries and no minimum loads, it stays idle whichever others open."""
     for site in range(len(space.is_open)):
         space.is_open[site] = nodes.status[node, site] == OPEN
@@ -76,7 +76,7 @@ def _has_idle_site(network: Network, space: Workspace, nodes: Nodes, node: int) 
 
 @helper
 def _suggests_plan(
-    network: Network, space: Workspace, prices: Array, limit: float, most_work: int
+    network: Network, space: FlowWorkspace, prices: Array, limit: float, most_work: int
 ) -> bool:
     """Whether the sites that the latest step chose make a plan within the `limit`."""
     count = 0
@@ -95,7 +95,12 @@ def _suggests_plan(
 
 @helper
 def _split(
-    network: Network, space: Workspace, nodes: Nodes, tally: Tally, limits: Limits, most_work: int
+    network: Network,
+    space: FlowWorkspace,
+    nodes: FlowNodes,
+    tally: Tally,
+    limits: PruningLimits,
+    most_work: int,
 ) -> bool:
     """Replace the top node by its children, or drop it as a leaf. Returns whether it has a plan."""
     node, packing = tally.depth - 1, space.packing
@@ -129,11 +134,11 @@ def _split(
 @kernel
 def explore(
     network: Network,
-    space: Workspace,
-    nodes: Nodes,
+    space: FlowWorkspace,
+    nodes: FlowNodes,
     metric: Metric,
     effort: Effort,
-    limits: Limits,
+    limits: PruningLimits,
     tally: Tally,
     until: int,
 ) -> bool:

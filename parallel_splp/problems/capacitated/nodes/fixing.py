@@ -4,12 +4,12 @@ import numpy as np
 
 from parallel_splp.problems.capacitated.bounds.lagrangian import (
     UNASSIGNED,
-    Relaxation,
+    NetworkRelaxation,
     Value,
     excess_cost,
 )
 from parallel_splp.problems.capacitated.network import Network
-from parallel_splp.problems.capacitated.nodes.node_rows import Nodes
+from parallel_splp.problems.capacitated.nodes.node_rows import FlowNodes
 from parallel_splp.support.arrays import Array, signed
 from parallel_splp.support.jit import helper, inline
 from parallel_splp.tree.stack import CLOSED, FREE, OPEN
@@ -22,7 +22,7 @@ def forbid(forbidden: Array, arc: int) -> None:
 
 @helper
 def fix_sites(
-    network: Network, relaxation: Relaxation, status: Array, value: Value, limit: float
+    network: Network, relaxation: NetworkRelaxation, status: Array, value: Value, limit: float
 ) -> int:
     """Returns how many sites are still free."""
     free = 0
@@ -39,7 +39,12 @@ def fix_sites(
 
 @helper
 def fix_arcs(
-    network: Network, relaxation: Relaxation, nodes: Nodes, node: int, value: Value, limit: float
+    network: Network,
+    relaxation: NetworkRelaxation,
+    nodes: FlowNodes,
+    node: int,
+    value: Value,
+    limit: float,
 ) -> int:
     """With one site a customer, by the duals of the continuous knapsacks. Returns how many."""
     status, assigned, fixed = nodes.status[node], nodes.assigned[node], 0

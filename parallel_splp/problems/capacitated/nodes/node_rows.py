@@ -15,7 +15,7 @@ FIRST_DEPTH = 4  # The stack doubles when it is full.
 BEST_FIRST_BYTES, BEST_FIRST_NODES = 2**24, 5000
 
 
-class Nodes(NamedTuple):
+class FlowNodes(NamedTuple):
     """A row for each node. Bounds are in the network's terms."""
 
     bound: Array
@@ -48,10 +48,10 @@ class Metric(NamedTuple):
     typical_cost: float
 
 
-def new_stack(network: Network) -> Stack[Nodes]:
+def new_stack(network: Network) -> Stack[FlowNodes]:
     sites, customers, single = len(network.fixed) - 1, len(network.demand), network.single_source
     return Stack(
-        Nodes(  # type: ignore[call-arg]
+        FlowNodes(  # type: ignore[call-arg]
             *np.zeros((6, FIRST_DEPTH)),
             np.zeros((FIRST_DEPTH, sites), np.int8),
             np.zeros((FIRST_DEPTH, sites)),
@@ -63,7 +63,7 @@ def new_stack(network: Network) -> Stack[Nodes]:
     )
 
 
-def best_first_depth(nodes: Nodes) -> int:
+def best_first_depth(nodes: FlowNodes) -> int:
     return min(BEST_FIRST_BYTES // sum(rows[:1].nbytes for rows in nodes), BEST_FIRST_NODES)
 
 
@@ -74,7 +74,7 @@ def _copy_row(rows: Array, node: int) -> None:
 
 
 @helper
-def duplicate(nodes: Nodes, node: int) -> None:
+def duplicate(nodes: FlowNodes, node: int) -> None:
     """Make two children of the node, in its place and the next. Neither is bounded yet."""
     nodes.steps[node] = nodes.steps[node + 1] = 0
     nodes.weight[node] /= 2
@@ -93,7 +93,7 @@ def _swap_rows(rows: Array, one: int, other: int) -> None:
 
 
 @helper
-def put_best_on_top(nodes: Nodes, depth: int) -> None:
+def put_best_on_top(nodes: FlowNodes, depth: int) -> None:
     """Exchange the top node for the one with the least bound."""
     best, top = int(np.argmin(nodes.bound[:depth])), depth - 1
     for numbers in (

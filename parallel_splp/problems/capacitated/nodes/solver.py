@@ -13,10 +13,10 @@ from parallel_splp.problems.capacitated.bounds.root import Advice
 from parallel_splp.problems.capacitated.costing import cost_assignment, cost_sites
 from parallel_splp.problems.capacitated.genome import decode, plan_bits
 from parallel_splp.problems.capacitated.islands import FlowIsland
-from parallel_splp.problems.capacitated.nodes.explorer import Explorer
-from parallel_splp.problems.capacitated.nodes.exploring import Limits
+from parallel_splp.problems.capacitated.nodes.explorer import FlowExplorer
+from parallel_splp.problems.capacitated.nodes.exploring import PruningLimits
 from parallel_splp.problems.capacitated.nodes.recording import MARGIN, FlowRecorder
-from parallel_splp.problems.capacitated.presolve import Prepared
+from parallel_splp.problems.capacitated.presolve import PreparedNetwork
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack
 from parallel_splp.tree.node_solver import Costed, Cutoffs, NodeSolver
@@ -34,10 +34,10 @@ class FlowNodeSolver(NodeSolver):
 
     gives_only_bound = pauses_after_root = True
 
-    def __init__(self, context: Context, prepared: Prepared, island: FlowIsland) -> None:
+    def __init__(self, context: Context, prepared: PreparedNetwork, island: FlowIsland) -> None:
         self._context, self._prepared, self._island = context, prepared, island
         self._network, self._units = prepared.network, prepared.units
-        self._explorer = Explorer(prepared.network, prepared.metric, bool(context.witness))
+        self._explorer = FlowExplorer(prepared.network, prepared.metric, bool(context.witness))
         self.recorder: FlowRecorder | None = None
         self._for_costing = prepared
         if context.witness:  # A leaf that has its record cannot go back on the stack.
@@ -64,7 +64,9 @@ class FlowNodeSolver(NodeSolver):
             self._explorer.create_root(self.multipliers)
 
     def explore(self, cutoffs: Cutoffs, until: int) -> Array | None:
-        limits = Limits(self._limit(cutoffs.listed), self._limit(cutoffs.best), self._on_arcs)
+        limits = PruningLimits(
+            self._limit(cutoffs.listed), self._limit(cutoffs.best), self._on_arcs
+        )
         self._latest_cutoff = limits.usual + self._units.reward
         found = self._explorer.explore(limits, until, self._at_root)
         self.pass_on_records()

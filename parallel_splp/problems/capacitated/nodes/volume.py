@@ -5,14 +5,14 @@ import numpy as np
 from parallel_splp.problems.capacitated.bounds.lagrangian import (
     CUSTOMER_WORK,
     UNASSIGNED,
-    Relaxation,
+    NetworkRelaxation,
     bring_into_play,
     count_served,
     evaluate,
 )
 from parallel_splp.problems.capacitated.network import Network
 from parallel_splp.problems.capacitated.nodes.fixing import fix_arcs, fix_sites
-from parallel_splp.problems.capacitated.nodes.node_rows import Effort, Metric, Nodes
+from parallel_splp.problems.capacitated.nodes.node_rows import Effort, FlowNodes, Metric
 from parallel_splp.problems.capacitated.nodes.recording import note_prices
 from parallel_splp.proofs.journal import (
     Journal,
@@ -40,7 +40,12 @@ PAUSE_STEPS = 10  # Work is only broken off after multiples of this, since it ne
 
 @inline
 def _take_step(
-    network: Network, relaxation: Relaxation, nodes: Nodes, node: int, metric: Metric, length: float
+    network: Network,
+    relaxation: NetworkRelaxation,
+    nodes: FlowNodes,
+    node: int,
+    metric: Metric,
+    length: float,
 ) -> None:
     multipliers, direction = nodes.multipliers[node], nodes.direction[node]
     lowest = -np.inf if network.has_min_loads else 0.0
@@ -51,7 +56,12 @@ def _take_step(
 
 @inline
 def _turn(
-    network: Network, relaxation: Relaxation, nodes: Nodes, node: int, metric: Metric, weight: float
+    network: Network,
+    relaxation: NetworkRelaxation,
+    nodes: FlowNodes,
+    node: int,
+    metric: Metric,
+    weight: float,
 ) -> tuple[float, float]:
     """Mix the subgradient into the direction. Returns their product, and the new squared norm."""
     direction, served = nodes.direction[node], relaxation.served
@@ -71,7 +81,7 @@ def _turn(
 
 @helper
 def _list_arcs(
-    network: Network, relaxation: Relaxation, nodes: Nodes, node: int, metric: Metric
+    network: Network, relaxation: NetworkRelaxation, nodes: FlowNodes, node: int, metric: Metric
 ) -> int:
     for customer in range(len(network.demand)):
         multiplier = max(nodes.multipliers[node, customer], 0.0)
@@ -84,8 +94,8 @@ def _list_arcs(
 @helper
 def bound_node(
     network: Network,
-    relaxation: Relaxation,
-    nodes: Nodes,
+    relaxation: NetworkRelaxation,
+    nodes: FlowNodes,
     node: int,
     metric: Metric,
     effort: Effort,

@@ -10,7 +10,7 @@ from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.problems.covering.demand.bounding import FINE_BITS
 from parallel_splp.problems.covering.demand.runs import Runs, runs_of
-from parallel_splp.problems.covering.demand.search import CoverageSearch, RootOnly
+from parallel_splp.problems.covering.demand.search import CoverageOnRoot, CoverageSearch
 from parallel_splp.problems.covering.demand.swaps import new_coverage
 from parallel_splp.problems.covering.reach import PointReach, reach_of
 from parallel_splp.problems.simple.formulation import Uncapacitated
@@ -39,7 +39,7 @@ class MostDemand(Uncapacitated):
             Strategy(Scope.RUNS, Heuristic.SWAPS, Bounding.VOLUME, tree=False),
             [*runs, (demand * scale.per_cost).astype(np.int64)],
             (most, scale),
-            RootOnly(posed, reach.free_sites, reach.order),
+            CoverageOnRoot(posed, reach.free_sites, reach.order),
         )
 
     def search(self, context: Context, presolved: Presolved) -> Search:

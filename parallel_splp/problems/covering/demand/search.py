@@ -25,7 +25,7 @@ from parallel_splp.support.bits import unpack
 _memetic_ga = memetic_ga(swaps.improve)
 
 
-class RootOnly(NamedTuple):
+class CoverageOnRoot(NamedTuple):
     posed: Definition
     sites: Array  # That the bits of a genome stand for.
     order: Array  # Each customer's number in the input.
@@ -45,7 +45,7 @@ class SwapIsland(Island):
 
 class CoverageSearch(Search):
     def __init__(
-        self, context: Context, problem: swaps.Coverage, scale: Scale, root: OnRoot[RootOnly]
+        self, context: Context, problem: swaps.Coverage, scale: Scale, root: OnRoot[CoverageOnRoot]
     ) -> None:
         island = SwapIsland(problem, context.parameters, context.settings.seed, context.world.rank)
         super().__init__(context, island, Incumbent(context, island, scale, context.limits.target))

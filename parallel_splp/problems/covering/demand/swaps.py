@@ -11,7 +11,7 @@ from parallel_splp.support.jit import helper
 from parallel_splp.support.records import new_record
 
 
-class Tally:
+class SwapTally:
     work: int
 
 
@@ -19,7 +19,7 @@ class Coverage(NamedTuple):
     runs: Runs
     weight: Array  # Of each customer whom no existing site reaches, in units.
     most: int  # Free sites.
-    tally: Tally  # The rest is workspace.
+    tally: SwapTally  # The rest is workspace.
     times: Array  # How many open sites reach each customer.
     below: Array
     gain: Array  # What opening each site would cover.
@@ -30,7 +30,7 @@ class Coverage(NamedTuple):
 def new_coverage(runs: Runs, weight: Array, most: int) -> Coverage:
     times, below = np.zeros((2, len(weight) + 1), np.int64)
     of_sites = np.zeros((3, len(runs.start) - 1), np.int64)
-    return Coverage(runs, weight, most, new_record(Tally), times, below, *of_sites)
+    return Coverage(runs, weight, most, new_record(SwapTally), times, below, *of_sites)
 
 
 @helper

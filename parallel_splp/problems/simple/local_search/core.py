@@ -9,7 +9,7 @@ import numpy as np
 
 from parallel_splp.problems.simple.bounds.first_guess import first_multipliers
 from parallel_splp.problems.simple.bounds.listed import ListedRegion
-from parallel_splp.problems.simple.local_search.moves import Tables, new_tables, tabu_slots
+from parallel_splp.problems.simple.local_search.moves import MoveTables, new_tables, tabu_slots
 from parallel_splp.problems.simple.local_search.tabu import Tabu, tabu_search
 from parallel_splp.problems.simple.presolve.lists import Lists, one_pair
 from parallel_splp.problems.simple.presolve.reduction import among
@@ -30,7 +30,7 @@ class Core(NamedTuple):
     sites: Array  # Their numbers in the whole.
     lists: Lists
     tabu: Tabu
-    tables: Tables
+    tables: MoveTables
     genome: Array
 
 

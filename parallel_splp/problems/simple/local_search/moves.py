@@ -28,7 +28,7 @@ def tabu_slots(sites: int) -> int:
     return min(sites, TABLE_CELLS // sites)
 
 
-class Tables(NamedTuple):
+class MoveTables(NamedTuple):
     gain: Array
     extra: Array  # One row for each slot.
     slot: Array  # Of each site; -1 when closed.
@@ -44,9 +44,9 @@ class Tables(NamedTuple):
     tabu_until: Array
 
 
-def new_tables(sites: int, customers: int, slots: int, narrow: bool) -> Tables:
+def new_tables(sites: int, customers: int, slots: int, narrow: bool) -> MoveTables:
     sums = np.int32 if narrow else np.int64
-    return Tables(
+    return MoveTables(
         gain=np.empty(sites, sums),
         extra=np.empty((slots, sites), sums),
         slot=np.empty(sites, np.int32),
@@ -86,7 +86,7 @@ def _add_band(lists: Lists, customer: int, row: Array, low: int, high: int, sign
 
 
 @inline
-def _cheapest_open(lists: Lists, tables: Tables, customer: int, skip: int) -> tuple[int, int]:
+def _cheapest_open(lists: Lists, tables: MoveTables, customer: int, skip: int) -> tuple[int, int]:
     """The customer's cheapest open site other than `skip`, and its cost."""
     found, lowest = -1, lists.fallback[customer]
     count = tables.used[0]
@@ -107,7 +107,7 @@ def _cheapest_open(lists: Lists, tables: Tables, customer: int, skip: int) -> tu
 
 
 @helper
-def _find_touched(lists: Lists, tables: Tables, site: int) -> int:
+def _find_touched(lists: Lists, tables: MoveTables, site: int) -> int:
     """List the customers for whom `site` is no dearer than their second-nearest."""
     count = np.uint64(0)
     if len(lists.by_site):
@@ -124,7 +124,7 @@ def _find_touched(lists: Lists, tables: Tables, site: int) -> int:
 
 
 @inline
-def _take_slot(tables: Tables, site: int) -> None:
+def _take_slot(tables: MoveTables, site: int) -> None:
     slot = tables.used[0]
     tables.used[0] += 1
     tables.slot[site], tables.opened[slot] = slot, site
@@ -132,7 +132,7 @@ def _take_slot(tables: Tables, site: int) -> None:
 
 
 @helper
-def build(lists: Lists, tables: Tables, sites: Array) -> int:
+def build(lists: Lists, tables: MoveTables, sites: Array) -> int:
     """Set the tables up for the open `sites` and return their cost."""
     tables.gain[:] = 0
     tables.slot[:] = -1
@@ -154,7 +154,7 @@ def build(lists: Lists, tables: Tables, sites: Array) -> int:
 
 
 @helper
-def open_site(lists: Lists, tables: Tables, site: int) -> None:
+def open_site(lists: Lists, tables: MoveTables, site: int) -> None:
     _take_slot(tables, site)
     row = tables.extra[tables.slot[site]]
     for k in range(_find_touched(lists, tables, site)):
@@ -177,7 +177,7 @@ def open_site(lists: Lists, tables: Tables, site: int) -> None:
 
 
 @helper
-def close_site(lists: Lists, tables: Tables, site: int) -> None:
+def close_site(lists: Lists, tables: MoveTables, site: int) -> None:
     slot, last = tables.slot[site], tables.used[0] - 1
     row = tables.extra[slot]
     for other in range(len(row)):

@@ -5,7 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.genetic.state import WORST
-from parallel_splp.problems.simple.local_search.moves import Tables, build, close_site, open_site
+from parallel_splp.problems.simple.local_search.moves import (
+    MoveTables,
+    build,
+    close_site,
+    open_site,
+)
 from parallel_splp.problems.simple.presolve.lists import ROW_BYTES_AN_ENTRY, Lists
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import flip, list_open
@@ -56,7 +61,7 @@ def _find(score: Array, extra: Array, weight: int, value: int, rng: Array) -> in
 
 
 @inline
-def _best_close(lists: Lists, tables: Tables, move: int, barred: int) -> int:
+def _best_close(lists: Lists, tables: MoveTables, move: int, barred: int) -> int:
     """The most that an allowed close saves."""
     saving = barred
     for slot in range(tables.used[0]):
@@ -68,7 +73,7 @@ def _best_close(lists: Lists, tables: Tables, move: int, barred: int) -> int:
 
 @helper
 def best_move(
-    lists: Lists, tables: Tables, move: int, reach: float, rng: Array
+    lists: Lists, tables: MoveTables, move: int, reach: float, rng: Array
 ) -> tuple[int, int, int, float, int]:
     """Site to open, site to close (or -1), saving, the highest reach met, and rows scanned.
 
@@ -117,7 +122,7 @@ def best_move(
 
 
 @helper
-def _mend_count(lists: Lists, tables: Tables) -> tuple[int, int, int]:
+def _mend_count(lists: Lists, tables: MoveTables) -> tuple[int, int, int]:
     """The best open or close towards an allowed number of sites, and its saving."""
     found, saving = -1, -WORST
     if tables.used[0] > lists.limits[1]:
@@ -148,7 +153,7 @@ def _move_work(lists: Lists, count: int, scanned: int) -> int:
 
 @helper
 def tabu_search(
-    lists: Lists, tabu: Tabu, tables: Tables, genome: Array, target: int
+    lists: Lists, tabu: Tabu, tables: MoveTables, genome: Array, target: int
 ) -> tuple[int, int]:
     """Replace `genome` by the best one met on a walk from it; return its cost and the work."""
     sites, banned, rng, count = tabu.sites, tabu.banned, tabu.rng, 0

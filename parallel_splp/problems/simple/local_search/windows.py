@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.genetic.state import WORST
-from parallel_splp.problems.simple.local_search.moves import Tables, new_tables
+from parallel_splp.problems.simple.local_search.moves import MoveTables, new_tables
 from parallel_splp.problems.simple.local_search.partition import new_parts, recombine
 from parallel_splp.problems.simple.local_search.tabu import Tabu, new_tabu, tabu_search
 from parallel_splp.problems.simple.presolve.lists import Lists, fill_columns
@@ -115,7 +115,7 @@ class Windows:
 
 
 @kernel
-def _search(lists: Lists, tabu: Tabu, tables: Tables, genome: Array) -> tuple[int, int]:
+def _search(lists: Lists, tabu: Tabu, tables: MoveTables, genome: Array) -> tuple[int, int]:
     return tabu_search(lists, tabu, tables, genome, int(np.int64(-1)))
 
 

@@ -8,7 +8,7 @@ from parallel_splp.support.notify import Notify
 
 
 @dataclass(frozen=True)
-class Context:
+class Invocation:
     world: World
     notify: Notify  # Silent on all ranks but 0, and with --quiet.
     interrupt: Interrupt
