@@ -21,6 +21,7 @@ from parallel_splp.geometry.costs import (
 )
 from parallel_splp.geometry.units import Unit
 from parallel_splp.model.counts import cheapest_allowed
+from parallel_splp.model.objectives import LEAST_COST, Objective
 from parallel_splp.model.pieces import HeldRows
 from parallel_splp.parallel.world import World
 from parallel_splp.support.arrays import Array
@@ -100,7 +101,7 @@ class Definition:
     unit: Unit | None = None  # Of the distances, if it is known.
     mixed_units: bool = False  # The lists' coordinates came in different ones.
     spread: Spread | None = None
-    by_longest_distance: bool = False  # A plan costs the most that any customer pays, not the sum.
+    objective: Objective = LEAST_COST
 
     def add_up(self, own: Array) -> Array:
         """From sums over this rank's customers to sums over all."""
@@ -115,6 +116,10 @@ class Definition:
         if not self.spread:
             return own
         return self.spread.world.anywhere(np.asarray(own))
+
+    def of_all_ranks(self, paid: Array) -> Array:
+        """Terms that add up to what the customers of all ranks have `paid`."""
+        return np.array([self.sum_of(paid)]) if self.spread else paid
 
     @property
     def all_customers(self) -> int:
@@ -251,11 +256,8 @@ class Definition:
         return np.where(assignment < 0, np.nan, far)
 
     def total(self, sites: Array, paid: Array) -> float:
-        """The fixed costs of `sites` plus what the customers pay, rounded once."""
-        if self.by_longest_distance:
-            return float(paid.max())
-        service = [self.sum_of(paid)] if self.spread else paid.tolist()
-        return math.fsum(chain(self.fixed_costs[sites].tolist(), service))
+        """The cost of a plan that opens these `sites`, and whose customers have `paid` this."""
+        return self.objective.total(self.fixed_costs[sites], self.of_all_ranks(paid))
 
     def cost(self, is_open: Array) -> float:
         return self.total(is_open, self.assign(is_open)[1])

@@ -11,6 +11,7 @@ from parallel_splp.geometry.costs import Costs, Pairs, Points, assign, without_h
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.delivery import check_amounts, delivery_for
 from parallel_splp.model.distance_limit import in_own_unit
+from parallel_splp.model.objectives import OBJECTIVES, Objective
 from parallel_splp.model.options import Checked, option
 from parallel_splp.support.errors import Impossible, InputError
 from parallel_splp.support.notify import some
@@ -29,7 +30,7 @@ class Question(Checked):
     )
     objective: str = option(
         "cost",
-        ("cost", "coverage", "fewest-sites", "longest-distance"),
+        tuple(OBJECTIVES),
         "least cost, most demand within --max-distance, fewest sites that reach everyone, or the "
         "shortest longest trip",
     )
@@ -51,13 +52,13 @@ class Question(Checked):
             raise InputError("give either --open-count, or --min-open and --max-open")
         if (self.min_open or 0) > (self.max_open or math.inf):
             raise InputError(f"--min-open {self.min_open} is above --max-open {self.max_open}")
-        if self.objective in ("coverage", "fewest-sites") and self.max_distance is None:
+        if self.aim.needs_distance_limit and self.max_distance is None:
             raise InputError(f"--objective {self.objective} needs --max-distance")
-        if self.objective != "cost" and self.unserved_cost is not None:
+        if not self.aim.counts_costs and self.unserved_cost is not None:
             raise InputError(f"--unserved-cost plays no part in --objective {self.objective}")
-        if self.objective == "longest-distance" and (self.alternatives or self.capacitated):
+        if not self.aim.is_a_sum and (self.alternatives or self.capacitated):
             what = "--alternatives" if self.alternatives else "capacities"
-            raise InputError(f"--objective longest-distance does not go with {what}")
+            raise InputError(f"--objective {self.objective} does not go with {what}")
 
     def about(self, given: Definition) -> Self:
         """In the instance's own unit, and with its capacities if the user has named them."""
@@ -69,16 +70,21 @@ class Question(Checked):
         return replace(self, **settled) if settled else self
 
     @property
+    def aim(self) -> Objective:
+        """The `objective`, which is a word, as an object."""
+        return OBJECTIVES[self.objective]
+
+    @property
     def has_count(self) -> bool:
         return bool(self.open_count or self.min_open or self.max_open)
 
     @property
     def needs_fixed_costs(self) -> bool:
-        return self.objective == "cost" and not self.has_count
+        return self.aim.counts_costs and not self.has_count
 
     @property
     def allows_unserved(self) -> bool:
-        return self.objective == "coverage" or self.unserved_cost is not None
+        return self.aim.allows_unserved or self.unserved_cost is not None
 
     @property
     def is_plain(self) -> bool:
@@ -100,21 +106,11 @@ def pose(given: Definition, question: Question) -> Definition:
         posed = replace(posed, fewest=fewest, most=question.open_count or question.max_open)
     if question.max_distance is not None:
         costs, distances = _within(given, question.max_distance)
-        if question.objective in ("coverage", "fewest-sites"):
-            costs = costs.times(np.zeros(given.customers))
         posed = replace(posed, costs=costs, distances=distances)
-    if question.objective in ("coverage", "longest-distance") and posed.most is None:
+    if question.aim.needs_count and posed.most is None:
         raise InputError(f"--objective {question.objective} needs --open-count or --max-open")
-    if question.objective == "longest-distance":
-        distances, free = without_huge(posed.measured), np.zeros(given.sites)
-        posed = replace(
-            posed, costs=distances, distances=distances, fixed_costs=free, by_longest_distance=True
-        )
-    elif question.objective == "coverage":
-        posed = replace(posed, fixed_costs=np.zeros(given.sites), unserved=demand)
-    elif question.objective == "fewest-sites":
-        posed = replace(posed, fixed_costs=np.ones(given.sites))
-    elif question.unserved_cost is not None:
+    posed = question.aim.applied_to(replace(posed, objective=question.aim))
+    if question.unserved_cost is not None:
         posed = replace(posed, unserved=question.unserved_cost * demand)
     if posed.unserved is None and (posed.most or question.alternatives):
         posed = replace(posed, fewest=max(posed.fewest, 1))

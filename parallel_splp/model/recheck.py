@@ -66,12 +66,8 @@ def rounding_noise(instance: Definition, open_sites: Array, paid: Array) -> floa
 
     What the customers have `paid` must be recomputed from the `instance`.
     """
-    paid = paid[np.isfinite(paid)]
-    if instance.by_longest_distance:
-        return NOISE * float(np.abs(paid).max(initial=0))
-    return NOISE * (
-        _size_of(instance, paid) + float(np.abs(instance.fixed_costs[open_sites]).sum())
-    )
+    sizes = instance.of_all_ranks(np.abs(paid[np.isfinite(paid)]))
+    return NOISE * instance.objective.magnitude(instance.fixed_costs[open_sites], sizes)
 
 
 def bound_fault(root: float, bound: float, cost: float, proven: float, noise: float) -> str:

@@ -9,18 +9,13 @@ from parallel_splp.model.answer import Answer, flows_of, stored_flows, totals_of
 from parallel_splp.model.flows import exceeds
 from parallel_splp.model.large_answer import pieces_of
 from parallel_splp.model.names import site_names
+from parallel_splp.model.objectives import LEAST_COST, OBJECTIVES, Objective
 from parallel_splp.model.totals import Totals
 from parallel_splp.support.arrays import Array
 
 
-def objective(result: Answer) -> str:
-    return str(result.parameters.get("objective", "cost"))
-
-
-def figure_of_merit(result: Answer) -> str:
-    """The field by which the cases of a sweep are compared."""
-    special = {"coverage": "covered_demand", "longest-distance": "longest_distance"}
-    return special.get(objective(result), "cost")
+def objective(result: Answer) -> Objective:
+    return OBJECTIVES[result.parameters.get("objective", LEAST_COST.name)]
 
 
 def has_capacities(result: Answer) -> bool:
@@ -74,8 +69,8 @@ def unserved_ids(result: Answer) -> Iterator[str]:
 
 
 def farthest_customers(result: Answer) -> Array:
-    """Those who set the radius, if that is what was asked for."""
-    is_radius = objective(result) == "longest-distance"
+    """Those whose distance is the plan's cost, where the objective makes it one."""
+    is_radius = not objective(result).is_a_sum
     return np.flatnonzero(is_radius & np.isclose(result.distances, result.cost, rtol=1e-9, atol=0))
 
 

@@ -19,7 +19,7 @@ PAIR_BYTES = 60  # While it brings the costs to whole numbers.
 def require_checkable(posed: Definition, question: Question) -> None:
     pairs, delivery = posed.sites * posed.customers, posed.delivery
     for applies, what in (
-        (posed.by_longest_distance, "--objective longest-distance"),
+        (not posed.objective.is_a_sum, f"--objective {question.objective}"),
         (question.alternatives, "--alternatives"),
         (delivery and delivery.single_source, "--single-source"),
         (delivery and delivery.min_loads.any(), "minimum loads"),

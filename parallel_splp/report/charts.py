@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_splp.model.answer import Answer, flows_of
-from parallel_splp.model.tables import figure_of_merit
+from parallel_splp.model.tables import objective
 from parallel_splp.report.plan_map import PALETTE
 from parallel_splp.runs.benchmark.ledger import Outcome
 from parallel_splp.storage.sweep_folder import SweptCase
@@ -125,7 +125,7 @@ def sweep_charts(option: str, cases: list[SweptCase]) -> list[Chart]:
             for k in names
         ]
 
-    what = figure_of_merit(solved[0][1])
+    what = objective(solved[0][1]).figure
     unit = solved[0][1].distance_unit or "distance"
     charts = [
         Chart("trade-off", "The trade-off.", label, what.replace("_", " "), lines(what)),

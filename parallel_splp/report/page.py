@@ -13,14 +13,7 @@ from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.definition import labels_of
 from parallel_splp.model.large_answer import abridged, customer_count
 from parallel_splp.model.names import labelled
-from parallel_splp.model.tables import (
-    differences,
-    figure_of_merit,
-    flow_columns,
-    objective,
-    rows_of,
-    site_columns,
-)
+from parallel_splp.model.tables import differences, flow_columns, objective, rows_of, site_columns
 from parallel_splp.report import words
 from parallel_splp.report.charts import (
     Chart,
@@ -40,8 +33,9 @@ from parallel_splp.storage.run_file import opened_answer
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.writers import summary
-from parallel_splp.writers.number_formats import number
+from parallel_splp.writers.number_formats import counted, listed, number
 from parallel_splp.writers.sweep_table import open_site_names, sweep_rows
+from parallel_splp.writers.wording import wording_of
 
 MOST_ROWS, MOST_CUSTOMER_ROWS, MOST_MAP_POINTS = 2000, 300, 30_000  # Over all plans of a page.
 
@@ -123,7 +117,7 @@ def _sheets(result: Answer, plans: int) -> list[Sheet]:
     for columns, kind in ((sites, "site"), (customers, "site"), (customers, "customer")):
         if labels_of(result.places, kind):
             columns[kind] = np.array(labelled(result, kind, columns[kind]), object)
-    if objective(result) != "cost":
+    if not objective(result).counts_costs:
         sites, customers = (
             {k: v for k, v in part.items() if "cost" not in k} for part in (sites, customers)
         )
@@ -147,7 +141,7 @@ def make_page(source: Path | Answer) -> Page:
 def _run_page(result: Answer) -> Page:
     views, rows = [View("Best plan", result, words.certainty(result))], []
     for place, plan in enumerate(result.alternatives, 1):
-        opens, closes = (words.listed(ids, 5) for ids in differences(result, plan.open_sites))
+        opens, closes = (listed(ids, 5) for ids in differences(result, plan.open_sites))
         extra, order = plan.cost - result.cost, "proved" if plan.proved else "not proved"
         rows.append((place, opens, closes, extra, order))
         said = f"This is alternative {place}, worse than the best plan by {number(extra)}."
@@ -159,7 +153,7 @@ def _run_page(result: Answer) -> Page:
         "Alternative",
         "Opens",
         "Closes",
-        summary.EXTRA[objective(result)].capitalize(),
+        wording_of(result).extra.capitalize(),
         "Order",
     )
     settings = (f"{k} {v}" for k, v in result.parameters.items() if v is not None)
@@ -182,22 +176,22 @@ def _sweep_page(folder: Path) -> Page:
     option, views = plan["option"], []
     for value, result, *_ in cases:
         label = (
-            words.counted(int(value), "site")
+            counted(int(value), "site")
             if option == "open_count"
             else f"{option.replace('_', ' ').capitalize()} {value:,}"
         )
         views += [View(label, result, words.certainty(result))] if result else []
     if not views:
         raise InputError(f"{folder}: the sweep has no case with a plan yet")
-    figures = figure_of_merit(views[0].result), "mean_distance", "longest_distance"
+    figures = objective(views[0].result).figure, "mean_distance", "longest_distance"
     names = option, "status", *dict.fromkeys(figures)
     rows = [
-        [*(row[k] for k in names), words.listed(open_site_names(case), 6)]
+        [*(row[k] for k in names), listed(open_site_names(case), 6)]
         for row, case in zip(sweep_rows(option, cases), cases, strict=True)
     ]
     header = [*(k.replace("_", " ").capitalize() for k in names), "Sites"]
     note = "".join([case.note for case in cases if case.note][-1:])
-    lead = f"{words.counted(len(cases), 'case')} compared. Choose one to see its plan."
+    lead = f"{counted(len(cases), 'case')} compared. Choose one to see its plan."
     sheet = Sheet("All cases", header, rows, note)
     return Page(Path(plan["name"]).name, views, lead, sweep_charts(option, cases), [sheet])
 
@@ -206,7 +200,7 @@ def _benchmark_page(folder: Path) -> Page:
     plan, outcomes = ledger.read_plan(folder), ledger.read_outcomes(folder)
     if not outcomes:
         raise InputError(f"{folder}: the benchmark has no finished run yet")
-    instances = words.counted(len({run.instance for run in outcomes}), "instance")
+    instances = counted(len({run.instance for run in outcomes}), "instance")
     lead = f"{sum(run.hit for run in outcomes):,} of {len(outcomes):,} runs hit, on {instances}."
     charts = target_charts(outcomes, plan["families"], list(plan["configurations"]))
     sheets = [Sheet(k.title, k.rows[0], k.rows[1:]) for k in tables(outcomes, plan)]

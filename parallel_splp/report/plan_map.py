@@ -14,11 +14,11 @@ from parallel_splp.model.large_answer import customer_count
 from parallel_splp.model.names import customer_names, labelled, site_names
 from parallel_splp.model.tables import farthest_customers, rows_of, site_columns
 from parallel_splp.report.outlines import BORDER, LAND, SEA, land_around
-from parallel_splp.report.words import counted, length, names_existing_sites
+from parallel_splp.report.words import names_existing_sites
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.extras import require
-from parallel_splp.writers.number_formats import number
+from parallel_splp.writers.number_formats import counted, length, number
 
 MOST_POINTS = 5000  # Above this, customers are pooled and unused sites left out.
 MOST_LABELS = 30

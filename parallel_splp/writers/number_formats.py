@@ -1,12 +1,15 @@
-"""Numbers for people. Files and JSON keep full precision."""
+"""Numbers and lists for people. Files and JSON keep full precision."""
 
 import math
 from collections.abc import Callable
 
 from parallel_splp.model.answer import Answer, totals_of
 from parallel_splp.model.large_answer import customer_count
+from parallel_splp.model.names import separator
+from parallel_splp.support.notify import printable
 
 Format = Callable[[float], str]
+MOST_IDS = 24  # In one list, so that a summary fits a screen.
 EXACT_DIGITS = 12  # Those of capa's optimum, the longest value in the benchmarks' literature.
 
 
@@ -45,3 +48,33 @@ def format_for(result: Answer) -> Format:
         places.site_points is None or totals_of(result).all_demand == customer_count(result)
     )
     return amount if is_benchmark else lambda value: number(value, 6)
+
+
+def share(fraction: float) -> str:
+    """Never rounded up to all."""
+    percent = 100 * fraction
+    return f"{99.9 if 99.9 < percent < 100 else float(f'{percent:.3g}'):g}%"
+
+
+def length(result: Answer, value: float) -> str:
+    return f"{number(value)} {result.distance_unit}".strip()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: list[str], most: int = 10) -> str:
+    names = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
+    return " and ".join(filter(None, [separator(names).join(names[:-1]), *names[-1:]])) or "none"
+
+
+def few(names: list[str], most: int = MOST_IDS, count: int = 0) -> str:
+    """The first of the `names`, which may themselves be the first of `count`."""
+    count, shown = count or len(names), names[:most]
+    rest = f" and {count - most:,} more" if count > most else ""
+    return printable(separator(shown).join(shown)) + rest
+
+
+def distance(value: float) -> str:
+    return "-" if math.isnan(value) else number(value, 5)

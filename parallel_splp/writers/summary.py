@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer, totals_of
-from parallel_splp.model.names import customer_names, labelled, separator, site_names
+from parallel_splp.model.answer import Answer
+from parallel_splp.model.names import customer_names, labelled, site_names
 from parallel_splp.model.tables import (
     differences,
-    farthest_customers,
     full_sites,
     has_capacities,
     objective,
@@ -21,7 +20,8 @@ from parallel_splp.model.tables import (
     unserved_totals,
 )
 from parallel_splp.support.notify import printable
-from parallel_splp.writers.number_formats import format_for, number, percent
+from parallel_splp.writers.number_formats import distance, few, format_for
+from parallel_splp.writers.wording import wording_of
 
 STOP_REASONS = {
     "optimal": "the lower bound proves that no plan is cheaper",
@@ -36,13 +36,7 @@ STOP_REASONS = {
     "signal": "a signal came; --resume carries on",
     "running": "not yet; this is a checkpoint of a job that had not finished",
 }
-EXTRA = {
-    "cost": "extra cost",
-    "coverage": "less covered",
-    "fewest-sites": "extra sites",
-    "longest-distance": "extra distance",
-}
-MOST_ROWS, MOST_IDS = 12, 24  # Of sites, so that a summary fits a screen.
+MOST_ROWS = 12  # Of a table, so that a summary fits a screen.
 _JSON_KEYS = (
     "cost fixed_cost service_cost lower_bound gap status stop_reason generations "
     "generation_of_best seconds_to_best search_seconds islands seed root_bound nodes warnings "
@@ -63,19 +57,12 @@ def aligned(rows: Sequence[Sequence[str]], texts: int = 1) -> str:
     )
 
 
-def few(names: list[str], most: int = MOST_IDS, count: int = 0) -> str:
-    """The first of the `names`, which may themselves be the first of `count`."""
-    count, shown = count or len(names), names[:most]
-    rest = f" and {count - most:,} more" if count > most else ""
-    return printable(separator(shown).join(shown)) + rest
-
-
 def _site_table(result: Answer) -> str:
     written = format_for(result)
     columns = site_columns(result)
     shown = np.sort(np.argsort(-columns["demand"], kind="stable")[:MOST_ROWS])
     names = [name for name in columns if name != "existing"]
-    names = [k for k in names if objective(result) == "cost" or not k.endswith("cost")]
+    names = [k for k in names if objective(result).counts_costs or not k.endswith("cost")]
     unit = f" ({result.distance_unit})" * bool(result.distance_unit)
     rows = [[name.replace("_", " ") + unit * ("distance" in name) for name in names]]
     for k, site in zip(shown, site_names(result, result.open_sites[shown]), strict=True):
@@ -90,49 +77,10 @@ def _site_table(result: Answer) -> str:
     return aligned(rows) + rest + "\n\n"
 
 
-def distance(value: float) -> str:
-    return "-" if math.isnan(value) else number(value, 5)
-
-
-def _answer(result: Answer) -> list[tuple[str, str]]:
-    """The objective and its bound, in the terms of the question."""
-    written = format_for(result)
-    limit = written(result.parameters.get("max_distance") or 0)
-    within = f"within {limit} {result.distance_unit}".strip()
-    if result.status == "unsettled":
-        return [("Plan", f"none yet: {len(result.unserved):,} customers are not served")]
-    if objective(result) == "coverage":
-        totals = totals_of(result)
-        demand, covered = totals.all_demand, totals.covered_demand
-        share = f"{written(covered)} of {written(demand)} ({percent(covered / (demand or 1))})"
-        most = written(demand - result.lower_bound)
-        return [("Covered", f"{share} {within}"), ("Upper bound", f"no plan covers over {most}")]
-    if objective(result) == "fewest-sites":
-        least = f"no fewer than {math.ceil(result.lower_bound - 1e-9):,} can"
-        return [("Sites", f"{result.cost:,.0f} reach everyone {within}"), ("Lower bound", least)]
-    if objective(result) == "longest-distance":
-        radius, least = (
-            f"{written(k)} {result.distance_unit}".strip()
-            for k in (result.cost, result.lower_bound)
-        )
-        who = few(customer_names(result, farthest_customers(result)), 6)
-        return [
-            ("Longest trip", f"{radius}, that of {who}"),
-            ("Lower bound", f"{least} (gap {percent(result.gap)})"),
-        ]
-    left_out, _, penalty = unserved_totals(result)
-    parts = f"fixed {written(result.fixed_cost)} + service {written(result.service_cost - penalty)}"
-    parts += f" + unserved {written(penalty)}" if left_out else ""
-    return [
-        ("Cost", f"{written(result.cost)} ({parts})"),
-        ("Lower bound", f"{written(result.lower_bound)} (gap {percent(result.gap)})"),
-    ]
-
-
 def _alternatives(result: Answer) -> str:
     written = format_for(result)
     asked, plans = result.parameters.get("alternatives", 0), result.alternatives
-    rows = [["alternative", "opens", "closes", "order", EXTRA[objective(result)]]]
+    rows = [["alternative", "opens", "closes", "order", wording_of(result).extra]]
     for place, plan in enumerate(plans[:MOST_ROWS], 1):
         changes = (few(ids, 5) or "-" for ids in differences(result, plan.open_sites))
         order = "proved" if plan.proved else "not proved"
@@ -166,7 +114,12 @@ def _loads(result: Answer) -> list[tuple[str, str]]:
 
 def facts(result: Answer) -> list[tuple[str, str]]:
     written = format_for(result)
-    lines = [*_answer(result), ("Status", result.status)]
+    wording = wording_of(result)
+    if result.status == "unsettled":
+        lines = [("Plan", f"none yet: {len(result.unserved):,} customers are not served")]
+    else:
+        lines = wording.lines()
+    lines.append(("Status", result.status))
     if not math.isnan(result.longest_distance):
         mean, longest = (
             f"{distance(k)} {result.distance_unit}".strip()
@@ -191,19 +144,8 @@ def facts(result: Answer) -> list[tuple[str, str]]:
         lines.append(
             ("Note", "the plan may well be the best; --prove searches until that is certain")
         )
-    if result.existing_cost is not None and objective(result) == "coverage":
-        alone = written(float(result.places.demand.sum()) - result.existing_cost)
-        lines.append(("Existing", f"the existing sites alone cover {alone}"))
-    elif objective(result) == "longest-distance" and (result.existing_cost or math.inf) < math.inf:
-        alone = written(result.existing_cost or 0)
-        lines.append(("Existing", f"with the existing sites alone, the longest trip is {alone}"))
-    elif result.existing_cost == math.inf:
-        lines.append(("Saving", "none to state: the existing sites cannot serve every customer"))
-    elif result.existing_cost is not None and objective(result) == "cost":
-        saving = result.existing_cost - result.cost
-        share = f" ({percent(saving / abs(result.existing_cost))})" if result.existing_cost else ""
-        against = f"against {written(result.existing_cost)} for the existing sites alone"
-        lines.append(("Saving", f"{written(saving)}{share} {against}"))
+    if result.existing_cost is not None:
+        lines += wording.existing_lines(result.existing_cost)
     search = (
         f"to generation {result.generations:,} in {result.search_seconds:.3f} s; best at "
         f"{result.generation_of_best:,} after {result.seconds_to_best:.3f} s; "

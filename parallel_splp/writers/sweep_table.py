@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from parallel_splp.model.names import site_names
-from parallel_splp.model.tables import figure_of_merit, objective
+from parallel_splp.model.tables import objective
 from parallel_splp.storage.sweep_folder import SweptCase
 from parallel_splp.support.notify import printable
-from parallel_splp.writers.number_formats import amount, format_for
-from parallel_splp.writers.summary import aligned, as_values, distance, few
+from parallel_splp.writers.number_formats import amount, distance, few, format_for
+from parallel_splp.writers.summary import aligned, as_values
 
 
 def sweep_rows(option: str, cases: list[SweptCase]) -> list[dict[str, Any]]:
@@ -44,8 +44,8 @@ def sweep_warnings(option: str, cases: list[SweptCase], of_input: tuple[str, ...
 
 def sweep_text(option: str, cases: list[SweptCase], warnings: list[str]) -> str:
     results = [case.result for case in cases if case.result]
-    covering = any(objective(k) == "coverage" for k in results)
-    by_cost = all(figure_of_merit(k) == "cost" for k in results)
+    covering = any(objective(k).allows_unserved for k in results)
+    by_cost = all(objective(k).figure == "cost" for k in results)
     shown = [option, "sites", *(["cost", "service_cost"] * by_cost)]
     shown += ["covered_demand"] * any(covering or len(k.unserved) for k in results)
     unit = "".join(f" ({k.distance_unit})" for k in results[:1] if k.distance_unit)

@@ -10,6 +10,7 @@ from parallel_splp.engine.strategy import Bounding, Heuristic, Scope, Strategy
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.geometry.costs import Pairs, Points
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.objectives import LONGEST_DISTANCE
 from parallel_splp.model.plan import plan_of
 from parallel_splp.problems.covering import variants
 from parallel_splp.problems.covering.aims import CoverQuestion
@@ -41,7 +42,9 @@ class Covering(Uncapacitated):
 
     def rough_solution(self, posed: Definition) -> Solution:
         is_open = (
-            first_plan(posed) if posed.by_longest_distance else quick_cover(posed, posed.forced)
+            first_plan(posed)
+            if posed.objective == LONGEST_DISTANCE
+            else quick_cover(posed, posed.forced)
         )
         plan = plan_of(posed, is_open, *posed.assign(is_open))
         return Solution(plan, np.zeros(posed.customers), _least_cost(posed))
@@ -49,7 +52,7 @@ class Covering(Uncapacitated):
     def lower_bound(self, posed: Definition, multipliers: Array) -> float:
         """For the longest distance, the multipliers are weights that add up to a radius. They prove
         it if no allowed sites reach that much weight at a shorter distance."""
-        if not posed.by_longest_distance:
+        if posed.objective != LONGEST_DISTANCE:
             return posed.lower_bound(multipliers)
         if not multipliers.any():
             return least_radius(posed)
@@ -65,7 +68,7 @@ class Covering(Uncapacitated):
 
 
 def _least_cost(posed: Definition) -> float:
-    return least_radius(posed) if posed.by_longest_distance else float(posed.forced.sum())
+    return least_radius(posed) if posed.objective == LONGEST_DISTANCE else float(posed.forced.sum())
 
 
 def _free_within(posed: Definition, customers: Array, radius: float) -> Points | Pairs:

@@ -10,6 +10,7 @@ from parallel_splp.engine.solve import Observer, Task, solve
 from parallel_splp.engine.worker import Settings
 from parallel_splp.geometry.costs import Points, assign
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.objectives import LEAST_COST
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.plan import Plan, plan_of
 from parallel_splp.parallel.world import World
@@ -40,7 +41,7 @@ def _by_search(posed: Definition, is_open: Array, radius: float, alarm: Alarm) -
     """The p-median problem with the radius as a limit, from this plan."""
     if radius < 0:
         return is_open
-    median = replace(posed, costs=posed.costs.times(posed.places.demand), by_longest_distance=False)
+    median = replace(posed, costs=posed.costs.times(posed.places.demand), objective=LEAST_COST)
     settings = Settings(
         Parameters(max_distance=radius, capacitated=False), Limits(generations=GENERATIONS), seed=1
     )

@@ -7,6 +7,7 @@ import numpy as np
 from parallel_splp.engine.scale import Scale
 from parallel_splp.geometry.costs import Points, assign
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.objectives import LONGEST_DISTANCE
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.problems.covering.aims import CoverQuestion
 from parallel_splp.problems.covering.islands import CoverIsland
@@ -29,7 +30,7 @@ def least_radius(posed: Definition) -> float:
 def first_plan(posed: Definition) -> Array:
     """For the fewest sites, everyone's nearest. Else those of the farthest customers, in turn."""
     plan, distances = posed.forced.copy(), posed.measured
-    if not posed.by_longest_distance:
+    if posed.objective != LONGEST_DISTANCE:
         plan[assign(distances, ~posed.closed)[0]] = True
         return plan
     if isinstance(distances, Points):
@@ -50,7 +51,7 @@ def first_plan(posed: Definition) -> Array:
 
 def objective_and_plan(posed: Definition, reach: Reach) -> tuple[CoverQuestion, Array]:
     plan = first_plan(posed)
-    if not posed.by_longest_distance:
+    if posed.objective != LONGEST_DISTANCE:
         return CoverQuestion(
             reach, posed.forced, None, Scale(0.0, 1.0, 0.0, True, posed.sites + 1)
         ), plan

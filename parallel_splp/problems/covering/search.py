@@ -8,6 +8,7 @@ from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.ring import best_of_all
 from parallel_splp.engine.worker import Context, Worker
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.objectives import LONGEST_DISTANCE
 from parallel_splp.model.plan import plan_of
 from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.covering.aims import CoverQuestion
@@ -75,6 +76,6 @@ class CoverSearch(Search):
 
     def finish(self, found: Solution) -> Solution:
         assert self._posed
-        if not self._posed.by_longest_distance or found.plan.cost == np.inf:
+        if self._posed.objective != LONGEST_DISTANCE or found.plan.cost == np.inf:
             return found
         return found._replace(plan=with_low_mean(self._posed, found.plan, self.context.alarm))

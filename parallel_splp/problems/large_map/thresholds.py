@@ -20,7 +20,7 @@ FEW_POOLS, MOST_POOLS, GREAT_GAIN = 100_000, 400_000, 10
 
 def may_be_large_map(parameters: Parameters, limits: Limits) -> bool:
     """Whether the question can do without the lists of the whole map."""
-    by_reach = parameters.max_distance is not None or parameters.objective != "cost"
+    by_reach = parameters.max_distance is not None or not parameters.aim.counts_costs
     needs_lists = limits.prove or parameters.alternatives or not parameters.memetic
     return not (needs_lists or parameters.capacitated or by_reach)
 

@@ -1,0 +1,102 @@
+"""What makes one plan better than another. Each `--objective` is an object."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from parallel_splp.geometry.costs import without_huge
+from parallel_splp.support.arrays import Array
+
+if TYPE_CHECKING:
+    from parallel_splp.model.definition import Definition
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The least sum of fixed and service costs. The others say where they differ from that."""
+
+    name: ClassVar[str] = "cost"
+    figure: ClassVar[str] = "cost"  # The field of a result by which a sweep compares its cases.
+    counts_costs: ClassVar[bool] = True  # Else the input's costs play no part.
+    needs_distance_limit: ClassVar[bool] = False  # Any site within it is then as good as another.
+    needs_count: ClassVar[bool] = False
+    allows_unserved: ClassVar[bool] = False
+    is_a_sum: ClassVar[bool] = True  # Alternatives, capacities and the checker all rely on that.
+
+    def applied_to(self, posed: "Definition") -> "Definition":
+        """With the costs under which the best plan is the cheapest."""
+        return posed
+
+    def total(self, fixed_costs: Array, paid: Array) -> float:
+        """The cost of a plan, from those of its open sites and of its customers, rounded once."""
+        return math.fsum(chain(fixed_costs.tolist(), paid.tolist()))
+
+    def magnitude(self, fixed_costs: Array, paid: Array) -> float:
+        """The size of the terms of `total`, from which its rounding error follows."""
+        with np.errstate(over="ignore"):
+            return float(np.abs(paid).sum()) + float(np.abs(fixed_costs).sum())
+
+
+class Coverage(Objective):
+    """The most demand within the distance limit: a plan costs the demand that it leaves out."""
+
+    name = "coverage"
+    figure = "covered_demand"
+    counts_costs = False
+    needs_distance_limit = True
+    needs_count = True
+    allows_unserved = True
+
+    def applied_to(self, posed: "Definition") -> "Definition":
+        return replace(
+            _with_free_service(posed),
+            fixed_costs=np.zeros(posed.sites),
+            unserved=posed.places.demand,
+        )
+
+
+class FewestSites(Objective):
+    """The fewest sites that have everyone within the distance limit: each site costs 1."""
+
+    name = "fewest-sites"
+    counts_costs = False
+    needs_distance_limit = True
+
+    def applied_to(self, posed: "Definition") -> "Definition":
+        return replace(_with_free_service(posed), fixed_costs=np.ones(posed.sites))
+
+
+class LongestDistance(Objective):
+    """The shortest longest trip: customers pay their distance, and a plan costs the highest."""
+
+    name = "longest-distance"
+    figure = "longest_distance"
+    counts_costs = False
+    needs_count = True
+    is_a_sum = False
+
+    def applied_to(self, posed: "Definition") -> "Definition":
+        distances = without_huge(posed.measured)
+        free_sites = np.zeros(posed.sites)
+        return replace(posed, costs=distances, distances=distances, fixed_costs=free_sites)
+
+    def total(self, fixed_costs: Array, paid: Array) -> float:
+        return float(paid.max())
+
+    def magnitude(self, fixed_costs: Array, paid: Array) -> float:
+        return float(np.abs(paid).max(initial=0))
+
+
+def _with_free_service(posed: "Definition") -> "Definition":
+    """Pairs that are forbidden stay so."""
+    return replace(posed, costs=posed.costs.times(np.zeros(posed.customers)))
+
+
+LEAST_COST = Objective()
+COVERAGE = Coverage()
+FEWEST_SITES = FewestSites()
+LONGEST_DISTANCE = LongestDistance()
+OBJECTIVES = {k.name: k for k in (LEAST_COST, COVERAGE, FEWEST_SITES, LONGEST_DISTANCE)}

@@ -1,0 +1,193 @@
+"""How each objective is put into words: as lines of the summary, and as sentences of the page."""
+
+import math
+
+from parallel_splp.model.answer import Answer, totals_of
+from parallel_splp.model.names import customer_names
+from parallel_splp.model.objectives import COVERAGE, FEWEST_SITES, LEAST_COST, LONGEST_DISTANCE
+from parallel_splp.model.tables import farthest_customers, objective, unserved_totals
+from parallel_splp.writers.number_formats import (
+    counted,
+    few,
+    format_for,
+    length,
+    listed,
+    number,
+    percent,
+    share,
+)
+
+Line = tuple[str, str]  # A label and its text.
+WHOLE_MARGIN = 1e-9  # By which a bound may exceed a whole number and still stand for it.
+
+
+class Wording:
+    """The words for one result. These are for the least cost."""
+
+    extra = "extra cost"  # What an alternative has, against the best plan.
+
+    def __init__(self, result: Answer) -> None:
+        self.result = result
+        self.written = format_for(result)
+
+    def lines(self) -> list[Line]:
+        """The plan's value and its bound."""
+        result, written = self.result, self.written
+        unserved = unserved_totals(result)
+        service = result.service_cost - unserved.cost
+        parts = f"fixed {written(result.fixed_cost)} + service {written(service)}"
+        if unserved.customers:
+            parts += f" + unserved {written(unserved.cost)}"
+        return [
+            ("Cost", f"{written(result.cost)} ({parts})"),
+            ("Lower bound", f"{written(result.lower_bound)} (gap {percent(result.gap)})"),
+        ]
+
+    def existing_lines(self, alone: float) -> list[Line]:
+        """The plan against the existing sites, which cost this much `alone`."""
+        if alone == math.inf:
+            return [("Saving", "none to state: the existing sites cannot serve every customer")]
+        saving = alone - self.result.cost
+        part = f" ({percent(saving / abs(alone))})" if alone else ""
+        against = f"against {self.written(alone)} for the existing sites alone"
+        return [("Saving", f"{self.written(saving)}{part} {against}")]
+
+    def sentences(self) -> list[str]:
+        """What the plan achieves, also against the existing sites."""
+        result = self.result
+        penalty = unserved_totals(result).cost
+        parts = {
+            "the sites": result.fixed_cost,
+            "service": result.service_cost - penalty,
+            "demand that goes unserved": penalty,
+        }
+        named = [f"{number(cost)} for {what}" for what, cost in parts.items() if cost]
+        ending = f": {listed(named)}." if len(named) > 1 else "."
+        said = [f"It costs {number(result.cost)}{ending}"]
+        alone = result.existing_cost
+        if alone == math.inf:
+            said.append("The existing sites alone cannot serve every customer.")
+        elif alone is not None and alone != result.cost:
+            change = number(abs(alone - result.cost))
+            if alone:
+                change += f" ({share(abs(1 - result.cost / alone))})"
+            verb = f"saves {change} against" if result.cost < alone else f"is {change} more than"
+            said.append(f"That {verb} the existing sites alone.")
+        return said
+
+    def bound_sentence(self) -> str:
+        return f"No plan can be more than {share(self.result.gap)} cheaper."
+
+    @property
+    def limit(self) -> float:
+        return float(self.result.parameters.get("max_distance") or 0)
+
+    def with_unit(self, distance: float) -> str:
+        return f"{self.written(distance)} {self.result.distance_unit}".strip()
+
+
+class CoverageWording(Wording):
+    extra = "less covered"
+
+    @property
+    def _demand(self) -> float:
+        return totals_of(self.result).all_demand
+
+    @property
+    def _share(self) -> float:
+        return self.result.covered_demand / (self._demand or 1)
+
+    def lines(self) -> list[Line]:
+        result, written = self.result, self.written
+        covered = f"{written(result.covered_demand)} of {written(self._demand)}"
+        within = self.with_unit(self.limit)
+        return [
+            ("Covered", f"{covered} ({percent(self._share)}) within {within}"),
+            ("Upper bound", f"no plan covers over {written(self._demand - result.lower_bound)}"),
+        ]
+
+    def existing_lines(self, alone: float) -> list[Line]:
+        covered = self.written(self._demand - alone)
+        return [("Existing", f"the existing sites alone cover {covered}")]
+
+    def sentences(self) -> list[str]:
+        result = self.result
+        within = length(result, self.limit)
+        figures = f"{number(result.covered_demand)} of {number(self._demand)}"
+        said = [f"That brings {share(self._share)} of the demand within {within}: {figures}."]
+        if (alone := result.existing_cost) is not None:
+            said.append(f"The existing sites alone cover {number(self._demand - alone)}.")
+        return said
+
+    def bound_sentence(self) -> str:
+        return f"No plan covers more than {number(self._demand - self.result.lower_bound)}."
+
+
+class FewestSitesWording(Wording):
+    extra = "extra sites"
+
+    @property
+    def _fewest(self) -> int:
+        return math.ceil(self.result.lower_bound - WHOLE_MARGIN)
+
+    def lines(self) -> list[Line]:
+        within = self.with_unit(self.limit)
+        return [
+            ("Sites", f"{self.result.cost:,.0f} reach everyone within {within}"),
+            ("Lower bound", f"no fewer than {self._fewest:,} can"),
+        ]
+
+    def existing_lines(self, alone: float) -> list[Line]:
+        """If they reach everyone, they are the plan, and there is nothing to add."""
+        return super().existing_lines(alone) if alone == math.inf else []
+
+    def sentences(self) -> list[str]:
+        return [f"That brings every customer within {length(self.result, self.limit)} of a site."]
+
+    def bound_sentence(self) -> str:
+        return f"It takes at least {counted(self._fewest, 'site')}."
+
+
+class LongestDistanceWording(Wording):
+    extra = "extra distance"
+
+    @property
+    def _farthest(self) -> list[str]:
+        return customer_names(self.result, farthest_customers(self.result))
+
+    def lines(self) -> list[Line]:
+        result = self.result
+        return [
+            ("Longest trip", f"{self.with_unit(result.cost)}, that of {few(self._farthest, 6)}"),
+            ("Lower bound", f"{self.with_unit(result.lower_bound)} (gap {percent(result.gap)})"),
+        ]
+
+    def existing_lines(self, alone: float) -> list[Line]:
+        if alone == math.inf:
+            return super().existing_lines(alone)
+        longest = self.written(alone)
+        return [("Existing", f"with the existing sites alone, the longest trip is {longest}")]
+
+    def sentences(self) -> list[str]:
+        result = self.result
+        who = listed(self._farthest, 5)
+        said = [f"The longest trip is then {length(result, result.cost)}. It is that of {who}."]
+        if (alone := result.existing_cost) is not None and alone < math.inf:
+            said.append(f"With the existing sites alone it is {length(result, alone)}.")
+        return said
+
+    def bound_sentence(self) -> str:
+        least = length(self.result, self.result.lower_bound)
+        return f"In every plan, someone travels at least {least}."
+
+
+_WORDINGS = {
+    LEAST_COST: Wording,
+    COVERAGE: CoverageWording,
+    FEWEST_SITES: FewestSitesWording,
+    LONGEST_DISTANCE: LongestDistanceWording,
+}
+
+
+def wording_of(result: Answer) -> Wording:
+    return _WORDINGS[objective(result)](result)
