@@ -6,6 +6,7 @@ from pathlib import Path
 
 from parallel_splp.cli import inputs
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.parallel.world import World
 from parallel_splp.problems.large_map.thresholds import is_large_by_size, may_be_large_map
 from parallel_splp.readers.cells.sources import splitter_of
@@ -23,7 +24,7 @@ FEWEST_BYTES = 1_000_000  # A smaller file cannot hold a large map, so it is not
 
 def read_region(
     options: argparse.Namespace, request: Request, world: World, notify: Notify
-) -> Definition | None:
+) -> SpreadMap | None:
     """Together: this rank's region of a large map, or None if rank 0 must read the input whole."""
     if not may_be_large_map(request.parameters, request.limits):
         return None

@@ -3,9 +3,9 @@
 import hashlib
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,9 +22,9 @@ from parallel_splp.geometry.costs import (
 from parallel_splp.geometry.units import Unit
 from parallel_splp.model.counts import cheapest_allowed
 from parallel_splp.model.objectives import LEAST_COST, Objective
-from parallel_splp.model.pieces import HeldRows
-from parallel_splp.parallel.world import World
 from parallel_splp.support.arrays import Array
+
+Kind = TypeVar("Kind", bound="Definition")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,20 +69,12 @@ class Delivery:
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
-    """Of a map whose customers are spread over the ranks, a region to each."""
-
-    world: World
-    rows: HeldRows
-    ids: Array | None  # Of this rank's customers, as bytes; None if rank 0 has all of them.
-    checksum: str  # Of the whole map, like the next.
-    digest: str
-
-
-@dataclass(frozen=True, eq=False)
 class Definition:
-    """If it is `spread`, it has all sites but only this rank's customers. Its costs and bounds are
-    still those of the whole map, so all ranks must then ask for them together."""
+    """The sites, the customers and the costs of an instance.
+
+    One is `given` as the input states it. It is `posed` once a question has been applied to it:
+    its cheapest plan is then the answer.
+    """
 
     name: str
     places: Places
@@ -100,30 +92,33 @@ class Definition:
     delivery: Delivery | None = None  # Of a posed instance, if it has capacities.
     unit: Unit | None = None  # Of the distances, if it is known.
     mixed_units: bool = False  # The lists' coordinates came in different ones.
-    spread: Spread | None = None
     objective: Objective = LEAST_COST
+
+    # The next four are trivial here. A `SpreadMap` makes collective operations of them.
 
     def add_up(self, own: Array) -> Array:
         """From sums over this rank's customers to sums over all."""
-        return self.spread.world.total(own) if self.spread else own
-
-    def sum_of(self, own: Array) -> float:
-        """Of a value for each customer."""
-        return float(self.add_up(np.array([math.fsum(own.data)]))[0])
+        return own
 
     def anywhere(self, own: Any) -> Any:
         """Whether a condition, or each in an array of them, holds on any rank."""
-        if not self.spread:
-            return own
-        return self.spread.world.anywhere(np.asarray(own))
+        return own
 
     def of_all_ranks(self, paid: Array) -> Array:
         """Terms that add up to what the customers of all ranks have `paid`."""
-        return np.array([self.sum_of(paid)]) if self.spread else paid
+        return paid
 
     @property
     def all_customers(self) -> int:
-        return self.spread.rows.customers if self.spread else self.customers
+        return self.customers
+
+    def sum_of(self, own: Array) -> float:
+        """The sum of a value for each customer."""
+        return float(self.add_up(np.array([math.fsum(own.data)]))[0])
+
+    def as_a(self, kind: type[Kind], **changes: Any) -> Kind:
+        """The same instance as another `kind` of definition, without what its own kind adds."""
+        return kind(**{k.name: getattr(self, k.name) for k in fields(Definition)} | changes)
 
     @property
     def sites(self) -> int:
@@ -194,13 +189,11 @@ class Definition:
 
     @property
     def checksum(self) -> str:
-        return self.spread.checksum if self.spread else checksum_of(self, _parts(self.costs))
+        return checksum_of(self, _parts(self.costs))
 
     def digest(self, checksum: str, capacitated: bool = False) -> str:
         """SHA-256 of all that can change an answer: the `checksum`, demand and distances, and
         the input's limits on loads if they count."""
-        if self.spread:
-            return self.spread.digest
         limits = self.capacities if capacitated else None
         loads = [k for k in (limits.values, limits.min_loads) if k is not None] if limits else []
         own = self.distances and not isinstance(self.distances, Points)  # Else in the checksum.

@@ -11,7 +11,7 @@ from parallel_splp.geometry.costs import without_huge
 from parallel_splp.support.arrays import Array
 
 if TYPE_CHECKING:
-    from parallel_splp.model.definition import Definition
+    from parallel_splp.model.definition import Kind
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Objective:
     allows_unserved: ClassVar[bool] = False
     is_a_sum: ClassVar[bool] = True  # Alternatives, capacities and the checker all rely on that.
 
-    def applied_to(self, posed: "Definition") -> "Definition":
+    def applied_to(self, posed: "Kind") -> "Kind":
         """With the costs under which the best plan is the cheapest."""
         return posed
 
@@ -50,7 +50,7 @@ class Coverage(Objective):
     needs_count = True
     allows_unserved = True
 
-    def applied_to(self, posed: "Definition") -> "Definition":
+    def applied_to(self, posed: "Kind") -> "Kind":
         return replace(
             _with_free_service(posed),
             fixed_costs=np.zeros(posed.sites),
@@ -65,7 +65,7 @@ class FewestSites(Objective):
     counts_costs = False
     needs_distance_limit = True
 
-    def applied_to(self, posed: "Definition") -> "Definition":
+    def applied_to(self, posed: "Kind") -> "Kind":
         return replace(_with_free_service(posed), fixed_costs=np.ones(posed.sites))
 
 
@@ -78,7 +78,7 @@ class LongestDistance(Objective):
     needs_count = True
     is_a_sum = False
 
-    def applied_to(self, posed: "Definition") -> "Definition":
+    def applied_to(self, posed: "Kind") -> "Kind":
         distances = without_huge(posed.measured)
         free_sites = np.zeros(posed.sites)
         return replace(posed, costs=distances, distances=distances, fixed_costs=free_sites)
@@ -90,7 +90,7 @@ class LongestDistance(Objective):
         return float(np.abs(paid).max(initial=0))
 
 
-def _with_free_service(posed: "Definition") -> "Definition":
+def _with_free_service(posed: "Kind") -> "Kind":
     """Pairs that are forbidden stay so."""
     return replace(posed, costs=posed.costs.times(np.zeros(posed.customers)))
 

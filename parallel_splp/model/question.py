@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from parallel_splp.geometry.costs import Costs, Pairs, Points, assign, without_huge
-from parallel_splp.model.definition import Definition
+from parallel_splp.model.definition import Definition, Kind
 from parallel_splp.model.delivery import check_amounts, delivery_for
 from parallel_splp.model.distance_limit import in_own_unit
 from parallel_splp.model.objectives import OBJECTIVES, Objective
@@ -97,7 +97,7 @@ def question_in(options: Mapping[str, Any]) -> Question:
     return Question(**{name: options[name] for name in names if options.get(name) is not None})
 
 
-def pose(given: Definition, question: Question) -> Definition:
+def pose(given: Kind, question: Question) -> Kind:
     """The instance whose cheapest plan answers `question`. A count replaces a file's own."""
     given = replace(given, costs=without_huge(given.costs))
     posed, demand, question = given, given.places.demand, question.about(given)

@@ -1,14 +1,14 @@
 """Cutting a map along a space-filling curve, so that each rank holds one region's customers."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from parallel_splp.geometry.costs import Points
 from parallel_splp.geometry.curve import along_a_curve, frame_of, keys_of
-from parallel_splp.model.definition import Definition, Spread, checksum_of, parts_of_points, sha256
+from parallel_splp.model.definition import Definition, checksum_of, parts_of_points, sha256
 from parallel_splp.model.pieces import Columns, HeldRows, RankPieces
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.support.arrays import Array
@@ -17,6 +17,40 @@ from parallel_splp.support.arrays import Array
 # Regions then differ in size by about 3%.
 SAMPLE, SAMPLE_A_RANK = 200_000, 1000
 T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SpreadMap(Definition):
+    """One rank's region of a large map: all the sites, but only this rank's customers.
+
+    Costs and bounds are still those of the whole map, so all ranks must ask for them together.
+    """
+
+    world: World
+    rows: HeldRows
+    ids: Array | None  # Of this rank's customers, as bytes; None if rank 0 has all of them.
+    whole_checksum: str = ""
+    whole_digest: str = ""
+
+    def add_up(self, own: Array) -> Array:
+        return self.world.total(own)
+
+    def anywhere(self, own: Any) -> Any:
+        return self.world.anywhere(np.asarray(own))
+
+    def of_all_ranks(self, paid: Array) -> Array:
+        return np.array([self.sum_of(paid)])
+
+    @property
+    def all_customers(self) -> int:
+        return self.rows.customers
+
+    @property
+    def checksum(self) -> str:
+        return self.whole_checksum
+
+    def digest(self, checksum: str, capacitated: bool = False) -> str:
+        return self.whole_digest
 
 
 def columns_of(given: Definition) -> Columns:
@@ -29,15 +63,14 @@ def with_customers(given: Definition, columns: Columns) -> Definition:
     """The same sites with these customers, who have no ids."""
     assert isinstance(costs := given.costs, Points)
     points = columns["customer_points"]
-    return replace(
-        given,
+    return given.as_a(
+        Definition,
         places=replace(
             given.places, customer_ids=(), demand=columns["demand"], customer_points=points
         ),
         costs=replace(costs, customer_points=points, weight=columns["weight"]),
         unserved=columns.get("unserved"),
         distances=None,
-        spread=None,
     )
 
 
@@ -55,17 +88,15 @@ def _sample(world: World, numbers: Array, customers: int, own: Columns) -> OnRoo
     return {k: np.concatenate([columns[k] for _, columns in parts])[order] for k in own}
 
 
-def by_a_sample(region: Definition, judge: Callable[[Definition], T]) -> T:
+def by_a_sample(region: SpreadMap, judge: Callable[[Definition], T]) -> T:
     """Together: what rank 0 makes of a smaller map, whose customers stand for all."""
-    spread = region.spread
-    assert spread
-    sample = _sample(spread.world, spread.rows.numbers, region.all_customers, columns_of(region))
+    sample = _sample(region.world, region.rows.numbers, region.all_customers, columns_of(region))
     if sample:
         sample["weight"] *= region.all_customers / len(sample["weight"])
-    return spread.world.broadcast(judge(with_customers(region, sample)) if sample else None)
+    return region.world.broadcast(judge(with_customers(region, sample)) if sample else None)
 
 
-def own_region(world: World, sites: Definition, share: Columns) -> Definition:
+def own_region(world: World, sites: Definition, share: Columns) -> SpreadMap:
     """Together: from the customers that each rank has read to those of its own region.
 
     The ranks' shares follow each other in the input. How large each is makes no difference.
@@ -85,10 +116,10 @@ def own_region(world: World, sites: Definition, share: Columns) -> Definition:
     for name in own:
         own[name] = own[name][order]
     rows, ids = HeldRows(own.pop("number"), customers), own.get("customer_ids")
-    region = replace(with_customers(sites, own), spread=Spread(world, rows, ids, "", ""))
+    region = with_customers(sites, own).as_a(SpreadMap, world=world, rows=rows, ids=ids)
     pieces = RankPieces(world, rows, own)
-    hashes = world.broadcast(world.on_root(lambda: _checksum_and_digest(region, pieces)))
-    return replace(region, spread=Spread(world, rows, ids, *hashes))
+    checksum, digest = world.broadcast(world.on_root(lambda: _checksum_and_digest(region, pieces)))
+    return replace(region, whole_checksum=checksum, whole_digest=digest)
 
 
 def _owners(world: World, numbers: Array, customers: int, points: Array) -> Array:

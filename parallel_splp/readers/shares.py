@@ -14,7 +14,7 @@ import numpy as np
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.pieces import ALWAYS_FITS, Columns, as_bytes
-from parallel_splp.model.spreading import columns_of, own_region, without_customers
+from parallel_splp.model.spreading import SpreadMap, columns_of, own_region, without_customers
 from parallel_splp.parallel.world import World
 from parallel_splp.readers.cells.splitting import Share
 from parallel_splp.support.arrays import Array
@@ -40,7 +40,7 @@ def shares_a_rank(customers: int, ranks: int) -> int:
 
 def read_in_shares(
     world: World, shares: list[Share], read: Reader, on_each_rank: bool, notify: Notify
-) -> Definition | None:
+) -> SpreadMap | None:
     """Together: this rank's region, or None if the file must be read whole.
 
     Unless the files can be seen `on_each_rank`, rank 0 reads every share and sends it.

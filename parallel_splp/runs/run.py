@@ -25,6 +25,7 @@ from parallel_splp.model.distance_limit import bare_limit_warnings
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.pieces import RankPieces
 from parallel_splp.model.question import pose
+from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.problems.chooser import formulation_for
 from parallel_splp.problems.large_map.formulation import LargeMap
@@ -86,7 +87,7 @@ class Run(Observer):
 
     def __init__(
         self,
-        instance: OnRoot[Instance] | Definition,
+        instance: OnRoot[Instance] | SpreadMap,
         request: Request,
         world: World,
         notify: Notify = silent,
@@ -94,7 +95,7 @@ class Run(Observer):
     ) -> None:
         super().__init__(notify if world.rank == 0 else silent, interrupted)
         self._instance, self._request, self._world = instance, request, world
-        self._region = instance if isinstance(instance, Definition) else None
+        self._region = instance if isinstance(instance, SpreadMap) else None
         self._whole: OnRoot[Definition] = None
         self._pieces: RankPieces | None = None  # Kept for as long as rank 0 may read the answer.
         self._progress = ProgressPrinter(self.notify, request.limits.time_limit)
@@ -147,7 +148,7 @@ class Run(Observer):
         instance, request = self._instance, self._request
         if isinstance(instance, Instance):
             given = self._whole = definition_of(instance)
-        elif isinstance(instance, Definition):
+        elif isinstance(instance, SpreadMap):
             given = instance
         else:
             raise InputError(f"solve needs an Instance on rank 0, not {type(instance).__name__}")

@@ -10,32 +10,30 @@ from parallel_splp.engine.checkpoint import STATE_BY_CUSTOMER, Checkpoint
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.large_answer import OF_THE_ANSWER, in_pieces, with_columns
 from parallel_splp.model.pieces import Pieces, RankPieces
-from parallel_splp.model.spreading import columns_of, own_region, without_customers
+from parallel_splp.model.spreading import SpreadMap, columns_of, own_region, without_customers
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.storage import hdf5, resuming, run_file
 
 
-def spread_from_root(world: World, given: OnRoot[Definition]) -> Definition:
+def spread_from_root(world: World, given: OnRoot[Definition]) -> SpreadMap:
     """Together: each rank's region of the map that rank 0 holds."""
     sites = world.broadcast(given and without_customers(given))
     return own_region(world, sites, columns_of(given or sites))
 
 
-def own_checkpoint(path: Path, region: Definition) -> Checkpoint:
+def own_checkpoint(path: Path, region: SpreadMap) -> Checkpoint:
     """Together: the run file that rank 0 reads, with the rows of this rank's customers alone.
 
     It makes no difference on how many ranks it was written.
     """
-    spread = region.spread
-    assert spread
-    world = spread.world
+    world = region.world
     with contextlib.ExitStack() as stack:
         opened = world.on_root(lambda: stack.enter_context(run_file.opened_with_state(path)))
         answer, names = world.broadcast(opened and (opened[0], opened[2].names))
         world.on_root(lambda: resuming.check_same_costs(answer, region, region.checksum))
         wanted = [k for k in ("demand", *OF_THE_ANSWER, *STATE_BY_CUSTOMER) if k in names]
         own = {k: np.empty(region.customers, int if k == "assignment" else float) for k in wanted}
-        pieces = RankPieces(world, spread.rows, own)
+        pieces = RankPieces(world, region.rows, own)
         world.on_root(lambda: _deal_out(path, opened and opened[2], pieces))
     no_distances = {"distances": np.full(region.customers, np.nan)}  # As in format 1.
     answer = with_columns(answer, no_distances | own)
@@ -50,16 +48,14 @@ def _deal_out(path: Path, stored: OnRoot[Pieces], pieces: RankPieces) -> None:
         pieces.fill(stored)
 
 
-def offered(own: Checkpoint, region: Definition) -> RankPieces:
+def offered(own: Checkpoint, region: SpreadMap) -> RankPieces:
     """Together: what the ranks hold for each customer, for rank 0 to read while they keep it."""
-    spread = region.spread
-    assert spread
     columns = {name: getattr(own.answer, name) for name in OF_THE_ANSWER}
     columns |= {key: own.state[key] for key in STATE_BY_CUSTOMER if key in own.state}
-    if spread.ids is not None:
-        columns |= {"customer_ids": spread.ids, "demand": region.places.demand}
+    if region.ids is not None:
+        columns |= {"customer_ids": region.ids, "demand": region.places.demand}
         columns["customer_points"] = region.places.customer_points
-    return RankPieces(spread.world, spread.rows, columns)
+    return RankPieces(region.world, region.rows, columns)
 
 
 def of_all_regions(own: Checkpoint, pieces: RankPieces, whole: Definition | None) -> Checkpoint:

@@ -6,7 +6,7 @@ from parallel_splp.engine.checkpoint import Checkpoint, State
 from parallel_splp.engine.formulation import Search, Solution
 from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.worker import Context, Worker
-from parallel_splp.model.definition import Definition
+from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.large_map.fine_level import AboveCoarseMap
 from parallel_splp.problems.large_map.refining import RefiningWorker
@@ -22,7 +22,7 @@ class CoarseSearch(Search):
         self,
         context: Context,
         prepared: Prepared,
-        region: Definition,
+        region: SpreadMap,
         sites: Array,
         own_sites: Array,
     ) -> None:

@@ -10,6 +10,7 @@ from parallel_splp.geometry.costs import Points
 from parallel_splp.geometry.curve import along_a_curve, cells
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition, Places
+from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.shared.quick_plans import likely_open
 from parallel_splp.support.arrays import Array
@@ -67,9 +68,9 @@ def _candidates(instance: Definition, middles: Points, cells_in_all: int) -> Arr
     return chosen
 
 
-def coarsen(region: Definition, size: CoarseSize) -> OnRoot[Coarse]:
+def coarsen(region: SpreadMap, size: CoarseSize) -> OnRoot[Coarse]:
     """Together. Each region gets cells by its share of the customers and of their weight."""
-    assert isinstance(costs := region.costs, Points) and region.spread
+    assert isinstance(costs := region.costs, Points)
     order, codes = along_a_curve(costs.customer_points)
     weight, all_weight = costs.weight[order], region.sum_of(costs.weight)
     share = region.customers / region.all_customers
@@ -92,11 +93,11 @@ def coarsen(region: Definition, size: CoarseSize) -> OnRoot[Coarse]:
         pooled.weight,
         *(np.add.reduceat(k[order], starts) for k in amounts),
     )
-    if not (parts := region.spread.world.collect(own)):
+    if not (parts := region.world.collect(own)):
         return None
     points, weight, demand, *unserved = map(np.concatenate, zip(*parts, strict=True))
-    definition = replace(
-        region,
+    definition = region.as_a(
+        Definition,
         places=Places((), (), demand),
         fixed_costs=region.fixed_costs[kept],
         costs=replace(
@@ -105,6 +106,5 @@ def coarsen(region: Definition, size: CoarseSize) -> OnRoot[Coarse]:
         forced=region.forced[kept],
         closed=region.closed[kept],
         unserved=unserved[0] if unserved else None,
-        spread=None,
     )
     return Coarse(definition, kept, size.likely_open)

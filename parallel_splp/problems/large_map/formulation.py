@@ -7,7 +7,7 @@ from parallel_splp.engine.strategy import Bounding, Heuristic, Scope, Strategy
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.genetic.island import require_island_memory
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.spreading import by_a_sample
+from parallel_splp.model.spreading import SpreadMap, by_a_sample
 from parallel_splp.problems.large_map.coarse_search import CoarseSearch
 from parallel_splp.problems.large_map.coarsening import coarse_size, coarsen
 from parallel_splp.problems.large_map.thresholds import scope_of_large_map
@@ -20,7 +20,7 @@ from parallel_splp.problems.simple.presolve.reduction import Prepared
 
 
 class LargeMap(Uncapacitated):
-    def __init__(self, region: Definition, settings: Settings) -> None:
+    def __init__(self, region: SpreadMap, settings: Settings) -> None:
         """Together: choose the scope by a sample, and pool the customers if it calls for that."""
         size = by_a_sample(region, coarse_size)
         scope = settings.wanted.scope or scope_of_large_map(size, region.all_customers)

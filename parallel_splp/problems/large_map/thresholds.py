@@ -6,6 +6,7 @@ from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.question import pose
+from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.problems.large_map.coarsening import SHORTEST_LIST, CoarseSize, coarse_size
 
 # Coordinates are searched as they are up to this many pairs in all, or in the lists that they are
@@ -32,8 +33,10 @@ def is_large_by_size(sites: int, customers: int) -> bool:
 
 def is_large_map(given: Definition, settings: Settings) -> bool:
     """Whether its customers are spread over the ranks."""
-    if given.spread or settings.wanted.scope:
-        return bool(given.spread) or settings.wanted.scope in (Scope.COARSE, Scope.TILES)
+    if isinstance(given, SpreadMap):
+        return True
+    if settings.wanted.scope:
+        return settings.wanted.scope in (Scope.COARSE, Scope.TILES)
     if given.pairs <= MOST_MAP_PAIRS or not isinstance(given.costs, Points):
         return False
     return may_be_large_map(settings.parameters, settings.limits) and (

@@ -16,6 +16,7 @@ from parallel_splp.engine.worker import Context, Worker
 from parallel_splp.genetic.island import Island
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.large_map.fine_level import AboveTiles
 from parallel_splp.problems.large_map.recentre import Recentring
@@ -89,7 +90,7 @@ class TileIsland(Island, Worker):
         region, plan = self._region, self._region.always_open
         if region.customers:
             share = region.customers / region.all_customers
-            alone = replace(region, fewest=0, most=None, spread=None)
+            alone = region.as_a(Definition, fewest=0, most=None)
             free = 0 if region.fewest == region.most else likely_open(alone) - plan.sum()
             fewest, most = (share * k for k in self._fine.region.limits)
             plan = first_plan(alone, int(plan.sum() + min(max(free, fewest), most)))
@@ -190,7 +191,7 @@ class TileIsland(Island, Worker):
 
 
 class TileSearch(Search):
-    def __init__(self, context: Context, region: Definition) -> None:
+    def __init__(self, context: Context, region: SpreadMap) -> None:
         fine = self._fine = AboveTiles(context, region)
         relaxation = Relaxation(fine.region, region.add_up)
         island = self._tiles = TileIsland(context, fine, relaxation)

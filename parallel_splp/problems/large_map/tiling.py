@@ -6,7 +6,7 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.spreading import columns_of, with_customers
+from parallel_splp.model.spreading import SpreadMap, columns_of, with_customers
 from parallel_splp.problems.simple.bounds.relaxation import GOLDEN_SECTION
 from parallel_splp.support.arrays import Array
 
@@ -24,10 +24,10 @@ class Tiling:
     All ranks make it together, for a `plan` that has an open site. They also learn its cost.
     """
 
-    def __init__(self, region: Definition, plan: Array, number: int) -> None:
+    def __init__(self, region: SpreadMap, plan: Array, number: int) -> None:
         """The tiles of each pass lie at another angle, which follows from its `number`."""
-        assert isinstance(costs := region.costs, Points) and region.spread
-        self._region, self._world = region, region.spread.world
+        assert isinstance(costs := region.costs, Points)
+        self._region, self._world = region, region.world
         nearest, paid = _nearest_open(costs, plan)
         if region.unserved is not None:
             np.minimum(paid, region.unserved, out=paid)

@@ -11,7 +11,7 @@ from parallel_splp.geometry.costs import LARGEST_COST, Points, Rows, assign, onl
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.plan import Plan, plan_of
-from parallel_splp.model.spreading import by_a_sample
+from parallel_splp.model.spreading import SpreadMap, by_a_sample
 from parallel_splp.support.arrays import Array
 
 # The guesses below need only be right to within about a third, which these sizes give in 0.1 s.
@@ -85,7 +85,7 @@ def first_plan(instance: Definition, count: int) -> Array:
 
 def quick_plan(instance: Definition) -> Plan:
     """The best that can be had at once, for a run that is stopped before it has lists."""
-    if instance.spread:
+    if isinstance(instance, SpreadMap):
         is_open = by_a_sample(instance, lambda sample: first_plan(sample, likely_open(sample)))
     elif isinstance(instance.costs, Points):
         is_open = first_plan(instance, likely_open(instance))
@@ -98,7 +98,7 @@ def quick_plan(instance: Definition) -> Plan:
         is_open[own[0]] |= not is_open.any()
     is_open &= ~instance.closed
     plan = plan_of(instance, is_open, *instance.assign(is_open))
-    if plan.cost < math.inf or instance.spread:
+    if plan.cost < math.inf or isinstance(instance, SpreadMap):
         return plan
     for start in (is_open, instance.always_open):
         cover = quick_cover(instance, start)
