@@ -17,7 +17,7 @@ from parallel_splp.readers.detect import FORMATS, read_file, with_unit
 from parallel_splp.readers.instance import Instance
 from parallel_splp.readers.joining import join
 from parallel_splp.readers.planner import with_statuses
-from parallel_splp.readers.reading.vocabulary import ROLES
+from parallel_splp.readers.reading.vocabulary import roles
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.readers.table_options import CHOICES, Tables
 from parallel_splp.support.errors import InputError
@@ -57,7 +57,7 @@ def add_arguments(
     repeated("--places", metavar="FILE", help="a list whose places are both sites and customers")
     add("--rows", choices=CHOICES["rows"], help="what the rows of a matrix are")
     add("--matrix-ids", choices=CHOICES["matrix_ids"], help="which lines of a matrix have ids")
-    repeated("--column", metavar="ROLE=HEADER", help=f"roles: {', '.join(ROLES)}")
+    repeated("--column", metavar="ROLE=HEADER", help=f"roles: {', '.join(roles())}")
     how = fixed_cost or {"type": float}
     add("--fixed-cost", metavar="COST", help="of every site, in place of a column", **how)
     add("--unit-cost", type=float, metavar="COST", help="per unit of demand and distance (1)")

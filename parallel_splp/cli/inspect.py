@@ -8,7 +8,7 @@ import numpy as np
 from parallel_splp.cli import inputs
 from parallel_splp.cli.invocation import Invocation
 from parallel_splp.geometry.costs import Pairs
-from parallel_splp.model.definition import Definition
+from parallel_splp.model.columns import SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.model.question import Question
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.support.notify import printable, some
@@ -22,13 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_arguments(parser)
 
 
-def _capacities(given: Definition) -> str:
-    if not (limits := given.capacities):
-        return "none"
+def _range_of(column: SiteColumn, given: SiteValues | None) -> tuple[str, str]:
+    label = column.plural.capitalize()
+    if given is None:
+        return label, "none"
     low, high = (
-        amount(k) if k < np.inf else "no limit" for k in (limits.values.min(), limits.values.max())
+        amount(k) if k < np.inf else "no limit" for k in (given.values.min(), given.values.max())
     )
-    return limits.fault or f"{low} to {high}"
+    return label, given.fault or f"{low} to {high} {column.unit}".strip()
 
 
 def run(options: argparse.Namespace, invocation: Invocation) -> int:
@@ -44,7 +45,7 @@ def run(options: argparse.Namespace, invocation: Invocation) -> int:
         ("Customers", f"{given.customers:,}: {some(list(places.customer_ids), SAMPLES)}"),
         ("Fixed costs", f"{amount(fixed.min())} to {amount(fixed.max())}"),
         ("Demand", f"{amount(places.demand.sum())} in all"),
-        ("Capacities", _capacities(given)),
+        *(_range_of(column, given.site_columns.get(column)) for column in SITE_COLUMNS),
         ("Unit", given.unit.name if given.unit else "not known; --distance-unit names it"),
         ("Existing", named(given.forced)),
         ("Ruled out", named(given.closed)),

@@ -72,7 +72,7 @@ class Auditor:
 
     @cached_property
     def digest(self) -> str:
-        return self.given.digest(self._checksum, bool(self.posed.delivery))
+        return self.given.digest(self._checksum, asdict(self._settings.parameters))
 
     def cost_existing_sites(self, pool: WorkerPool) -> None:
         """Once, unless the time was up before it was known."""

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from itertools import chain
 from typing import Any, TypeVar
@@ -20,9 +20,11 @@ from parallel_splp.geometry.costs import (
     whole_for_a_unit,
 )
 from parallel_splp.geometry.units import Unit
+from parallel_splp.model.columns import SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.model.counts import cheapest_allowed
 from parallel_splp.model.objectives import LEAST_COST, Objective
 from parallel_splp.support.arrays import Array
+from parallel_splp.support.errors import InputError
 
 Kind = TypeVar("Kind", bound="Definition")
 
@@ -44,19 +46,6 @@ class Places:
 def labels_of(places: Places, kind: str) -> dict[str, str]:
     """By id, for the `kind` "site" or "customer"."""
     return places._labels.get(kind, {})  # noqa: SLF001
-
-
-@dataclass(frozen=True, eq=False)
-class Capacities:
-    """As the input gives them, whether or not they are used."""
-
-    values: Array  # Infinite where a site has no limit, or where its cell cannot be read.
-    fault: str = ""  # Why some cannot be read. That is an error only if they are used.
-    named: bool = False  # The user has named them, which turns them on.
-    warns: bool = True  # If they are broken. Benchmark files are routinely solved without theirs.
-    min_loads: Array | None = None
-    min_load_fault: str = ""
-    doubt: str = ""  # About the file's layout, which must be settled before they are used.
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +77,7 @@ class Definition:
     most: int | None = None
     allows_unserved: bool = False  # There may be customers whom no site can serve.
     unserved: Array | None = None  # What leaving each customer unserved costs, if it is allowed.
-    capacities: Capacities | None = None
+    site_columns: Mapping[SiteColumn, SiteValues] = field(default_factory=dict)
     delivery: Delivery | None = None  # Of a posed instance, if it has capacities.
     unit: Unit | None = None  # Of the distances, if it is known.
     mixed_units: bool = False  # The lists' coordinates came in different ones.
@@ -191,14 +180,26 @@ class Definition:
     def checksum(self) -> str:
         return checksum_of(self, _parts(self.costs))
 
-    def digest(self, checksum: str, capacitated: bool = False) -> str:
-        """SHA-256 of all that can change an answer: the `checksum`, demand and distances, and
-        the input's limits on loads if they count."""
-        limits = self.capacities if capacitated else None
-        loads = [k for k in (limits.values, limits.min_loads) if k is not None] if limits else []
+    def site_values(self, column: SiteColumn) -> Array:
+        """A column that is about to be used, so that a fault in it is now an error."""
+        given = self.site_columns.get(column)
+        if given is None:
+            return np.full(self.sites, column.blank)
+        if given.doubt or given.fault:
+            raise InputError(given.doubt or given.fault)
+        return given.values
+
+    def digest(self, checksum: str, options: Mapping[str, Any]) -> str:
+        """SHA-256 of all that can change an answer.
+
+        That is the `checksum`, demand, distances, and the columns that a run with these `options`
+        uses.
+        """
+        used = (k for k in SITE_COLUMNS if not k.switch or options.get(k.switch))
+        columns = [self.site_columns[k].values for k in used if k in self.site_columns]
         own = self.distances and not isinstance(self.distances, Points)  # Else in the checksum.
         distances = _parts(self.distances) if own else []  # type: ignore[arg-type]
-        return sha256(checksum, [*loads, self.places.demand, *distances])
+        return sha256(checksum, [*columns, self.places.demand, *distances])
 
     @property
     def indifferent(self) -> Array:

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from parallel_splp.model.columns import CAPACITY, MIN_LOAD, SiteColumn
 from parallel_splp.model.definition import Definition, Delivery
 from parallel_splp.model.flows import exceeds
+from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import Impossible, InputError
 
 
@@ -13,25 +15,24 @@ def delivery_for(
     given: Definition, capacity: float | None, min_load: float | None, single_source: bool
 ) -> Delivery:
     """`capacity` and `min_load` hold for every site, in place of the input's own."""
-    own, everywhere = given.capacities, np.ones(given.sites)
-    if own and own.doubt:
+    own = given.site_columns.get(CAPACITY)
+    if (
+        own and own.doubt
+    ):  # It is about the whole file, so it stands even if the column goes unused.
         raise InputError(own.doubt)
-    if min_load is None and own and own.min_load_fault:
-        raise InputError(own.min_load_fault)
-    min_loads = own.min_loads if own and min_load is None else None
-    if capacity is None and own and own.fault:
-        raise InputError(own.fault)
     if capacity is None and own is None and min_load is None:
         raise InputError(
             f"{given.name}: has no capacities; give --capacity, or a capacity column in --sites "
             "(--column capacity=HEADER)"
         )
-    if capacity is not None or own is None:
-        capacities = everywhere * (math.inf if capacity is None else capacity)
-    else:
-        capacities = own.values
-    min_loads = everywhere * (min_load or 0) if min_loads is None else min_loads
-    return Delivery(capacities, min_loads, single_source)
+
+    def of_each_site(column: SiteColumn, for_all: float | None) -> Array:
+        return (
+            given.site_values(column) if for_all is None else np.full(given.sites, float(for_all))
+        )
+
+    min_loads = of_each_site(MIN_LOAD, min_load)
+    return Delivery(of_each_site(CAPACITY, capacity), min_loads, single_source)
 
 
 def check_amounts(posed: Definition) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from parallel_splp.model.columns import CAPACITY
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import Flows, costed_flows, flow_faults
@@ -90,7 +91,7 @@ def plan_again(instance: Definition, open_sites: Array, records: Array | None) -
 
 def overload_warning(instance: Definition, plan: Plan) -> str:
     """Names the worst overload, if the input gives capacities that the plan breaks."""
-    given = instance.capacities
+    given = instance.site_columns.get(CAPACITY)
     if given is None or not given.warns or instance.delivery or plan.cost == math.inf:
         return ""
     limits = given.values

@@ -61,10 +61,9 @@ class Question(Checked):
             raise InputError(f"--objective {self.objective} does not go with {what}")
 
     def about(self, given: Definition) -> Self:
-        """In the instance's own unit, and with its capacities if the user has named them."""
-        settled: dict[str, Any] = {}
-        if given.capacities and given.capacities.named and self.capacitated is None:
-            settled["capacitated"] = True
+        """In the instance's own unit, and with the columns turned on that the user has named."""
+        switches = {k.switch for k, own in given.site_columns.items() if own.named and k.switch}
+        settled: dict[str, Any] = {k: True for k in switches if getattr(self, k) is None}
         if isinstance(self.max_distance, str):
             settled["max_distance"] = in_own_unit(given, self.max_distance)
         return replace(self, **settled) if settled else self

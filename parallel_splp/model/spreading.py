@@ -1,6 +1,6 @@
 """Cutting a map along a space-filling curve, so that each rank holds one region's customers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -49,7 +49,7 @@ class SpreadMap(Definition):
     def checksum(self) -> str:
         return self.whole_checksum
 
-    def digest(self, checksum: str, capacitated: bool = False) -> str:
+    def digest(self, checksum: str, options: Mapping[str, Any]) -> str:
         return self.whole_digest
 
 

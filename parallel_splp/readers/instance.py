@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from parallel_splp.geometry.costs import LARGEST_COST, Costs, Matrix, Pairs, Points, assign
 from parallel_splp.geometry.units import Unit
-from parallel_splp.model.definition import Capacities, Definition, Places
+from parallel_splp.model.columns import CAPACITY, MIN_LOAD, SiteValues, with_those_brought
+from parallel_splp.model.definition import Definition, Places
 from parallel_splp.model.delivery import delivery_for
 from parallel_splp.model.question import Question
 from parallel_splp.support.arrays import Array
@@ -53,7 +54,6 @@ class Instance:
         self._distances: Costs | None = None
         self._count: tuple[int, int | None] = 0, None  # As a file may state it.
         self._allows_unserved = allow_unserved
-        self._capacities: Capacities | None = None
         self._unit: Unit | None = None
         self._mixed_units = False
         site_ids = self._listed(site_ids, "site_ids")
@@ -88,10 +88,13 @@ class Instance:
         self._forced = self._mask(open_sites, "open_sites")
         self._closed = self._mask(closed_sites, "closed_sites")
         self._check_feasible()
-        if capacities is not None or min_loads is not None:
-            least = None if min_loads is None else self._loads(min_loads, "min_loads", 0.0)
-            most = self._loads(np.inf if capacities is None else capacities, "capacities", np.inf)
-            self._capacities = Capacities(most, named=True, min_loads=least)
+        self._site_columns = with_those_brought(
+            {
+                column: SiteValues(self._loads(values, column.stored_as, column.blank), named=True)
+                for column, values in ((MIN_LOAD, min_loads), (CAPACITY, capacities))
+                if values is not None
+            }
+        )
 
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {self.sites} sites, {self.customers} customers>"
@@ -235,7 +238,7 @@ def definition_of(instance: Instance) -> Definition:
         instance.warnings,
         *instance._count,
         instance._allows_unserved,
-        capacities=instance._capacities,
+        site_columns=instance._site_columns,
         unit=instance._unit,
         mixed_units=instance._mixed_units,
     )
@@ -256,7 +259,7 @@ def instance_from(definition: Definition) -> Instance:
     )
     instance.places, instance.warnings = definition.places, definition.warnings
     instance._distances = definition.distances
-    instance._capacities = definition.capacities
+    instance._site_columns = dict(definition.site_columns)
     instance._unit, instance._mixed_units = definition.unit, definition.mixed_units
     instance._count = definition.fewest, definition.most
     return instance

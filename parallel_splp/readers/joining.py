@@ -8,7 +8,8 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points, round_distances
 from parallel_splp.geometry.units import Unit
-from parallel_splp.model.definition import Capacities, Definition, Places
+from parallel_splp.model.columns import CAPACITY, SiteColumn, SiteValues, with_those_brought
+from parallel_splp.model.definition import Definition, Places
 from parallel_splp.readers.cells.sources import open_grid
 from parallel_splp.readers.coordinates import Located, in_one_system
 from parallel_splp.readers.ids import Ids
@@ -98,7 +99,7 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         closed=statuses == RULED_OUT,
         distances=distances,
         warnings=tuple(remarks.warnings),
-        capacities=_limits_on_loads(tables, sites),
+        site_columns=_site_columns(tables, sites),
         unit=unit,
         mixed_units=bool(located.converted) and not costs,
     )
@@ -205,11 +206,13 @@ def _sites_with(sites: PlaceList, costs: CostTable) -> PlaceList:
         if getattr(sites, own) is None:
             found: dict[str, Any] = {own: _in_list_order(given, costs.sites, sites.ids, "site")}
             sites = replace(sites, **found)
-    if sites.capacities or not costs.capacities:
+    if CAPACITY in sites.columns or not costs.capacities:
         return sites
     values = np.full(len(sites.ids.names), np.inf)
     values[costs.sites.positions_in(sites.ids, "site")] = costs.capacities.values
-    return replace(sites, capacities=replace(costs.capacities, values=values))
+    return replace(
+        sites, columns=sites.columns | {CAPACITY: replace(costs.capacities, values=values)}
+    )
 
 
 def _customers_with(customers: PlaceList, costs: CostTable) -> PlaceList:
@@ -257,14 +260,13 @@ def _with_handling(service: Costs, demand: Array, handling: Array | None) -> Cos
     return replace(service, cost=service.cost + handled)
 
 
-def _limits_on_loads(tables: Tables, sites: PlaceList) -> Capacities | None:
-    limits = sites.capacities
-    if minimum := sites.min_loads:
-        limits = limits or Capacities(np.full(len(minimum.values), np.inf))
-        loads = np.where(minimum.values < np.inf, minimum.values, 0)
-        limits = replace(limits, min_loads=loads, min_load_fault=minimum.fault)
-    named = "capacity" in tables.columns or "min_load" in tables.columns
-    return limits and replace(limits, named=named)
+def _site_columns(tables: Tables, sites: PlaceList) -> dict[SiteColumn, SiteValues]:
+    """With their blanks filled in."""
+    columns = {}
+    for column, read in sites.columns.items():
+        values = np.where(read.values < np.inf, read.values, column.blank)
+        columns[column] = replace(read, values=values, named=column.role in tables.columns)
+    return with_those_brought(columns)
 
 
 def _in_order(table: CostTable, sites: Ids, customers: Ids, remarks: Remarks) -> Matrix | Pairs:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.geometry.costs import Costs, Matrix, Points
+from parallel_splp.model.columns import CAPACITY
 from parallel_splp.model.definition import Definition
 from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.numbers import NumberColumn
-from parallel_splp.readers.reading.capacities import checked_capacities
+from parallel_splp.readers.reading.site_columns import checked_values
 from parallel_splp.readers.tokens import locate, words
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -135,8 +136,10 @@ def read_layout(path: Path, layout: str, text: str, decimal: str | None) -> Defi
     if count > len(capacities):
         raise InputError(f"{path}: {count:,} of {len(capacities):,} sites cannot be open")
     given = Instance(fixed, costs, demand=demand, name=str(path), allow_unserved=True)
-    limits = checked_capacities(capacities, stream.where)
-    return replace(definition_of(given), capacities=limits, fewest=count, most=count or None)
+    limits = checked_values(capacities, stream.where)
+    return replace(
+        definition_of(given), site_columns={CAPACITY: limits}, fewest=count, most=count or None
+    )
 
 
 def other_layouts(head: str, sites: int, customers: int) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.definition import Capacities
+from parallel_splp.model.columns import CAPACITY, SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.reading.cost_table import CostTable
 from parallel_splp.readers.reading.place_lists import PlaceList
@@ -62,17 +62,19 @@ class Union:
         merged[source < 0] = unstated
         return merged
 
-    def merged_limits(self, limits: Sequence[Capacities | None], what: str) -> Capacities | None:
+    def merged_column(
+        self, parts: Sequence[SiteValues | None], column: SiteColumn
+    ) -> SiteValues | None:
         """As in one file, a fault stops only a run that uses them."""
-        if not (given := [k for k in limits if k]):
+        if not (given := [k for k in parts if k]):
             return None
         fault = next((k.fault for k in given if k.fault), "")
         try:
-            return Capacities(
-                self.merged([k.values if k else None for k in limits], what, np.inf), fault
+            return SiteValues(
+                self.merged([k.values if k else None for k in parts], column.noun, np.inf), fault
             )
         except InputError as error:
-            return Capacities(np.full(len(self.ids.names), np.inf), fault or str(error))
+            return SiteValues(np.full(len(self.ids.names), np.inf), fault or str(error))
 
 
 def merge_lists(lists: Sequence[PlaceList], quantity: str, needs_points: bool) -> PlaceList:
@@ -93,8 +95,11 @@ def merge_lists(lists: Sequence[PlaceList], quantity: str, needs_points: bool) -
         quantity=union.merged(each("quantity"), quantity, None),
         statuses=union.merged(each("statuses"), "status", 0),
         handling_costs=union.merged(each("handling_costs"), "handling cost", None),
-        capacities=union.merged_limits(each("capacities"), "capacity"),
-        min_loads=union.merged_limits(each("min_loads"), "minimum load"),
+        columns={
+            column: values
+            for column in SITE_COLUMNS
+            if (values := union.merged_column([k.columns.get(column) for k in lists], column))
+        },
     )
 
 
@@ -128,7 +133,7 @@ def merge_costs(tables: Sequence[CostTable]) -> CostTable:
         pairs,
         customers.merged([k.demand for k in tables], "demand", None),
         sites.merged([k.fixed_costs for k in tables], "fixed cost", None),
-        sites.merged_limits([k.capacities for k in tables], "capacity"),
+        sites.merged_column([k.capacities for k in tables], CAPACITY),
         sites.merged([k.handling_costs for k in tables], "handling cost", None),
         measured.unit,
     )

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.geometry.costs import LARGEST_COST
+from parallel_splp.model.columns import CAPACITY
 from parallel_splp.model.definition import Definition
 from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.layouts import other_layouts
 from parallel_splp.readers.numbers import NumberColumn, is_number
-from parallel_splp.readers.reading.capacities import checked_capacities
+from parallel_splp.readers.reading.site_columns import checked_values
 from parallel_splp.readers.tokens import WORD, locate, words
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -95,9 +96,11 @@ def read_benchmark(
             f"{path}: is read in OR-Library's layout, but its lines suggest another; say which "
             f"with --format {' or '.join([*others, 'orlib'])}"
         )
-    capacities = checked_capacities(ids, lambda site: where(2 * site), fault)
+    capacities = checked_values(ids, lambda site: where(2 * site), fault)
     capacities = replace(capacities, warns=False, doubt=doubt)
-    return replace(definition_of(given), capacities=capacities, warnings=(doubt,) * bool(doubt))
+    return replace(
+        definition_of(given), site_columns={CAPACITY: capacities}, warnings=(doubt,) * bool(doubt)
+    )
 
 
 def _numbers(

@@ -41,7 +41,7 @@ def start(sweep: Sweep) -> Sweep:
     seed = secrets.randbelow(2**31) if sweep.seed is None else sweep.seed
     then = sweep_folder.read_plan(sweep.folder) if sweep_folder.is_sweep(sweep.folder) else {}
     checksum = sweep.given.checksum
-    digest = sweep.given.digest(checksum, bool(parameters.capacitated))
+    digest = sweep.given.digest(checksum, asdict(parameters))
     plan: dict[str, Any] = {"checksum": checksum, "digest": digest}
     plan |= {"option": sweep.option, **asdict(parameters)}
     plan |= {} if then and sweep.seed is None else {"seed": seed}

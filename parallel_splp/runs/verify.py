@@ -1,6 +1,7 @@
 """Checking a solution against its instance, without trusting the solver."""
 
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -108,7 +109,7 @@ class Verifier:
     def certificate_job(self, result: Answer, folder: Path) -> CertificateJob:
         posed, question = self._posed, self._question
         require_checkable(posed, question)
-        digest = definition_of(self._given).digest(self._given.checksum, bool(posed.delivery))
+        digest = definition_of(self._given).digest(self._given.checksum, asdict(question))
         parts = parts_to_check(folder, question_digest(digest, question))
         paid = self._costed(result.assignment, stored_flows(result)).cost
         noise = rounding_noise(posed, result.open_sites, paid)

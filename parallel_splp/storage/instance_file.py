@@ -9,18 +9,14 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points
 from parallel_splp.geometry.units import KILOMETRE, Unit
-from parallel_splp.model.definition import Capacities, Definition
+from parallel_splp.model.columns import SITE_COLUMNS, SiteColumn, SiteValues
+from parallel_splp.model.definition import Definition
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 
 FORMAT_VERSION = 3
-_ABOUT_CAPACITIES = {
-    "fault": str,
-    "named": bool,
-    "warns": bool,
-    "min_load_fault": str,
-    "doubt": str,
-}
+_ABOUT_A_COLUMN = {"fault": str, "named": bool, "warns": bool, "doubt": str}
+_NAMES_IN_FORMAT_2 = {"min_load_fault": "capacity_min_load_fault"}
 
 
 def save_instance(path: Path, instance: Definition) -> None:
@@ -39,17 +35,15 @@ def save_instance(path: Path, instance: Definition) -> None:
     if (distances := instance.distances) and not isinstance(distances, Points):
         plain = distances.values if isinstance(distances, Matrix) else distances.cost
         arrays["distances"] = np.empty(0) if distances is costs else plain
-    if limits := instance.capacities:
-        arrays["capacities"] = limits.values
-        arrays |= {} if limits.min_loads is None else {"min_loads": limits.min_loads}
+    arrays |= {column.stored_as: own.values for column, own in instance.site_columns.items()}
     with atomic_write(path) as stream, hdf5.writing(stream, "instance", FORMAT_VERSION) as file:
         hdf5.put(file, arrays, compress=False)
         file.attrs["warnings"] = json.dumps(instance.warnings)
         file.attrs["rounding"] = costs.rounding if isinstance(costs, Points) else "none"
         file.attrs.update(unit=json.dumps(instance.unit), mixed_units=instance.mixed_units)
         file.attrs["count"] = instance.fewest, instance.most or 0
-        if limits:
-            file.attrs.update({f"capacity_{k}": getattr(limits, k) for k in _ABOUT_CAPACITIES})
+        for column, own in instance.site_columns.items():
+            file.attrs.update({f"{column.role}_{k}": getattr(own, k) for k in _ABOUT_A_COLUMN})
         hdf5.put_places(file, instance.places)
 
 
@@ -95,21 +89,16 @@ def load_instance(path: Path, rows: range | None = None) -> Definition:
         stated = json.loads(file.attrs.get("unit", "null"))
         mixed = bool(file.attrs.get("mixed_units", False))
         given = replace(given, unit=Unit(*stated) if stated else of_points, mixed_units=mixed)
-        if "capacities" in file:
-            given = replace(given, capacities=_capacities(file, len(fixed)))
-        return replace(given, fewest=int(fewest), most=int(most) or None)
+        columns = {k: _column(file, k, len(fixed)) for k in SITE_COLUMNS if k.stored_as in file}
+        return replace(given, site_columns=columns, fewest=int(fewest), most=int(most) or None)
 
 
-def _capacities(file: Any, sites: int) -> Capacities:
-    """A released file may have their `fault` alone."""
-    values, min_loads = (
-        hdf5.get(file, name, np.float64).reshape(sites) if name in file else None
-        for name in ("capacities", "min_loads")
-    )
-    about = {
-        name: kind(file.attrs[f"capacity_{name}"])
-        for name, kind in _ABOUT_CAPACITIES.items()
-        if f"capacity_{name}" in file.attrs
-    }
-    assert values is not None
-    return Capacities(values, min_loads=min_loads, **about)
+def _column(file: Any, column: SiteColumn, sites: int) -> SiteValues:
+    """A file of an earlier format lacks some of the attributes."""
+    about = {}
+    for name, kind in _ABOUT_A_COLUMN.items():
+        key = f"{column.role}_{name}"
+        stated = file.attrs.get(key, file.attrs.get(_NAMES_IN_FORMAT_2.get(key, key)))
+        if stated is not None:
+            about[name] = kind(stated)
+    return SiteValues(hdf5.get(file, column.stored_as, np.float64).reshape(sites), **about)

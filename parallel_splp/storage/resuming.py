@@ -8,7 +8,6 @@ import numpy as np
 from parallel_splp.model.answer import Answer, digest_of
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.model.tables import has_capacities
 from parallel_splp.support.errors import InputError
 
 
@@ -27,7 +26,8 @@ def check_same_input(earlier: Answer, given: Definition, checksum: str) -> None:
     if not np.array_equal(earlier.places.demand, given.places.demand):
         changed = "demand"
     elif not _same_distances(earlier, given, checksum):
-        changed = "capacities or distances" if has_capacities(earlier) else "distances"
+        used = [k for k in given.site_columns if not k.switch or earlier.parameters.get(k.switch)]
+        changed = " or ".join([*(k.plural for k in used), "distances"])
     else:
         return
     raise InputError(
@@ -38,7 +38,7 @@ def check_same_input(earlier: Answer, given: Definition, checksum: str) -> None:
 
 def _same_distances(earlier: Answer, given: Definition, checksum: str) -> bool:
     if digest := digest_of(earlier):
-        return digest == given.digest(checksum, has_capacities(earlier))
+        return digest == given.digest(checksum, earlier.parameters)
     # A file from before the digest holds only the distances that its plan uses, if any.
     known = ~np.isnan(earlier.distances)
     now = given.measured.of(np.maximum(earlier.assignment, 0))

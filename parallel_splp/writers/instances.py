@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.geometry.costs import Matrix
+from parallel_splp.model.columns import CAPACITY
 from parallel_splp.model.definition import Definition
 from parallel_splp.storage.instance_file import save_instance
 from parallel_splp.support.arrays import Array
@@ -39,7 +40,7 @@ def write_instance(path: Path, instance: Definition, overwrite: bool) -> list[Pa
 def _write_lists(paths: list[Path], instance: Definition) -> None:
     places = instance.places
     sites = {"site": places.site_ids, "fixed_cost": instance.fixed_costs.tolist()}
-    sites |= {"capacity": instance.capacities.values.tolist()} if instance.capacities else {}
+    sites |= {k.role: own.values.tolist() for k, own in instance.site_columns.items()}
     customers = {"customer": places.customer_ids, "demand": places.demand.tolist()}
     lists = (sites, places.site_points), (customers, places.customer_points)
     for path, (columns, points) in zip(paths, lists, strict=True):
@@ -54,10 +55,10 @@ def _write_text(path: Path, instance: Definition) -> None:
     require_size(sites, customers, sites * customers, str(path))
     values = costs.values if isinstance(costs, Matrix) else costs.rows().cost
     values = values.reshape(customers, sites)
-    if instance.capacities:
+    if capacities := instance.site_columns.get(CAPACITY):
         head = f"{sites} {customers}"
         lines = itertools.chain(
-            map(_line, np.column_stack([instance.capacities.values, instance.fixed_costs])),
+            map(_line, np.column_stack([capacities.values, instance.fixed_costs])),
             (_line(np.append(*k)) for k in zip(instance.places.demand, values, strict=True)),
         )
     else:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.geometry.units import Unit
-from parallel_splp.model.definition import Capacities
+from parallel_splp.model.columns import SiteValues
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import NO_ROUTE
@@ -25,7 +25,7 @@ class CostTable:
     pairs: tuple[Array, Array] | None = None  # Customer and site.
     demand: Array | None = None
     fixed_costs: Array | None = None
-    capacities: Capacities | None = None
+    capacities: SiteValues | None = None
     handling_costs: Array | None = None
     unit: Unit | None = None
     row_of_pair: Callable[[int], str] | None = None  # Of a long table, as it was read.

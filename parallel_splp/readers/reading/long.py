@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.definition import Capacities
+from parallel_splp.model.columns import CAPACITY, SiteValues
 from parallel_splp.readers.cells.columns import Column
 from parallel_splp.readers.numbers import is_number
-from parallel_splp.readers.reading.capacities import capacity_column
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
 from parallel_splp.readers.reading.one_way import ANSWERS
 from parallel_splp.readers.reading.place_lists import match
 from parallel_splp.readers.reading.roles import flag, question
+from parallel_splp.readers.reading.site_columns import read_site_column
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
     REMARKS,
@@ -230,7 +230,7 @@ def _read(table: Table, reading: Reading, extras: dict[str, int], hints: Hints) 
         )
     counts = f"{len(keys):,} pairs of {len(sites.names):,} sites and {len(customers.names):,}"
     capacities = None
-    if limits := capacity_column(table, {*reading, *extras.values()}):
+    if limits := read_site_column(table, {*reading, *extras.values()}, CAPACITY):
         extras, capacities = extras | {"capacity": limits[0]}, _of_each_site(table, site, *limits)
     table.describe(f"a long table, {counts} customers", reading._asdict() | extras, hints.remarks)
     if spare := [k for k in table.all[:MOST_COLUMNS] if k not in table.used and table.header[k]]:
@@ -253,7 +253,7 @@ def _read(table: Table, reading: Reading, extras: dict[str, int], hints: Hints) 
     )
 
 
-def _of_each_site(table: Table, site: Array, column: int, of_rows: Capacities) -> Capacities:
+def _of_each_site(table: Table, site: Array, column: int, of_rows: SiteValues) -> SiteValues:
     """A site's capacity may stand in all its rows, or in one alone."""
     least, fault = np.full(site.max() + 1, np.inf), of_rows.fault
     np.minimum.at(least, site, of_rows.values)
@@ -261,4 +261,4 @@ def _of_each_site(table: Table, site: Array, column: int, of_rows: Capacities) -
     if len(odd):  # It may be a limit on each route, which says nothing about the sites.
         fault = f"{table.where(int(odd[0]), column)}: another row gives this site another capacity"
         least[:] = np.inf
-    return Capacities(least, fault)
+    return SiteValues(least, fault)

@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from parallel_splp.readers.ids import Ids
-from parallel_splp.readers.reading.capacities import checked_capacities
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
 from parallel_splp.readers.reading.matrix_ids import has_header, label_column, value_columns
 from parallel_splp.readers.reading.matrix_lines import (
@@ -17,6 +16,7 @@ from parallel_splp.readers.reading.matrix_lines import (
 )
 from parallel_splp.readers.reading.place_lists import match
 from parallel_splp.readers.reading.roles import question
+from parallel_splp.readers.reading.site_columns import checked_values
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
     end_of,
@@ -90,7 +90,7 @@ def read_matrix(table: Table, hints: Hints) -> tuple[CostTable, Table]:
             len(lines) > 1
         )
         line = values[lines[0], place_lines(across, column_roles)]
-        capacities = checked_capacities(line, heads.where, fault)
+        capacities = checked_values(line, heads.where, fault)
     first, second = ("sites", "customers") if turned else ("customers", "sites")
     hints.remarks.notice(
         f"{table.name}: a matrix of {len(heads.names):,} sites and {len(rows.names):,} customers; "

@@ -9,12 +9,12 @@ from unicodedata import normalize
 import numpy as np
 
 from parallel_splp.geometry.units import Unit
-from parallel_splp.model.definition import Capacities
+from parallel_splp.model.columns import SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import is_number
-from parallel_splp.readers.reading.capacities import capacity_column
 from parallel_splp.readers.reading.points import AXES, position_in_one_column, read_position
 from parallel_splp.readers.reading.roles import flag, question
+from parallel_splp.readers.reading.site_columns import read_site_column
 from parallel_splp.readers.reading.statuses import read_statuses
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
@@ -40,9 +40,8 @@ class PlaceList:
     has_ids: bool = True  # Else its rows are numbered.
     statuses: Array | None = None
     handling_costs: Array | None = None
-    capacities: Capacities | None = None
+    columns: dict[SiteColumn, SiteValues] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)  # As `Places` has them.
-    min_loads: Capacities | None = None  # Read in the same way, so infinite where a cell is empty.
 
     @property
     def located(self) -> Array | None:
@@ -105,10 +104,10 @@ def read_list(table: Table, wanted: ListRequest, remarks: Remarks) -> PlaceList:
     if at is None and (joined or not position.points):
         raise InputError(f"{table.name}: no column of ids; name it with --column {kind}=HEADER")
     columns = columns if at is None else {kind: at} | columns
-    limits: dict[str, Capacities] = {}
-    for role in ("min_load", "capacity") if kind == "site" else ():
-        if limit := capacity_column(table, {*columns.values()}, role):
-            columns[role], limits[role] = limit
+    declared: dict[SiteColumn, SiteValues] = {}
+    for column in reversed(SITE_COLUMNS) if kind == "site" else ():
+        if read := read_site_column(table, {*columns.values()}, column):
+            columns[column.role], declared[column] = read
     table.describe(f"{len(table):,} {kind}s", columns, remarks)
     places = PlaceList(
         Ids.numbered(len(table), table.where, table.name, table.grid.rows_before),
@@ -117,8 +116,7 @@ def read_list(table: Table, wanted: ListRequest, remarks: Remarks) -> PlaceList:
         has_ids=at is not None,
         statuses=statuses,
         handling_costs=values.get("handling_cost"),
-        capacities=limits.get("capacity"),
-        min_loads=limits.get("min_load"),
+        columns=declared,
     )
     return places if at is None else _with_ids(places, table, at, wanted, remarks)
 

@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 
-from parallel_splp.readers.reading.vocabulary import ROLES, fit, is_known, simplify
+from parallel_splp.readers.reading.vocabulary import fit, is_known, roles, simplify
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import some
 
@@ -22,8 +22,8 @@ def question(cause: str, answers: Iterable[str]) -> InputError:
 class Roles:
     def __init__(self, chosen: Mapping[str, str | Sequence[str]]) -> None:
         for role in chosen:
-            if role not in ROLES:
-                raise InputError(f"--column: {role!r} is no role; they are {', '.join(ROLES)}")
+            if role not in roles():
+                raise InputError(f"--column: {role!r} is no role; they are {', '.join(roles())}")
         self._chosen = {
             role: list(map(str, names if isinstance(names, list | tuple | set) else [names]))
             for role, names in chosen.items()

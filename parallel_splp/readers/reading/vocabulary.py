@@ -1,9 +1,9 @@
 """What headers and cells say, going by the words that people use."""
 
 import re
-from typing import NamedTuple
 
 from parallel_splp.geometry.units import UNITS, Unit
+from parallel_splp.model.columns import SITE_COLUMNS, Names
 
 _SUFFIX = r"(?:s|ids?|names?|code|no|nr|num|number|idx|index|key|oid|fid|label)?"
 # Positive words mean a site and negative ones a customer. A 1 is also used for the other end.
@@ -21,15 +21,7 @@ _END_OF = {word: score for score, words in _ENDS.items() for word in words.split
 _END = re.compile(f"(?:from|to|id)?({'|'.join(sorted(_END_OF, key=len, reverse=True))}){_SUFFIX}")
 
 
-class Names(NamedTuple):
-    """A sure name wins over one that `contains` a telling word, and that over a `likely` one."""
-
-    sure: str
-    likely: str = ""
-    contains: str = ""
-
-
-ROLES = {
+_FIXED_ROLES = {
     "site": Names(""),
     "customer": Names(""),
     "cost": Names(
@@ -44,15 +36,6 @@ ROLES = {
         "fixedcost fixedcosts openingcost setupcost buildcost",
         "fixed",
         "fixedcost fixedcosts openingcost setupcost buildcost",
-    ),
-    "capacity": Names(
-        "capacity capacities maxcapacity maximumcapacity kapazität kapazitaet capacité capacidad",
-        "cap supply maxsupply maxload maxthroughput throughput maxvolume maxunits maxoutput limit",
-        "capacity capacities",
-    ),
-    "min_load": Names(
-        "minload minimumload mincapacity minimumcapacity minthroughput minimumthroughput",
-        "minvolume minimumvolume minunits minoutput minsupply",
     ),
     "handling_cost": Names(""),  # These have no usual names, so only the user gives them.
     "lat_lon": Names(""),
@@ -147,9 +130,14 @@ def label_leaning(ids: list[str]) -> int:
     return said.pop() if len(said) == 1 else 0
 
 
+def roles() -> dict[str, Names]:
+    """What a column can be, and the headers by which each role is known."""
+    return _FIXED_ROLES | {column.role: column.headers for column in SITE_COLUMNS}
+
+
 def fit(header: str, role: str) -> int:
     """3 for a sure name of the role, 2 if it contains a telling word, 1 for a likely name."""
-    names, simple, said = ROLES[role], simplify(header), set(words(header))
+    names, simple, said = roles()[role], simplify(header), set(words(header))
     if simple in names.sure.split():
         return 3
     if said & set(names.contains.split()) and not said & _NOT_A_QUANTITY:
@@ -173,4 +161,4 @@ def unit_in(header: str) -> Unit | None:
 def is_known(header: str) -> bool:
     if end_of(header) is not None or simplify(header) in LIST_IDS:
         return True
-    return any(simplify(header) in " ".join(names).split() for names in ROLES.values())
+    return any(simplify(header) in " ".join(names).split() for names in roles().values())

@@ -1,10 +1,10 @@
-"""The sites' capacities in a table. A fault in them stops only a run that uses them."""
+"""The declared columns of sites in a table. A fault in one stops only a run that uses it."""
 
 from collections.abc import Callable, Collection
 
 import numpy as np
 
-from parallel_splp.model.definition import Capacities
+from parallel_splp.model.columns import CAPACITY, SiteColumn, SiteValues
 from parallel_splp.readers.numbers import parse_number
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import NO_LIMIT
@@ -12,10 +12,11 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
 
-def capacity_column(
-    table: Table, used: Collection[int | None], role: str = "capacity"
-) -> tuple[int, Capacities] | None:
-    """The column that is not `used` otherwise and has this role, and its value in each row."""
+def read_site_column(
+    table: Table, used: Collection[int | None], column: SiteColumn
+) -> tuple[int, SiteValues] | None:
+    """Where the `column` stands, among those that are not `used`, and its value in each row."""
+    role = column.role
     spare = [k for k in table.all if k not in used]
     found = table.roles.likeliest(role, table.header, table.name, spare)
     if not found:
@@ -27,15 +28,13 @@ def capacity_column(
         codes, texts = table.columns[found[0]].coded
         numbers = np.array([parse_number(text, ".") for text in texts], float)
         values, fault = numbers[codes], str(error)
-    return found[0], checked_capacities(
-        values, lambda row: table.where(row, found[0]), fault, role.replace("min_", "minimum ")
-    )
+    return found[0], checked_values(values, lambda row: table.where(row, found[0]), fault, column)
 
 
-def checked_capacities(
-    values: Array, where: Callable[[int], str], fault: str = "", what: str = "capacity"
-) -> Capacities:
-    """NaN stands for an empty cell, which means no limit."""
+def checked_values(
+    values: Array, where: Callable[[int], str], fault: str = "", column: SiteColumn = CAPACITY
+) -> SiteValues:
+    """NaN stands for an empty cell, and becomes infinity."""
     if len(negative := np.flatnonzero(values < 0)) and not fault:
-        fault = f"{where(int(negative[0]))}: the {what} {values[negative[0]]:g} is negative"
-    return Capacities(np.where(values >= 0, values, np.inf), fault)
+        fault = f"{where(int(negative[0]))}: the {column.noun} {values[negative[0]]:g} is negative"
+    return SiteValues(np.where(values >= 0, values, np.inf), fault)
