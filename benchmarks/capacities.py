@@ -21,14 +21,15 @@ from measure import measure, splp
 
 from parallel_splp import read, solve
 from parallel_splp.engine.formulation import WorkerPool
-from parallel_splp.engine.strategy import Scope
-from parallel_splp.model.question import pose, question_in
+from parallel_splp.model.question import question_in
 from parallel_splp.problems.capacitated.flows.transport import Transport
 from parallel_splp.problems.capacitated.growing_lists import GrowingLists
 from parallel_splp.problems.capacitated.local_search.improve import FlowProblem, improve_further
 from parallel_splp.problems.capacitated.local_search.packing import new_packing
 from parallel_splp.problems.capacitated.local_search.sites import new_site_search
 from parallel_splp.problems.capacitated.presolve import prepare
+from parallel_splp.problems.chooser import posed_for
+from parallel_splp.problems.simple.strategies import Scope
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.benchmark.cases import read_known
 from parallel_splp.support.bits import pack
@@ -42,7 +43,7 @@ def known(folder, deliveries, *names):
 
 
 def posed_of(case, instance):
-    return pose(definition_of(instance), question_in(case.options))
+    return posed_for(definition_of(instance), question_in(case.options))
 
 
 def proofs(folder, baseline):

@@ -14,9 +14,9 @@ from pathlib import Path
 from charts import bars
 
 from parallel_splp import read, solve
-from parallel_splp.model.question import Question, pose
+from parallel_splp.model.question import Question
+from parallel_splp.problems.chooser import formulation_for
 from parallel_splp.proofs.checker import Checker, files_of
-from parallel_splp.proofs.problem import problem_of
 from parallel_splp.readers.instance import definition_of
 
 SAMPLES = (
@@ -36,7 +36,9 @@ def cost(folder):
         with tempfile.TemporaryDirectory() as proof:
             written = solve(instance, seed=1, prove=True, certificate=proof, **asked)
             began, parts = time.perf_counter(), files_of(Path(proof))
-            checker = Checker(problem_of(pose(definition_of(instance), Question(**asked))))
+            given = definition_of(instance)
+            formulation = formulation_for(given, question := Question(**asked))
+            checker = Checker(formulation.checker_problem(formulation.pose(given, question)))
             for path, length in parts.items():
                 checker.read(path, length)
             bound, seconds = float(checker.proved()), time.perf_counter() - began

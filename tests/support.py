@@ -23,8 +23,6 @@ from parallel_splp.engine.worker import Settings
 from parallel_splp.model.parameters import Limits, settings_from
 from parallel_splp.parallel.world import World
 from parallel_splp.problems.simple.formulation import Uncapacitated
-from parallel_splp.problems.simple.presolve.lists import Lists
-from parallel_splp.problems.simple.presolve.reduction import Prepared
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.runs.run import Request, Run
@@ -62,7 +60,7 @@ def prepare(posed, parameters, scope=None, heuristic=None):
     """What the islands are given, and the way back from it."""
     settings = Settings(parameters, Limits(), 0, Wanted(scope, heuristic))
     presolved = Uncapacitated().presolve(posed, settings, WorkerPool())
-    return Prepared(Lists(*presolved.arrays), *presolved.common), presolved.private.postsolve
+    return presolved.blueprint.prepared.with_arrays(presolved.arrays), presolved.private.postsolve
 
 
 def rng_state(seed):

@@ -5,7 +5,7 @@ import platform
 import sys
 from dataclasses import asdict, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from parallel_splp import __version__
 from parallel_splp.engine.formulation import Formulation, Solution, WorkerPool
 from parallel_splp.engine.worker import Settings
 from parallel_splp.model import history, recheck
-from parallel_splp.model.answer import Answer, stored_flows
+from parallel_splp.model.answer import Answer
 from parallel_splp.model.claims import (
     TARGET_TOLERANCE,
     judge,
@@ -23,8 +23,7 @@ from parallel_splp.model.claims import (
 )
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import site_faults
-from parallel_splp.model.plan import Plan, overload_warning, plan_again
-from parallel_splp.model.question import pose
+from parallel_splp.model.plan import Plan
 from parallel_splp.proofs.witness import CheckerVerdict
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -52,9 +51,10 @@ class Auditor:
     """
 
     def __init__(
-        self, formulation: Formulation, given: Definition, checksum: str, settings: Settings
+        self, formulation: Formulation[Any], given: Definition, checksum: str, settings: Settings
     ) -> None:
-        self.given, self.posed = given, pose(given, settings.parameters)
+        self.given = given
+        self.posed: Definition = formulation.pose(given, settings.parameters)
         if self.posed.most and not settings.parameters.memetic:
             raise InputError(
                 f"{given.name}: states a count of open sites, and --preset paper is the "
@@ -82,7 +82,7 @@ class Auditor:
 
     def _bound_of(self, multipliers: Array) -> recheck.Proven:
         if self.posed.anywhere(not np.array_equal(multipliers, self._proven[0])):
-            bound = recheck.proven_bound(self.formulation.own_lower_bound, self.posed, multipliers)
+            bound = self.formulation.proven(self.posed, multipliers, by_own_search=True)
             self._proven = multipliers.copy(), bound
         return self._proven[1]
 
@@ -91,7 +91,7 @@ class Auditor:
 
     def build_on(self, earlier: Answer) -> bool:
         """Keep the plan and the bounds of an earlier part of the run; return whether they hold."""
-        plan = plan_again(self.posed, earlier.open_sites, stored_flows(earlier))
+        plan = self.formulation.plan_again(self.posed, earlier)
         if site_faults(self.posed, earlier.open_sites) and earlier.cost < math.inf:
             return False
         self._earlier_plan, noise = plan, self._noise(plan)
@@ -216,7 +216,7 @@ class Auditor:
         reason = self._stop_reason(run.reason, found, bound, status)
         if disagreement and reason not in ("running", "signal"):
             reason = "disagreement"
-        warnings = (*posed.warnings, overload_warning(posed, plan), disagreement)
+        warnings = (*posed.warnings, *self.formulation.warnings(posed, plan), disagreement)
         versions = {"parallel_splp": __version__, "python": platform.python_version()}
         versions |= {k: sys.modules[k].__version__ for k in LIBRARIES if k in sys.modules}
         return Answer(
@@ -266,5 +266,5 @@ class Auditor:
             **plan.as_fields(),
             lower_bound=bound,
             status=judge(plan.cost, bound, self._whole, unavoidable).status,
-            warnings=tuple(filter(None, (*answer.warnings, overload_warning(self.posed, plan)))),
+            warnings=(*answer.warnings, *self.formulation.warnings(self.posed, plan)),
         )

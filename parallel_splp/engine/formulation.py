@@ -4,7 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from parallel_splp.engine.alarm import NEVER, Alarm
 from parallel_splp.engine.checkpoint import Checkpoint, State
@@ -18,10 +19,20 @@ from parallel_splp.genetic.island import Island
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.claims import NoPlan
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.flows import Flows
+from parallel_splp.model.outputs import Output
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.plan import Plan
+from parallel_splp.model.question import Question
+from parallel_splp.model.recheck import Proven, proven_bound
 from parallel_splp.parallel.world import OnRoot, World
+from parallel_splp.proofs.checker import Problem
+from parallel_splp.proofs.problem import problem_of
 from parallel_splp.support.arrays import Array
+
+Posed = TypeVar("Posed", bound=Definition)
+Private = TypeVar("Private")
+Taken = TypeVar("Taken", contravariant=True)
 
 
 class Solution(NamedTuple):
@@ -47,13 +58,6 @@ class WorkerPool:
     def pause(self) -> None:
         """Raises `CutShort` if the run must end."""
         self.alarm.check()
-
-
-class Presolved(NamedTuple):
-    strategy: Strategy
-    arrays: list[Array]  # The large ones, which each node holds once.
-    common: Any  # Sent to every rank.
-    private: Any  # Stays on rank 0.
 
 
 class Search(ABC):
@@ -102,38 +106,84 @@ class Search(ABC):
         return found
 
 
-class Formulation(ABC):
-    """One kind of problem. Only `search` is called on all ranks; the rest is rank 0's."""
+class Blueprint(Protocol[Taken]):
+    """The small part of a presolve's outcome. Every rank gets a copy, and sets up its workers."""
+
+    def search(self, context: Context, arrays: list[Array], root: OnRoot[Taken]) -> Search: ...
+
+
+@dataclass(frozen=True)
+class Presolved(Generic[Private]):
+    strategy: Strategy
+    blueprint: Blueprint[Private]
+    arrays: list[Array] = field(default_factory=list)  # The large ones, which each node holds once.
+    private: OnRoot[Private] = None  # Stays on rank 0.
+
+
+class Formulation(ABC, Generic[Posed]):
+    """One kind of problem. It lives on rank 0, or on every rank if the instance is spread."""
 
     @abstractmethod
-    def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
+    def pose(self, given: Definition, question: Question) -> Posed:
+        """The instance whose cheapest plan answers the `question`."""
+
+    @abstractmethod
+    def presolve(self, posed: Posed, settings: Settings, pool: WorkerPool) -> Presolved[Any]:
         """Choose the strategy, and make what the workers need."""
 
     @abstractmethod
-    def search(self, context: Context, presolved: Presolved) -> Search:
-        """`presolved.private` is None on the other ranks."""
-
-    @abstractmethod
-    def rough_solution(self, posed: Definition) -> Solution:
+    def rough_solution(self, posed: Posed) -> Solution:
         """The best that can be had at once, for a run that is stopped during the presolve."""
 
     @abstractmethod
-    def cost(self, posed: Definition, is_open: Array, pool: WorkerPool) -> float:
+    def cost(self, posed: Posed, is_open: Array, pool: WorkerPool) -> float:
         """The least cost with exactly these sites open, computed on the input; NaN if not known."""
 
     @abstractmethod
-    def lower_bound(self, posed: Definition, multipliers: Array) -> float:
+    def plan_again(self, posed: Posed, earlier: Answer) -> Plan:
+        """The plan of a saved answer, costed afresh."""
+
+    @abstractmethod
+    def faults(self, posed: Posed, open_sites: Array, flows: Flows) -> list[str]:
+        """Where the flows of a saved plan break the problem's rules. `check` prints them."""
+
+    @abstractmethod
+    def lower_bound(self, posed: Posed, multipliers: Array) -> float:
         """What the multipliers prove, computed on the input. `check` uses this too."""
 
-    def own_lower_bound(self, posed: Definition, multipliers: Array) -> float:
+    def own_lower_bound(self, posed: Posed, multipliers: Array) -> float:
         """The same at the end of a run, where it need only be as strong as the search's was."""
         return self.lower_bound(posed, multipliers)
+
+    def multiplier_count(self, posed: Posed) -> int:
+        """How many `lower_bound` takes. Any other number of them proves nothing."""
+        return posed.customers
+
+    def proven(self, posed: Posed, multipliers: Array, by_own_search: bool = False) -> Proven:
+        if len(multipliers) != self.multiplier_count(posed):
+            return Proven(-math.inf)
+        formula = self.own_lower_bound if by_own_search else self.lower_bound
+        return proven_bound(partial(formula, posed), posed, multipliers)
+
+    def warnings(self, posed: Posed, plan: Plan) -> list[str]:
+        return []
+
+    def outputs(self, posed: Posed, plan: Plan) -> list[Output]:
+        """What the problem has to say of a plan beyond its sites and flows."""
+        return []
+
+    def beyond_the_checker(self, posed: Posed) -> str:
+        """What the checker of certificates cannot take into account; empty if there is nothing."""
+        return "this kind of problem"
+
+    def checker_problem(self, posed: Posed) -> Problem:
+        return problem_of(posed)
 
     @abstractmethod
     def diagnose(
         self,
         given: Definition,
-        posed: Definition,
+        posed: Posed,
         answer: Answer,
         solve: Callable[[Definition, Parameters], Answer],
     ) -> Plan | NoPlan:

@@ -4,14 +4,14 @@ import contextlib
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from parallel_splp.engine.alarm import Alarm, CutShort
 from parallel_splp.engine.audit import Auditor, RunStatistics
 from parallel_splp.engine.checkpoint import Checkpoint, Saved
-from parallel_splp.engine.formulation import Formulation, Presolved, Search, WorkerPool
+from parallel_splp.engine.formulation import Presolved, Search, WorkerPool
 from parallel_splp.engine.loop import Loop
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.model import history
@@ -56,7 +56,6 @@ class Observer:
 
 
 def solve(
-    formulation: Formulation,
     task: OnRoot[Task],
     settings: Settings,
     world: World,
@@ -82,7 +81,7 @@ def solve(
         alarm = Alarm(limit, observer.interrupted, lambda: seconds_before + clock())
         stack.callback(alarm.close)
         pool = WorkerPool(world, alarm)
-        own = world.on_root(lambda: _presolve(formulation, task, settings, pool, observer.notify))
+        own = world.on_root(lambda: _presolve(task, settings, pool, observer.notify))
         if world.broadcast(own is None):
             reason = world.broadcast("signal" if alarm.by_signal else "time_limit")
             if start and is_sound:
@@ -92,13 +91,13 @@ def solve(
             alarm.allow(CLOSING_GRACE)
             task.auditor.cost_existing_sites(WorkerPool(alarm=alarm))
             return Checkpoint(task.auditor.rough_answer(clock(), world.size, reason), {})
-        common = world.broadcast(own._replace(arrays=[], private=None) if own else None)
+        strategy, blueprint = world.broadcast((own.strategy, own.blueprint) if own else None)
         arrays = stack.enter_context(world.shared(own.arrays if own else []))
-        presolved = common._replace(arrays=arrays, private=own.private if own else None)
-        observer.notify(f"Strategy: {presolved.strategy}")
+        observer.notify(f"Strategy: {strategy}")
         alarm.reserve = world.broadcast(alarm.reserve)
-        context = Context(world, settings, presolved.strategy, observer.witness, alarm)
-        search = formulation.search(context, presolved)
+        posed = task.auditor.posed if task else None
+        context = Context(world, settings, strategy, observer.witness, alarm, posed)
+        search = blueprint.search(context, arrays, own.private if own else None)
         seconds, resuming = world.broadcast((clock(), bool(start)))
         for worker in search.workers:
             context.load_kernels(worker.load_kernels)
@@ -121,12 +120,11 @@ def _has_finished(earlier: Answer, settings: Settings) -> bool:
 
 
 def _presolve(
-    formulation: Formulation,
     task: OnRoot[Task],
     settings: Settings,
     pool: WorkerPool,
     notify: Notify,
-) -> Presolved | None:
+) -> Presolved[Any] | None:
     """None if a signal or the time limit comes first."""
     assert task
     posed = task.auditor.posed
@@ -135,7 +133,7 @@ def _presolve(
     try:
         with Activity(notify, "Preparing"):
             pool.pause()
-            return formulation.presolve(posed, settings, pool)
+            return task.auditor.formulation.presolve(posed, settings, pool)
     except CutShort:
         return None
 

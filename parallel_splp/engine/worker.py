@@ -9,8 +9,9 @@ from parallel_splp.engine.agreed import IslandProgress, LoopProgress, TreeProgre
 from parallel_splp.engine.alarm import NEVER, Alarm
 from parallel_splp.engine.checkpoint import Saved, State
 from parallel_splp.engine.strategy import Strategy, Wanted
+from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Limits, Parameters
-from parallel_splp.parallel.world import World
+from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.proofs.witness import Witness
 
 
@@ -32,6 +33,7 @@ class Context:
     strategy: Strategy
     witness: Witness | None = None
     alarm: Alarm = NEVER
+    posed: OnRoot[Definition] = None  # If the instance is spread, every rank has its region.
     islands: IslandProgress = field(default_factory=IslandProgress)
     tree: TreeProgress = field(default_factory=TreeProgress)
     loop: LoopProgress = field(default_factory=LoopProgress)

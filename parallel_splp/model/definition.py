@@ -17,7 +17,6 @@ from parallel_splp.geometry.costs import (
     Points,
     assign,
     is_whole,
-    whole_for_a_unit,
 )
 from parallel_splp.geometry.units import Unit
 from parallel_splp.model.columns import SITE_COLUMNS, SiteColumn, SiteValues
@@ -49,15 +48,6 @@ def labels_of(places: Places, kind: str) -> dict[str, str]:
 
 
 @dataclass(frozen=True, eq=False)
-class Delivery:
-    """The limits on each site's load that a question applies."""
-
-    capacities: Array
-    min_loads: Array
-    single_source: bool
-
-
-@dataclass(frozen=True, eq=False)
 class Definition:
     """The sites, the customers and the costs of an instance.
 
@@ -78,7 +68,6 @@ class Definition:
     allows_unserved: bool = False  # There may be customers whom no site can serve.
     unserved: Array | None = None  # What leaving each customer unserved costs, if it is allowed.
     site_columns: Mapping[SiteColumn, SiteValues] = field(default_factory=dict)
-    delivery: Delivery | None = None  # Of a posed instance, if it has capacities.
     unit: Unit | None = None  # Of the distances, if it is known.
     mixed_units: bool = False  # The lists' coordinates came in different ones.
     objective: Objective = LEAST_COST
@@ -131,10 +120,7 @@ class Definition:
         """Sites that are forced open, or that pay for being open and crowd no other out."""
         if self.most is not None:
             return self.forced.copy()
-        pays = (self.fixed_costs < 0) & ~self.closed
-        if self.delivery:  # A site with a minimum load takes customers from better ones.
-            pays &= self.delivery.min_loads == 0
-        mask: Array = self.forced | pays
+        mask: Array = self.forced | ((self.fixed_costs < 0) & ~self.closed)
         return mask
 
     @property
@@ -152,29 +138,19 @@ class Definition:
         """Distances. Where only costs were given, those for a unit of demand."""
         if isinstance(self.costs, Points):
             return replace(self.costs, weight=np.ones(self.customers))
-        return self.distances or self.costs.times(1 / self._demand_or_one)
+        demand = self.places.demand
+        return self.distances or self.costs.times(1 / np.where(demand > 0, demand, 1.0))
 
     @property
     def has_distances(self) -> bool:
         return bool(self.distances or isinstance(self.costs, Points))
 
     @property
-    def _demand_or_one(self) -> Array:
-        return np.where(self.places.demand > 0, self.places.demand, 1.0)
-
-    @property
     def whole(self) -> bool:
         """Whether the best flows of any set of open sites cost a whole number."""
         unserved = self.unserved is None or is_whole(self.unserved)
-        if self.anywhere(not (unserved and is_whole(self.fixed_costs) and self.costs.whole)):
-            return False
-        if not self.delivery or self.delivery.single_source:
-            return True
-        demand = self.places.demand
-        if not all(map(is_whole, (demand, self.delivery.capacities, self.delivery.min_loads))):
-            return False
-        unserved = self.unserved is None or not (self.unserved % np.maximum(demand, 1)).any()
-        return unserved and whole_for_a_unit(self.costs, demand)
+        is_whole_here = unserved and is_whole(self.fixed_costs) and self.costs.whole
+        return not self.anywhere(not is_whole_here)
 
     @property
     def checksum(self) -> str:
@@ -238,16 +214,6 @@ class Definition:
             return np.where(paid < np.inf, sites.astype(np.int64), -1), paid
         served = paid <= self.unserved
         return np.where(served, sites.astype(np.int64), -1), np.minimum(paid, self.unserved)
-
-    def paid(self, assignment: Array) -> Array:
-        unserved = np.inf if self.unserved is None else self.unserved
-        return np.where(assignment < 0, unserved, self.costs.of(np.maximum(assignment, 0)))
-
-    def travelled(self, assignment: Array, paid: Array) -> Array:
-        """Each customer's distance, NaN if it is unserved."""
-        sites = np.maximum(assignment, 0)
-        far = self.measured.of(sites) if self.has_distances else paid / self._demand_or_one
-        return np.where(assignment < 0, np.nan, far)
 
     def total(self, sites: Array, paid: Array) -> float:
         """The cost of a plan that opens these `sites`, and whose customers have `paid` this."""

@@ -32,7 +32,7 @@ class Flows(NamedTuple):
         return np.rec.fromarrays(list(self), names=self._fields)  # type: ignore[no-any-return,call-overload]
 
     def loads(self, sites: int) -> Array:
-        return np.bincount(self.site + 1, self.demand, sites + 1)[1:]
+        return loads_of(self.site, self.demand, sites)
 
     def main_sites(self, customers: int) -> Array:
         """The site that delivers most to each customer, or -1 if none delivers."""
@@ -45,16 +45,38 @@ class Flows(NamedTuple):
         return np.unique(served[1:][served[1:] == served[:-1]])
 
 
+def loads_of(site: Array, amount: Array, sites: int) -> Array:
+    """What each site delivers. An amount whose `site` is -1 counts for none."""
+    return np.bincount(site + 1, amount, sites + 1)[1:]
+
+
+def distances_of(posed: Definition, customer: Array, site: Array, whole_cost: Array) -> Array:
+    """NaN where the `site` is -1. If only costs were given, it is the cost for a unit of demand."""
+    if posed.has_distances:
+        distance = posed.measured.at(customer, np.maximum(site, 0))
+    else:
+        demand = posed.places.demand[customer]
+        distance = whole_cost / np.where(demand > 0, demand, 1.0)
+    return np.where(site < 0, np.nan, distance)
+
+
 def costed_flows(posed: Definition, customer: Array, site: Array, amount: Array) -> Flows:
-    demand, real = posed.places.demand[customer], np.maximum(site, 0)
-    whole_cost = posed.costs.at(customer, real)
-    divisor = np.where(demand > 0, demand, 1.0)
-    distance = posed.measured.at(customer, real) if posed.has_distances else whole_cost / divisor
-    whole_cost[whole_cost > LARGEST_COST] = np.inf
-    whole_cost[site < 0] = np.inf if posed.unserved is None else posed.unserved[customer[site < 0]]
-    part = (amount != demand) & (whole_cost < np.inf)
-    whole_cost[part] = whole_cost[part] / divisor[part] * amount[part]
-    return Flows(customer, site, amount, whole_cost, np.where(site < 0, np.nan, distance))
+    """A part of a customer's demand costs that share of what all of it would."""
+    cost = posed.costs.at(customer, np.maximum(site, 0))
+    distance = distances_of(posed, customer, site, cost)
+    cost[cost > LARGEST_COST] = np.inf
+    cost[site < 0] = np.inf if posed.unserved is None else posed.unserved[customer[site < 0]]
+    demand = posed.places.demand[customer]
+    part = (amount != demand) & (cost < np.inf)
+    cost[part] = cost[part] / np.where(demand > 0, demand, 1.0)[part] * amount[part]
+    return Flows(customer, site, amount, cost, distance)
+
+
+def flows_again(posed: Definition, assignment: Array, records: Array | None) -> Flows:
+    """Of a saved plan, costed afresh: only who gets how much from where is taken over."""
+    if records is None:
+        return whole_flows(posed, assignment)
+    return costed_flows(posed, records["customer"], records["site"], records["demand"])
 
 
 def exceeds(first: Array, second: Array, total_demand: float) -> Array:
@@ -68,7 +90,7 @@ def whole_flows(posed: Definition, assignment: Array) -> Flows:
 
 
 def flow_faults(posed: Definition, open_sites: Array, flows: Flows) -> list[str]:
-    """Where the flows break the rules of the instance: the first case of each kind."""
+    """Where the flows miss the demand or come from a closed site: the first case of each kind."""
     places, faults = posed.places, []
     demand, total = places.demand, math.fsum(places.demand.tolist())
     given = np.bincount(flows.customer, flows.demand, posed.customers)
@@ -80,20 +102,6 @@ def flow_faults(posed: Definition, open_sites: Array, flows: Flows) -> list[str]
         faults.append(f"the flows of {who} do not make up its demand of {demand[k]:.12g}")
     for k in np.flatnonzero(~np.isin(flows.site, np.append(open_sites, -1)))[:1]:
         faults.append(f"site {places.site_ids[flows.site[k]]!r} delivers, but is not open")
-    if not (rules := posed.delivery):
-        return faults
-    if rules.single_source:
-        for k in np.flatnonzero(rows > 1)[:1]:
-            faults.append(f"customer {places.customer_ids[k]!r} is split")
-    loads = flows.loads(posed.sites)
-    short = open_sites[exceeds(rules.min_loads, loads, total)[open_sites]]
-    for sites, limits, what in (
-        (np.flatnonzero(exceeds(loads, rules.capacities, total)), rules.capacities, "capacity"),
-        (short, rules.min_loads, "minimum load"),
-    ):
-        for k in sites[:1]:
-            site = f"site {places.site_ids[k]!r}"
-            faults.append(f"{site} serves {loads[k]:.12g} with a {what} of {limits[k]:.12g}")
     return faults
 
 

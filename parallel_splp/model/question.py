@@ -9,7 +9,6 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Costs, Pairs, Points, assign, without_huge
 from parallel_splp.model.definition import Definition, Kind
-from parallel_splp.model.delivery import check_amounts, delivery_for
 from parallel_splp.model.distance_limit import in_own_unit
 from parallel_splp.model.objectives import OBJECTIVES, Objective
 from parallel_splp.model.options import Checked, option
@@ -97,7 +96,10 @@ def question_in(options: Mapping[str, Any]) -> Question:
 
 
 def pose(given: Kind, question: Question) -> Kind:
-    """The instance whose cheapest plan answers `question`. A count replaces a file's own."""
+    """The instance whose cheapest plan answers `question`. A count replaces a file's own.
+
+    A formulation adds its own rules to this, such as capacities.
+    """
     given = replace(given, costs=without_huge(given.costs))
     posed, demand, question = given, given.places.demand, question.about(given)
     if question.has_count:
@@ -116,10 +118,6 @@ def pose(given: Kind, question: Question) -> Kind:
     _check_count(posed)
     if posed.unserved is None and (given.allows_unserved or question.max_distance is not None):
         _check_reach(given, posed, question)
-    if question.capacitated:
-        limits = question.capacity, question.min_load, question.single_source
-        posed = replace(posed, delivery=delivery_for(given, *limits))
-        check_amounts(posed)
     return posed
 
 

@@ -44,15 +44,15 @@ class Proven(NamedTuple):
 
 
 def proven_bound(
-    formula: Callable[[Definition, Array], float], instance: Definition, multipliers: Array
+    formula: Callable[[Array], float], instance: Definition, multipliers: Array
 ) -> Proven:
     """What the multipliers prove, which is nothing if one of them is not a finite number."""
     if instance.anywhere(not np.isfinite(multipliers).all()):
         return Proven(-math.inf)
-    value, size = formula(instance, multipliers), _size_of(instance, multipliers)
+    value, size = formula(multipliers), _size_of(instance, multipliers)
     if not (math.isfinite(value) and math.isfinite(size)):
         return Proven(-math.inf)
-    terms = instance.all_customers + instance.sites + OTHER_OPERATIONS
+    terms = max(instance.all_customers, len(multipliers)) + instance.sites + OTHER_OPERATIONS
     return Proven(value, min(EPSILON * terms, SUMMING_ERROR) * size)
 
 

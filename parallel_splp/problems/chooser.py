@@ -1,23 +1,62 @@
-"""The kinds of problem, and which of them a question is. Each has a folder of its own."""
+"""Which kind of problem a question is. Each kind has a folder of its own.
+
+Most kinds are imported late, since other runs would only wait for them.
+"""
+
+from collections.abc import Callable
+from typing import Any
 
 from parallel_splp.engine.formulation import Formulation
+from parallel_splp.engine.worker import Settings
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.objectives import COVERAGE, FEWEST_SITES, LEAST_COST, LONGEST_DISTANCE
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.question import Question
+from parallel_splp.model.spreading import SpreadMap
+from parallel_splp.problems.large_map.formulation import LargeMap
+from parallel_splp.problems.large_map.thresholds import is_large_map
 from parallel_splp.problems.simple.formulation import Uncapacitated
 
+# It gives a formulation for the instances and questions that are its own, and None for the rest.
+Recogniser = Callable[[Definition, Question], Formulation[Any] | None]
+_added: list[Recogniser] = []
 
-def formulation_for(question: Question, records_proof: bool = False) -> Formulation:
-    """The `question` has been through `Question.about`.
 
-    The others are imported late, since most runs would only wait for them.
-    """
+def add_problem(recognise: Recogniser) -> None:
+    """From outside this folder. It is asked before the kinds that are built in."""
+    _added.append(recognise)
+
+
+def _added_kind(given: Definition, question: Question) -> Formulation[Any] | None:
+    return next(filter(None, (recognise(given, question) for recognise in _added)), None)
+
+
+def is_spread(given: Definition, settings: Settings) -> bool:
+    """Whether each rank is to hold only a region of the customers."""
+    return not _added_kind(given, settings.parameters) and is_large_map(given, settings)
+
+
+def formulation_for_run(given: Definition, settings: Settings) -> Formulation[Any]:
+    """On rank 0, or together for a spread map."""
+    if isinstance(given, SpreadMap):
+        return LargeMap(given, settings)
+    return formulation_for(given, settings.parameters, settings.records_proof)
+
+
+def formulation_for(
+    given: Definition, question: Question, records_proof: bool = False
+) -> Formulation[Any]:
+    """For an instance that one rank holds whole."""
+    question = question.about(given)
+    if added := _added_kind(given, question):
+        return added
     if question.capacitated:
         from parallel_splp.problems.capacitated.formulation import Capacitated
 
         return Capacitated()
-    if question.objective == "cost" and question.max_distance is None:
+    if question.aim == LEAST_COST and question.max_distance is None:
         return Uncapacitated()
-    if question.objective == "coverage":
+    if question.aim == COVERAGE:
         from parallel_splp.problems.covering.demand.formulation import MostDemand
 
         return MostDemand()
@@ -27,5 +66,19 @@ def formulation_for(question: Question, records_proof: bool = False) -> Formulat
     # Dominated sites may be in an alternative, and the checker knows nothing of them.
     needs_lists = bool(question.alternatives) or records_proof
     needs_lists |= isinstance(question, Parameters) and question.preset == "paper"
-    counts_sites = question.objective == "fewest-sites" and not (question.has_count or needs_lists)
-    return Covering() if counts_sites or question.objective == "longest-distance" else WithinReach()
+    counts_sites = question.aim == FEWEST_SITES and not (question.has_count or needs_lists)
+    return Covering() if counts_sites or question.aim == LONGEST_DISTANCE else WithinReach()
+
+
+def posed_for(given: Definition, question: Question) -> Definition:
+    """With all the rules of its kind of problem."""
+    posed: Definition = formulation_for(given, question).pose(given, question)
+    return posed
+
+
+def as_stated(given: Definition) -> tuple[Formulation[Any], Definition]:
+    """An instance whose capacities are turned on, with split deliveries. It may have no plan."""
+    from parallel_splp.problems.capacitated.delivery import with_capacities
+    from parallel_splp.problems.capacitated.formulation import Capacitated
+
+    return Capacitated(), with_capacities(given, Question())

@@ -16,13 +16,13 @@ MOST_PAIRS = 50_000_000  # The checker holds all pairs, and reads a site's for e
 PAIR_BYTES = 60  # While it brings the costs to whole numbers.
 
 
-def require_checkable(posed: Definition, question: Question) -> None:
-    pairs, delivery = posed.sites * posed.customers, posed.delivery
+def require_checkable(posed: Definition, question: Question, beyond_the_checker: str) -> None:
+    """The last argument is what the formulation says of its own rules."""
+    pairs = posed.sites * posed.customers
     for applies, what in (
         (not posed.objective.is_a_sum, f"--objective {question.objective}"),
         (question.alternatives, "--alternatives"),
-        (delivery and delivery.single_source, "--single-source"),
-        (delivery and delivery.min_loads.any(), "minimum loads"),
+        (beyond_the_checker, beyond_the_checker),
         (pairs > MOST_PAIRS, f"more than {MOST_PAIRS:,} pairs of site and customer"),
     ):
         if applies:
@@ -38,9 +38,8 @@ def problem_of(posed: Definition) -> Problem:
     costs = np.full((posed.sites, posed.customers), np.inf)
     costs[rows.site, np.repeat(np.arange(posed.customers), np.diff(rows.start))] = rows.cost
     unserved = np.full(posed.customers, np.inf) if posed.unserved is None else posed.unserved
-    loads = (posed.places.demand, posed.delivery.capacities) if posed.delivery else ()
     count = posed.fewest, posed.most or posed.sites
-    return Problem(posed.fixed_costs, costs, unserved, root_of(posed), *count, *loads)
+    return Problem(posed.fixed_costs, costs, unserved, root_of(posed), *count)
 
 
 def root_of(posed: Definition) -> Array:

@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.definition import Definition
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.proofs import folder as files
 from parallel_splp.proofs.checker import Block, Checker, Problem, Refused
 from parallel_splp.proofs.folder import PARTS
-from parallel_splp.proofs.problem import problem_of, root_of
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import OutputError
 from parallel_splp.support.notify import Notify
@@ -31,18 +29,21 @@ class Witness:
     def __init__(
         self,
         world: World,
-        posed: OnRoot[Definition],
+        problem: OnRoot[Problem],
+        root: OnRoot[Array],
         about: dict[str, str],
         folder: Path | None,
-        verify: bool,
         notify: Notify,
     ) -> None:
-        """`about` goes into the index, and names the instance, the question and the run."""
+        """Records are verified if there is a `problem`, and written if there is a `folder`.
+
+        `root` is each site's status in every plan. `about` goes into the index, and names the
+        instance, the question and the run.
+        """
         self._world, self._folder, self._notify, self._about = world, folder, notify, about
-        self.root: Array = world.broadcast(root_of(posed) if posed else None)
-        self._checker = (
-            Checker(world.broadcast(problem_of(posed) if posed else None)) if verify else None
-        )
+        self.root: Array = world.broadcast(root)
+        shared = world.broadcast(problem)
+        self._checker = Checker(shared) if shared else None
         self._earlier: dict[str, int] = {}  # The parts from before a resume, and their lengths.
         self._part: files.Part | None = None
         self._serial, self._refusal, self._own_failure = 0, "", ""

@@ -1,7 +1,6 @@
 """A problem as the user gave it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,6 @@ from parallel_splp.geometry.costs import LARGEST_COST, Costs, Matrix, Pairs, Poi
 from parallel_splp.geometry.units import Unit
 from parallel_splp.model.columns import CAPACITY, MIN_LOAD, SiteValues, with_those_brought
 from parallel_splp.model.definition import Definition, Places
-from parallel_splp.model.delivery import delivery_for
 from parallel_splp.model.question import Question
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -101,29 +99,23 @@ class Instance:
 
     def cost(self, open_sites: Iterable[int]) -> float:
         """The cost of opening exactly these sites; infinite if a customer goes unserved."""
-        is_open, posed = self._mask(open_sites, "open_sites"), self._posed()
-        if not posed.delivery:
-            return posed.cost(is_open)
+        is_open = self._mask(open_sites, "open_sites")
+        given = definition_of(self)
+        if not Question().about(given).capacitated:
+            return given.cost(is_open)
         from parallel_splp.engine.formulation import WorkerPool
 
-        return _capacitated().cost(posed, is_open, WorkerPool())
+        formulation, posed = _with_capacities(given)
+        return formulation.cost(posed, is_open, WorkerPool())
 
     def lower_bound(self, multipliers: ArrayLike) -> float:
         """The Lagrangian bound that `multipliers`, one a customer, prove."""
         values = self._vector(multipliers, self.customers, "multipliers")
-        posed = self._posed()
-        return (
-            _capacitated().lower_bound(posed, values)
-            if posed.delivery
-            else posed.lower_bound(values)
-        )
-
-    def _posed(self) -> Definition:
-        """With split deliveries, if its capacities are turned on."""
         given = definition_of(self)
         if not Question().about(given).capacitated:
-            return given
-        return replace(given, delivery=delivery_for(given, None, None, False))
+            return given.lower_bound(values)
+        formulation, posed = _with_capacities(given)
+        return formulation.lower_bound(posed, values)
 
     @cached_property
     def checksum(self) -> str:
@@ -265,10 +257,10 @@ def instance_from(definition: Definition) -> Instance:
     return instance
 
 
-def _capacitated() -> "Formulation":
-    from parallel_splp.problems.chooser import formulation_for  # Which loads Numba.
+def _with_capacities(given: Definition) -> tuple["Formulation[Any]", Definition]:
+    from parallel_splp.problems.chooser import as_stated  # Which loads Numba.
 
-    return formulation_for(Question(capacitated=True))
+    return as_stated(given)
 
 
 def _named(ids: Sequence[str], mask: Array) -> str:

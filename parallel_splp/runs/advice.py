@@ -8,7 +8,6 @@ from typing import Any
 from parallel_splp.geometry.costs import LARGEST_COST
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.model.question import pose
 from parallel_splp.problems.chooser import formulation_for
 from parallel_splp.support.errors import InputError
 
@@ -53,6 +52,7 @@ def _has_plan(given: Definition, asked: Parameters, change: Change) -> bool:
     """Whether the changed question is accepted, and its quick construction finds a plan."""
     try:
         changed = replace(asked, **change)
-        return formulation_for(changed).rough_solution(pose(given, changed)).plan.cost < math.inf
+        formulation = formulation_for(given, changed)
+        return formulation.rough_solution(formulation.pose(given, changed)).plan.cost < math.inf
     except InputError:
         return False

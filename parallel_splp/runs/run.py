@@ -24,14 +24,11 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.distance_limit import bare_limit_warnings
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.pieces import RankPieces
-from parallel_splp.model.question import pose
 from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.parallel.world import OnRoot, World
-from parallel_splp.problems.chooser import formulation_for
-from parallel_splp.problems.large_map.formulation import LargeMap
-from parallel_splp.problems.large_map.thresholds import is_large_map
+from parallel_splp.problems.chooser import formulation_for_run, is_spread
 from parallel_splp.proofs.folder import INDEX, RUN_MARK, check_folder
-from parallel_splp.proofs.problem import question_digest, require_checkable
+from parallel_splp.proofs.problem import question_digest, require_checkable, root_of
 from parallel_splp.proofs.witness import Witness
 from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.runs import spread_run
@@ -129,13 +126,9 @@ class Run(Observer):
                 began = time.perf_counter()
                 task = self._task_for_region(settings, resumed)
                 seconds += time.perf_counter() - began
-            if task:
-                formulation = task.auditor.formulation
-            else:
-                formulation = formulation_for(settings.parameters, settings.records_proof)
             if settings.records_proof:
                 self.witness = self._witness_of(task, settings)
-            last = solve(formulation, task, settings, world, self, seconds)
+            last = solve(task, settings, world, self, seconds)
             answer = self._save_together(last)
             if self.witness:
                 self.write_error = self.write_error or self.witness.write_error
@@ -160,7 +153,7 @@ class Run(Observer):
         records_proof = bool(request.certificate or request.limits.verify)
         settings = Settings(parameters, request.limits, seed, request.wanted, records_proof)
         began = time.perf_counter()
-        spreads = is_large_map(given, settings)
+        spreads = is_spread(given, settings)
         seconds, task = time.perf_counter() - began, None
         if spreads and resumed:
             with run_file.opened_with_state(resumed) as (earlier, _, _):
@@ -194,11 +187,15 @@ class Run(Observer):
         return replace(settings, seed=earlier.seed)
 
     def _witness_of(self, task: OnRoot[Task], settings: Settings) -> Witness:
-        posed = task.auditor.posed if task else None
+        problem = root = None
+        if task:
+            root = root_of(task.auditor.posed)
+            if settings.limits.verify:
+                problem = task.auditor.formulation.checker_problem(task.auditor.posed)
         digest = question_digest(task.auditor.digest, settings.parameters) if task else ""
         about = {"digest": digest, "run": bytes(self._mark[RUN_MARK]).hex() if self._mark else ""}
         folder = self._request.certificate
-        return Witness(self._world, posed, about, folder, settings.limits.verify, self.notify)
+        return Witness(self._world, problem, root, about, folder, self.notify)
 
     def _task_for_whole(
         self, given: Definition, checksum: str, settings: Settings, resumed: Path | None
@@ -210,10 +207,10 @@ class Run(Observer):
         if start:
             resuming.check_same_input(start.answer, given, checksum)
             settings = self._settings_after(start.answer, settings)
-        formulation = formulation_for(parameters, settings.records_proof)
-        auditor = Auditor(formulation, given, checksum, settings)
+        auditor = _auditor(given, checksum, settings)
         if settings.records_proof:
-            require_checkable(auditor.posed, parameters)
+            beyond = auditor.formulation.beyond_the_checker(auditor.posed)
+            require_checkable(auditor.posed, parameters, beyond)
         if start and RUN_MARK in start.state:
             self._mark = {RUN_MARK: start.state[RUN_MARK]}
         if request.certificate:
@@ -227,8 +224,7 @@ class Run(Observer):
             self._world, self._whole
         )
         start = spread_run.own_checkpoint(resumed, region) if resumed else None
-        formulation = LargeMap(pose(region, settings.parameters), settings)
-        return Task(Auditor(formulation, region, region.checksum, settings), start)
+        return Task(_auditor(region, region.checksum, settings), start)
 
     def searching(self) -> Activity:
         self._saved_at = time.perf_counter()
@@ -280,10 +276,9 @@ class Run(Observer):
             seconds = max(seconds - last.answer.search_seconds, ADVICE_SECONDS)
 
         def solve_another(given: Definition, parameters: Parameters) -> Answer:
-            formulation = formulation_for(parameters)
             settings = Settings(parameters, Limits(time_limit=seconds), seed=1)
-            task = Task(Auditor(formulation, given, "", settings))
-            found = solve(formulation, task, settings, World(), Observer(silent, self.interrupted))
+            task = Task(_auditor(given, "", settings))
+            found = solve(task, settings, World(), Observer(silent, self.interrupted))
             assert found
             return found.answer
 
@@ -293,3 +288,7 @@ class Run(Observer):
             raise refusal(given.name, found, answer.stop_reason, self._request.limits.prove)
         answer = replace(auditor.with_plan(answer, found), output=None)
         return self._save(Checkpoint(answer, last.state))
+
+
+def _auditor(given: Definition, checksum: str, settings: Settings) -> Auditor:
+    return Auditor(formulation_for_run(given, settings), given, checksum, settings)

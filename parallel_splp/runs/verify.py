@@ -9,14 +9,20 @@ import numpy as np
 
 from parallel_splp.model.answer import Answer, stored_flows
 from parallel_splp.model.claims import judge, relative_gap, rounded_up
-from parallel_splp.model.flows import Flows, costed_flows, flow_faults, site_faults, whole_flows
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.flows import (
+    Flows,
+    flows_again,
+    site_faults,
+    whole_flows,
+)
 from parallel_splp.model.plan import sites_in_use
-from parallel_splp.model.question import Question, pose
-from parallel_splp.model.recheck import bound_fault, proven_bound, rounding_noise, stated_root_bound
+from parallel_splp.model.question import Question
+from parallel_splp.model.recheck import bound_fault, rounding_noise, stated_root_bound
 from parallel_splp.problems.chooser import formulation_for
 from parallel_splp.proofs.checker import Problem
 from parallel_splp.proofs.checking import parts_to_check
-from parallel_splp.proofs.problem import problem_of, question_digest, require_checkable
+from parallel_splp.proofs.problem import question_digest, require_checkable
 from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.solution import read_solution
 from parallel_splp.support.arrays import Array
@@ -42,7 +48,8 @@ class Verifier:
 
     def __init__(self, given: Instance, question: Question) -> None:
         self._given, self._question = given, question.about(definition_of(given))
-        self._posed = pose(definition_of(given), self._question)
+        self._formulation = formulation_for(definition_of(given), question)
+        self._posed: Definition = self._formulation.pose(definition_of(given), self._question)
 
     def of_opt_file(self, path: Path) -> Verdict:
         posed = self._posed
@@ -60,16 +67,15 @@ class Verifier:
             raise InputError(
                 f"{result.output}: was written for {result.instance_name}, not for {posed.name}"
             )
-        flows = self._costed(result.assignment, stored_flows(result))
+        flows = flows_again(posed, result.assignment, stored_flows(result))
         found, faults = self._of_plan(result.open_sites, flows, result.cost)
         for number, plan in enumerate(result.alternatives, 1):
-            its_flows = self._costed(plan.assignment, plan.flows)
+            its_flows = flows_again(posed, plan.assignment, plan.flows)
             wrong = self._of_plan(plan.open_sites, its_flows, plan.cost).faults
             faults += [f"in alternative {number}, {fault}" for fault in wrong]
         cost, whole = found["cost"], posed.whole
         noise = rounding_noise(posed, result.open_sites, flows.cost)
-        formula = formulation_for(self._question).lower_bound
-        proven = proven_bound(formula, posed, result.multipliers)
+        proven = self._formulation.proven(posed, result.multipliers)
         highest = proven.highest_claim(noise, whole)
         status, gap = judge(cost, result.lower_bound, whole)
         if fault := bound_fault(
@@ -86,17 +92,14 @@ class Verifier:
             found["unverified_bound"] = result.lower_bound
         return Verdict(found, faults)
 
-    def _costed(self, assignment: Array, records: Array | None) -> Flows:
-        """Of a file's flows, only who gets how much from where is taken over."""
-        if records is None:
-            return whole_flows(self._posed, assignment)
-        return costed_flows(self._posed, records["customer"], records["site"], records["demand"])
-
     def _of_plan(
         self, opened: Array, flows: Flows, stated: float, leeway: float = 1e-12
     ) -> Verdict:
         posed, places = self._posed, self._posed.places
-        cost, faults = posed.total(opened, flows.cost), flow_faults(posed, opened, flows)
+        cost, faults = (
+            posed.total(opened, flows.cost),
+            self._formulation.faults(posed, opened, flows),
+        )
         if len(unserved := np.flatnonzero(np.isinf(flows.cost))):
             customer, site = flows.customer[unserved[0]], flows.site[unserved[0]]
             who = "no site serves" if site < 0 else f"site {places.site_ids[site]!r} cannot serve"
@@ -108,16 +111,18 @@ class Verifier:
 
     def certificate_job(self, result: Answer, folder: Path) -> CertificateJob:
         posed, question = self._posed, self._question
-        require_checkable(posed, question)
+        require_checkable(posed, question, self._formulation.beyond_the_checker(posed))
         digest = definition_of(self._given).digest(self._given.checksum, asdict(question))
         parts = parts_to_check(folder, question_digest(digest, question))
-        paid = self._costed(result.assignment, stored_flows(result)).cost
+        paid = flows_again(posed, result.assignment, stored_flows(result)).cost
         noise = rounding_noise(posed, result.open_sites, paid)
         claim = result.lower_bound - noise
         if posed.whole and math.isfinite(claim):  # Whatever is above the last whole number will do.
             claim = min(claim, math.ceil(result.lower_bound) - 1 + noise / 2)
         needs_tree = claim > result.root_bound  # For which `of_run` has tested the multipliers.
-        return CertificateJob(problem_of(posed), parts, claim if needs_tree else -math.inf)
+        return CertificateJob(
+            self._formulation.checker_problem(posed), parts, claim if needs_tree else -math.inf
+        )
 
     def with_certified_bound(self, found: dict[str, float], proved: float) -> dict[str, float]:
         """What was recomputed, once a certificate has `proved` this bound."""

@@ -10,14 +10,16 @@ from scipy.optimize import linprog
 from support import CASES
 
 from parallel_splp.geometry.costs import Matrix
-from parallel_splp.model.definition import Definition, Delivery, Places
-from parallel_splp.model.question import Question, pose
+from parallel_splp.model.definition import Places
+from parallel_splp.model.question import Question
 from parallel_splp.problems.capacitated import knapsack, whole_knapsack
 from parallel_splp.problems.capacitated.amounts import whole_amounts
 from parallel_splp.problems.capacitated.bounds import choice
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition, Delivery
 from parallel_splp.problems.capacitated.flows import paths
 from parallel_splp.problems.capacitated.flows.transport import Transport
 from parallel_splp.problems.capacitated.network import build_network
+from parallel_splp.problems.chooser import posed_for
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.support.jit import kernel
 
@@ -98,7 +100,7 @@ def transport_case(seed):
         seed % 3 == 0
     )
     nowhere = np.zeros(sites, bool)
-    return rng, Definition(
+    return rng, CapacitatedDefinition(
         "case",
         Places((), (), demand),
         np.zeros(sites),
@@ -156,7 +158,7 @@ def test_the_simplex_method_agrees_with_shortest_paths():
     for seed in range(CASES // 4):
         case, rng = planted(seed, False), np.random.default_rng(seed)
         asked = Question(capacitated=True, unserved_cost=[None, 30.0][seed % 2])
-        posed = pose(definition_of(case.instance), asked)
+        posed = posed_for(definition_of(case.instance), asked)
         network = build_network(posed, whole_amounts(posed), posed.costs.rows(), np.inf)[0]
         is_open, transport = rng.random(posed.sites) < rng.choice([0.7, 1]), Transport(network)
         cost, feasible = Transport(network).solve(is_open)

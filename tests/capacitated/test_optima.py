@@ -10,7 +10,6 @@ from planted import planted
 from support import CASES, solve_with
 
 from parallel_splp import Instance, solve
-from parallel_splp.engine.strategy import Heuristic, Scope
 from parallel_splp.model.question import question_in
 from parallel_splp.problems.capacitated import (
     formulation,
@@ -20,6 +19,8 @@ from parallel_splp.problems.capacitated import (
     presolve,
     single_islands,
 )
+from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
+from parallel_splp.problems.simple.strategies import Scope
 from parallel_splp.runs.verify import verify
 from parallel_splp.support.errors import Impossible, NoPlanYet
 
@@ -63,7 +64,7 @@ def test_every_question_gets_its_optimum_or_is_called_impossible(single_source):
 
 @pytest.mark.slow
 @BOTH_KINDS
-@pytest.mark.parametrize("heuristic", [Heuristic.FLOWS, Heuristic.DESCENT])
+@pytest.mark.parametrize("heuristic", [FlowHeuristic.FLOWS, FlowHeuristic.DESCENT])
 def test_lists_that_are_too_short_never_give_a_false_claim(single_source, heuristic, monkeypatch):
     monkeypatch.setattr(growing_lists, "FIRST_LENGTH", 2)
     monkeypatch.setattr(presolve, "MOST_PAIRS", 12)

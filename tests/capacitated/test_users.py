@@ -12,9 +12,9 @@ import pytest
 from support import answer, assert_same_run, cli, in_process, solve_with
 
 from parallel_splp import InputError, Instance, load, read, read_tables, solve
-from parallel_splp.engine.strategy import Heuristic
 from parallel_splp.model.columns import CAPACITY
 from parallel_splp.problems.capacitated import pooling
+from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.benchmark.generators import generate
 
@@ -260,7 +260,7 @@ def test_the_benchmark_reads_a_list_of_capacitated_cases():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("single_source", [False, True])
-@pytest.mark.parametrize("heuristic", [Heuristic.FLOWS, Heuristic.DESCENT])
+@pytest.mark.parametrize("heuristic", [FlowHeuristic.FLOWS, FlowHeuristic.DESCENT])
 def test_a_resumed_run_is_the_same_as_one_without_a_break_or_a_cache(single_source, heuristic):
     instance = generate("cornuejols", 2, 90, 90, ratio=4)
     options = {"heuristic": heuristic, "single_source": single_source, "gap": "off"}
@@ -274,7 +274,7 @@ def test_flows_from_pooled_prices_cost_the_same(monkeypatch):
     instance = generate("clustered", 1, 30, 900)
     direct = solve(instance, capacity=400, seed=1, prove=True)
     monkeypatch.setattr(pooling, "LARGE_FROM", 10)
-    pooled = solve_with(instance, heuristic=Heuristic.DESCENT, capacity=400, prove=True)
+    pooled = solve_with(instance, heuristic=FlowHeuristic.DESCENT, capacity=400, prove=True)
     assert pooled.cost == pytest.approx(direct.cost) and pooled.status == "optimal"
 
 

@@ -11,10 +11,10 @@ from scipy.optimize import LinearConstraint, milp
 from support import CASES, ROOT, answer, assert_same_run, cli, in_process, save_instance, solve_with
 
 from parallel_splp import InputError, Instance, load, read, solve
-from parallel_splp.engine.strategy import Scope
 from parallel_splp.geometry.costs import Matrix, Points
 from parallel_splp.model.question import question_in
 from parallel_splp.problems.covering import islands, mean_distance, reach
+from parallel_splp.problems.covering.demand.formulation import RUNS
 from parallel_splp.readers.instance import definition_of, instance_from
 from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.runs.verify import verify
@@ -175,7 +175,7 @@ def test_coverage_on_runs_brackets_the_optimum():
             {"objective": "coverage", "max_distance": limit, "max_open": count},
         )
         best = min(demand[far[:, k].min(axis=1) > limit * (1 + 1e-12)].sum() for k in plans)
-        result = solve_with(instance, Scope.RUNS, seed=seed, generations=40, **asked)
+        result = solve_with(instance, RUNS, seed=seed, generations=40, **asked)
         assert result.lower_bound - 1e-9 <= best == pytest.approx(result.cost), seed
         assert verify(instance, result, question_in(asked))[1] == [], seed
 

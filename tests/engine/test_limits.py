@@ -12,9 +12,9 @@ from support import CASES, HARD, solve_with, wait_for
 
 from parallel_splp import Instance, solve
 from parallel_splp.engine import alarm
-from parallel_splp.engine.strategy import Heuristic
-from parallel_splp.model.question import Question, pose, question_in
+from parallel_splp.model.question import Question, question_in
 from parallel_splp.problems.capacitated import formulation, islands
+from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
 from parallel_splp.problems.capacitated.nodes import solver
 from parallel_splp.problems.chooser import formulation_for
 from parallel_splp.readers.instance import definition_of
@@ -25,7 +25,9 @@ from parallel_splp.support.errors import NoPlanYet
 
 def constructed(instance, **asked):
     question = Question(**asked).about(definition_of(instance))
-    return formulation_for(question).rough_solution(pose(definition_of(instance), question)).plan
+    given = definition_of(instance)
+    formulation = formulation_for(given, question)
+    return formulation.rough_solution(formulation.pose(given, question)).plan
 
 
 def test_the_construction_finds_every_plan_with_split_deliveries_and_all_pairs():
@@ -105,7 +107,7 @@ PLACES = [
 
 @pytest.mark.slow
 @pytest.mark.parametrize("single_source", [False, True])
-@pytest.mark.parametrize("heuristic", [Heuristic.FLOWS, Heuristic.DESCENT])
+@pytest.mark.parametrize("heuristic", [FlowHeuristic.FLOWS, FlowHeuristic.DESCENT])
 @pytest.mark.parametrize("place", PLACES, ids=[name for _, name in PLACES])
 def test_a_run_that_is_cut_short_claims_nothing_false_and_resumes_to_the_optimum(
     ring_after, place, heuristic, single_source

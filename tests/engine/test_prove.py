@@ -22,9 +22,9 @@ from support import (
 )
 
 from parallel_splp import InputError, Instance, load, solve
-from parallel_splp.engine.strategy import Scope
 from parallel_splp.geometry.costs import Pairs
 from parallel_splp.problems.simple.presolve import list_lengths
+from parallel_splp.problems.simple.strategies import Scope
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.runs.benchmark.highs import solve_exactly

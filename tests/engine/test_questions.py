@@ -9,8 +9,8 @@ from questions import enumerated, random_question
 from support import CASES, HARD, answer, cli, in_process, save_instance, solve_with
 
 from parallel_splp import InputError, Instance, load, solve
-from parallel_splp.engine.strategy import Heuristic, Scope
 from parallel_splp.model.question import Question, question_in
+from parallel_splp.problems.simple.strategies import Heuristic, Scope
 from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.runs.benchmark.highs import solve_exactly
 from parallel_splp.runs.verify import verify

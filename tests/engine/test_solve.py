@@ -8,10 +8,10 @@ import pytest
 from support import HARD, assert_same_run, awkward_case, naive_cost, prepare, solve_with
 
 from parallel_splp import InputError, Instance, load, solve
-from parallel_splp.engine.strategy import Heuristic, Scope
 from parallel_splp.geometry.costs import Pairs
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.problems.simple.presolve import list_lengths
+from parallel_splp.problems.simple.strategies import Heuristic, Scope
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.runs.benchmark.highs import solve_exactly

@@ -24,7 +24,6 @@ from support import (
 )
 
 from parallel_splp import InputError, Instance, load, read, solve
-from parallel_splp.engine.strategy import Heuristic, Scope
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.question import Question, pose
@@ -32,6 +31,7 @@ from parallel_splp.problems.large_map import coarsening
 from parallel_splp.problems.simple.local_search import partition
 from parallel_splp.problems.simple.local_search.regional import RegionalIsland
 from parallel_splp.problems.simple.presolve.preparation import Presolver
+from parallel_splp.problems.simple.strategies import Heuristic, Scope
 from parallel_splp.readers.instance import definition_of, instance_from
 from parallel_splp.report.page import make_page
 from parallel_splp.runs.benchmark.generators import generate
@@ -87,7 +87,7 @@ def coarse(monkeypatch):
 )
 @pytest.mark.parametrize("scope", BOTH_SCOPES)
 def test_a_search_of_regions_brackets_the_optimum_and_can_be_proved(coarse, scope, asked):
-    coarse, many = partial(coarse, scope=scope), 600 if scope is Scope.COARSE else 44
+    coarse, many = partial(coarse, scope=scope), 600 if scope == Scope.COARSE else 44
     given = definition_of(generate("euclidean", 2, 250, 1200))
     marked = np.arange(250) == [[3], [4]]
     instance = instance_from(

@@ -12,8 +12,8 @@ from small_sizes import SMALL
 from support import assert_same_run, execute, in_process, script, solve_with
 
 from parallel_splp import load, read, read_tables
-from parallel_splp.engine.strategy import Scope
 from parallel_splp.model.tables import site_columns
+from parallel_splp.problems.simple.strategies import Scope
 from parallel_splp.readers.cells import splitting
 from parallel_splp.runs.benchmark.generators import generate
 

@@ -4,8 +4,8 @@ from mpi4py import MPI
 from parallel_splp.problems.simple.large import coarsening
 from support import solve_with
 
-from parallel_splp.engine.strategy import Scope
 from parallel_splp.parallel.mpi import MpiWorld
+from parallel_splp.problems.simple.strategies import Scope
 from parallel_splp.runs.benchmark.generators import generate
 
 coarsening.AMPLE_PAIRS = 0

@@ -9,7 +9,6 @@ from scipy.optimize import linprog
 from support import CASES, degenerate_case, prepare, reduced_case, script, solve_with
 
 from parallel_splp import Instance, solve
-from parallel_splp.engine.strategy import Heuristic
 from parallel_splp.geometry.costs import Points
 from parallel_splp.geometry.curve import along_a_curve
 from parallel_splp.model.parameters import Parameters
@@ -19,6 +18,7 @@ from parallel_splp.problems.simple.bounds.listed import ListedRegion
 from parallel_splp.problems.simple.bounds.located import LocatedRegion, rows_below
 from parallel_splp.problems.simple.bounds.proximal_sweeps import RestrictedLp
 from parallel_splp.problems.simple.bounds.relaxation import Relaxation
+from parallel_splp.problems.simple.strategies import Heuristic
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.runs.verify import verify

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, answer, assert_same_run, cli, in_process, solve_with
 
 from parallel_splp import load, read, solve
-from parallel_splp.engine.strategy import Heuristic
+from parallel_splp.problems.simple.strategies import Heuristic
 
 RELEASED = ROOT / "tests" / "data" / "release-1"
 

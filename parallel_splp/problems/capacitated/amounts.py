@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.definition import Definition
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
 from parallel_splp.support.arrays import Array
 
 TOTAL_BITS = 50  # Of all demand, so that a float holds every sum of a few such totals exactly.
@@ -24,8 +24,7 @@ class Amounts(NamedTuple):
     slack: int  # The most that rounding can add to a flow, or take from it.
 
 
-def whole_amounts(posed: Definition) -> Amounts:
-    assert posed.delivery
+def whole_amounts(posed: CapacitatedDefinition) -> Amounts:
     demand, min_load = posed.places.demand, posed.delivery.min_loads
     total = math.fsum(demand.tolist())
     capacity = posed.delivery.capacities

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.geometry.costs import Points, forbids_pairs
-from parallel_splp.model.definition import Definition
 from parallel_splp.problems.capacitated.amounts import Amounts
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
 from parallel_splp.problems.shared.quick_plans import quick_plan
 from parallel_splp.support.arrays import Array
 
@@ -38,10 +38,9 @@ class Attempt(NamedTuple):
     shipments: Shipments
 
 
-def attempts(posed: Definition, amounts: Amounts) -> Iterator[Attempt]:
+def attempts(posed: CapacitatedDefinition, amounts: Amounts) -> Iterator[Attempt]:
     """Plans that may be feasible: the cheap ones first, and then the sure ones."""
     posed = replace(posed, closed=posed.closed | (amounts.min_load > amounts.capacity))
-    assert posed.delivery
     if posed.closed.all():
         yield Attempt(posed.forced, completed(posed, amounts, posed.forced))
         return
@@ -63,7 +62,7 @@ def _by_falling_capacity(amounts: Amounts, marked: Array) -> Array:
     return np.take(sites, np.argsort(-amounts.capacity[sites], kind="stable"))
 
 
-def _largest_sites(posed: Definition, amounts: Amounts) -> Array:
+def _largest_sites(posed: CapacitatedDefinition, amounts: Amounts) -> Array:
     """As many as the count allows."""
     is_open = posed.forced.copy()
     places = (posed.most or posed.sites) - np.count_nonzero(is_open)
@@ -71,7 +70,7 @@ def _largest_sites(posed: Definition, amounts: Amounts) -> Array:
     return is_open
 
 
-def _likely_sites(posed: Definition, amounts: Amounts) -> Array:
+def _likely_sites(posed: CapacitatedDefinition, amounts: Amounts) -> Array:
     """Sites that lie where the demand is. The largest others join or replace them, if need be."""
     capacity, most = amounts.capacity, posed.most or posed.sites
     needed = float(np.floor(amounts.demand).sum())
@@ -95,13 +94,12 @@ def _likely_sites(posed: Definition, amounts: Amounts) -> Array:
 
 
 def completed(
-    posed: Definition, amounts: Amounts, is_open: Array, begun: Shipments = NO_SHIPMENTS
+    posed: CapacitatedDefinition, amounts: Amounts, is_open: Array, begun: Shipments = NO_SHIPMENTS
 ) -> Shipments:
     """Keep what fits of the `begun` shipments, and send the rest to the cheapest sites with room.
 
     The largest customers choose first.
     """
-    assert posed.delivery
     if posed.delivery.single_source:
         begun = _among(begun, begun.amount == amounts.demand[begun.customer])
     kept = _within_capacity(_among(begun, (begun.site >= 0) & (begun.amount >= 1)), amounts)
@@ -140,9 +138,8 @@ def _joined(parts: list[Shipments], sites: int) -> Shipments:
 class _Filler:
     """Sends one customer after another to the cheapest sites that still have `room`."""
 
-    def __init__(self, posed: Definition, room: Array, left: Array) -> None:
+    def __init__(self, posed: CapacitatedDefinition, room: Array, left: Array) -> None:
         """A closed site has a room of -1. `left` is what each customer still needs."""
-        assert posed.delivery
         self._posed, self._room, self._left = posed, room, left
         self._single_source = posed.delivery.single_source
         self._sent: list[tuple[int, int, float]] = []
@@ -197,7 +194,9 @@ class _Filler:
         )
 
 
-def _first_fit_decreasing(posed: Definition, amounts: Amounts, sites: Array) -> Shipments:
+def _first_fit_decreasing(
+    posed: CapacitatedDefinition, amounts: Amounts, sites: Array
+) -> Shipments:
     """Each customer, largest first, goes wholly to the first of the `sites` that can take it.
 
     This ignores distance, and so packs more tightly. It ends at the first who fits nowhere.
@@ -215,7 +214,7 @@ def _first_fit_decreasing(posed: Definition, amounts: Amounts, sites: Array) -> 
     return Shipments(np.arange(posed.customers), assignment, amounts.demand)
 
 
-def _allowed_sites(posed: Definition, customer: int) -> Array:
+def _allowed_sites(posed: CapacitatedDefinition, customer: int) -> Array:
     row = posed.costs.of_customers(np.array([customer]))
     _, sites, costs = row.as_matrix().rows() if isinstance(row, Points) else row.rows()
     return np.asarray(sites[costs < np.inf])

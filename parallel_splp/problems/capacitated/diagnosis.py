@@ -14,6 +14,7 @@ from parallel_splp.model.claims import NoPlan
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.recheck import NOISE
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
 from parallel_splp.problems.capacitated.flows.transport import Transport
 from parallel_splp.problems.capacitated.growing_lists import FULL_PAIRS
 from parallel_splp.problems.capacitated.network import Network
@@ -23,9 +24,8 @@ from parallel_splp.support.notify import some
 from parallel_splp.tree.stack import CLOSED
 
 
-def check_reach(posed: Definition, network: Network, per_unit: float) -> None:
+def check_reach(posed: CapacitatedDefinition, network: Network, per_unit: float) -> None:
     """Raise an error if some customers need more than all the sites in their reach can give."""
-    assert posed.delivery
     places, usable = posed.places, network.status[:-1] != CLOSED
     if not network.must_serve:
         return
@@ -68,7 +68,7 @@ def _bottleneck(network: Network, used: Array) -> tuple[Array, Array]:
 
 def most_served(
     given: Definition,
-    posed: Definition,
+    posed: CapacitatedDefinition,
     answer: Answer,
     solve: Callable[[Definition, Parameters], Answer],
 ) -> Answer | None:
@@ -92,10 +92,9 @@ def most_served(
     return solve(replace(given, fewest=0, most=None), asked)
 
 
-def finding(posed: Definition, best: Answer | None) -> NoPlan:
+def finding(posed: CapacitatedDefinition, best: Answer | None) -> NoPlan:
     """For a search that has found no plan. `best` is that of `most_served`."""
     rules = posed.delivery
-    assert rules
     count = f" with at most {posed.most:,} open sites" if posed.most else ""
     what = "packing of whole customers into the sites" if rules.single_source else "plan"
     what += count + (" that keeps the minimum loads" if rules.min_loads.any() else "")

@@ -4,88 +4,140 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from parallel_splp.engine.alarm import CutShort
 from parallel_splp.engine.formulation import Formulation, Presolved, Search, Solution, WorkerPool
-from parallel_splp.engine.strategy import Bounding, Heuristic, Scope, Strategy
+from parallel_splp.engine.strategy import Strategy, Wanted
 from parallel_splp.engine.worker import Context, Settings
-from parallel_splp.model.answer import Answer
+from parallel_splp.model.answer import Answer, stored_flows
 from parallel_splp.model.claims import NoPlan
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.flows import exceeds
+from parallel_splp.model.flows import Flows, exceeds, flows_again
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.plan import Plan
+from parallel_splp.model.question import Question, pose
+from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.capacitated import diagnosis, variants
 from parallel_splp.problems.capacitated.amounts import whole_amounts
 from parallel_splp.problems.capacitated.bounds.lagrangian import RECHECK_STEPS, THOROUGH_STEPS
 from parallel_splp.problems.capacitated.bounds.root import advice_at
 from parallel_splp.problems.capacitated.construction import NO_SHIPMENTS
 from parallel_splp.problems.capacitated.costing import cost_sites
+from parallel_splp.problems.capacitated.delivery import (
+    CapacitatedDefinition,
+    check_amounts,
+    delivery_faults,
+    plan_with_flows,
+    with_capacities,
+)
 from parallel_splp.problems.capacitated.genome import genome_of
 from parallel_splp.problems.capacitated.growing_lists import GrowingLists, network_below, scope_of
+from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
 from parallel_splp.problems.capacitated.network import LARGE_FROM
 from parallel_splp.problems.capacitated.postsolve import FirstPlan, FlowPostsolve
 from parallel_splp.problems.capacitated.presolve import MOST_PAIRS, prepare
 from parallel_splp.problems.capacitated.search import FlowSearch, FlowsOnRoot, ForAllRanks
-from parallel_splp.problems.simple.search import without_a_search
+from parallel_splp.problems.shared.nearest_service import without_a_search
+from parallel_splp.problems.simple.strategies import Bounding, Scope
+from parallel_splp.proofs.checker import Problem
 from parallel_splp.support.arrays import Array, put_arrays, take_arrays
 
 NO_PLAN = 1e300  # The bound where none exists, since a recheck takes only finite ones.
 
 
-class Capacitated(Formulation):
+class FlowBlueprint(NamedTuple):
+    start: ForAllRanks  # Without the arrays of its network.
+
+    def search(self, context: Context, arrays: list[Array], root: OnRoot[FlowsOnRoot]) -> Search:
+        single_source = context.parameters.single_source
+        context.load_kernels(partial(variants.load, context.strategy.heuristic, single_source))
+        prepared = self.start.prepared
+        # The network's last array is the flag by which kernels hear this rank's own alarm.
+        network = put_arrays(prepared.network, [*arrays, context.alarm.flag])
+        start = self.start._replace(prepared=prepared._replace(network=network))
+        return FlowSearch(context, start, root)
+
+
+class EarlyBound(NamedTuple):
+    multipliers: Array
+    bound: float
+
+
+class Capacitated(Formulation[CapacitatedDefinition]):
+    """It keeps the first plan and bound, since a presolve that is cut short ends with them."""
+
     def __init__(self) -> None:
-        self._first: tuple[Definition, FirstPlan] | None = None
-        self._early_bound: tuple[Array, float] | None = None  # With its multipliers first.
+        self._first: FirstPlan | None = None
+        self._early_bound: EarlyBound | None = None
+
+    def pose(self, given: Definition, question: Question) -> CapacitatedDefinition:
+        posed = with_capacities(pose(given, question), question)
+        check_amounts(posed)
+        return posed
 
     def _note_bound(self, multipliers: Array, bound: float) -> None:
-        self._early_bound = multipliers, bound
+        self._early_bound = EarlyBound(multipliers, bound)
 
-    def _first_plan(self, posed: Definition) -> FirstPlan:
-        """It is kept, since a presolve that is cut short ends with it."""
-        if not (self._first and self._first[0] is posed):
-            self._first = posed, FlowPostsolve(posed, whole_amounts(posed)).first_plan()
-        return self._first[1]
+    def _first_plan(self, posed: CapacitatedDefinition) -> FirstPlan:
+        """A formulation serves one instance only."""
+        if self._first is None:
+            self._first = FlowPostsolve(posed, whole_amounts(posed)).first_plan()
+        return self._first
 
-    def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
-        scope = settings.wanted.scope or scope_of(posed)
-        usual = Heuristic.DESCENT if posed.customers >= LARGE_FROM else Heuristic.FLOWS
-        strategy = Strategy(scope, settings.wanted.heuristic or usual, Bounding.VOLUME, True)
+    def presolve(
+        self, posed: CapacitatedDefinition, settings: Settings, pool: WorkerPool
+    ) -> Presolved[FlowsOnRoot]:
+        """Construct a plan, list the arcs that it and the bound need, and scale the costs."""
+        strategy = _strategy(posed, settings.wanted)
         first_plan, (is_open, shipments) = self._first_plan(posed)
         is_feasible = first_plan.cost < math.inf
-        lists = GrowingLists(posed, scope, pool, shipments if is_feasible else NO_SHIPMENTS)
+        lists = GrowingLists(
+            posed, strategy.scope, pool, shipments if is_feasible else NO_SHIPMENTS
+        )
         prepared, shift = prepare(posed, lists, pool, settings, first_plan.cost, self._note_bound)
-        network, amounts = prepared.network, lists.amounts
+        network = prepared.network
         genome = None
         if is_feasible:
             in_use = np.isin(np.arange(posed.sites), first_plan.open_sites) | posed.always_open
-            genome = genome_of(network, in_use & is_open, shipments.site % (posed.sites + 1))
+            # In the network, what goes unserved comes from one more site, after the real ones.
+            sites = np.where(shipments.site < 0, posed.sites, shipments.site)
+            genome = genome_of(network, in_use & is_open, sites)
         else:
-            diagnosis.check_reach(posed, network, amounts.per_unit)
+            diagnosis.check_reach(posed, network, lists.amounts.per_unit)
         bare, arrays = take_arrays(network._replace(alarm=None))  # type: ignore[arg-type]
-        common = ForAllRanks(prepared._replace(network=bare), genome, amounts.per_unit)
-        root = FlowsOnRoot(FlowPostsolve(posed, amounts), first_plan, shift.lowest)
-        return Presolved(strategy, arrays, common, root)
+        start = ForAllRanks(prepared._replace(network=bare), genome, lists.amounts.per_unit)
+        root = FlowsOnRoot(FlowPostsolve(posed, lists.amounts), first_plan, shift.lowest)
+        return Presolved(strategy, FlowBlueprint(start), arrays, root)
 
-    def search(self, context: Context, presolved: Presolved) -> Search:
-        single_source = context.parameters.single_source
-        context.load_kernels(partial(variants.load, context.strategy.heuristic, single_source))
-        common: ForAllRanks = presolved.common
-        network = put_arrays(common.prepared.network, [*presolved.arrays, context.alarm.flag])
-        common = common._replace(prepared=common.prepared._replace(network=network))
-        return FlowSearch(context, common, presolved.private)
-
-    def rough_solution(self, posed: Definition) -> Solution:
+    def rough_solution(self, posed: CapacitatedDefinition) -> Solution:
         found = without_a_search(posed, self._first_plan(posed).plan)
-        if self._early_bound and self._early_bound[1] > found.root_bound:
-            return found._replace(multipliers=self._early_bound[0], root_bound=self._early_bound[1])
+        early = self._early_bound
+        if early and early.bound > found.root_bound:
+            return found._replace(multipliers=early.multipliers, root_bound=early.bound)
         return found
 
-    def cost(self, posed: Definition, is_open: Array, pool: WorkerPool) -> float:
+    def plan_again(self, posed: CapacitatedDefinition, earlier: Answer) -> Plan:
+        is_open = np.isin(np.arange(posed.sites), earlier.open_sites)
+        flows = flows_again(posed, earlier.assignment, stored_flows(earlier))
+        return plan_with_flows(posed, is_open, flows)
+
+    def faults(self, posed: CapacitatedDefinition, open_sites: Array, flows: Flows) -> list[str]:
+        return delivery_faults(posed, open_sites, flows)
+
+    def beyond_the_checker(self, posed: CapacitatedDefinition) -> str:
+        if posed.delivery.single_source:
+            return "--single-source"
+        return "minimum loads" if posed.delivery.min_loads.any() else ""
+
+    def checker_problem(self, posed: CapacitatedDefinition) -> Problem:
+        problem = super().checker_problem(posed)
+        return problem._replace(demand=posed.places.demand, capacity=posed.delivery.capacities)
+
+    def cost(self, posed: CapacitatedDefinition, is_open: Array, pool: WorkerPool) -> float:
         """NaN if the best flows are not found quickly, as can be with one site a customer."""
-        assert posed.delivery
         demand, held = posed.places.demand.sum(), posed.delivery.capacities[is_open].sum()
         if posed.unserved is None and exceeds(demand, held, demand):
             return math.inf
@@ -96,17 +148,17 @@ class Capacitated(Formulation):
         idle = np.setdiff1d(np.flatnonzero(is_open), plan.open_sites)
         return math.fsum([plan.cost, *posed.fixed_costs[idle]]) if settled else math.nan
 
-    def lower_bound(self, posed: Definition, multipliers: Array) -> float:
+    def lower_bound(self, posed: CapacitatedDefinition, multipliers: Array) -> float:
         return _bound(posed, multipliers, RECHECK_STEPS)
 
-    def own_lower_bound(self, posed: Definition, multipliers: Array) -> float:
+    def own_lower_bound(self, posed: CapacitatedDefinition, multipliers: Array) -> float:
         steps = THOROUGH_STEPS if posed.customers >= LARGE_FROM else RECHECK_STEPS
         return _bound(posed, multipliers, steps)
 
     def diagnose(
         self,
         given: Definition,
-        posed: Definition,
+        posed: CapacitatedDefinition,
         answer: Answer,
         solve: Callable[[Definition, Parameters], Answer],
     ) -> Plan | NoPlan:
@@ -119,7 +171,14 @@ class Capacitated(Formulation):
         return diagnosis.finding(posed, best)
 
 
-def _bound(posed: Definition, multipliers: Array, knapsack_steps: int) -> float:
+def _strategy(posed: CapacitatedDefinition, wanted: Wanted) -> Strategy:
+    usual = FlowHeuristic.DESCENT if posed.customers >= LARGE_FROM else FlowHeuristic.FLOWS
+    scope = wanted.scope or scope_of(posed)
+    return Strategy(scope, wanted.heuristic or usual, Bounding.VOLUME, tree=True)
+
+
+def _bound(posed: CapacitatedDefinition, multipliers: Array, knapsack_steps: int) -> float:
+    """The Lagrangian bound. The network counts costs for a unit of demand, above the lowest."""
     network, shift = network_below(posed, multipliers)
     own = (multipliers - shift.lowest) / network.demand
     bound = advice_at(network, own, np.zeros(posed.sites), knapsack_steps).bound
@@ -127,13 +186,13 @@ def _bound(posed: Definition, multipliers: Array, knapsack_steps: int) -> float:
     return min(math.fsum([*shift.lowest.tolist(), bound]), NO_PLAN)
 
 
-def _serve(posed: Definition, is_open: Array, pool: WorkerPool) -> tuple[Plan, bool]:
+def _serve(posed: CapacitatedDefinition, is_open: Array, pool: WorkerPool) -> tuple[Plan, bool]:
     """The best plan that is found with exactly these sites, and whether none is better."""
     exactly = replace(posed, forced=is_open, closed=~is_open, fewest=0, most=None)
     few = posed.customers * np.count_nonzero(is_open) <= MOST_PAIRS
     scope = scope_of(exactly)
     lists = GrowingLists(exactly, scope, pool)
-    while few and scope is Scope.NEAREST and lists.lengthen(np.ones(posed.customers, bool)):
+    while few and scope == Scope.NEAREST and lists.lengthen(np.ones(posed.customers, bool)):
         pass
     prepared = prepare(exactly, lists, pool)[0]
     served = cost_sites(prepared, is_open)

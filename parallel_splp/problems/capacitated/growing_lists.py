@@ -3,13 +3,13 @@
 import numpy as np
 
 from parallel_splp.engine.formulation import WorkerPool
-from parallel_splp.engine.strategy import Scope
 from parallel_splp.geometry.costs import Matrix, Pairs, Points, Rows, rows_below
-from parallel_splp.model.definition import Definition
 from parallel_splp.problems.capacitated.amounts import whole_amounts
 from parallel_splp.problems.capacitated.construction import NO_SHIPMENTS, Shipments
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
 from parallel_splp.problems.capacitated.network import LARGE_FROM, Network, Shift, build_network
 from parallel_splp.problems.shared.nearest import NearestSites
+from parallel_splp.problems.simple.strategies import Scope
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.memory import require_size
 
@@ -19,9 +19,8 @@ LISTING_ERROR = 1e-9  # Far above that by which two ways to compute a distance d
 ARC_BYTES = 100  # For the network, a core of it, and their workspace, as measured.
 
 
-def scope_of(posed: Definition) -> Scope:
+def scope_of(posed: CapacitatedDefinition) -> Scope:
     """A minimum load can make any pair worth using, however far."""
-    assert posed.delivery
     costs = posed.costs
     is_sparse = isinstance(costs, Pairs) or (isinstance(costs, Points) and costs.has_reach)
     needs_all = is_sparse or posed.delivery.min_loads.any()
@@ -37,8 +36,8 @@ class GrowingLists:
 
     def __init__(
         self,
-        posed: Definition,
-        scope: Scope,
+        posed: CapacitatedDefinition,
+        scope: str,
         pool: WorkerPool,
         needed: Shipments = NO_SHIPMENTS,
     ) -> None:
@@ -49,11 +48,11 @@ class GrowingLists:
         self.amounts = whole_amounts(posed)
         self.complete_below = np.full(posed.customers, np.inf)
         self._lengths = np.zeros(posed.customers, np.int64)
-        if scope is Scope.NEAREST and len(self._usable):
+        if scope == Scope.NEAREST and len(self._usable):
             self.lengthen(np.ones(posed.customers, bool))
         elif isinstance(posed.costs, Points) and posed.costs.has_reach:
             self._rows = posed.costs.rows_in_reach(posed.name, pool.pause)
-        elif scope is Scope.NEAREST:
+        elif scope == Scope.NEAREST:
             self._rows = Rows(
                 np.zeros(posed.customers + 1, np.uint32), np.empty(0, np.uint32), np.empty(0)
             )
@@ -68,7 +67,7 @@ class GrowingLists:
     def lengthen(self, customers: Array) -> bool:
         """Double the lists of the marked customers. Returns whether any could grow."""
         posed, growing = self._posed, customers & (self._lengths < len(self._usable))
-        growing &= self._scope is Scope.NEAREST
+        growing &= self._scope == Scope.NEAREST
         if not (growing.any() and isinstance(posed.costs, Matrix | Points)):
             return False
         doubled = np.maximum(2 * self._lengths[growing], FIRST_LENGTH)
@@ -106,7 +105,7 @@ class GrowingLists:
         )
 
 
-def network_below(posed: Definition, costs: Array) -> tuple[Network, Shift]:
+def network_below(posed: CapacitatedDefinition, costs: Array) -> tuple[Network, Shift]:
     """With all the pairs that a bound needs whose multipliers are these `costs`."""
     amounts = whole_amounts(posed)
     if amounts.min_load.any():

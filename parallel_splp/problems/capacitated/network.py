@@ -11,8 +11,8 @@ import numpy as np
 
 from parallel_splp.engine.alarm import NEVER
 from parallel_splp.geometry.costs import Rows, only
-from parallel_splp.model.definition import Definition
 from parallel_splp.problems.capacitated.amounts import Amounts
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import kernel
 from parallel_splp.tree.stack import CLOSED, FREE, OPEN
@@ -54,10 +54,9 @@ class Shift(NamedTuple):
 
 
 def build_network(
-    posed: Definition, amounts: Amounts, rows: Rows, complete_below: Array | float
+    posed: CapacitatedDefinition, amounts: Amounts, rows: Rows, complete_below: Array | float
 ) -> tuple[Network, Shift]:
     """`rows` hold all pairs that cost less than `complete_below`."""
-    assert posed.delivery
     sites, customers, demand = posed.sites, posed.customers, amounts.demand
     closed = posed.closed | (amounts.min_load > amounts.capacity)
     has_min_loads = bool(amounts.min_load.any())

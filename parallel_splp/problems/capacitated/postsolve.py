@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.engine.alarm import CutShort
-from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import OWN_TOLERANCE, costed_flows, site_faults
-from parallel_splp.model.plan import Plan, plan_with_flows
+from parallel_splp.model.plan import Plan
 from parallel_splp.problems.capacitated.amounts import Amounts
 from parallel_splp.problems.capacitated.construction import Attempt, Shipments, attempts, completed
 from parallel_splp.problems.capacitated.costing import cost_assignment, cost_flows, shipments_on
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition, plan_with_flows
 from parallel_splp.problems.capacitated.flows.transport import Transport
 from parallel_splp.problems.capacitated.network import Network
 from parallel_splp.problems.capacitated.pooling import transport_for
@@ -34,7 +34,7 @@ class PlanWithFlows(NamedTuple):
 
 
 class FlowPostsolve(NamedTuple):
-    posed: Definition
+    posed: CapacitatedDefinition
     amounts: Amounts
 
     def first_plan(self) -> FirstPlan:
@@ -90,7 +90,6 @@ class FlowPostsolve(NamedTuple):
             plan = self._plan_with(is_open, shipments)
         if site_faults(self.posed, plan.open_sites):
             plan = replace(plan, cost=math.inf)
-        assert self.posed.delivery
         if self.posed.delivery.single_source:
             return plan
         return replace(plan, capacity_worth=np.full(len(plan.open_sites), np.nan))

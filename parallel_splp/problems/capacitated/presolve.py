@@ -9,9 +9,9 @@ import numpy as np
 from parallel_splp.engine.formulation import WorkerPool
 from parallel_splp.engine.scale import Scale
 from parallel_splp.engine.worker import Settings
-from parallel_splp.model.definition import Definition
 from parallel_splp.problems.capacitated.bounds.root import Advice, first_multipliers
 from parallel_splp.problems.capacitated.cost_units import WIDEST_RANGE, Units, choose_scale
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
 from parallel_splp.problems.capacitated.growing_lists import GrowingLists
 from parallel_splp.problems.capacitated.local_search.improve import first_descent
 from parallel_splp.problems.capacitated.network import LIKELY_SITES, Network, Shift
@@ -45,7 +45,7 @@ class PreparedNetwork(NamedTuple):
 
 
 def prepare(
-    posed: Definition,
+    posed: CapacitatedDefinition,
     lists: GrowingLists,
     pool: WorkerPool,
     settings: Settings | None = None,

@@ -9,7 +9,6 @@ from parallel_splp.engine.checkpoint import Checkpoint, State
 from parallel_splp.engine.formulation import Search, Solution
 from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.ring import best_of_all
-from parallel_splp.engine.strategy import Heuristic
 from parallel_splp.engine.worker import Context, Worker
 from parallel_splp.model.plan import Plan
 from parallel_splp.model.recheck import NOISE
@@ -17,6 +16,7 @@ from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.capacitated.bounds.root import advice_at
 from parallel_splp.problems.capacitated.descent import DescentIsland
 from parallel_splp.problems.capacitated.genome import decode
+from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
 from parallel_splp.problems.capacitated.islands import FlowIsland, layout_of
 from parallel_splp.problems.capacitated.nodes.recording import FlowRecorder
 from parallel_splp.problems.capacitated.nodes.solver import FlowNodeSolver
@@ -30,9 +30,9 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack
 from parallel_splp.tree.tree_worker import TreeWorker
 
-_ISLANDS = {  # For split deliveries, and for one site a customer.
-    Heuristic.FLOWS: (FlowIsland, SingleSourceIsland),
-    Heuristic.DESCENT: (DescentIsland, SingleSourceDescent),
+_ISLANDS: dict[str, tuple[type[FlowIsland], type[FlowIsland]]] = {  # Split, and single source.
+    FlowHeuristic.FLOWS: (FlowIsland, SingleSourceIsland),
+    FlowHeuristic.DESCENT: (DescentIsland, SingleSourceDescent),
 }
 
 

@@ -5,13 +5,14 @@ from functools import cache
 import numpy as np
 
 from parallel_splp.engine.formulation import WorkerPool
-from parallel_splp.engine.strategy import Heuristic, Scope
 from parallel_splp.geometry.costs import Matrix
-from parallel_splp.model.definition import Definition, Delivery, Places
+from parallel_splp.model.definition import Places
 from parallel_splp.model.parameters import Parameters
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition, Delivery
 from parallel_splp.problems.capacitated.flows.transport import Transport
 from parallel_splp.problems.capacitated.genome import decode
 from parallel_splp.problems.capacitated.growing_lists import GrowingLists
+from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
 from parallel_splp.problems.capacitated.islands import FlowIsland
 from parallel_splp.problems.capacitated.local_search.improve import first_descent
 from parallel_splp.problems.capacitated.local_search.packing import new_packing, repack
@@ -19,22 +20,23 @@ from parallel_splp.problems.capacitated.local_search.windows import improve_wind
 from parallel_splp.problems.capacitated.network import restricted
 from parallel_splp.problems.capacitated.plans import assigned
 from parallel_splp.problems.capacitated.presolve import PreparedNetwork, prepare
+from parallel_splp.problems.simple.strategies import Scope
 
 
 def _tiny(single_source: bool) -> PreparedNetwork:
     ones, nowhere = np.ones(2), np.zeros(2, bool)
     given = "", Places((), (), ones), ones, Matrix(np.eye(2)), nowhere, nowhere
-    posed = Definition(*given, delivery=Delivery(ones, 0 * ones, single_source))
+    posed = CapacitatedDefinition(*given, delivery=Delivery(ones, 0 * ones, single_source))
     return prepare(posed, GrowingLists(posed, Scope.ALL, WorkerPool()), WorkerPool())[0]
 
 
 @cache
-def load(heuristic: Heuristic, single_source: bool) -> None:
+def load(heuristic: str, single_source: bool) -> None:
     prepared, everywhere = _tiny(single_source), np.ones(2, bool)
     network, advice = prepared.network, prepared.advice
     island = FlowIsland(prepared, Parameters(), 0, 0)
     decode(restricted(network, everywhere, advice.multipliers), island.population.best_genome)
-    if heuristic is Heuristic.FLOWS:
+    if heuristic == FlowHeuristic.FLOWS:
         island.evolve(1, -1)
     else:
         first_descent(network, advice)
@@ -49,6 +51,6 @@ def load(heuristic: Heuristic, single_source: bool) -> None:
 
 def load_all() -> None:
     """In one process, since most of them have parts in common."""
-    for heuristic in (Heuristic.FLOWS, Heuristic.DESCENT):
+    for heuristic in (FlowHeuristic.FLOWS, FlowHeuristic.DESCENT):
         load(heuristic, True)
     Transport(_tiny(False).network).capacity_worth(1.0, 0)

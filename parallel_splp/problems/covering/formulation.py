@@ -2,43 +2,64 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from parallel_splp.engine.formulation import Presolved, Search, Solution, WorkerPool
-from parallel_splp.engine.strategy import Bounding, Heuristic, Scope, Strategy
+from parallel_splp.engine.scale import Scale
+from parallel_splp.engine.strategy import Strategy
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.geometry.costs import Pairs, Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.objectives import LONGEST_DISTANCE
 from parallel_splp.model.plan import plan_of
+from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.covering import variants
 from parallel_splp.problems.covering.aims import CoverQuestion
 from parallel_splp.problems.covering.presolve import first_plan, least_radius, objective_and_plan
 from parallel_splp.problems.covering.reach import joined, reach_of, split
 from parallel_splp.problems.covering.search import CoverSearch
+from parallel_splp.problems.shared.nearest_service import NearestService
 from parallel_splp.problems.shared.quick_plans import quick_cover
-from parallel_splp.problems.simple.formulation import Uncapacitated
+from parallel_splp.problems.simple.strategies import Bounding
 from parallel_splp.support.arrays import Array
 
 # Of the multipliers' sum, by which a radius is lowered to be on the safe side.
 SUMMING_ERROR = 1e-12
 
 
-class Covering(Uncapacitated):
-    def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
+STRATEGY = Strategy(
+    "the customers who are hard to reach", "swaps with growing weights", Bounding.VOLUME, tree=True
+)
+
+
+class CoverBlueprint(NamedTuple):
+    metric: Points | None  # Of a map. With the arrays, it makes the reach.
+    forced: Array
+    most: int | None
+    scale: Scale
+    first_plan: Array
+    least_cost: float
+
+    def search(self, context: Context, arrays: list[Array], root: OnRoot[Definition]) -> Search:
+        context.load_kernels(lambda: variants.load(on_a_map=self.metric is not None))
+        question = CoverQuestion(joined(arrays, self.metric), self.forced, self.most, self.scale)
+        return CoverSearch(context, question, self.first_plan, self.least_cost, root)
+
+
+class Covering(NearestService):
+    def presolve(
+        self, posed: Definition, settings: Settings, pool: WorkerPool
+    ) -> Presolved[Definition]:
         reach = reach_of(posed)
         pool.pause()
-        objective, plan = objective_and_plan(posed, reach)
-        strategy = Strategy(Scope.CRITICAL, Heuristic.WEIGHTING, Bounding.VOLUME, tree=True)
+        question, plan = objective_and_plan(posed, reach)
         arrays, metric = split(reach)
-        return Presolved(strategy, arrays, (metric, objective[1:], plan, _least_cost(posed)), posed)
-
-    def search(self, context: Context, presolved: Presolved) -> Search:
-        metric, about, plan, least = presolved.common
-        context.load_kernels(lambda: variants.load(on_a_map=metric is not None))
-        objective = CoverQuestion(joined(presolved.arrays, metric), *about)
-        return CoverSearch(context, objective, plan, least, presolved.private)
+        blueprint = CoverBlueprint(
+            metric, question.forced, question.most, question.scale, plan, _least_cost(posed)
+        )
+        return Presolved(STRATEGY, blueprint, arrays, posed)
 
     def rough_solution(self, posed: Definition) -> Solution:
         is_open = (

@@ -47,7 +47,7 @@ def _by_search(posed: Definition, is_open: Array, radius: float, alarm: Alarm) -
     )
     formulation = WithinReach(is_open)
     task = Task(Auditor(formulation, median, "", settings))
-    found = solve(formulation, task, settings, World(), Observer(interrupted=alarm.is_ringing))
+    found = solve(task, settings, World(), Observer(interrupted=alarm.is_ringing))
     assert found
     return np.isin(np.arange(posed.sites), found.answer.open_sites)
 

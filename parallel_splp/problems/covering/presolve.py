@@ -12,7 +12,7 @@ from parallel_splp.model.parameters import Parameters
 from parallel_splp.problems.covering.aims import CoverQuestion
 from parallel_splp.problems.covering.islands import CoverIsland
 from parallel_splp.problems.covering.reach import Reach
-from parallel_splp.problems.simple.search import QUICK_CUSTOMERS
+from parallel_splp.problems.shared.nearest_service import QUICK_CUSTOMERS
 from parallel_splp.support.arrays import SAMPLE, Array
 
 RADIUS_BITS = 50  # Of the longest distance that matters, in units.

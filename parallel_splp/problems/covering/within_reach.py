@@ -10,6 +10,7 @@ from parallel_splp.model.parameters import Parameters
 from parallel_splp.problems.covering.presolve import island_from, objective_and_plan
 from parallel_splp.problems.covering.reach import reach_of
 from parallel_splp.problems.simple.formulation import Uncapacitated
+from parallel_splp.problems.simple.search import ListsOnRoot
 from parallel_splp.support.arrays import Array
 
 # The search for a cover ends after this many generations without a better one: about a second,
@@ -23,14 +24,17 @@ class WithinReach(Uncapacitated):
     def __init__(self, cover: Array | None = None) -> None:
         self._cover = cover
 
-    def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
+    def presolve(
+        self, posed: Definition, settings: Settings, pool: WorkerPool
+    ) -> Presolved[ListsOnRoot]:
         presolved, cover = super().presolve(posed, settings, pool), self._cover
         if cover is None and posed.most and posed.unserved is None:
             cover = _first_cover(posed, settings.seed, pool)
         if cover is None:
             return presolved
         fill_up(cover, posed.fewest, posed.opening_costs)
-        return presolved._replace(private=presolved.private._replace(first_plan=cover))
+        assert presolved.private
+        return replace(presolved, private=presolved.private._replace(first_plan=cover))
 
 
 def _first_cover(posed: Definition, seed: int, pool: WorkerPool) -> Array | None:

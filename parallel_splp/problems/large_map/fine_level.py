@@ -11,12 +11,12 @@ from parallel_splp.engine.scale import Scale
 from parallel_splp.engine.worker import Context
 from parallel_splp.geometry.costs import Points, assign
 from parallel_splp.model.claims import TARGET_TOLERANCE, judge
-from parallel_splp.model.definition import Definition
 from parallel_splp.model.plan import plan_of
+from parallel_splp.model.spreading import SpreadMap
+from parallel_splp.problems.shared.nearest_service import without_a_search
 from parallel_splp.problems.simple.bounds.located import LocatedRegion
 from parallel_splp.problems.simple.bounds.relaxation import Relaxation
 from parallel_splp.problems.simple.presolve.reduction import finest_per_cost
-from parallel_splp.problems.simple.search import without_a_search
 from parallel_splp.support.arrays import Array
 
 
@@ -34,7 +34,7 @@ class FineLevel:
 
     scale: Scale  # Of the islands' costs.
 
-    def __init__(self, context: Context, share: Definition) -> None:
+    def __init__(self, context: Context, share: SpreadMap) -> None:
         assert isinstance(costs := share.costs, Points)
         self._context, self.share = context, share
         self.best, self.plan = FineBest(), np.zeros(share.sites, bool)
@@ -103,7 +103,7 @@ class FineLevel:
 
 
 class AboveCoarseMap(FineLevel):
-    def __init__(self, context: Context, share: Definition, sites: Array, scale: Scale) -> None:
+    def __init__(self, context: Context, share: SpreadMap, sites: Array, scale: Scale) -> None:
         """`sites` are those that a genome's bits stand for, and `scale` is the coarse map's."""
         super().__init__(context, share)
         assert isinstance(costs := share.costs, Points)
@@ -118,7 +118,7 @@ class AboveCoarseMap(FineLevel):
 
 
 class AboveTiles(FineLevel):
-    def __init__(self, context: Context, share: Definition) -> None:
+    def __init__(self, context: Context, share: SpreadMap) -> None:
         super().__init__(context, share)
         assert isinstance(costs := share.costs, Points)
         dearest = share.sum_of(costs.farthest()) + float(np.abs(share.fixed_costs).sum())

@@ -8,7 +8,6 @@ import numpy as np
 
 from parallel_splp.engine.checkpoint import Saved, State, Stored, stored
 from parallel_splp.engine.incumbent import Incumbent
-from parallel_splp.engine.strategy import Heuristic
 from parallel_splp.engine.worker import Context, Turn, Worker
 from parallel_splp.genetic.island import Island
 from parallel_splp.problems.large_map.fine_level import AboveCoarseMap
@@ -19,6 +18,7 @@ from parallel_splp.problems.simple.local_search.moves import tabu_slots
 from parallel_splp.problems.simple.presolve.evaluate import serve
 from parallel_splp.problems.simple.presolve.lists import Lists
 from parallel_splp.problems.simple.presolve.postsolve import open_sites
+from parallel_splp.problems.simple.strategies import Heuristic
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import unpack
 
@@ -61,7 +61,7 @@ class RefiningWorker(Worker):
         self._fine, self._relaxation = fine, relaxation
         self._state, self._moves = RefiningState(), Recentring(fine.share)
         self._customers = fine.share.all_customers
-        self._has_rivals = context.strategy.heuristic is Heuristic.TABU  # A population of plans.
+        self._has_rivals = context.strategy.heuristic == Heuristic.TABU  # A population of plans.
         self._refined = np.full(MOST_RIVALS, np.inf)  # The lowest coarse costs that were taken up.
         self._trial = np.zeros(fine.share.sites, bool)
 

@@ -1,6 +1,5 @@
 """Which maps count as large, and whether such a map is pooled or searched in tiles."""
 
-from parallel_splp.engine.strategy import Scope
 from parallel_splp.engine.worker import Settings
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
@@ -8,6 +7,7 @@ from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.question import pose
 from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.problems.large_map.coarsening import SHORTEST_LIST, CoarseSize, coarse_size
+from parallel_splp.problems.simple.strategies import Scope
 
 # Coordinates are searched as they are up to this many pairs in all, or in the lists that they are
 # likely to need. Long lists are slow to search as well as large. Set on `benchmarks/scale.py`.

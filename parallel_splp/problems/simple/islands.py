@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from parallel_splp.engine.strategy import Heuristic
 from parallel_splp.genetic import cache
 from parallel_splp.genetic.island import Island
 from parallel_splp.genetic.memetic import memetic_ga
@@ -17,6 +16,7 @@ from parallel_splp.problems.simple.local_search.tabu import new_tabu
 from parallel_splp.problems.simple.presolve.evaluate import Evaluation, evaluate
 from parallel_splp.problems.simple.presolve.lists import Lists
 from parallel_splp.problems.simple.presolve.reduction import Prepared
+from parallel_splp.problems.simple.strategies import Heuristic
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import unpack
 
@@ -89,13 +89,13 @@ class TabuIsland(Island):
 
 def new_island(
     prepared: Prepared,
-    heuristic: Heuristic,
+    heuristic: str,
     parameters: Parameters,
     seed: int,
     index: int = 0,
     islands: int = 1,
 ) -> Island:
-    if heuristic is Heuristic.WINDOWS:
+    if heuristic == Heuristic.WINDOWS:
         return RegionalIsland(prepared, parameters, seed, index, islands)
-    kind = PaperIsland if heuristic is Heuristic.PAPER else TabuIsland
+    kind = PaperIsland if heuristic == Heuristic.PAPER else TabuIsland
     return kind(prepared.lists, parameters, seed, index)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from parallel_splp.engine.strategy import Bounding, Heuristic, Scope, Strategy
+from parallel_splp.engine.strategy import Strategy
 from parallel_splp.engine.worker import Settings
 from parallel_splp.geometry.costs import Matrix, Pairs, Points
 from parallel_splp.model.definition import Definition
@@ -11,6 +11,7 @@ from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.problems.simple.local_search.moves import tabu_slots
 from parallel_splp.problems.simple.presolve.lists import are_short
 from parallel_splp.problems.simple.presolve.preparation import Presolver
+from parallel_splp.problems.simple.strategies import Bounding, Heuristic, Scope
 
 FULL_PAIRS = 8_000_000  # About 0.3 GB and half a second. Above it, lists hold the nearest sites.
 FULL_MAP_PAIRS = 1_000_000  # The same on a map with a count, where those are quickly known.
@@ -26,14 +27,14 @@ class ChosenStrategy(NamedTuple):
 
 
 def choose_strategy(
-    posed: Definition, settings: Settings, presolve: Callable[[Scope], Presolver]
+    posed: Definition, settings: Settings, presolve: Callable[[str], Presolver]
 ) -> ChosenStrategy:
     """The heuristic depends on how long the lists turn out, so this has `presolve` build them."""
     parameters, limits, wanted = settings.parameters, settings.limits, settings.wanted
     scope = wanted.scope or _scope(posed)
     presolver = presolve(scope)
     heuristic = wanted.heuristic or heuristic_for(presolver, parameters)
-    on_all_ranks = heuristic is Heuristic.WINDOWS and parameters.bound_share
+    on_all_ranks = heuristic == Heuristic.WINDOWS and parameters.bound_share
     bounding = Bounding.RELAXATION if on_all_ranks else Bounding.VOLUME
     tree = wanted.tree or wants_tree(posed, parameters, limits)
     return ChosenStrategy(Strategy(scope, heuristic, bounding, tree), presolver)

@@ -10,12 +10,9 @@ from parallel_splp.engine.checkpoint import Checkpoint, State
 from parallel_splp.engine.formulation import Search, Solution
 from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.ring import best_of_all
-from parallel_splp.engine.strategy import Heuristic
 from parallel_splp.engine.worker import Context, Worker
 from parallel_splp.genetic.island import Island
-from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.plan import Plan
 from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.simple.bounds.bounding import BoundWorker
 from parallel_splp.problems.simple.bounds.listed import ListedRegion
@@ -27,11 +24,10 @@ from parallel_splp.problems.simple.nodes.solver import AfterRelaxation, BesideVo
 from parallel_splp.problems.simple.presolve.evaluate import cost_of
 from parallel_splp.problems.simple.presolve.postsolve import Postsolve
 from parallel_splp.problems.simple.presolve.reduction import Prepared
+from parallel_splp.problems.simple.strategies import Heuristic
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import unpack
 from parallel_splp.tree.tree_worker import TreeWorker
-
-QUICK_CUSTOMERS = 200_000  # Whose nearest sites are found in a tenth of a second.
 
 
 class ListsOnRoot(NamedTuple):
@@ -61,16 +57,6 @@ def same_lists(prepared: Prepared, earlier: Checkpoint) -> bool:
     return bool(best == cost_of(prepared.lists, unpack(best_of_all(state, "best_genome"), sites)))
 
 
-def without_a_search(posed: Definition, plan: Plan) -> Solution:
-    """`plan`, with the bound that every customer pays at least for its nearest site."""
-    if isinstance(posed.costs, Points) and posed.customers > QUICK_CUSTOMERS:
-        least = np.minimum(posed.costs.unavoidable(), posed.assign(np.zeros(posed.sites, bool))[1])
-    else:
-        least = posed.assign(~posed.closed)[1]
-    bound = posed.lagrangian(least, posed.fixed_costs)
-    return Solution(plan, least, bound, unavoidable=bound)
-
-
 class ListSearch(Search):
     """What both ways of bounding have in common."""
 
@@ -94,7 +80,7 @@ class ListSearch(Search):
 
     def _tree_worker(self, solver: ListNodeSolver) -> TreeWorker:
         # On a map, the root's estimate is worth more to the islands than the first nodes are.
-        solver.pauses_after_root = self.context.strategy.heuristic is Heuristic.WINDOWS
+        solver.pauses_after_root = self.context.strategy.heuristic == Heuristic.WINDOWS
         if witness := self.context.witness:
             root = self._root
             shape = self.context.world.broadcast(

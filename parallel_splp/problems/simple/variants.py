@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.engine.formulation import WorkerPool
-from parallel_splp.engine.strategy import Heuristic
 from parallel_splp.geometry.costs import Matrix, Points
 from parallel_splp.model.definition import Definition, Places
 from parallel_splp.model.parameters import Parameters
@@ -28,6 +27,7 @@ from parallel_splp.problems.simple.nodes.explorer import Explorer
 from parallel_splp.problems.simple.presolve.list_lengths import ascent
 from parallel_splp.problems.simple.presolve.lists import Lists, order_ties
 from parallel_splp.problems.simple.presolve.reduction import Prepared, index, reduce
+from parallel_splp.problems.simple.strategies import Heuristic
 from parallel_splp.support import kernel_cache
 
 

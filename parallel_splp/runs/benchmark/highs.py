@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.question import Question, pose
+from parallel_splp.model.question import Question
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
+from parallel_splp.problems.chooser import posed_for
 from parallel_splp.readers.instance import Instance, definition_of
 
 
@@ -29,7 +31,7 @@ def solve_exactly(
     import highspy
     from scipy import sparse
 
-    instance = pose(definition_of(given), question or Question())
+    instance = posed_for(definition_of(given), question or Question())
     start, site, cost = instance.costs.rows()
     allowed = np.isfinite(cost)
     customer = np.repeat(np.arange(instance.customers), np.diff(start))[allowed]
@@ -47,7 +49,8 @@ def solve_exactly(
     upper: list[Any]
     lower = [rows, -np.inf * ones, [instance.fewest]]
     upper = [rows, 0 * ones, [instance.most or np.inf]]
-    if rules := instance.delivery:
+    if isinstance(instance, CapacitatedDefinition):
+        rules = instance.delivery
         demand = instance.places.demand
         capacities, nothing = np.minimum(rules.capacities, demand.sum()), np.zeros(sites)
         loads = sparse.coo_array((demand[customer], (site, each)), shape=(sites, pairs))

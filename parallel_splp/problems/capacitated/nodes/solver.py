@@ -7,11 +7,11 @@ import numpy as np
 
 from parallel_splp.engine.alarm import NEVER
 from parallel_splp.engine.checkpoint import Saved, State
-from parallel_splp.engine.strategy import Heuristic
 from parallel_splp.engine.worker import Context
 from parallel_splp.problems.capacitated.bounds.root import Advice
 from parallel_splp.problems.capacitated.costing import cost_assignment, cost_sites
 from parallel_splp.problems.capacitated.genome import decode, plan_bits
+from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
 from parallel_splp.problems.capacitated.islands import FlowIsland
 from parallel_splp.problems.capacitated.nodes.explorer import FlowExplorer
 from parallel_splp.problems.capacitated.nodes.exploring import PruningLimits
@@ -54,7 +54,7 @@ class FlowNodeSolver(NodeSolver):
 
     @property
     def islands_share(self) -> float:
-        if self._context.strategy.heuristic is Heuristic.DESCENT or self._prepared.is_crowded:
+        if self._context.strategy.heuristic == FlowHeuristic.DESCENT or self._prepared.is_crowded:
             return 1.0 if self._at_root else LARGE_MAP_SHARE
         return 1.0 if self._network.single_source else SPLIT_SHARE
 

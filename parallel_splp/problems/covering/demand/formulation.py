@@ -1,29 +1,46 @@
 """Coverage as the engine sees it: on runs where pairs are many, and else as the simple problem."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from parallel_splp.engine.formulation import Presolved, Search, WorkerPool
 from parallel_splp.engine.scale import Scale
-from parallel_splp.engine.strategy import Bounding, Heuristic, Scope, Strategy
+from parallel_splp.engine.strategy import Strategy
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
+from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.covering.demand.bounding import FINE_BITS
 from parallel_splp.problems.covering.demand.runs import Runs, runs_of
 from parallel_splp.problems.covering.demand.search import CoverageOnRoot, CoverageSearch
 from parallel_splp.problems.covering.demand.swaps import new_coverage
 from parallel_splp.problems.covering.reach import PointReach, reach_of
+from parallel_splp.problems.shared.nearest_service import NearestService
 from parallel_splp.problems.simple.formulation import Uncapacitated
 from parallel_splp.problems.simple.presolve.reduction import TOTAL_BITS, finest_per_cost
+from parallel_splp.problems.simple.strategies import Bounding, Scope
+from parallel_splp.support.arrays import Array
 
+RUNS = "runs of customers in reach"  # The scope of this search.
 MOST_PAIRS = 1_000_000  # In reach, up to which lists and their tree are better. Set on the maps.
 SAMPLE = 500  # Customers by whom the pairs are estimated.
 
 
-class MostDemand(Uncapacitated):
-    def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved:
-        if (settings.wanted.scope or _scope(posed, settings)) is not Scope.RUNS:
-            return super().presolve(posed, settings, pool)
+class CoverageBlueprint(NamedTuple):
+    most: int  # Sites that may be added to the existing ones.
+    scale: Scale
+
+    def search(self, context: Context, arrays: list[Array], root: OnRoot[CoverageOnRoot]) -> Search:
+        start, mark, weight = arrays
+        problem = new_coverage(Runs(start, mark), weight, self.most)
+        return CoverageSearch(context, problem, self.scale, root)
+
+
+class MostDemand(NearestService):
+    def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved[Any]:
+        if (settings.wanted.scope or _scope(posed, settings)) != RUNS:
+            return Uncapacitated().presolve(posed, settings, pool)
         reach = reach_of(posed)
         assert isinstance(reach, PointReach) and posed.most
         pool.pause()
@@ -36,21 +53,14 @@ class MostDemand(Uncapacitated):
             scale = Scale(0.0, per_cost, posed.customers / per_cost, False)
         most = min(posed.most - int(posed.forced.sum()), len(reach.free_sites))
         return Presolved(
-            Strategy(Scope.RUNS, Heuristic.SWAPS, Bounding.VOLUME, tree=False),
+            Strategy(RUNS, "GA with swaps", Bounding.VOLUME, tree=False),
+            CoverageBlueprint(most, scale),
             [*runs, (demand * scale.per_cost).astype(np.int64)],
-            (most, scale),
             CoverageOnRoot(posed, reach.free_sites, reach.order),
         )
 
-    def search(self, context: Context, presolved: Presolved) -> Search:
-        if context.strategy.scope is not Scope.RUNS:
-            return super().search(context, presolved)
-        (start, mark, weight), (most, scale) = presolved.arrays, presolved.common
-        problem = new_coverage(Runs(start, mark), weight, most)
-        return CoverageSearch(context, problem, scale, presolved.private)
 
-
-def _scope(posed: Definition, settings: Settings) -> Scope:
+def _scope(posed: Definition, settings: Settings) -> str:
     """A proof and alternatives need the tree, and so the lists."""
     costs, has_choice = posed.costs, not (posed.forced | posed.closed).all()
     needs_tree = settings.limits.prove or settings.parameters.alternatives
@@ -58,4 +68,4 @@ def _scope(posed: Definition, settings: Settings) -> Scope:
         return Scope.ALL
     few = costs.of_customers(np.arange(0, posed.customers, posed.customers // SAMPLE + 1))
     pairs = few.surplus(np.ones(few.shape[0])).sum() * posed.customers / few.shape[0]
-    return Scope.RUNS if pairs > MOST_PAIRS else Scope.ALL
+    return RUNS if pairs > MOST_PAIRS else Scope.ALL

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from parallel_splp.engine.formulation import WorkerPool
-from parallel_splp.engine.strategy import Heuristic, Scope
 from parallel_splp.geometry.costs import Points, Rows
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
@@ -19,6 +18,7 @@ from parallel_splp.problems.simple.presolve.map_order import map_orders
 from parallel_splp.problems.simple.presolve.postsolve import Postsolve
 from parallel_splp.problems.simple.presolve.reduction import Prepared, Reduced, index, reduce
 from parallel_splp.problems.simple.presolve.restriction import reduce_restricted
+from parallel_splp.problems.simple.strategies import Heuristic, Scope
 from parallel_splp.support.arrays import SAMPLE, Array
 from parallel_splp.support.memory import LIST_BYTES, require_size
 
@@ -45,7 +45,7 @@ class Presolver:
     def __init__(
         self,
         posed: Definition,
-        scope: Scope,
+        scope: str,
         parameters: Parameters,
         pool: WorkerPool,
         coarse_open: int = 0,
@@ -74,11 +74,11 @@ class Presolver:
         if count := self._coarse_open:
             reach = CROWDED_LANDMARKS if count > CROWDED_FROM else COARSE_LANDMARKS
             return list_lengths.around_a_plan(instance, count, reach, reducer, pool)
-        if self._scope is Scope.AROUND_A_PLAN:
+        if self._scope == Scope.AROUND_A_PLAN:
             return list_lengths.around_a_plan(
                 instance, likely_open(instance), LANDMARKS, reducer, pool
             )
-        if self._scope is Scope.NEAREST:
+        if self._scope == Scope.NEAREST:
             return list_lengths.grown(instance, reducer, pool)
         if isinstance(instance.costs, Points) and instance.costs.has_reach:
             rows = instance.costs.rows_in_reach(f"{instance.name}, --max-distance", pool.pause)
@@ -128,10 +128,10 @@ class Presolver:
             guess = int(np.count_nonzero(list_lengths.ascent(lists, self._pool).slack < PAID_UP))
         return int(min(max(guess, fewest), most))
 
-    def prepared(self, heuristic: Heuristic) -> tuple[Prepared, Array]:
+    def prepared(self, heuristic: str) -> tuple[Prepared, Array]:
         """What all ranks need, and for windows the customers in an order along the map."""
         self._pool.pause()
-        in_windows = heuristic is Heuristic.WINDOWS
+        in_windows = heuristic == Heuristic.WINDOWS
         lists = index(self.reduced.lists, matrices_allowed=not in_windows)
         if not in_windows:
             return Prepared(lists, self.reduced.scale), np.empty(0, np.int64)

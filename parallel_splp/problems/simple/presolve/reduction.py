@@ -24,7 +24,7 @@ from parallel_splp.problems.simple.presolve.lists import (
     unindexed,
 )
 from parallel_splp.problems.simple.presolve.postsolve import Postsolve
-from parallel_splp.support.arrays import Array
+from parallel_splp.support.arrays import Array, put_arrays, take_arrays
 
 MATRIX_BYTES = 250_000_000  # The most for each of the two full matrices.
 DENSE_HEAD = 4  # List entries that are always quicker to walk than a vector pass is to start.
@@ -52,6 +52,14 @@ class Prepared(NamedTuple):
     scale: Scale
     typical_open: int = 0
     site_order: Array = np.empty(0, np.int64)  # Along the map.
+
+    def without_arrays(self) -> tuple["Prepared", list[Array]]:
+        """The arrays of the lists travel apart, so that the ranks of a node can share them."""
+        bare, arrays = take_arrays(self.lists)
+        return self._replace(lists=bare), arrays
+
+    def with_arrays(self, arrays: list[Array]) -> "Prepared":
+        return self._replace(lists=put_arrays(self.lists, arrays))
 
 
 class Shifted(NamedTuple):
