@@ -16,7 +16,7 @@ from charts import bars
 from parallel_splp import read, solve
 from parallel_splp.model.question import Question
 from parallel_splp.problems.chooser import formulation_for
-from parallel_splp.proofs.checker import Checker, files_of
+from parallel_splp.proofs.checker import Checker, check_part, files_of
 from parallel_splp.readers.instance import definition_of
 
 SAMPLES = (
@@ -40,7 +40,7 @@ def cost(folder):
             formulation = formulation_for(given, question := Question(**asked))
             checker = Checker(formulation.checker_problem(formulation.pose(given, question)))
             for path, length in parts.items():
-                checker.read(path, length)
+                check_part(checker, path, length)
             bound, seconds = float(checker.proved()), time.perf_counter() - began
         for values, value in zip(
             series.values(), (plain.search_seconds, written.search_seconds, seconds), strict=True

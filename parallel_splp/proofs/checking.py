@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from parallel_splp.parallel.world import World
-from parallel_splp.proofs.checker import Checker, Problem, Refused, files_of
+from parallel_splp.proofs.checker import Checker, Problem, Refused, check_part, files_of
 from parallel_splp.proofs.folder import INDEX, shortfall
 from parallel_splp.proofs.witness import joined
 from parallel_splp.support.errors import InputError
@@ -35,7 +35,7 @@ def proved_by(world: World, problem: Problem, parts: dict[Path, int], claim: flo
     try:
         for path, length in parts.items():
             if begin < length and end > 0:
-                checker.read(path, length, begin, end)
+                check_part(checker, path, length, begin, end)
             begin, end = begin - length, end - length
     except Refused as error:
         refusal = str(error)

@@ -93,8 +93,9 @@ def test_the_checker_runs_alone():
         flags = ["--capacitated"] * number
         cost = answer(in_process("x.txt", *PROVE, *flags, "--overwrite"))["cost"]
         alone = shutil.copy(checker.__file__, "alone.py")
-        said = execute([sys.executable, alone, "x.txt", "proof", *flags]).stdout
-        assert cost * (1 - 1e-6) <= float(said.split()[-1]) <= cost
+        for path in ([], ["--plain"]):
+            said = execute([sys.executable, alone, "x.txt", "proof", *flags, *path]).stdout
+            assert cost * (1 - 1e-6) <= float(said.split()[-1]) <= cost
     assert "parallel_splp" not in Path(alone).read_text()
 
 

@@ -59,8 +59,9 @@ def naive_bound(problem, plan, v, prices):
     return base + v.sum() + (fixed - np.maximum(v - costs, 0).sum(axis=1))[plan].sum()
 
 
+@pytest.mark.parametrize("plain", [False, True])
 @pytest.mark.parametrize("capacitated", [False, True])
-def test_a_record_proves_the_least_bound_of_the_plans_that_it_drops(capacitated):
+def test_a_record_proves_the_least_bound_of_the_plans_that_it_drops(capacitated, plain):
     for seed in range(CASES):
         rng = np.random.default_rng(seed)
         m, n = rng.integers(1, 6, 2)
@@ -73,7 +74,7 @@ def test_a_record_proves_the_least_bound_of_the_plans_that_it_drops(capacitated)
         )
         sites = rng.choice(5, m, p=[0.5, 0.15, 0.15, 0.1, 0.1]).astype(np.uint8)
         v, prices = rng.integers(0, 12, n), rng.integers(0, 3, (m + 1) * capacitated) * 1.0
-        checker = Checker(problem)
+        checker = Checker(problem, plain=plain)
         checker.take(Block(1024.0, 1, sites[None], 1024 * v[None], 1024 * prices[None]))
 
         fixes = (sites == MUST_OPEN) | (sites == MUST_CLOSE)
@@ -106,6 +107,39 @@ def test_the_gains_of_a_block_are_those_over_all_pairs(kind, capacitated):
         expected = np.maximum(v[:, None] - (costs + charges), 0).sum(axis=2) * usable
         found = gains(v, costs, usable, prices, demand if capacitated else None)
         assert np.array_equal(found, expected), seed
+
+
+@pytest.mark.parametrize("capacitated", [False, True])
+def test_the_fast_path_proves_what_the_plain_one_does(capacitated):
+    for seed in range(CASES):
+        rng = np.random.default_rng(seed)
+        m, n, records = rng.integers(1, 7, 3)
+        costs = np.where(rng.random((m, n)) < 0.2, np.inf, rng.uniform(-2, 9, (m, n)))
+        costs[0] = 5
+        status = np.append(FREE, rng.choice(3, m - 1, p=[0.7, 0.15, 0.15]))
+        unserved = np.where(rng.random(n) < 0.3, rng.uniform(0, 9, n), np.inf)
+        loads = (rng.uniform(0, 5, n), rng.uniform(0, 5 * n, m)) if capacitated else ()
+        count = sorted(rng.integers(0, m + 1, 2))
+        problem = Problem(rng.uniform(-3, 9, m), costs, unserved, status, *count, *loads)
+        said = rng.choice(5, (records, m), p=[0.5, 0.15, 0.15, 0.1, 0.1])
+        sites = np.where(status == FREE, said, status).astype(np.uint8)
+        kind = (np.int16, np.int32, np.int64)[seed % 3]
+        multipliers = rng.integers(-100, 12_000, (records, n), kind)
+        prices = rng.uniform(0, 2000, (records, (m + 1) * capacitated))
+        block = Block(
+            1000.0, 1 if capacitated else int(rng.integers(1, 5)), sites, multipliers, prices
+        )
+        fast, plain = Checker(problem), Checker(problem, plain=True)
+        fast.take(block)
+        plain.take(block)
+        if (
+            capacitated
+        ):  # The plain path also sees where going against a MUST leaves too little room.
+            assert min(fast.bound, 1e9) <= plain.bound, seed
+            if not (sites > CLOSED).any():
+                assert min(fast.bound, 1e9) == pytest.approx(min(plain.bound, 1e9), abs=0.01), seed
+        else:
+            assert min(fast.bound, 1e9) == min(plain.bound, 1e9), seed
 
 
 def recorded(seed, capacitated, monkeypatch):
