@@ -193,6 +193,9 @@ class Auditor:
         wanted = others[: self._settings.parameters.alternatives]
         return found._replace(plan=best, others=tuple(map(with_proof, wanted)))
 
+    def _with_outputs(self, plan: Plan) -> Plan:
+        return replace(plan, _outputs=tuple(self.formulation.outputs(self.posed, plan)))
+
     def answer(self, found: Solution, run: RunStatistics) -> Answer:
         posed, settings = self.posed, self._settings
         for plan in (found.plan, *found.others):
@@ -220,7 +223,7 @@ class Auditor:
         versions = {"parallel_splp": __version__, "python": platform.python_version()}
         versions |= {k: sys.modules[k].__version__ for k in LIBRARIES if k in sys.modules}
         return Answer(
-            **plan.as_fields(),
+            **self._with_outputs(plan).as_fields(),
             lower_bound=bound,
             root_bound=root_bound,
             multipliers=found.multipliers,
@@ -228,7 +231,7 @@ class Auditor:
             status=status,
             verified=self._is_verified(run.verdict, bound, noise) and not disagreement,
             stop_reason=reason,
-            alternatives=tuple(found.others),
+            alternatives=tuple(map(self._with_outputs, found.others)),
             warnings=tuple(filter(None, warnings)),
             generations=run.generations,
             generation_of_best=run.generation_of_best,
@@ -263,7 +266,7 @@ class Auditor:
         unavoidable = self.formulation.rough_solution(self.posed).unavoidable
         return replace(
             answer,
-            **plan.as_fields(),
+            **self._with_outputs(plan).as_fields(),
             lower_bound=bound,
             status=judge(plan.cost, bound, self._whole, unavoidable).status,
             warnings=(*answer.warnings, *self.formulation.warnings(self.posed, plan)),

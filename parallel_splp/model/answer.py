@@ -10,6 +10,7 @@ import numpy as np
 from parallel_splp.model.claims import relative_gap
 from parallel_splp.model.definition import Places
 from parallel_splp.model.flows import Flows
+from parallel_splp.model.outputs import Output
 from parallel_splp.model.pieces import Pieces
 from parallel_splp.model.plan import Plan
 from parallel_splp.model.totals import Totals
@@ -55,6 +56,7 @@ class Answer:
     capacities: Array = field(default_factory=lambda: np.empty(0), repr=False)
     capacity_worth: Array = field(default_factory=lambda: np.empty(0), repr=False)
     _flows: Array | None = field(default=None, repr=False)  # With capacities.
+    _outputs: tuple[Output, ...] = field(default=(), repr=False)
     _digest: str = field(default="", repr=False)  # Empty in the files of early releases.
     # Of a map that is too large to hold. The arrays by customer then have only some of them.
     _pieces: Pieces | None = field(default=None, repr=False)
@@ -122,6 +124,11 @@ def pieces_behind(result: Answer) -> Pieces | None:
 def stored_flows(result: Answer) -> Array | None:
     """Only a result with capacities has any."""
     return result._flows  # noqa: SLF001
+
+
+def outputs_of(result: Answer | Plan) -> tuple[Output, ...]:
+    """The columns that its problem adds to its tables."""
+    return result._outputs  # noqa: SLF001
 
 
 def digest_of(result: Answer) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import distances_of
+from parallel_splp.model.outputs import Output
 from parallel_splp.support.arrays import Array
 
 
@@ -24,6 +25,7 @@ class Plan:
     capacities: Array = field(default_factory=lambda: np.empty(0), repr=False)
     capacity_worth: Array = field(default_factory=lambda: np.empty(0), repr=False)
     flows: Array | None = field(default=None, repr=False)  # With capacities.
+    _outputs: tuple[Output, ...] = field(default=(), repr=False)
 
     def as_fields(self) -> dict[str, Any]:
         """Those that an answer has too."""

@@ -1,15 +1,17 @@
-"""A result as columns: one row a flow, or one row an open site."""
+"""A result as tables with declared columns. Writers render these, whatever columns they have."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer, flows_of, stored_flows, totals_of
+from parallel_splp.model.answer import Answer, flows_of, outputs_of, stored_flows, totals_of
 from parallel_splp.model.flows import exceeds
 from parallel_splp.model.large_answer import pieces_of
 from parallel_splp.model.names import site_names
 from parallel_splp.model.objectives import LEAST_COST, OBJECTIVES, Objective
+from parallel_splp.model.outputs import FACTS, FLOWS, SITES, Output, Quantity
 from parallel_splp.model.totals import Totals
 from parallel_splp.support.arrays import Array
 
@@ -22,34 +24,81 @@ def has_capacities(result: Answer) -> bool:
     return stored_flows(result) is not None
 
 
-def flow_columns(result: Answer) -> dict[str, Array]:
+def _added(result: Answer, table: str) -> list[Output]:
+    return [column for column in outputs_of(result) if column.table == table]
+
+
+def flow_table(result: Answer) -> list[Output]:
     """What goes unserved has None for its site and NaN for its distance."""
-    places, flows = result.places, flows_of(result)
-    return flows._asdict() | {
-        "customer": np.array(places.customer_ids, object)[flows.customer],
-        "site": np.array([*places.site_ids, None], object)[flows.site],
-    }
+    places = result.places
+    flows = flows_of(result)
+    column = partial(Output, FLOWS)
+    return [
+        column("customer", Quantity.TEXT, np.array(places.customer_ids, object)[flows.customer]),
+        column("site", Quantity.TEXT, np.array([*places.site_ids, None], object)[flows.site]),
+        column("demand", Quantity.AMOUNT, flows.demand),
+        column("cost", Quantity.COST, flows.cost),
+        column("distance", Quantity.DISTANCE, flows.distance),
+        *_added(result, FLOWS),
+    ]
+
+
+def site_table(result: Answer) -> list[Output]:
+    """With capacities, NaN stands for no limit, and for the worth of a site that is not full."""
+    totals = Totals._make(k[result.open_sites + 1] for k in totals_of(result))
+    column = partial(Output, SITES)
+    limits = []
+    if has_capacities(result):
+        capacities = np.where(result.capacities < np.inf, result.capacities, np.nan)
+        limits.append(column("capacity", Quantity.AMOUNT, capacities))
+    if len(result.capacity_worth):
+        limits.append(column("capacity_worth", Quantity.AMOUNT, result.capacity_worth))
+    mean_distance = totals.travel / np.where(totals.demand, totals.demand, np.nan)
+    return [
+        column("site", Quantity.TEXT, np.array(result.open_site_ids, object)),
+        column("existing", Quantity.FLAG, np.isin(result.open_sites, result.existing_sites)),
+        column("customers", Quantity.AMOUNT, totals.flows),
+        column("demand", Quantity.AMOUNT, totals.demand),
+        *limits,
+        column("fixed_cost", Quantity.COST, result.fixed_costs),
+        column("service_cost", Quantity.COST, totals.cost),
+        column("mean_distance", Quantity.DISTANCE, mean_distance),
+        column("longest_distance", Quantity.DISTANCE, totals.longest),
+        *_added(result, SITES),
+    ]
+
+
+def added_to_sites(result: Answer) -> list[Output]:
+    return _added(result, SITES)
+
+
+def added_facts(result: Answer) -> list[Output]:
+    """Each has one value."""
+    return _added(result, FACTS)
+
+
+def added_tables(result: Answer) -> dict[str, list[Output]]:
+    """The problem's own tables, by name."""
+    names = (k.table for k in outputs_of(result) if k.table not in (SITES, FLOWS, FACTS))
+    return {name: _added(result, name) for name in names}
+
+
+def for_people(result: Answer, table: list[Output]) -> list[Output]:
+    """Without costs, if they play no part in the objective."""
+    shows_costs = objective(result).counts_costs
+    return [column for column in table if shows_costs or column.quantity != Quantity.COST]
+
+
+def by_name(table: list[Output]) -> dict[str, Array]:
+    return {column.name: column.values for column in table}
+
+
+def flow_columns(result: Answer) -> dict[str, Array]:
+    return by_name(flow_table(result))
 
 
 def site_columns(result: Answer) -> dict[str, Array]:
-    """With capacities, NaN stands for no limit, and for the worth of a site that is not full."""
-    totals = Totals._make(k[result.open_sites + 1] for k in totals_of(result))
-    limits = {}
-    if has_capacities(result):
-        limits["capacity"] = np.where(result.capacities < np.inf, result.capacities, np.nan)
-    if len(result.capacity_worth):
-        limits["capacity_worth"] = result.capacity_worth
-    return {
-        "site": np.array(result.open_site_ids, object),
-        "existing": np.isin(result.open_sites, result.existing_sites),
-        "customers": totals.flows,
-        "demand": totals.demand,
-        **limits,
-        "fixed_cost": result.fixed_costs,
-        "service_cost": totals.cost,
-        "mean_distance": totals.travel / np.where(totals.demand, totals.demand, np.nan),
-        "longest_distance": totals.longest,
-    }
+    return by_name(site_table(result))
 
 
 class Unserved(NamedTuple):

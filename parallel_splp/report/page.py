@@ -13,7 +13,16 @@ from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.definition import labels_of
 from parallel_splp.model.large_answer import abridged, customer_count
 from parallel_splp.model.names import labelled
-from parallel_splp.model.tables import differences, flow_columns, objective, rows_of, site_columns
+from parallel_splp.model.tables import (
+    added_tables,
+    by_name,
+    differences,
+    flow_table,
+    for_people,
+    objective,
+    rows_of,
+    site_table,
+)
 from parallel_splp.report import words
 from parallel_splp.report.charts import (
     Chart,
@@ -108,7 +117,8 @@ def _sheet(
 
 
 def _sheets(result: Answer, plans: int) -> list[Sheet]:
-    sites, customers = site_columns(result), flow_columns(result)
+    sites = by_name(for_people(result, site_table(result)))
+    customers = by_name(for_people(result, flow_table(result)))
     sites["existing"] = np.where(
         sites["existing"], "existing", "new" if names_existing_sites(result) else "open"
     )
@@ -117,16 +127,19 @@ def _sheets(result: Answer, plans: int) -> list[Sheet]:
     for columns, kind in ((sites, "site"), (customers, "site"), (customers, "customer")):
         if labels_of(result.places, kind):
             columns[kind] = np.array(labelled(result, kind, columns[kind]), object)
-    if not objective(result).counts_costs:
-        sites, customers = (
-            {k: v for k, v in part.items() if "cost" not in k} for part in (sites, customers)
-        )
     most, far = max(MOST_ROWS // plans, 5), np.nan_to_num(customers["distance"], nan=np.inf)
     rows, flows = min(most, MOST_CUSTOMER_ROWS), max(len(far), customer_count(result))
     return [
         _sheet("Open sites", sites, sites["demand"], most, "with most demand", len(sites["site"])),
         _sheet("Customers", customers, far, rows, "farthest or unserved", flows),
+        *(_added_sheet(name, by_name(table), most) for name, table in added_tables(result).items()),
     ]
+
+
+def _added_sheet(name: str, columns: dict[str, Array], most: int) -> Sheet:
+    count = len(next(iter(columns.values())))
+    title = name.replace("_", " ").capitalize()
+    return _sheet(title, columns, np.zeros(count), most, "first", count)
 
 
 def make_page(source: Path | Answer) -> Page:
@@ -159,6 +172,7 @@ def _run_page(result: Answer) -> Page:
     settings = (f"{k} {v}" for k, v in result.parameters.items() if v is not None)
     facts = [
         *(fact for fact in summary.facts(result) if fact[0] in ("Status", "Stopped", "Search")),
+        *summary.added_lines(result),
         ("Tree", f"{result.nodes:,} nodes" if result.nodes else "not searched; --prove does that"),
         ("Strategy", result.strategy or "not recorded"),
         ("Run file", result.output.name if result.output else "none"),

@@ -11,11 +11,12 @@ import numpy as np
 
 from parallel_splp.engine.checkpoint import STATE_BY_CUSTOMER
 from parallel_splp.geometry.costs import is_whole
-from parallel_splp.model.answer import Answer, digest_of, pieces_behind, stored_flows
+from parallel_splp.model.answer import Answer, digest_of, outputs_of, pieces_behind, stored_flows
 from parallel_splp.model.claims import judge
 from parallel_splp.model.flows import Flows
 from parallel_splp.model.history import OF_EACH_ISLAND, OF_THE_RUN
 from parallel_splp.model.large_answer import OF_PLACES, OF_THE_ANSWER, in_pieces, pieces_of
+from parallel_splp.model.outputs import Output, Quantity
 from parallel_splp.model.pieces import PIECE, Pieces
 from parallel_splp.model.plan import Plan
 from parallel_splp.storage import hdf5
@@ -42,6 +43,7 @@ _ATTRIBUTES: dict[str, dict[str, type]] = {
 }
 _SOLUTION = ("open_sites", "fixed_costs", "assignment", "service_costs")
 _LIMITS = ("capacities", "capacity_worth")
+_SURPLUS = "multipliers_less_customers"  # Only if there is not just one for each customer.
 _BY_CUSTOMER = {  # The path of each column that a large map keeps in pieces.
     **{name: f"instance/{name}" for name in OF_PLACES},
     **{name: f"solution/{name}" for name in ("assignment", "service_costs", "distances")},
@@ -72,14 +74,18 @@ def save(path: Path, result: Answer, state: dict[str, Array], overwrite: bool) -
         if (flows := stored_flows(result)) is not None:
             hdf5.put(file["solution"], {k: getattr(result, k) for k in _LIMITS})
             hdf5.put(file.create_group("solution/flows"), Flows.of(flows)._asdict())
+        _put_outputs(file["solution"], outputs_of(result))
         for number, plan in enumerate(result.alternatives):
             group = file.create_group(f"alternatives/{number}")
             group.attrs.update(cost=plan.cost, proved=plan.proved)
             hdf5.put_all(group, {k: getattr(plan, k) for k in (*_SOLUTION, "distances")})
+            _put_outputs(group, outputs_of(plan))
             if plan.flows is not None:
                 hdf5.put(group, {k: getattr(plan, k) for k in _LIMITS})
                 hdf5.put(group.create_group("flows"), Flows.of(plan.flows)._asdict())
         hdf5.put(file["bound"], {"multipliers": result.multipliers})
+        if surplus := len(result.multipliers) - len(result.assignment):
+            file["bound"].attrs[_SURPLUS] = surplus
         hdf5.put_places(file["instance"], result.places)
         hdf5.put_all(file.create_group("history"), result.history)
         hdf5.put_all(file.create_group("state"), state)
@@ -96,16 +102,20 @@ def load_answer(path: Path) -> Answer:
 def opened_answer(path: Path) -> Iterator[Answer]:
     """As `load_answer`, but a large map stays in the file, and is read from there in pieces."""
     with hdf5.reading(path, "run", FORMAT_VERSION) as file:
-        pieces = hdf5.FilePieces(file, _BY_CUSTOMER)
-        is_plain = "flows" not in file["solution"] and "alternatives" not in file
-        if (
-            is_plain
-            and pieces.customers > PIECE
-            and {*OF_PLACES, *OF_THE_ANSWER} <= {*pieces.names}
-        ):
+        pieces = _pieces_of_a_large_map(file)
+        if pieces:
             yield _without_false_claim(in_pieces(_result(file, path, hdf5.NONE), pieces))
         else:
             yield _without_false_claim(_result(file, path))
+
+
+def _pieces_of_a_large_map(file: Any) -> Pieces | None:
+    has_more = any(k in file for k in ("solution/flows", "solution/outputs", "alternatives"))
+    if has_more or _SURPLUS in file["bound"].attrs:
+        return None
+    pieces = hdf5.FilePieces(file, _BY_CUSTOMER)
+    is_complete = {*OF_PLACES, *OF_THE_ANSWER} <= {*pieces.names}
+    return pieces if is_complete and pieces.customers > PIECE else None
 
 
 def _without_false_claim(result: Answer) -> Answer:
@@ -179,12 +189,14 @@ def _result(file: Any, path: Path, rows: slice = hdf5.ALL) -> Answer:
         warnings=tuple(json.loads(file.attrs.get("warnings", "[]"))),
         output=path,
         strategy=str(file.attrs.get("strategy", "")),
+        _outputs=_outputs(file["solution"]),
         _digest=str(file["instance"].attrs.get("digest", "")),
         **values,
     )
     sites, customers = len(result.places.site_ids), len(result.places.customer_ids)
     if not (
-        len(result.assignment) == len(result.service_costs) == len(result.multipliers) == customers
+        len(result.assignment) == len(result.service_costs) == customers
+        and len(result.multipliers) == customers + file["bound"].attrs.get(_SURPLUS, 0)
         and len(result.open_sites) == len(result.fixed_costs)
         and ((result.open_sites >= 0) & (result.open_sites < sites)).all()
         and np.isin(result.assignment, np.append(result.open_sites, -1)).all()
@@ -208,8 +220,35 @@ def _flows(group: Any) -> Array:
 
 
 def _alternative(group: Any) -> Plan:
-    arrays = {name: hdf5.get(group, name) for name in group if name != "flows"}
+    arrays = {name: hdf5.get(group, name) for name in group if name not in ("flows", "outputs")}
     flows = _flows(group) if "flows" in group else None
     return Plan(
-        float(group.attrs["cost"]), proved=bool(group.attrs["proved"]), flows=flows, **arrays
+        float(group.attrs["cost"]),
+        proved=bool(group.attrs["proved"]),
+        flows=flows,
+        _outputs=_outputs(group),
+        **arrays,
     )
+
+
+def _put_outputs(group: Any, outputs: tuple[Output, ...]) -> None:
+    """They are numbered, which keeps their order. Texts go as JSON, which can hold any of them."""
+    for number, column in enumerate(outputs):
+        values = column.values
+        if column.quantity == Quantity.TEXT:
+            values = np.frombuffer(json.dumps(values.tolist()).encode(), np.uint8)
+        hdf5.put(group, {f"outputs/{number}": values})
+        about = {"table": column.table, "name": column.name, "quantity": str(column.quantity)}
+        group[f"outputs/{number}"].attrs.update(about)
+
+
+def _outputs(group: Any) -> tuple[Output, ...]:
+    outputs = []
+    for number in range(len(group.get("outputs", ()))):
+        about = group[f"outputs/{number}"].attrs
+        quantity = Quantity(about["quantity"])
+        values = hdf5.get(group, f"outputs/{number}")
+        if quantity == Quantity.TEXT:
+            values = np.array(json.loads(values.tobytes()), object)
+        outputs.append(Output(str(about["table"]), str(about["name"]), quantity, values))
+    return tuple(outputs)

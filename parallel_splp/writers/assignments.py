@@ -13,13 +13,16 @@ from typing import Any, BinaryIO
 
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.flows import Flows
 from parallel_splp.model.large_answer import pieces_of
+from parallel_splp.model.outputs import SITES, Quantity
 from parallel_splp.model.tables import (
+    added_tables,
+    by_name,
     flow_columns,
+    flow_table,
     has_capacities,
     rows_of,
-    site_columns,
+    site_table,
     unserved_totals,
 )
 from parallel_splp.support.errors import InputError
@@ -65,7 +68,11 @@ def write_assignments(path: Path, result: Answer) -> None:
     elif suffix == ".xlsx":
         _write_xlsx(path, result)
     else:
-        write_csv(path, Flows._fields, _flow_rows(result))
+        write_csv(path, _flow_header(result), _flow_rows(result))
+
+
+def _flow_header(result: Answer) -> list[str]:
+    return list(flow_columns(result))
 
 
 def _flow_rows(result: Answer) -> Iterator[tuple[Any, ...]]:
@@ -103,9 +110,10 @@ def _write_parquet(path: Path, result: Answer) -> None:
     import pyarrow
     from pyarrow import parquet
 
-    kinds = [pyarrow.string()] * 2 + [pyarrow.float64()] * 3
+    special = {Quantity.TEXT: pyarrow.string(), Quantity.FLAG: pyarrow.bool_()}
+    kinds = [special.get(column.quantity, pyarrow.float64()) for column in flow_table(result)]
     about = {"warnings": json.dumps(result.warnings), "distance_unit": result.distance_unit}
-    schema = pyarrow.schema(zip(Flows._fields, kinds, strict=True), about)
+    schema = pyarrow.schema(zip(_flow_header(result), kinds, strict=True), about)
     with atomic_write(path) as stream, parquet.ParquetWriter(stream, schema) as writer:
         for piece in pieces_of(result):
             columns = zip(flow_columns(piece).values(), kinds, strict=True)
@@ -116,7 +124,6 @@ def _write_parquet(path: Path, result: Answer) -> None:
 def _write_xlsx(path: Path, result: Answer) -> None:
     from xlsxwriter import Workbook
 
-    sites = site_columns(result)
     figures = [k for k in as_values(result).items() if not isinstance(k[1], list | tuple | None)]
     figures += [
         ("open_sites", len(result.open_sites)),
@@ -125,17 +132,18 @@ def _write_xlsx(path: Path, result: Answer) -> None:
     if has_capacities(result):
         figures.append(("split_customers", len(result.split_customers)))
     sheets: dict[str, Iterable[Sequence[object]]] = {
-        "assignments": itertools.chain([Flows._fields], _flow_rows(result)),
+        "assignments": itertools.chain([_flow_header(result)], _flow_rows(result)),
         "summary": [("figure", "value"), *figures, *(("warning", k) for k in result.warnings)],
-        "sites": [list(sites), *rows_of(sites)],
     }
+    for name, table in ({SITES: site_table(result)} | added_tables(result)).items():
+        sheets[name] = [list(by_name(table)), *rows_of(by_name(table))]
     image = io.BytesIO()
     with Workbook(image, {"in_memory": True, "nan_inf_to_errors": True}) as book:
         as_text = book.add_format({"num_format": "@"})
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 0)
-            sheet.set_column("A:L", COLUMN_WIDTH)
+            sheet.set_column("A:Z", COLUMN_WIDTH)
             for row, cells in enumerate(rows):
                 for column, value in enumerate(cells):
                     if isinstance(value, str):

@@ -9,16 +9,23 @@ import numpy as np
 
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.names import customer_names, labelled, site_names
+from parallel_splp.model.outputs import Output, Quantity
 from parallel_splp.model.tables import (
+    added_facts,
+    added_tables,
+    added_to_sites,
+    by_name,
     differences,
+    for_people,
     full_sites,
     has_capacities,
-    objective,
     rows_of,
     site_columns,
+    site_table,
     unserved_ids,
     unserved_totals,
 )
+from parallel_splp.support.arrays import Array
 from parallel_splp.support.notify import printable
 from parallel_splp.writers.number_formats import distance, few, format_for
 from parallel_splp.writers.wording import wording_of
@@ -57,24 +64,54 @@ def aligned(rows: Sequence[Sequence[str]], texts: int = 1) -> str:
     )
 
 
+def _label(result: Answer, column: Output) -> str:
+    has_unit = column.quantity == Quantity.DISTANCE and result.distance_unit
+    return column.name.replace("_", " ") + (f" ({result.distance_unit})" if has_unit else "")
+
+
+def _cells(result: Answer, column: Output) -> list[str]:
+    if column.quantity == Quantity.TEXT:
+        return list(map(str, column.values))
+    if column.quantity == Quantity.FLAG:
+        return ["yes" if value else "no" for value in column.values]
+    write = distance if column.quantity == Quantity.DISTANCE else format_for(result)
+    return ["-" if math.isnan(value) else write(value) for value in column.values]
+
+
+def _table(result: Answer, table: list[Output], shown: Array, hint: str) -> str:
+    """The rows that are `shown`. The `hint` says where to find the others."""
+    columns = [
+        [_label(result, column), *_cells(result, column._replace(values=column.values[shown]))]
+        for column in for_people(result, table)
+    ]
+    hidden = len(table[0].values) - len(shown)
+    rest = f"\n... and {hidden:,} {hint}" if hidden else ""
+    return aligned(list(zip(*columns, strict=True))) + rest
+
+
 def _site_table(result: Answer) -> str:
-    written = format_for(result)
-    columns = site_columns(result)
-    shown = np.sort(np.argsort(-columns["demand"], kind="stable")[:MOST_ROWS])
-    names = [name for name in columns if name != "existing"]
-    names = [k for k in names if objective(result).counts_costs or not k.endswith("cost")]
-    unit = f" ({result.distance_unit})" * bool(result.distance_unit)
-    rows = [[name.replace("_", " ") + unit * ("distance" in name) for name in names]]
-    for k, site in zip(shown, site_names(result, result.open_sites[shown]), strict=True):
-        cells = (
-            (distance if "distance" in name else written, columns[name][k]) for name in names[1:]
-        )
-        rows.append([site, *("-" if math.isnan(value) else write(value) for write, value in cells)])
-    hidden = len(result.open_sites) - len(shown)
-    rest = f"\n... and {hidden:,} with less demand; --report and --assignments show more" * bool(
-        hidden
-    )
-    return aligned(rows) + rest + "\n\n"
+    ids, _existing, *figures = site_table(result)
+    names = ids._replace(values=np.array(site_names(result, result.open_sites), object))
+    shown = np.sort(np.argsort(-by_name(figures)["demand"], kind="stable")[:MOST_ROWS])
+    hint = "with less demand; --report and --assignments show more"
+    return _table(result, [names, *figures], shown, hint) + "\n\n"
+
+
+def _added_tables(result: Answer) -> str:
+    text = ""
+    for table in added_tables(result).values():
+        shown = np.arange(len(table[0].values))[:MOST_ROWS]
+        text += "\n\n" + _table(result, table, shown, "more; --json has all")
+    return text
+
+
+def added_lines(result: Answer) -> list[tuple[str, str]]:
+    facts = for_people(result, added_facts(result))
+    return [(_label(result, k).capitalize(), _cells(result, k)[0]) for k in facts]
+
+
+def _as_objects(columns: dict[str, Array]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in rows_of(columns)]
 
 
 def _alternatives(result: Answer) -> str:
@@ -132,6 +169,7 @@ def facts(result: Answer) -> list[tuple[str, str]]:
         lines.append(("Unserved", f"{who}: {few(names, 6, left.customers)}"))
     if has_capacities(result) and result.status != "unsettled":
         lines += _loads(result)
+    lines += added_lines(result)
     if result.nodes:
         done = result.history["share_done"][-1]
         share = "" if done == 1 else f", about {done:.1%} of the tree"
@@ -155,16 +193,17 @@ def facts(result: Answer) -> list[tuple[str, str]]:
     return [*lines, ("Stopped", f"{result.stop_reason}: {why}"), ("Search", search)]
 
 
-def as_text(result: Answer, site_table: bool) -> str:
-    lines, site_table = facts(result), site_table or has_capacities(result)
+def as_text(result: Answer, with_sites: bool) -> str:
+    lines = facts(result)
+    with_sites = with_sites or has_capacities(result) or bool(added_to_sites(result))
     count = f"{len(result.open_sites):,} of {len(result.places.site_ids):,}"
-    listed = "" if site_table else ": " + few(site_names(result, result.open_sites))
+    listed = "" if with_sites else ": " + few(site_names(result, result.open_sites))
     lines.insert(1, ("Open sites", count + listed))
     if result.output:
         lines.append(("Run file", str(result.output)))
     lines += [("Warning", warning) for warning in result.warnings]
-    table = _site_table(result) if site_table and len(result.open_sites) else ""
-    return table + aligned(lines, texts=2) + _alternatives(result)
+    table = _site_table(result) if with_sites and len(result.open_sites) else ""
+    return table + aligned(lines, texts=2) + _added_tables(result) + _alternatives(result)
 
 
 def as_values(result: Answer) -> dict[str, Any]:
@@ -180,9 +219,14 @@ def as_values(result: Answer) -> dict[str, Any]:
         shown: dict[str, Any] = {
             k: columns[k] for k in ("site", "demand", "capacity", "capacity_worth") if k in columns
         }
-        values["loads"] = [dict(zip(shown, row, strict=True)) for row in rows_of(shown)]
+        values["loads"] = _as_objects(shown)
         values["split_customers"] = [places.customer_ids[k] for k in result.split_customers]
         values["unserved_demand"] = unserved_totals(result).demand
+    for fact in _as_objects(by_name(added_facts(result))):
+        values |= fact
+    if added_to_sites(result):
+        values["sites"] = _as_objects(site_columns(result))
+    values |= {name: _as_objects(by_name(table)) for name, table in added_tables(result).items()}
     values["alternatives"] = [
         {
             "cost": k.cost,
