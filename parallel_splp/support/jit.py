@@ -72,6 +72,11 @@ def inline(function: Function) -> Function:
     return helper(function, merged=True)
 
 
+def uncompiled(function: Function) -> Function:
+    """A `helper` as plain Python, which is the only way for Python to call it."""
+    return cast(Function, cast(Any, function).py_func)
+
+
 class Loader(event.Listener):  # type: ignore[misc]
     """Times the loading and compiling of kernels, and passes on what the user should know."""
 

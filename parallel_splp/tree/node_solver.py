@@ -16,6 +16,7 @@ class Cutoffs(NamedTuple):
 
 
 class Costed(NamedTuple):
+    plan: Array  # With its bits for who serves whom filled in, if it has any.
     cost: int
     uses_all_sites: bool  # Only such a plan can be an alternative.
     at_least: float = math.inf  # If the `cost` may be too high: what the plan costs at least.
@@ -77,10 +78,7 @@ class NodeSolver(ABC):
 
     @abstractmethod
     def cost(self, plan: Array) -> Costed:
-        """A leaf is bounded on rounded costs. This decides.
-
-        If a plan also has bits for who serves whom, they are filled in.
-        """
+        """A leaf is bounded on rounded costs. This decides."""
 
     @abstractmethod
     def neighbours(self, plan: Array, count: int) -> Iterator[Array]:

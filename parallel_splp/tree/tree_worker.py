@@ -120,17 +120,19 @@ class TreeWorker(Worker):
     def _try_neighbours(self) -> None:
         """Fill the list of alternatives early, so that the tree has a cutoff to prune by."""
         if self.ranking and self._incumbent.own_cost < self._ranked_around:
-            self._ranked_around, best = self._incumbent.own_cost, self._incumbent.own_plan()
-            self._offer(best)
+            self._ranked_around = self._incumbent.own_cost
+            best = self._offer(self._incumbent.own_plan())
             for plan in self._solver.neighbours(best, NEIGHBOURS_A_PLACE * len(self.ranking)):
                 self._offer(plan)
 
-    def _offer(self, plan: Array) -> None:
+    def _offer(self, plan: Array) -> Array:
+        """Returns the plan with its bits for who serves whom filled in."""
         costed = self._solver.cost(plan)
-        self._incumbent.offer(plan, costed.cost)
+        self._incumbent.offer(costed.plan, costed.cost)
         if costed.uses_all_sites:
-            self.ranking.offer(plan, costed.cost)
+            self.ranking.offer(costed.plan, costed.cost)
         self._floor = min(self._floor, costed.at_least)
+        return costed.plan
 
     def exchange(self, agreed: Sequence[float]) -> None:
         state, progress, islands = self._state, self._progress, self._context.islands

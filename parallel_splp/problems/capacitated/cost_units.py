@@ -8,7 +8,7 @@ import numpy as np
 from parallel_splp.engine.scale import ALMOST_ONE, Scale
 from parallel_splp.genetic.state import WORST
 from parallel_splp.problems.capacitated.network import Network, Shift
-from parallel_splp.support.jit import inline
+from parallel_splp.support.jit import inline, uncompiled
 
 COST_BITS = 50  # Of the dearest plan, so that a float tells any two numbers of units apart.
 # A cost is a sum with a term for each site and about one for each customer. Each has been rounded
@@ -40,10 +40,10 @@ class Units(NamedTuple):
         return math.ceil(units) if rounded and self.exact else units
 
     def of_plan(self, cost: float) -> int:
-        """As `in_units`. A plan that is not feasible has an infinite `cost`."""
+        """A plan that is not feasible has an infinite `cost`."""
         if cost == math.inf:
             return WORST - 1
-        return round(min(max((cost + self.reward) * self.per_cost, 0.0), self.infeasible_from - 1))
+        return uncompiled(in_units)(self, cost, True)
 
     def step(self, cost: float) -> float:
         """By how much a plan must be cheaper than `cost` to count as better."""

@@ -10,7 +10,11 @@ from parallel_splp.problems.capacitated.flows.transport import Transport
 from parallel_splp.problems.capacitated.genome import decode, genome_of
 from parallel_splp.problems.capacitated.islands import FlowIsland
 from parallel_splp.problems.capacitated.local_search.improve import MOST_WORK, PACKING_WORK
-from parallel_splp.problems.capacitated.local_search.packing import new_packing, repack
+from parallel_splp.problems.capacitated.local_search.packing import (
+    new_packing,
+    repack,
+    start_from_flows,
+)
 from parallel_splp.problems.capacitated.local_search.windows import improve_window
 from parallel_splp.problems.capacitated.network import Network
 from parallel_splp.problems.capacitated.plans import Assigned, assigned, best_of_both
@@ -136,9 +140,7 @@ class SingleSourceDescent(SingleSourceIsland, DescentIsland):
         network, flows = transport.network, transport.flows
         packing = new_packing(network)
         work = min(PACKING_WORK * len(network.demand), PACKING_ROUNDS * MOST_WORK)
-        arcs, amounts = transport.used_arcs()
-        most_last = arcs[np.argsort(amounts, kind="stable")]
-        packing.best[network.customer[most_last]] = most_last
+        start_from_flows(network, flows, packing)
         cost = repack(network, packing, is_open, flows.price, work)
         self.counts.work += work
         return genome_of(network, is_open, network.site[packing.best]), cost

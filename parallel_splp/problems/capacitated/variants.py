@@ -15,7 +15,11 @@ from parallel_splp.problems.capacitated.growing_lists import GrowingLists
 from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
 from parallel_splp.problems.capacitated.islands import FlowIsland
 from parallel_splp.problems.capacitated.local_search.improve import first_descent
-from parallel_splp.problems.capacitated.local_search.packing import new_packing, repack
+from parallel_splp.problems.capacitated.local_search.packing import (
+    new_packing,
+    repack,
+    start_from_flows,
+)
 from parallel_splp.problems.capacitated.local_search.windows import improve_window
 from parallel_splp.problems.capacitated.network import restricted
 from parallel_splp.problems.capacitated.plans import assigned
@@ -45,7 +49,9 @@ def load(heuristic: str, single_source: bool) -> None:
     transport.proven_cost()
     if single_source:
         plan = assigned(network, everywhere, network.start[:-1])
-        repack(network, new_packing(network), everywhere, advice.prices, 0)
+        packing = new_packing(network)
+        start_from_flows(network, transport.flows, packing)
+        repack(network, packing, everywhere, advice.prices, 0)
         improve_window(network, plan, advice.multipliers, 1, 1.0, 0, island.population.rng)
 
 

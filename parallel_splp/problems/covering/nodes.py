@@ -97,7 +97,7 @@ class CoverNodeSolver(NodeSolver):
 
     def cost(self, plan: Array) -> Costed:
         """It is the plan that `explore` has just judged."""
-        return Costed(self._cost, False)
+        return Costed(plan, self._cost, False)
 
     def start_branching(self, cutoff: int, bound: float, incumbent: Array) -> None:
         self._explorer.start_branching(tight=True, narrow=False)

@@ -96,6 +96,12 @@ def round_flows(network: Network, flows: FlowState, packing: Packing) -> None:
             arc = flows.following[arc]
 
 
+@kernel
+def start_from_flows(network: Network, flows: FlowState, packing: Packing) -> None:
+    """`round_flows` for a caller in Python."""
+    round_flows(network, flows, packing)
+
+
 @inline
 def _list_options(
     network: Network, packing: Packing, is_open: Array, prices: Array, customer: int

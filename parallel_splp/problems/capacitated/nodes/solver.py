@@ -110,12 +110,12 @@ class FlowNodeSolver(NodeSolver):
             found = cost_assignment(network, is_open, arcs)
         else:
             found = cost_sites(self._for_costing, is_open)
-            plan[:] = plan_bits(network, is_open, found.shipments.site % len(network.fixed))
+            plan = plan_bits(network, is_open, found.shipments.site % len(network.fixed))
         self.stack.tally.work += found.work
         in_use = np.bincount(found.shipments.site + 1, minlength=len(network.fixed))[1:] > 0
         uses_all = found.cost < math.inf and (in_use | (network.status[:-1] == OPEN))[is_open].all()
         at_least = math.inf if found.at_least == math.inf else units.of_bound(found.at_least)
-        return Costed(units.of_plan(found.cost), bool(uses_all), at_least)
+        return Costed(plan, units.of_plan(found.cost), bool(uses_all), at_least)
 
     def neighbours(self, plan: Array, count: int) -> Iterator[Array]:
         """Those that open, close or swap the sites of which the bound is least sure."""

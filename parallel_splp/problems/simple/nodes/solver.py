@@ -130,7 +130,7 @@ class ListNodeSolver(NodeSolver):
         at_least = math.inf
         if (paid > lists.horizon).any():  # Beyond its list, a customer's cost is not known.
             at_least = fixed + int(np.minimum(paid, lists.horizon).sum())
-        return Costed(fixed + int(paid.sum()), bool(in_use[plan].all()), at_least)
+        return Costed(plan, fixed + int(paid.sum()), bool(in_use[plan].all()), at_least)
 
     def neighbours(self, plan: Array, count: int) -> Iterator[Array]:
         affordable = MOST_COSTING // len(self._lists.fallback) + FEWEST_NEIGHBOURS
