@@ -165,7 +165,8 @@ def _systems(options: argparse.Namespace) -> dict[str, str]:
     for choice in options.crs or ():
         key, _, system = choice.partition("=")
         if not system or key.startswith("+") or "[" in key:
-            key, system = "", choice
+            key = ""
+            system = choice
         if systems.setdefault(key, system) != system:
             raise InputError(
                 f"--crs {choice}: another system is named already; say which is for which "

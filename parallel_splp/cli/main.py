@@ -69,7 +69,8 @@ def run(arguments: list[str], interrupt: Interrupt) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Ids may not fit the locale.
     name = arguments.pop(0) if arguments and arguments[0] in COMMANDS else "solve"
-    world, first = World(), launched_rank() == 0
+    world = World()
+    first = launched_rank() == 0
 
     def give_up() -> None:
         if first:

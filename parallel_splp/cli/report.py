@@ -81,7 +81,8 @@ def run(options: argparse.Namespace, invocation: Invocation) -> int:
     held = [k for k in source.glob("*") if k.suffix in (".h5", ".json", ".csv", ".txt")]
     check_distinct([output], [source, *held])
     check_page(output, options.overwrite)
-    tiles, page = tiles_in(options), _page_of(source)
+    tiles = tiles_in(options)
+    page = _page_of(source)
     figures = _write_figures(page, options) if options.figures else []  # They may be refused.
     _write(output, page, tiles)
     print(output, *figures, sep="\n")

@@ -57,7 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace, invocation: Invocation) -> int:
-    world, listen = invocation.world, invocation.interrupt.listen
+    world = invocation.world
+    listen = invocation.interrupt.listen
     sweep = world.broadcast(world.on_root(lambda: _plan(options, invocation.notify)))
     with world.each_alone():
         work_through(sweep, sweep.values[world.rank :: world.size], invocation.notify, listen)

@@ -60,7 +60,9 @@ class Auditor:
                 f"{given.name}: states a count of open sites, and --preset paper is the "
                 "published algorithm, which has none; leave the preset out"
             )
-        self.formulation, self._checksum, self._settings = formulation, checksum, settings
+        self.formulation = formulation
+        self._checksum = checksum
+        self._settings = settings
         self._proven = np.empty(0), recheck.Proven(-math.inf)  # The latest recheck.
         self._earlier: Answer | None = None  # Of the run that is resumed, if its claims hold.
         self._earlier_plan: Plan | None = None  # Its plan, costed again.
@@ -109,7 +111,8 @@ class Auditor:
 
         These multipliers are the search's own, so their rounding error is no sign of a fault.
         """
-        cost, proven = found.plan.cost, self._bound_of(found.multipliers)
+        cost = found.plan.cost
+        proven = self._bound_of(found.multipliers)
         noise = self._noise(found.plan) + proven.error
         highest = float(np.maximum(found.tree_bound, found.root_bound))
         allowed = recheck.Proven(proven.value).highest_claim(noise, self._whole)
@@ -145,7 +148,8 @@ class Auditor:
 
     def _as_verified(self, found: Solution, verdict: CheckerVerdict) -> tuple[Solution, str]:
         """The tree's bound as far as the checker confirms it, and a warning if it does not."""
-        stated, fault = min(found.tree_bound, found.plan.cost), verdict.refusal
+        stated = min(found.tree_bound, found.plan.cost)
+        fault = verdict.refusal
         if verdict.bound is None and not fault:
             return found, ""
         proved = -math.inf if verdict.bound is None else verdict.bound
@@ -166,10 +170,12 @@ class Auditor:
 
     def _stop_reason(self, reason: str, found: Solution, bound: float, status: str) -> str:
         """The search decides on rounded costs. What it has reached must hold for the real ones."""
-        cost, limits = found.plan.cost, self._settings.limits
+        cost = found.plan.cost
+        limits = self._settings.limits
         reached = True
         if reason == "optimal":  # Which also says that no more alternatives exist than are listed.
-            listed, wanted = len(found.others), self._settings.parameters.alternatives
+            listed = len(found.others)
+            wanted = self._settings.parameters.alternatives
             complete = lists_all_alternatives(listed, wanted, found.others_bound)
             reached = status == "optimal" and complete
         elif reason == "impossible":
@@ -205,7 +211,8 @@ class Auditor:
         found, disagreement = self._rechecked(self._with_earlier_plan(found))
         found = self._ranked(found if disagreement else self._with_earlier_bounds(found))
         found, refusal = self._as_verified(found, run.verdict)
-        plan, disagreement = found.plan, disagreement or refusal
+        plan = found.plan
+        disagreement = disagreement or refusal
         noise = self._noise(plan)
         # `check` must be able to confirm the root's bound without trusting its multipliers' size.
         checkable = self._bound_of(found.multipliers).highest_claim(noise / 2, self._whole)

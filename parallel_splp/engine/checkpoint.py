@@ -25,7 +25,8 @@ class Saved:
     """Rank 0's checkpoint, as all ranks read it together. A missing key is an error on all."""
 
     def __init__(self, world: World, checkpoint: OnRoot[Checkpoint]) -> None:
-        self._world, self._state = world, checkpoint.state if checkpoint else {}
+        self._world = world
+        self._state = checkpoint.state if checkpoint else {}
         numbers = {key: array.item() for key, array in self._state.items() if not array.ndim}
         source = checkpoint.answer.output if checkpoint else None
         self._keys, self._numbers, self._source = world.broadcast(
@@ -56,7 +57,8 @@ class Saved:
 
     def dealt(self, key: str) -> Array:
         """This rank's share of the rows, which are dealt out in turn."""
-        rows, size = self.on_root(key), self._world.size
+        rows = self.on_root(key)
+        size = self._world.size
         return self._world.scatter(None if rows is None else [rows[k::size] for k in range(size)])
 
 

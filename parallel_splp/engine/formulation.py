@@ -67,7 +67,9 @@ class Search(ABC):
         self, context: Context, island: Island, incumbent: Incumbent, goal: Goal | None = None
     ) -> None:
         """The `goal` is the incumbent, unless the islands search a stand-in for the instance."""
-        self.context, self.island, self.incumbent = context, island, incumbent
+        self.context = context
+        self.island = island
+        self.incumbent = incumbent
         self.goal = goal or incumbent
         self.rules = StopRules(context, self.goal, incumbent.best, island.sites)
         self.ring = IslandWorker(context, island, incumbent, self.rules)

@@ -34,8 +34,10 @@ class Incumbent:
     def __init__(
         self, context: Context, island: Island, scale: Scale, target: float | None
     ) -> None:
-        self.best, self.scale = Best(), scale
-        self._context, self._island = context, island
+        self.best = Best()
+        self.scale = scale
+        self._context = context
+        self._island = island
         self.target = NO_TARGET if target is None else self._in_units(target)
 
     def _in_units(self, target: float) -> int:
@@ -58,7 +60,8 @@ class Incumbent:
             self._island.admit(plan, cost)
 
     def agree_on_bound(self, bound: float, converged: bool) -> None:
-        self.best.bound, self.best.bound_converged = bound, converged
+        self.best.bound = bound
+        self.best.bound_converged = converged
 
     def enough_bound(self) -> float:
         """A bound beyond which there is nothing to gain."""
@@ -66,7 +69,9 @@ class Incumbent:
 
     def cutoff(self, best: float) -> int:
         """The same, but lower if the user is content with a gap."""
-        scale, gap, exact = self.scale, self._context.limits.gap, self.scale.exact_cutoff(best)
+        scale = self.scale
+        gap = self._context.limits.gap
+        exact = self.scale.exact_cutoff(best)
         if not gap or isinstance(gap, str) or best >= min(scale.infeasible_from, scale.above_all):
             return exact
         allowed = gap * (1 - GAP_MARGIN) * abs(scale.cost(best)) - 2 * scale.error
@@ -89,7 +94,9 @@ class Incumbent:
 
     def cost_and_bound(self, root_bound: float | None = None) -> tuple[float, float]:
         """In the user's terms, with the agreed `root_bound` unless a newer one is given."""
-        scale, best, tree = self.scale, self.best, self._context.tree
+        scale = self.scale
+        best = self.best
+        tree = self._context.tree
         cost = scale.cost(best.cost) if best.cost < scale.infeasible_from else math.inf
         bound = scale.lower_bound(max(best.bound if root_bound is None else root_bound, tree.bound))
         return cost, min(bound, cost) if tree.last_alternative else bound
@@ -106,8 +113,11 @@ class Incumbent:
         return "target" if self.best.cost <= self.target and (may_stop or all_there) else None
 
     def _by_bound(self) -> str | None:
-        scale, best, tree = self.scale, self.best, self._context.tree
-        gap, has_tree = self._context.limits.gap, self._context.strategy.tree
+        scale = self.scale
+        best = self.best
+        tree = self._context.tree
+        gap = self._context.limits.gap
+        has_tree = self._context.strategy.tree
         finished = has_tree and tree.finished
         unproved = "precision" if finished else None
         if gap == "off" and not finished:

@@ -22,7 +22,8 @@ class Loop:
         self, context: Context, workers: list[Worker], rules: StopRules, seconds_spent: float
     ) -> None:
         self._world, self._progress = context.world, context.loop
-        self._workers, self._rules = workers, rules
+        self._workers = workers
+        self._rules = rules
         self._origin = self._clock() - seconds_spent
         self._agreed = LoopVote()
         self._alarm = context.alarm

@@ -23,7 +23,9 @@ class Recorder(Worker):
     def __init__(
         self, context: Context, island: Island, scale: Scale, latest_bound: Callable[[], float]
     ) -> None:
-        self._context, self._island, self._scale = context, island, scale
+        self._context = context
+        self._island = island
+        self._scale = scale
         self._latest_bound = latest_bound
         self._next = NextRecord()
         self.records: list[history.Record] = []

@@ -45,7 +45,9 @@ class IslandWorker(Worker):
         self._island.load_kernels(self._migrating)
 
     def work(self) -> None:
-        island, generation, seconds = self._island, self._context.islands.generation, 0.0
+        island = self._island
+        generation = self._context.islands.generation
+        seconds = 0.0
         if not self._context.loop.islands_rest:
             until = min(self._rules.next_check(), generation + int(self._stride))
             began = time.perf_counter()
@@ -66,7 +68,8 @@ class IslandWorker(Worker):
         return self._vote._replace(negated_best=-self._incumbent.own_cost)
 
     def exchange(self, agreed: Sequence[float]) -> None:
-        vote, progress = IslandVote(*agreed), self._context.islands
+        vote = IslandVote(*agreed)
+        progress = self._context.islands
         epoch = self._context.parameters.migration_interval
         progress.at_milestone = vote.generation == next_milestone(progress.generation, epoch)
         progress.may_decide = progress.at_milestone or not vote.seconds_a_generation
@@ -86,14 +89,17 @@ class IslandWorker(Worker):
         self._agree_on_best(lowest)
 
     def _migrate(self, work_a_child: int) -> None:
-        world, island = self._context.world, self._island
+        world = self._context.world
+        island = self._island
         for hop in island.hops(world.size) if self._migrating else ():
             island.receive(world.pass_on(island.emigrants(), hop))
         if world.size > 1:
             island.match_pace(work_a_child)
 
     def _agree_on_best(self, lowest: float) -> None:
-        best, progress, counts = self._incumbent.best, self._context.islands, self._island.counts
+        best = self._incumbent.best
+        progress = self._context.islands
+        counts = self._island.counts
         if lowest < best.cost:
             found = counts.best_generation if counts.best_cost == lowest else math.inf
             best.cost = lowest
@@ -125,7 +131,8 @@ class IslandWorker(Worker):
 
     def _merge(self, share: State) -> None:
         """Fill the island with the best distinct individuals of all the islands in `share`."""
-        population, counts = self._island.population, _counts(share)
+        population = self._island.population
+        counts = _counts(share)
         genomes = np.concatenate([*share["islands/genomes"], share["islands/best_genome"]])
         costs = np.concatenate([*share["islands/costs"], counts["best_cost"]])
         order = np.argsort(costs, kind="stable")

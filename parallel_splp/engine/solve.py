@@ -40,7 +40,8 @@ class Observer:
     witness: Witness | None = None  # Takes the records of the tree.
 
     def __init__(self, notify: Notify = silent, interrupted: Callable[[], bool] = lambda: False):
-        self.notify, self.interrupted = notify, interrupted
+        self.notify = notify
+        self.interrupted = interrupted
 
     def searching(self) -> contextlib.AbstractContextManager[object]:
         return contextlib.nullcontext()
@@ -67,7 +68,8 @@ def solve(
     The ranks that have a task get a checkpoint. `seconds_spent` count as part of the search.
     """
     with loading(observer.notify) as loader, contextlib.ExitStack() as stack:
-        began, world.waited = time.perf_counter() - seconds_spent, 0.0
+        began = time.perf_counter() - seconds_spent
+        world.waited = 0.0
         start = task.start if task else None
         seconds_before = start.answer.search_seconds if start else 0.0
 
@@ -154,7 +156,9 @@ def _resume(search: Search, start: OnRoot[Checkpoint], is_sound: bool) -> None:
 
 
 def _adopt(search: Search, start: OnRoot[Checkpoint]) -> None:
-    context, facts, multipliers = search.context, None, None
+    context = search.context
+    facts = None
+    multipliers = None
     if start:
         answer = start.answer
         plan = np.isin(np.arange(len(answer.places.site_ids)), answer.open_sites)

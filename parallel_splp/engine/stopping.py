@@ -36,7 +36,9 @@ class StopRules:
     """Apart from the clock, rules apply only at generations that do not depend on timing."""
 
     def __init__(self, context: Context, goal: Goal, best: Best, sites: int) -> None:
-        self._context, self._goal, self._best = context, goal, best
+        self._context = context
+        self._goal = goal
+        self._best = best
         limits = context.limits
         self._generations: float = limits.generations or math.inf
         self._stall: float = limits.stall or math.inf
@@ -62,7 +64,8 @@ class StopRules:
 
     def reason(self, catching_up: bool) -> str | None:
         """While a worker is `catching_up`, only the clock and the goal can end the run."""
-        context, time_limit = self._context, self._context.limits.time_limit
+        context = self._context
+        time_limit = self._context.limits.time_limit
         if context.islands.generation == 0:  # Go on, so that there is always an answer.
             return self._goal.reached(may_stop=False)
         at_milestone = is_milestone(

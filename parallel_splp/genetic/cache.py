@@ -68,7 +68,8 @@ def _dequeue(cache: Cache, entry: int) -> None:
 def _enqueue(cache: Cache, entry: int) -> None:
     end = len(cache.costs)
     newest = cache.older[end]
-    cache.older[entry], cache.newer[entry] = newest, end
+    cache.older[entry] = newest
+    cache.newer[entry] = end
     cache.newer[newest] = cache.older[end] = entry
 
 
@@ -121,7 +122,8 @@ def store(cache: Cache, key: Array, genome: Array, cost: int, work: int) -> None
             cache.chain[before] = cache.chain[entry]
     copy(key, cache.keys[entry])
     copy(genome, cache.genomes[entry])
-    cache.costs[entry], cache.work[entry] = cost, work
+    cache.costs[entry] = cost
+    cache.work[entry] = work
     bucket = _bucket(cache, key)
     cache.chain[entry] = cache.buckets[bucket]
     cache.buckets[bucket] = entry

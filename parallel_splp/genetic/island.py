@@ -44,9 +44,11 @@ class Island(ABC):
         self, sites: int, parameters: Parameters, seed: int, index: int, tail_words: int = 0
     ) -> None:
         """A genome has a bit for each site, and then a tail that only local search fills in."""
-        self.sites, self._parameters = sites, parameters
+        self.sites = sites
+        self._parameters = parameters
         self._rules = Rules(*(getattr(parameters, name) for name in Rules._fields))
-        size, words = parameters.population, -(-sites // 64) + tail_words
+        size = parameters.population
+        words = -(-sites // 64) + tail_words
         self.plan_bits = 64 * words if tail_words else sites
         stream = SeedSequence(seed, spawn_key=(index,))  # Child `index` of a spawn.
         self.counts = new_record(Counts)
@@ -128,7 +130,8 @@ class Island(ABC):
 
     def admit(self, is_open: Array, cost: int) -> None:
         """Take in a plan that is better than the island's best."""
-        population, worst = self.population, self.population.costs.argmax()
+        population = self.population
+        worst = self.population.costs.argmax()
         population.best_genome[:] = population.genomes[worst] = pack(is_open)
         self.counts.best_cost = population.costs[worst] = cost
         self.counts.best_generation = self.counts.generation
@@ -143,12 +146,15 @@ class Island(ABC):
 
     def sample_from(self, estimate: Array, children: int) -> None:
         """Draw the next few children from each site's chance of being open."""
-        self.estimate[:], self.counts.samples_due = estimate, children
+        self.estimate[:] = estimate
+        self.counts.samples_due = children
 
     def statistics(self, in_costs: Callable[[float], float]) -> dict[str, float]:
         """Diversity is the mean number of sites in which two individuals differ."""
         alive = self.population.costs < WORST
-        count, mean, diversity = int(np.count_nonzero(alive)), math.nan, 0.0
+        count = int(np.count_nonzero(alive))
+        mean = math.nan
+        diversity = 0.0
         if count:
             mean = in_costs(float(self.population.costs[alive].sum(dtype=float)) / count)
         if count > 1:

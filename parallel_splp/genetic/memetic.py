@@ -34,7 +34,9 @@ def memetic_ga(improve: Callable[[Any, Array, int], tuple[int, int]]) -> Callabl
         target: int,
     ) -> None:
         """Go on to generation `until`, or until the best cost is at most `target`."""
-        counts, rng, sites = population.counts, population.rng, len(scratch.sites)
+        counts = population.counts
+        rng = population.rng
+        sites = len(scratch.sites)
         words = -(-sites // 64)
         while counts.best_cost > target and brood_is_due(counts, until):
             children = scratch.children[: 1 if counts.samples_due else rules.offspring]

@@ -28,7 +28,9 @@ def paper_ga(evaluate: Callable[[Any, Array], tuple[int, int]]) -> Callable[...,
         target: int,
     ) -> None:
         """Go on to generation `until`, or until the best cost is at most `target`."""
-        counts, rng, sites = population.counts, population.rng, len(scratch.sites)
+        counts = population.counts
+        rng = population.rng
+        sites = len(scratch.sites)
         while counts.generation < until and counts.best_cost > target:
             counts.generation += 1
             if counts.born < len(population.costs):

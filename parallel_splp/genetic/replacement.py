@@ -62,7 +62,9 @@ def admit_better(population: Population, scratch: Scratch, count: int) -> None:
     """The memetic rule: a new, better cost enters."""
     counts = population.counts
     for k in range(count):
-        child, cost, worst = scratch.children[k], scratch.child_costs[k], _worst(population.costs)
+        child = scratch.children[k]
+        cost = scratch.child_costs[k]
+        worst = _worst(population.costs)
         counts.rejected += 1
         if cost < population.costs[worst] and not _present(population, child, cost, True):
             copy(child, population.genomes[worst])
@@ -95,7 +97,8 @@ def immigrate(population: Population, packet: Array, costs: Array, by_cost: bool
     would hand back the very individuals that it had given up on.
     """
     for k in range(len(packet)):
-        genome, cost = packet[k][:-1], costs[k]
+        genome = packet[k][:-1]
+        cost = costs[k]
         if cost < population.counts.best_at_restart and not _present(
             population, genome, cost, by_cost
         ):

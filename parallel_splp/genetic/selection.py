@@ -64,10 +64,14 @@ def rank_by_cost(costs: Array, order: Array) -> None:
 @helper
 def penalise_elite(costs: Array, elite: Array, badness: Array) -> None:
     """Kratica's rule: with fitness = highest cost - cost, the elite lose the mean fitness."""
-    highest, valid, mean = 0, 0, 0.0
+    highest = 0
+    valid = 0
+    mean = 0.0
     for cost in costs:
         if cost < WORST:
-            highest, valid, mean = max(highest, cost), valid + 1, mean + cost
+            highest = max(highest, cost)
+            valid = valid + 1
+            mean = mean + cost
     mean_fitness = int(highest - mean / max(valid, 1))
     for k in elite:
         if costs[k] < WORST:

@@ -57,7 +57,8 @@ def sample(child: Array, chances: Array, rng: Array) -> None:
 @inline
 def cross_parents(rules: Rules, population: Population, scratch: Scratch) -> None:
     """Copy the parents to `scratch.children`, and cross them in pairs."""
-    children, rng = scratch.children, population.rng
+    children = scratch.children
+    rng = population.rng
     for k in range(len(scratch.parents)):
         copy(population.genomes[scratch.parents[k]], children[k])
         if k % 2 and uniform(rng) < rules.crossover_rate:

@@ -131,7 +131,9 @@ class Pairs:
         from scipy.sparse import coo_array
 
         if not (allowed := np.isfinite(cost)).all():
-            customer, site, cost = customer[allowed], site[allowed], cost[allowed]
+            customer = customer[allowed]
+            site = site[allowed]
+            cost = cost[allowed]
         rows = coo_array((cost, (customer, site)), shape).tocsr()  # A counting sort; zeros stay.
         return cls(
             rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data, shape[1]
@@ -284,7 +286,9 @@ class Points:
         With a cost for each customer, only the pairs `below` that are taken.
         """
         below = np.full(self.shape[0], np.inf) if below is None else below
-        pieces, lengths, pairs = [], np.zeros(self.shape[0], np.int64), 0
+        pieces = []
+        lengths = np.zeros(self.shape[0], np.int64)
+        pairs = 0
         for customers, counts, site, cost in self._in_reach(below):
             pause()
             lengths[customers] = counts
@@ -299,7 +303,8 @@ class Points:
             counts = lengths[customers]
             shift = np.repeat(start[customers] - (counts.cumsum() - counts), counts)
             places = shift + np.arange(len(site))
-            rows.site[places], rows.cost[places] = site, cost
+            rows.site[places] = site
+            rows.cost[places] = cost
         return rows
 
     def _in_reach(self, below: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
@@ -308,14 +313,16 @@ class Points:
         from scipy.spatial.distance import cdist
 
         sites = self.in_space(self.site_points)
-        tree, order = KDTree(sites), along_a_curve(self.customer_points)[0]
+        tree = KDTree(sites)
+        order = along_a_curve(self.customer_points)[0]
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             reach = np.where(below > 0, np.minimum(below / self.weight, self.reach), 0)
         lines = (reach + (self.rounding != "none")) * (1 + 1e-9)
         lines /= EARTH_RADIUS_KM if self.geographic else 1  # No chord is longer than its arc.
         for neighbours in np.array_split(order, len(order) // NEIGHBOURS + 1):
             points = self.in_space(self.customer_points[neighbours])
-            middle, longest = points.mean(axis=0), lines[neighbours].max()
+            middle = points.mean(axis=0)
+            longest = lines[neighbours].max()
             radius = longest + np.linalg.norm(points - middle, axis=1).max() * (1 + 1e-9)
             near = np.array(tree.query_ball_point(middle, radius, return_sorted=True), np.uint32)
             for block in _blocks(np.arange(len(points)), len(near) or 1):
@@ -433,7 +440,8 @@ def assign(costs: Costs, is_open: Array) -> tuple[Array, Array]:
     if isinstance(costs, Pairs):
         return costs.cheapest(is_open[costs.site])
     customers = costs.shape[0]
-    sites, paid = np.zeros(customers, np.int64), np.full(customers, np.inf)
+    sites = np.zeros(customers, np.int64)
+    paid = np.full(customers, np.inf)
     if is_open.any():
         for block, site, cost in costs.nearest(np.arange(customers), np.flatnonzero(is_open), 1):
             sites[block], paid[block] = site[:, 0], cost[:, 0]

@@ -38,14 +38,16 @@ def keys_of(points: Array, frame: tuple[Array, float]) -> Array:
     for axis in (0, 1):
         steps = np.clip((points[:, axis] - low[axis]) * (last_step / side), 0, last_step)
         whole = steps.astype(np.int64)
-        upper, lower = np.take(spread, whole >> HALF_BITS), np.take(spread, whole % 2**HALF_BITS)
+        upper = np.take(spread, whole >> HALF_BITS)
+        lower = np.take(spread, whole % 2**HALF_BITS)
         keys |= (upper << 2 * HALF_BITS | lower) << axis
     return keys
 
 
 def cells(keys: Array, weight: Array, count: int) -> Array:
     """Where about `count` cells begin. Those of most weight times width are halved first."""
-    starts, below = np.zeros(1, np.int64), np.append(0, weight.cumsum())
+    starts = np.zeros(1, np.int64)
+    below = np.append(0, weight.cumsum())
     while len(starts) < count:
         ends = np.append(starts[1:], len(keys))
         bit = np.frexp(keys[starts] ^ keys[ends - 1])[1] - 1  # The highest in which they differ.

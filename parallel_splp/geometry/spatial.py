@@ -79,7 +79,8 @@ def boxes_of(points: Array, size: int) -> Array:
 
 def customer_blocks(costs: Points) -> CustomerBlocks:
     """The customers of `costs` should be in an order that keeps neighbours together."""
-    padding, added = -len(costs.weight) % BLOCK, ROUNDINGS[costs.rounding]
+    padding = -len(costs.weight) % BLOCK
+    added = ROUNDINGS[costs.rounding]
     points = in_three_dimensions(costs, costs.customer_points)
     points = np.pad(points, ((0, padding), (0, 0)), "edge")
     return CustomerBlocks(
@@ -94,7 +95,8 @@ def customer_blocks(costs: Points) -> CustomerBlocks:
 
 
 def site_boxes(points: Array) -> SiteBoxes:
-    small, large = boxes_of(points, SMALL_BOX), boxes_of(points, SMALL_BOX * LARGE_BOX)
+    small = boxes_of(points, SMALL_BOX)
+    large = boxes_of(points, SMALL_BOX * LARGE_BOX)
     near_group, near_block = np.empty((2, len(points)), np.int64)
     costs = np.empty(BLOCK * len(points))
     return SiteBoxes(np.hstack([points, points]), small, large, near_group, near_block, costs)
@@ -115,12 +117,14 @@ def _apart(blocks: Array, block: int, boxes: Array, box: int) -> float:
 def _arc_km(chord: Any) -> Any:
     """`sphere.arc_km` for a vector."""
     one, two = repeat(1.0, chord), repeat(2.0, chord)
-    sine, factor = minimum(chord / two, one), 2 * EARTH_RADIUS_KM
+    sine = minimum(chord / two, one)
+    factor = 2 * EARTH_RADIUS_KM
     if total(maximum(sine - repeat(SMALL_SINE, chord), repeat(0.0, chord))) > 0:
         for _ in range(HALVINGS):
             sine = sine / sqrt(two + two * sqrt((one - sine) * (one + sine)))
             factor *= 2
-    series, squared = repeat(0.0, chord), sine * sine
+    series = repeat(0.0, chord)
+    squared = sine * sine
     for term in ARCSINE:
         series = series * squared + repeat(term, chord)
     return sine * series * repeat(factor, chord)
@@ -162,7 +166,8 @@ def list_near(
     """List the sites near `block`. Returns their number, and that of the `boxes` near its group,
     which are listed for a new group, or if their number is given as -1."""
     if block % GROUP == 0 or boxes < 0:
-        group, boxes = block // GROUP, 0
+        group = block // GROUP
+        boxes = 0
         radius = _radius(customers, limits, block * BLOCK, (group + 1) * GROUP * BLOCK)
         for large in range(len(sites.large)):
             if _apart(customers.groups, group, sites.large, large) <= radius:
@@ -170,7 +175,8 @@ def list_near(
                 for small in range(first, min(first + LARGE_BOX, len(sites.small))):
                     sites.near_group[boxes] = small
                     boxes += _apart(customers.groups, group, sites.small, small) <= radius
-    radius, count = _radius(customers, limits, block * BLOCK, (block + 1) * BLOCK), 0
+    radius = _radius(customers, limits, block * BLOCK, (block + 1) * BLOCK)
+    count = 0
     for small in sites.near_group[:boxes]:
         if _apart(customers.blocks, block, sites.small, small) <= radius:
             first = SMALL_BOX * small
@@ -185,7 +191,9 @@ def add_surplus(
     customers: CustomerBlocks, sites: SiteBoxes, multipliers: Array, surplus: Array
 ) -> int:
     """Add each site's sum of max(0, v - c) to `surplus`; return the work."""
-    boxes, work, zero = int(np.int64(-1)), 0, repeat(0.0, multipliers)
+    boxes = int(np.int64(-1))
+    work = 0
+    zero = repeat(0.0, multipliers)
     for block in range(len(multipliers) // BLOCK):
         count, boxes = list_near(customers, sites, multipliers, block, boxes)
         work += BLOCK_WORK + BOX_WORK * boxes + BLOCK * count

@@ -23,7 +23,8 @@ CHUNK = 2**14  # Numbers at a time, so that the passes of a series stay in the p
 
 
 def _series(coefficients: tuple[float, ...], x: Array) -> Array:
-    squared, total = x * x, np.full_like(x, coefficients[0])
+    squared = x * x
+    total = np.full_like(x, coefficients[0])
     for coefficient in coefficients[1:]:
         total *= squared
         total += coefficient
@@ -33,7 +34,8 @@ def _series(coefficients: tuple[float, ...], x: Array) -> Array:
 def _sine_and_cosine(degrees: Array) -> tuple[Array, Array]:
     quarters = np.rint(degrees / 90)
     rest = (degrees - 90 * quarters) * (math.pi / 180)
-    sine, cosine = rest * _series(SINE, rest), _series(COSINE, rest)
+    sine = rest * _series(SINE, rest)
+    cosine = _series(COSINE, rest)
     quadrant = quarters.astype(np.int64) % 4
     turned = [sine, cosine, -sine, -cosine]
     return np.choose(quadrant, turned), np.choose((quadrant + 1) % 4, turned)

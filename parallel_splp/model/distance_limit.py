@@ -29,7 +29,8 @@ def bare_limit_warnings(given: Definition, limit: float) -> tuple[str, ...]:
     """For a limit without a unit, which may have been meant in another."""
     distances = given.measured
     if isinstance(distances, Points) and given.pairs > BLOCK:
-        nearest, longest = assign(distances, ~given.closed)[1], distances.farthest().max()
+        nearest = assign(distances, ~given.closed)[1]
+        longest = distances.farthest().max()
         shortest = nearest.min() or limit  # Where places serve themselves, the next is not known.
     else:
         values = distances.rows().cost

@@ -91,8 +91,10 @@ def whole_flows(posed: Definition, assignment: Array) -> Flows:
 
 def flow_faults(posed: Definition, open_sites: Array, flows: Flows) -> list[str]:
     """Where the flows miss the demand or come from a closed site: the first case of each kind."""
-    places, faults = posed.places, []
-    demand, total = places.demand, math.fsum(places.demand.tolist())
+    places = posed.places
+    faults = []
+    demand = places.demand
+    total = math.fsum(places.demand.tolist())
     given = np.bincount(flows.customer, flows.demand, posed.customers)
     rows = np.bincount(flows.customer, minlength=posed.customers)
     wrong = exceeds(given, demand, total) | exceeds(demand, given, total) | (rows == 0)

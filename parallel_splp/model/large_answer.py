@@ -28,7 +28,8 @@ def with_columns(result: Answer, columns: Columns) -> Answer:
 
 def in_pieces(result: Answer, pieces: Pieces) -> Answer:
     """The answer without its customers, who are in `pieces`."""
-    names, sites = ("assignment", "demand", "service_costs", "distances"), result.places.site_ids
+    names = ("assignment", "demand", "service_costs", "distances")
+    sites = result.places.site_ids
     flows = (Flows(np.empty(0), *piece.values()) for _, piece in pieces.each(*names))
     totals = reduce(Totals.plus, (Totals.of(k, len(sites)) for k in flows))
     nobody = pieces.between(OF_PLACES + OF_THE_ANSWER, 0, 0)
@@ -52,7 +53,8 @@ def abridged(result: Answer, farthest: int) -> Answer:
     """With an even sample of its customers, and that many of the `farthest` or unserved."""
     if not (pieces := pieces_behind(result)):
         return result
-    numbers, distances = np.empty(0, np.int64), np.empty(0)
+    numbers = np.empty(0, np.int64)
+    distances = np.empty(0)
     for begin, piece in pieces.each("distances"):
         numbers = np.append(numbers, begin + np.arange(len(piece["distances"])))
         distances = np.append(distances, np.nan_to_num(piece["distances"], nan=np.inf))

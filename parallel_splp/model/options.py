@@ -26,9 +26,11 @@ def check_value(known: Field[Any], value: Any) -> Any:
             )
         return value
     if isinstance(kind, tuple):
-        valid, wanted = value in kind, "one of " + ", ".join(kind)
+        valid = value in kind
+        wanted = "one of " + ", ".join(kind)
     elif kind is bool:
-        valid, wanted = isinstance(value, bool), "true or false"
+        valid = isinstance(value, bool)
+        wanted = "true or false"
     else:
         numeric = isinstance(value, Integral if kind is int else Real)
         valid = numeric and not isinstance(value, bool) and low <= value <= high

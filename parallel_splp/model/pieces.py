@@ -53,7 +53,8 @@ class HeldRows:
     """Which of all `customers` a rank holds, in the order in which it holds them."""
 
     def __init__(self, numbers: Array, customers: int) -> None:
-        self.numbers, self.customers = numbers, customers
+        self.numbers = numbers
+        self.customers = customers
         self._ascending = np.argsort(numbers, kind="stable")
 
     def between(self, begin: int, end: int) -> Array:
@@ -69,8 +70,11 @@ class RankPieces(Pieces):
     """All ranks make one together, and keep it. Rank 0 reads it inside `World.on_root`."""
 
     def __init__(self, world: World, rows: HeldRows, own: Columns) -> None:
-        self._world, self.rows, self.own = world, rows, own
-        self.customers, self.names = rows.customers, tuple(own)
+        self._world = world
+        self.rows = rows
+        self.own = own
+        self.customers = rows.customers
+        self.names = tuple(own)
         self._key = world.broadcast(secrets.token_hex())
         _ON_THIS_RANK[self._key] = self
 

@@ -101,7 +101,9 @@ def pose(given: Kind, question: Question) -> Kind:
     A formulation adds its own rules to this, such as capacities.
     """
     given = replace(given, costs=without_huge(given.costs))
-    posed, demand, question = given, given.places.demand, question.about(given)
+    posed = given
+    demand = given.places.demand
+    question = question.about(given)
     if question.has_count:
         fewest = question.open_count or question.min_open or 0
         posed = replace(posed, fewest=fewest, most=question.open_count or question.max_open)
@@ -133,7 +135,9 @@ def _within(given: Definition, most: float) -> tuple[Costs, Costs | None]:
             (distance <= most) | ((distance == np.float32(most)) & (distance < np.inf))
         )
     customer = np.searchsorted(start, near, "right") - 1
-    site, distance, cost = site[near], distance[near], costs.rows().cost[near]
+    site = site[near]
+    distance = distance[near]
+    cost = costs.rows().cost[near]
     order = np.lexsort((site, distance, customer))
     start = np.searchsorted(customer[order], np.arange(given.customers + 1)).astype(np.uint32)
     pairs = Pairs(start, site[order].astype(np.uint32), cost[order], given.sites)
@@ -141,7 +145,8 @@ def _within(given: Definition, most: float) -> tuple[Costs, Costs | None]:
 
 
 def _check_count(posed: Definition) -> None:
-    existing, usable = np.count_nonzero(posed.forced), np.count_nonzero(~posed.closed)
+    existing = np.count_nonzero(posed.forced)
+    usable = np.count_nonzero(~posed.closed)
     if posed.fewest > usable:
         raise Impossible(
             f"{posed.name}: {posed.fewest:,} sites cannot be open: only {usable:,} may open"

@@ -49,7 +49,8 @@ def proven_bound(
     """What the multipliers prove, which is nothing if one of them is not a finite number."""
     if instance.anywhere(not np.isfinite(multipliers).all()):
         return Proven(-math.inf)
-    value, size = formula(multipliers), _size_of(instance, multipliers)
+    value = formula(multipliers)
+    size = _size_of(instance, multipliers)
     if not (math.isfinite(value) and math.isfinite(size)):
         return Proven(-math.inf)
     terms = max(instance.all_customers, len(multipliers)) + instance.sites + OTHER_OPERATIONS

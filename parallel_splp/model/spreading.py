@@ -115,7 +115,8 @@ def own_region(world: World, sites: Definition, share: Columns) -> SpreadMap:
     order = along_a_curve(own["customer_points"])[0]
     for name in own:
         own[name] = own[name][order]
-    rows, ids = HeldRows(own.pop("number"), customers), own.get("customer_ids")
+    rows = HeldRows(own.pop("number"), customers)
+    ids = own.get("customer_ids")
     region = with_customers(sites, own).as_a(SpreadMap, world=world, rows=rows, ids=ids)
     pieces = RankPieces(world, rows, own)
     checksum, digest = world.broadcast(world.on_root(lambda: _checksum_and_digest(region, pieces)))

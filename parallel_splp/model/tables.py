@@ -131,7 +131,8 @@ def full_sites(result: Answer) -> Array:
 
 def differences(result: Answer, sites: Array) -> tuple[list[str], list[str]]:
     """The names of the sites that a plan with the open `sites` opens, and that it closes."""
-    opens, closes = np.setdiff1d(sites, result.open_sites), np.setdiff1d(result.open_sites, sites)
+    opens = np.setdiff1d(sites, result.open_sites)
+    closes = np.setdiff1d(result.open_sites, sites)
     return site_names(result, opens), site_names(result, closes)
 
 

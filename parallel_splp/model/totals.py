@@ -20,7 +20,8 @@ class Totals(NamedTuple):
 
     @classmethod
     def of(cls, flows: Flows, sites: int) -> "Totals":
-        at, longest = flows.site + 1, np.full(sites + 1, np.nan)
+        at = flows.site + 1
+        longest = np.full(sites + 1, np.nan)
         np.fmax.at(longest, at, flows.distance)
         terms = None, flows.demand, flows.cost, flows.demand * flows.distance
         count, demand, cost, travel = (np.bincount(at, k, sites + 1) for k in terms)

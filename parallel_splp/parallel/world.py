@@ -133,7 +133,8 @@ class World:
 
         Bad input is raised on all ranks, so that none waits.
         """
-        value, order = None, None
+        value = None
+        order = None
         if self.rank == 0:
             try:
                 value = task()
@@ -152,7 +153,8 @@ class World:
 
     def on_all(self, task: Callable[[], T]) -> T:
         """Run `task` on every rank. Bad input that any of them meets is raised on all."""
-        value, failure = None, None
+        value = None
+        failure = None
         try:
             value = task()
         except InputError as error:

@@ -372,7 +372,8 @@ class FastCosts:
 
         # A plan that goes against a MUST has one site changed. Opening that site may push the
         # dearest chosen one out, and closing it may pull the next one in.
-        row, columns = np.arange(len(sites)), sites.shape[1]
+        row = np.arange(len(sites))
+        columns = sites.shape[1]
         last = np.where(chosen > 0, ordered[row, chosen - 1], -FAR)
         following = np.where(chosen < columns, ordered[row, chosen % columns], FAR)
         pushed_out = np.where(chosen == most, last, np.maximum(last, 0))

@@ -14,7 +14,8 @@ def parts_to_check(folder: Path, digest: str) -> dict[Path, int]:
     """Raises `Refused` if the certificate is for something else, or parts of it are missing."""
     index = folder / INDEX
     try:
-        parts, written_for = files_of(folder), json.loads(index.read_text())["digest"]
+        parts = files_of(folder)
+        written_for = json.loads(index.read_text())["digest"]
     except OSError as error:
         raise InputError(f"{index}: cannot be read: {error.strerror}") from None
     except Refused as error:
@@ -30,7 +31,9 @@ def parts_to_check(folder: Path, digest: str) -> dict[Path, int]:
 
 def proved_by(world: World, problem: Problem, parts: dict[Path, int], claim: float) -> float:
     """Together: the bound of all plans. Raises `Refused` on all ranks unless it is the `claim`."""
-    checker, refusal, total = Checker(problem, claim), "", sum(parts.values())
+    checker = Checker(problem, claim)
+    refusal = ""
+    total = sum(parts.values())
     begin, end = (total * k // world.size for k in (world.rank, world.rank + 1))
     try:
         for path, length in parts.items():

@@ -84,7 +84,8 @@ class Part:
     """One rank's file. Each start or resume of a tree has new ones, with a higher `serial`."""
 
     def __init__(self, folder: Path, serial: int, rank: int) -> None:
-        self._path, self.length = folder / f"part-{serial}-{rank}.bin", 0
+        self._path = folder / f"part-{serial}-{rank}.bin"
+        self.length = 0
 
     @property
     def name(self) -> str:

@@ -40,19 +40,25 @@ class Witness:
         `root` is each site's status in every plan. `about` goes into the index, and names the
         instance, the question and the run.
         """
-        self._world, self._folder, self._notify, self._about = world, folder, notify, about
+        self._world = world
+        self._folder = folder
+        self._notify = notify
+        self._about = about
         self.root: Array = world.broadcast(root)
         shared = world.broadcast(problem)
         self._checker = Checker(shared) if shared else None
         self._earlier: dict[str, int] = {}  # The parts from before a resume, and their lengths.
         self._part: files.Part | None = None
-        self._serial, self._refusal, self._own_failure = 0, "", ""
+        self._serial = 0
+        self._refusal = ""
+        self._own_failure = ""
         self.write_error: OutputError | None = None
         self.verdict = CheckerVerdict()  # At the latest checkpoint.
 
     def begin_tree(self) -> None:
         """Forget all records so far."""
-        self._earlier, self._refusal = {}, ""
+        self._earlier = {}
+        self._refusal = ""
         if self._checker:
             self._checker = Checker(self._checker.problem)
         if self._folder and self._world.rank == 0:

@@ -105,7 +105,8 @@ def _degrees_of(places: PlaceList, points: Array) -> Array:
 def _to_degrees(places: PlaceList, remarks: Remarks) -> PlaceList:
     if True in places.points or not places.points:
         return _only(places, True)
-    points, name = _degrees_of(places, places.points[False]), places.system.name
+    points = _degrees_of(places, places.points[False])
+    name = places.system.name
     if len(bad := np.flatnonzero(~fit_degrees(points))):
         raise InputError(f"{places.ids.where(int(bad[0]))}: lies outside {name}")
     remarks.notice(f"{places.ids.source}: converted from {name} to longitude and latitude")
@@ -135,7 +136,8 @@ def _on_a_plane(lists: list[PlaceList], for_distances: bool, remarks: Remarks) -
 
 
 def _borrow_system(places: PlaceList, known: PlaceList, remarks: Remarks) -> None:
-    source, name = places.ids.source, known.system.name
+    source = places.ids.source
+    name = known.system.name
     if fit_degrees(_sample(places)).all() and not fit_degrees(_sample(known)).all():
         raise InputError(
             f"{source}: names no coordinate system, and its x and y look like degrees, while "
@@ -150,7 +152,8 @@ def _borrow_system(places: PlaceList, known: PlaceList, remarks: Remarks) -> Non
 
 def _warn_of_distortion(places: PlaceList, points: Array, remarks: Remarks) -> None:
     """Compare a step east and a step north on the plane with their lengths on the earth."""
-    system, size = places.system, _unit_of(places.system).size
+    system = places.system
+    size = _unit_of(places.system).size
     if not system.is_projected:
         return
     step = 100 / size
@@ -174,7 +177,8 @@ def _sample(places: PlaceList) -> Array:
 
 def _warn_of_gaps(lists: list[PlaceList], remarks: Remarks) -> None:
     for places in lists[1:]:
-        own, first = _sample(places), _sample(lists[0])
+        own = _sample(places)
+        first = _sample(lists[0])
         where = f"{lists[0].ids.source} and {places.ids.source}"
         middle, other = np.median(first, axis=0), np.median(own, axis=0)
         apart = float(np.linalg.norm(middle - other))

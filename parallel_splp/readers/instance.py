@@ -56,7 +56,8 @@ class Instance:
         self._mixed_units = False
         site_ids = self._listed(site_ids, "site_ids")
         customer_ids = self._listed(customer_ids, "customer_ids")
-        site_labels, customer_labels = site_ids, customer_ids
+        site_labels = site_ids
+        customer_labels = customer_ids
         frame: Any = service_costs
         if hasattr(frame, "columns") and hasattr(frame, "index"):
             site_labels, customer_labels = frame.columns, frame.index
@@ -131,10 +132,12 @@ class Instance:
             return values
         if isinstance(ids, list):
             only_counts_rows = values.index.dtype.kind in "iu" and values.index.name is None
-            labels, ids = values.index.map(str), list(map(str, ids))
+            labels = values.index.map(str)
+            ids = list(map(str, ids))
             if only_counts_rows or not labels.isin(ids).any():
                 return values
-            values, ids = values.set_axis(labels), type(labels)(ids)
+            values = values.set_axis(labels)
+            ids = type(labels)(ids)
         if odd := [str(label) for label in ids.symmetric_difference(values.index, sort=False)]:
             raise self._error(f"the ids of {what} and service_costs differ in {some(odd)}")
         if not values.index.is_unique:
@@ -181,7 +184,8 @@ class Instance:
         return texts
 
     def _mask(self, sites: Iterable[int], what: str) -> Array:
-        mask, sites = np.zeros(self.sites, bool), self._listed(sites, what) or []
+        mask = np.zeros(self.sites, bool)
+        sites = self._listed(sites, what) or []
         if len(sites) == self.sites and all(isinstance(k, bool | np.bool_) for k in sites):
             return np.array(sites)
         for site in sites:

@@ -49,7 +49,8 @@ class TableParts(NamedTuple):
 def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None) -> Definition:
     """`usual_fixed_cost` holds if neither the user nor a table gives any."""
     sites, customers, costs, located = _read(tables, remarks)
-    fixed, demand = _fixed_costs(tables, sites, usual_fixed_cost, remarks), customers.quantity
+    fixed = _fixed_costs(tables, sites, usual_fixed_cost, remarks)
+    demand = customers.quantity
     if demand is None:
         demand = np.ones(len(customers.ids.names))
         remarks.notice(
@@ -65,9 +66,11 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         places = replace(places, **points, geographic=True in sites.points)
     distances: Costs
     if costs:
-        distances, unit = _in_order(costs, sites.ids, customers.ids, remarks), costs.unit
+        distances = _in_order(costs, sites.ids, customers.ids, remarks)
+        unit = costs.unit
     elif places.site_points is not None and places.customer_points is not None:
-        ones, unit = np.ones(len(demand)), _unit_of_points(tables, located, fixed, remarks)
+        ones = np.ones(len(demand))
+        unit = _unit_of_points(tables, located, fixed, remarks)
         distances = Points(places.site_points, places.customer_points, ones, places.geographic)
         kind = "great-circle km" if places.geographic else "straight lines in x, y"
         remarks.notice(

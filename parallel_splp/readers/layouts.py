@@ -30,7 +30,9 @@ class LayoutParts(NamedTuple):
 
 class Stream:
     def __init__(self, path: Path, layout: str, text: str, decimal: str | None) -> None:
-        self._path, self._layout, self.taken = path, layout, 0
+        self._path = path
+        self._layout = layout
+        self.taken = 0
         column = NumberColumn(decimal, self.where)
         column.add(words(text))
         self._values = column.finish(None, point_is_usual=True)
@@ -39,7 +41,8 @@ class Stream:
         return locate(self._path, index)
 
     def take(self, *shape: int) -> Array:
-        begin, self.taken = self.taken, self.taken + int(np.prod(shape))
+        begin = self.taken
+        self.taken = self.taken + int(np.prod(shape))
         if self.taken > len(self._values):
             raise InputError(
                 f"{self.where(self.taken)}: the file ends after {len(self._values):,} numbers, "
@@ -82,20 +85,24 @@ def _holmberg(stream: Stream) -> LayoutParts:
 
 def _delmaire(stream: Stream) -> LayoutParts:
     customers, sites = stream.size("customers"), stream.size("sites")
-    costs, demand = stream.take(customers, sites), stream.amounts(customers, "demand")
+    costs = stream.take(customers, sites)
+    demand = stream.amounts(customers, "demand")
     return LayoutParts(stream.take(sites), Matrix(costs), demand, stream.amounts(sites, "capacity"))
 
 
 def _avella_boccia(stream: Stream) -> LayoutParts:
     customers, sites = stream.size("customers"), stream.size("sites")
-    demand, capacities = stream.amounts(customers, "demand"), stream.amounts(sites, "capacity")
-    fixed, for_a_unit = stream.take(sites), Matrix(stream.take(sites, customers).T.copy())
+    demand = stream.amounts(customers, "demand")
+    capacities = stream.amounts(sites, "capacity")
+    fixed = stream.take(sites)
+    for_a_unit = Matrix(stream.take(sites, customers).T.copy())
     return LayoutParts(fixed, for_a_unit.times(demand), demand, capacities)
 
 
 def _places(stream: Stream, count: int, x: int, rounding: str) -> tuple[Array, Points]:
     """Lines of four numbers that end with a demand, and have coordinates from column `x` on."""
-    first, table = stream.taken, stream.take(count, 4)
+    first = stream.taken
+    table = stream.take(count, 4)
     stream.checked(table[:, 3], "demand", first + 3, 4)
     points = table[:, x : x + 2].copy()
     for k in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
@@ -105,14 +112,16 @@ def _places(stream: Stream, count: int, x: int, rounding: str) -> tuple[Array, P
 
 def _pmedcap(stream: Stream) -> LayoutParts:
     stream.take(2)  # The problem's number and its optimum, which the solver must not see.
-    places, count = stream.size("places"), stream.size("open sites")
+    places = stream.size("places")
+    count = stream.size("open sites")
     capacities = np.full(places, stream.amounts(1, "capacity")[0])
     table, costs = _places(stream, places, 1, "down")
     return LayoutParts(0.0, costs, table[:, 3], capacities, count)
 
 
 def _lorena(stream: Stream) -> LayoutParts:
-    places, count = stream.size("places"), stream.size("open sites")
+    places = stream.size("places")
+    count = stream.size("open sites")
     table, costs = _places(stream, places, 0, "none")
     return LayoutParts(
         0.0, costs, table[:, 3], stream.checked(table[:, 2], "capacity", 4, 4), count

@@ -19,7 +19,8 @@ class Union:
     """The ids of several sources, in the order in which they first appear."""
 
     def __init__(self, parts: Sequence[Ids]) -> None:
-        self._parts, position = parts, dict[str, int]()
+        self._parts = parts
+        position = dict[str, int]()
         self.places = [
             np.array([position.setdefault(name, len(position)) for name in ids.names], np.int64)
             for ids in parts
@@ -43,17 +44,20 @@ class Union:
         if not given:
             return None
         merged = np.full((len(self.ids.names), *given[0][1].shape[1:]), np.nan)
-        source, within_a_row = np.full(len(merged), -1), tuple(range(1, merged.ndim))
+        source = np.full(len(merged), -1)
+        within_a_row = tuple(range(1, merged.ndim))
         for part, own in given:
             stated = ~(np.isnan(own) | (own == unstated)).any(axis=within_a_row)
-            places, own = self.places[part][stated], own[stated]
+            places = self.places[part][stated]
+            own = own[stated]
             differs = ~np.isclose(merged[places], own, 1e-9, 0).all(axis=within_a_row)
             for place in places[differs & (source[places] >= 0)][:1]:
                 raise InputError(
                     f"{self._where(part, place)}: the {what} of {self.ids.names[place]!r} differs "
                     f"from that in {self._where(source[place], place)}"
                 )
-            merged[places], source[places] = own, part
+            merged[places] = own
+            source[places] = part
         for place in np.flatnonzero(source < 0)[: int(unstated is None)]:
             raise InputError(
                 f"{self.ids.where(place)}: no file gives the {what} of {self.ids.names[place]!r}, "
@@ -118,7 +122,9 @@ def merge_costs(tables: Sequence[CostTable]) -> CostTable:
         return tables[0]
     sites, customers = Union([k.sites for k in tables]), Union([k.customers for k in tables])
     measured = next((k for k in tables if k.unit), tables[0])
-    keys, values, origins = [], [], []
+    keys = []
+    values = []
+    origins = []
     for table, site_at, customer_at in zip(tables, sites.places, customers.places, strict=True):
         customer, site, stated, where = table.stated()
         keys.append(customer_at[customer] * len(sites.ids.names) + site_at[site])
@@ -154,7 +160,8 @@ def _distinct(
     keys: list[Array], values: list[Array], origins: list[Callable[[int], str]]
 ) -> tuple[Array, Array]:
     """A pair may stand in several batches, if it has the same value in all."""
-    starts, value = np.cumsum([0, *map(len, keys)]), np.concatenate(values)
+    starts = np.cumsum([0, *map(len, keys)])
+    value = np.concatenate(values)
     kept, first, group = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
 
     def where(index: int) -> str:

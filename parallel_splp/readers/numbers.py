@@ -106,7 +106,9 @@ class NumberColumn:
     """
 
     def __init__(self, decimal: str | None, where: Callable[[int], str], blank: str = "") -> None:
-        self.decimal, self._where, self._blank = decimal, where, blank
+        self.decimal = decimal
+        self._where = where
+        self._blank = blank
         self._parts: list[Array] = []
         self._waiting: list[str] = []
         self._doubtful = self._done = 0
@@ -119,7 +121,8 @@ class NumberColumn:
                     self._doubtful = doubtful or 0
                 self._waiting.extend(cells)
                 return
-        cells, self._waiting = [*self._waiting, *cells], []
+        cells = [*self._waiting, *cells]
+        self._waiting = []
         done = self._done
         decimal = self.decimal or "."
         self._parts.append(
@@ -138,7 +141,8 @@ class NumberColumn:
 
     def take(self) -> Array:
         """The values parsed since the last call."""
-        parts, self._parts = self._parts, []
+        parts = self._parts
+        self._parts = []
         return np.concatenate([np.empty(0), *parts])
 
     def finish(self, elsewhere: str | None, point_is_usual: bool) -> Array:

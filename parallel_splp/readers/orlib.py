@@ -32,17 +32,21 @@ class _Records:
     def __init__(self, matrix: Array, lead: int) -> None:
         self.leads = np.empty((len(matrix), lead))
         self.width = lead + matrix.shape[1]
-        self._matrix, self._done, self._pending = matrix, 0, np.empty(0)
+        self._matrix = matrix
+        self._done = 0
+        self._pending = np.empty(0)
 
     def feed(self, values: Array) -> Array:
         """Take what still belongs here and return the rest."""
         values = np.concatenate([self._pending, values]) if len(self._pending) else values
         count = min(len(values) // self.width, len(self.leads) - self._done)
         records = values[: count * self.width].reshape(count, self.width)
-        lines, lead = slice(self._done, self._done + count), self.leads.shape[1]
+        lines = slice(self._done, self._done + count)
+        lead = self.leads.shape[1]
         self.leads[lines], self._matrix[lines] = records[:, :lead], records[:, lead:]
         self._done += count
-        rest, full = values[count * self.width :], self._done == len(self.leads)
+        rest = values[count * self.width :]
+        full = self._done == len(self.leads)
         self._pending = rest[: 0 if full else None].copy()
         return rest[: None if full else 0]
 
@@ -62,7 +66,8 @@ def read_benchmark(
     def where(index: int) -> str:
         return locate(path, index + (3 if simple else 2), line)
 
-    column, found = NumberColumn(decimal, where, blank="" if simple else "capacity"), 0
+    column = NumberColumn(decimal, where, blank="" if simple else "capacity")
+    found = 0
     shape = f"{sites:,} sites and {customers:,} customers"
     for values in _numbers(itertools.chain([head], chunks), column, count >= SCAN_FROM, notify):
         if found + len(values) > count:
@@ -124,7 +129,10 @@ def _numbers(
 def _header(path: Path, chunks: Iterator[str]) -> tuple[int, int | None, int, int, str]:
     """The size line's number, the simple format's third number, the size, and what follows."""
     text = "".join(itertools.islice(chunks, 2))
-    named, titles, position, line = False, 0, 0, 1
+    named = False
+    titles = 0
+    position = 0
+    line = 1
     while position < len(text) and titles <= TITLE_LINES:
         end = text.find("\n", position) + 1 or len(text)
         first = words(text[position : min(end, position + 1000)])
@@ -132,7 +140,8 @@ def _header(path: Path, chunks: Iterator[str]) -> tuple[int, int | None, int, in
             break
         named |= bool(first) and first[0].upper().startswith("FILE")
         titles += bool(first)
-        position, line = end, line + 1
+        position = end
+        line = line + 1
     else:
         if not titles:
             raise InputError(f"{path}: the file is empty")

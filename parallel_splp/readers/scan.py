@@ -15,7 +15,11 @@ def scan_numbers(text: Array, values: Array) -> int:
     Returns -1 at anything but up to 15 digits with a minus and a point, which convert
     exactly; the caller then takes the general route.
     """
-    count, mantissa, digits, point, negative = 0, 0, 0, -1, False
+    count = 0
+    mantissa = 0
+    digits = 0
+    point = -1
+    negative = False
     for k in range(len(text)):
         byte = np.int64(text[k])
         if 48 <= byte <= 57:
@@ -28,7 +32,10 @@ def scan_numbers(text: Array, values: Array) -> int:
                 value = mantissa / _POWERS[digits - point] if point >= 0 else float(mantissa)
                 values[count] = -value if negative else value
                 count += 1
-            mantissa, digits, point, negative = 0, 0, -1, False
+            mantissa = 0
+            digits = 0
+            point = -1
+            negative = False
         elif byte == 46 and point < 0:
             point = digits
         elif byte == 45 and digits == 0 and point < 0 and not negative:

@@ -45,7 +45,8 @@ def read_in_shares(
 
     Unless the files can be seen `on_each_rank`, rank 0 reads every share and sends it.
     """
-    customers, each = shares[-1].rows.stop, len(shares) // world.size
+    customers = shares[-1].rows.stop
+    each = len(shares) // world.size
     if customers > MOST_CUSTOMERS * world.size:
         raise InputError(
             f"{shares[0].path}: {customers:,} customers; the limit is {MOST_CUSTOMERS:,} for each "

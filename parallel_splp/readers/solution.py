@@ -21,7 +21,8 @@ def read_solution(path: Path, sites: range, customers: int) -> tuple[Array, floa
             f"{locate(path, customers + 1)}: the file has {len(values):,} numbers, but must give "
             f"a site for each of {customers:,} customers and then the cost"
         )
-    chosen, cost = values[:-1], float(values[-1])
+    chosen = values[:-1]
+    cost = float(values[-1])
     if len(bad := np.flatnonzero(~np.isin(chosen, sites))):
         place = locate(path, int(bad[0]))
         raise InputError(f"{place}: {chosen[bad[0]]:g} is not a site from 0 to {sites[-1]}")

@@ -76,7 +76,10 @@ def _compressed(stream: Any) -> int:
 
 def read_bytes(path: Path, lines: bool = False) -> bytes:
     """The whole content, within the limits. With `lines`, only JSON may be one endless line."""
-    chunks, size, unbroken, most = [], 0, 0, machine_memory() / 4
+    chunks = []
+    size = 0
+    unbroken = 0
+    most = machine_memory() / 4
     with open_bytes(path) as stream:
         while chunk := stream.read(CHUNK):
             chunks.append(chunk)
@@ -131,7 +134,9 @@ def read_chunks(path: Path) -> Iterator[tuple[int, str]]:
     """A file of numbers in pieces that end between words, each with its first line's number."""
     with open_bytes(path) as stream:
         encoding = _marked_encoding(cast(io.BufferedReader, stream).peek(400)) or "utf-8"
-        text, line, rest = io.TextIOWrapper(stream, encoding, errors="replace"), 1, ""
+        text = io.TextIOWrapper(stream, encoding, errors="replace")
+        line = 1
+        rest = ""
         size = 0
         while chunk := text.read(CHUNK):
             check_expansion(path, size := size + len(chunk), _compressed(stream), math.inf)

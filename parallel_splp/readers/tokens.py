@@ -18,7 +18,8 @@ def locate(path: Path, index: int, first_line: int = 1) -> str:
     for line, chunk in read_chunks(path):
         for number, text in enumerate(chunk.split("\n"), line):
             if number >= first_line and (count := len(words(text))):
-                index, last = index - count, number
+                index = index - count
+                last = number
                 if index < 0:
                     return f"{path}, line {number}"
     return f"{path}, line {last}"

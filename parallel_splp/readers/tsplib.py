@@ -23,7 +23,8 @@ def is_tsplib(head: str) -> bool:
 
 
 def read_tsplib(path: Path, text: str, decimal: str | None) -> Definition:
-    lines, stated = enumerate(text.split("\n"), 1), {}
+    lines = enumerate(text.split("\n"), 1)
+    stated = {}
     for number, line in lines:
         key, _, value = (part.strip() for part in line.lstrip("\ufeff").upper().partition(":"))
         stated[key] = value, f"{path}, line {number}"
@@ -66,7 +67,9 @@ def _demand(path: Path, text: str, ids: list[str], decimal: str | None) -> Array
     """That of the DEMAND_SECTION, or 1 for each point."""
     if not (section := re.search(r"(?im)^\s*DEMAND_SECTION.*\n", text)):
         return np.ones(len(ids))
-    first, known, stated = text.count("\n", 0, section.end()) + 1, set(ids), {}
+    first = text.count("\n", 0, section.end()) + 1
+    known = set(ids)
+    stated = {}
     for number, line in enumerate(text[section.end() :].split("\n"), first):
         if (cells := words(line)) and cells[0][0].isalpha() and cells[0] not in known:
             break

@@ -47,7 +47,8 @@ def distance_chart(result: Answer) -> Chart | None:
     if not len(served) or not demand.sum():
         return None
     order = served[np.argsort(distances[served])]
-    far, within = distances[order], 100 * demand[order].cumsum() / demand.sum()
+    far = distances[order]
+    within = 100 * demand[order].cumsum() / demand.sum()
     kept = np.arange(len(far))
     if len(far) > 300:
         marks = np.searchsorted(far, np.linspace(far[0], far[-1], 100), "right") - 1
@@ -72,14 +73,16 @@ def _each_island(seconds: Array, values: Array) -> list[Line]:
 
 
 def search_charts(result: Answer) -> list[Chart]:
-    history, seconds = result.history, result.history["seconds"]
+    history = result.history
+    seconds = result.history["seconds"]
 
     def over_time(name: str, caption: str, label: str, lines: list[Line]) -> Chart:
         return Chart(
             name, caption, "seconds", label, lines, bool(seconds[-1] > 30 * seconds[0] > 0)
         )
 
-    best, bound = np.fmin.reduce(history["best_cost"], axis=1), history["lower_bound"]
+    best = np.fmin.reduce(history["best_cost"], axis=1)
+    bound = history["lower_bound"]
     best[-1] = result.cost  # The islands may have searched a coarse map.
     lines = [Line("best cost", seconds, best, "step"), Line("lower bound", seconds, bound, "step")]
     charts = [
@@ -148,7 +151,8 @@ def target_charts(outcomes: list[Outcome], families: list[str], names: list[str]
     for place, family in enumerate(families, 1):
         if not (runs := [run for run in outcomes if run.family == family]):
             continue
-        first, last = min(run.seconds_to_best for run in runs), max(run.seconds for run in runs)
+        first = min(run.seconds_to_best for run in runs)
+        last = max(run.seconds for run in runs)
         lines = []
         for name in names:
             if own := [run for run in runs if run.configuration == name]:

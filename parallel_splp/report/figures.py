@@ -101,9 +101,14 @@ def _chart(chart: Chart) -> Figure:
 
 
 def _map(result: Answer) -> Figure:
-    places, opened, served = result.places, result.open_sites, result.assignment >= 0
-    (sites, everyone), labels, stretch = unwrapped(places), ("x", "y"), 1.0
-    customers, assignment = everyone[served], result.assignment[served]
+    places = result.places
+    opened = result.open_sites
+    served = result.assignment >= 0
+    sites, everyone = unwrapped(places)
+    labels = ("x", "y")
+    stretch = 1.0
+    customers = everyone[served]
+    assignment = result.assignment[served]
     if places.geographic:
         labels = "longitude", "latitude"
         stretch = 1 / max(np.cos(np.radians(everyone[:, 1].mean())), 0.1)
@@ -127,7 +132,8 @@ def _map(result: Answer) -> Figure:
     if not many:
         flows = flows_of(result)
         to, source = flows.customer[flows.site >= 0], flows.site[flows.site >= 0]
-        ends, shades = np.stack([everyone[to], sites[source]], axis=1), colour_of[source]
+        ends = np.stack([everyone[to], sites[source]], axis=1)
+        shades = colour_of[source]
         axes.add_collection(LineCollection(list(ends), colors=shades, linewidths=0.6, alpha=0.4))
     dot = float(np.clip((1.5e5 if many else 8000) / len(everyone), 0.3, 16))
     dots(customers, s=dot, c=colour_of[assignment], linewidths=0, rasterized=many)

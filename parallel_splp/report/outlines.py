@@ -39,7 +39,9 @@ def land_around(points: Array) -> list[Array]:
     if (width := np.ptp(points, axis=0).max()) < LEAST_DEGREES:
         return []
     margin = min(MARGIN * width, 180)
-    low, high, near = points.min(axis=0) - margin, points.max(axis=0) + margin, []
+    low = points.min(axis=0) - margin
+    high = points.max(axis=0) + margin
+    near = []
     for ring in (ring + (turn, 0) for ring in _countries() for turn in (-360, 0, 360)):
         if (ring.max(axis=0) > low).all() and (ring.min(axis=0) < high).all():
             cut = ring.clip(low, high)

@@ -77,8 +77,11 @@ class Page:
     facts: list[tuple[str, str]] = field(default_factory=list)
 
     def html(self, tiles: Tiles | None = None) -> str:
-        results, count = [view.result for view in self.views], len(self.views) or 1
-        maps, data, folder = [], dict[str, object](), Path(__file__).parent
+        results = [view.result for view in self.views]
+        count = len(self.views) or 1
+        maps = []
+        data = dict[str, object]()
+        folder = Path(__file__).parent
         tiles = tiles if results and results[0].places.geographic else None
         if results and has_map(results[0]):
             maker = MapMaker(results[0].places, min(max(MOST_MAP_POINTS // count, 30), MOST_POINTS))
@@ -127,8 +130,10 @@ def _sheets(result: Answer, plans: int) -> list[Sheet]:
     for columns, kind in ((sites, "site"), (customers, "site"), (customers, "customer")):
         if labels_of(result.places, kind):
             columns[kind] = np.array(labelled(result, kind, columns[kind]), object)
-    most, far = max(MOST_ROWS // plans, 5), np.nan_to_num(customers["distance"], nan=np.inf)
-    rows, flows = min(most, MOST_CUSTOMER_ROWS), max(len(far), customer_count(result))
+    most = max(MOST_ROWS // plans, 5)
+    far = np.nan_to_num(customers["distance"], nan=np.inf)
+    rows = min(most, MOST_CUSTOMER_ROWS)
+    flows = max(len(far), customer_count(result))
     return [
         _sheet("Open sites", sites, sites["demand"], most, "with most demand", len(sites["site"])),
         _sheet("Customers", customers, far, rows, "farthest or unserved", flows),
@@ -152,10 +157,12 @@ def make_page(source: Path | Answer) -> Page:
 
 
 def _run_page(result: Answer) -> Page:
-    views, rows = [View("Best plan", result, words.certainty(result))], []
+    views = [View("Best plan", result, words.certainty(result))]
+    rows = []
     for place, plan in enumerate(result.alternatives, 1):
         opens, closes = (listed(ids, 5) for ids in differences(result, plan.open_sites))
-        extra, order = plan.cost - result.cost, "proved" if plan.proved else "not proved"
+        extra = plan.cost - result.cost
+        order = "proved" if plan.proved else "not proved"
         rows.append((place, opens, closes, extra, order))
         said = f"This is alternative {place}, worse than the best plan by {number(extra)}."
         other = replace(result, **plan.as_fields())
@@ -187,7 +194,8 @@ def _run_page(result: Answer) -> Page:
 
 def _sweep_page(folder: Path) -> Page:
     plan, cases = sweep_folder.read_plan(folder), sweep_folder.read_cases(folder)
-    option, views = plan["option"], []
+    option = plan["option"]
+    views = []
     for value, result, *_ in cases:
         label = (
             counted(int(value), "site")

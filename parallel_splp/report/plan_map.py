@@ -51,7 +51,8 @@ def colours(points: Array) -> Array:
     """A place in the palette for each open site, unlike those of its nearest neighbours."""
     from scipy.spatial import KDTree
 
-    chosen, count = np.full(len(points), -1), len(PALETTE)
+    chosen = np.full(len(points), -1)
+    count = len(PALETTE)
     if len(points):
         neighbours = KDTree(points).query(points, list(range(1, min(count, len(points)) + 1)))[1]
         for site, near in enumerate(neighbours):
@@ -97,7 +98,8 @@ class MapMaker:
             for part in (*points, *self._land):
                 part[:, 1] = np.degrees(np.arcsinh(np.tan(np.radians(part[:, 1].clip(-85, 85)))))
         extent = float(np.ptp(np.concatenate(points), axis=0).max())
-        self._digits, self._most = 6 - math.floor(math.log10(extent or 1)), most_points
+        self._digits = 6 - math.floor(math.log10(extent or 1))
+        self._most = most_points
         self._order = self._starts = np.arange(len(self._customers))
         if len(self._order) > most_points:
             self._order, codes = along_a_curve(self._customers)
@@ -169,7 +171,8 @@ class MapMaker:
         } | hover
 
     def of(self, result: Answer) -> PlanMap:
-        pooled, sites = len(self._starts) < len(self._order), self._site_traces(result)
+        pooled = len(self._starts) < len(self._order)
+        sites = self._site_traces(result)
         unused = len(self._sites) - len(result.open_sites)
         note = (
             f"{len(self._order):,} customers are pooled into {len(self._starts):,} points. "
@@ -194,13 +197,17 @@ class MapMaker:
         cell = np.searchsorted(self._starts, np.arange(len(self._order)), "right") - 1
         keys = 2 * cell + (result.assignment[self._order] < 0)
         _, first, pool, count = np.unique(keys, True, True, True)
-        shown, places = self._order[first], result.places
-        demand, site = np.bincount(pool, places.demand[self._order]), result.assignment[shown]
-        flows, texts = flows_of(result), []
+        shown = self._order[first]
+        places = result.places
+        demand = np.bincount(pool, places.demand[self._order])
+        site = result.assignment[shown]
+        flows = flows_of(result)
+        texts = []
         drawn = np.flatnonzero(np.isin(flows.customer, shown) & (flows.site >= 0))
         first_flow = np.searchsorted(flows.customer, np.arange(len(self._customers) + 1))
         for k, customer in enumerate(shown.tolist()):
-            name, far = customer_names(result, [customer])[0], result.distances[customer]
+            name = customer_names(result, [customer])[0]
+            far = result.distances[customer]
             lines = [name if count[k] == 1 else f"{name} and {count[k] - 1:,} nearby"]
             lines.append(f"Demand {number(demand[k])}" + " in all" * bool(count[k] > 1))
             own = range(first_flow[customer], first_flow[customer + 1])
@@ -211,7 +218,8 @@ class MapMaker:
                     ("Unserved" if source < 0 else f"Site {site_names(result, [source])[0]}") + part
                 )
             texts.append(_text(*lines, *[f"Distance {length(result, far)}"] * (not np.isnan(far))))
-        served, points = site >= 0, self._customers[shown]
+        served = site >= 0
+        points = self._customers[shown]
         starts = self._customers[flows.customer[drawn]]
         ends = np.stack([starts, self._sites[flows.site[drawn]], np.nan * starts], axis=1)
         x, y = (
@@ -247,7 +255,8 @@ class MapMaker:
         ]
 
     def _radius_trace(self, result: Answer) -> dict[str, Any]:
-        who, said = farthest_customers(result)[: self._most], "Sets the radius"
+        who = farthest_customers(result)[: self._most]
+        said = "Sets the radius"
         texts = [
             _text(name, f"{said}: {length(result, result.cost)}")
             for name in customer_names(result, who)
@@ -263,14 +272,17 @@ class MapMaker:
         return self._trace("Unused site", self._sites[unused], texts, color=GREY, **marker)
 
     def _site_traces(self, result: Answer) -> list[dict[str, Any]]:
-        columns, opened, traces = site_columns(result), result.open_sites, []
+        columns = site_columns(result)
+        opened = result.open_sites
+        traces = []
         shown = np.sort(np.argsort(-columns["demand"], kind="stable")[: self._most])
         size, edge = (16, 1.5) if len(opened) <= 200 else (6, 0.5)
         for name, symbol, existing in (
             ("Existing site", "square", True),
             ("New site" if names_existing_sites(result) else "Open site", "star", False),
         ):
-            rows, texts = shown[columns["existing"][shown] == existing], []
+            rows = shown[columns["existing"][shown] == existing]
+            texts = []
             for row in rows_of({k: v[rows] for k, v in columns.items()}):
                 texts.append(_site_text(result, name, dict(zip(columns, row, strict=True))))
             marker = {

@@ -51,7 +51,8 @@ def sentences(result: Answer) -> list[str]:
 
 
 def _loads(result: Answer) -> list[str]:
-    ids, full = site_names(result, result.open_sites), np.flatnonzero(full_sites(result))
+    ids = site_names(result, result.open_sites)
+    full = np.flatnonzero(full_sites(result))
     said = [f"Full: {listed([ids[k] for k in full])}." if len(full) else "No site is full."]
     if (result.capacity_worth > 0).any():
         best = int(np.nanargmax(result.capacity_worth))

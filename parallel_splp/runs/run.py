@@ -91,7 +91,9 @@ class Run(Observer):
         interrupted: Callable[[], bool] = lambda: False,
     ) -> None:
         super().__init__(notify if world.rank == 0 else silent, interrupted)
-        self._instance, self._request, self._world = instance, request, world
+        self._instance = instance
+        self._request = request
+        self._world = world
         self._region = instance if isinstance(instance, SpreadMap) else None
         self._whole: OnRoot[Definition] = None
         self._pieces: RankPieces | None = None  # Kept for as long as rank 0 may read the answer.
@@ -154,7 +156,8 @@ class Run(Observer):
         settings = Settings(parameters, request.limits, seed, request.wanted, records_proof)
         began = time.perf_counter()
         spreads = is_spread(given, settings)
-        seconds, task = time.perf_counter() - began, None
+        seconds = time.perf_counter() - began
+        task = None
         if spreads and resumed:
             with run_file.opened_with_state(resumed) as (earlier, _, _):
                 settings = self._settings_after(earlier, settings)
@@ -169,7 +172,8 @@ class Run(Observer):
 
     def _reserve(self, input_name: str) -> Path | None:
         """Lock the run file; return it if this resumes it."""
-        request, output = self._request, self._request.output
+        request = self._request
+        output = self._request.output
         if output is None:
             return None
         files.check_distinct([output], [input_name])
@@ -201,7 +205,8 @@ class Run(Observer):
         self, given: Definition, checksum: str, settings: Settings, resumed: Path | None
     ) -> tuple[Task, Settings]:
         """On rank 0. The settings that come back have the seed of a resumed run."""
-        request, parameters = self._request, settings.parameters
+        request = self._request
+        parameters = settings.parameters
         require_island_memory(given.sites, parameters)
         start = Checkpoint(*run_file.load_with_state(resumed)) if resumed else None
         if start:
@@ -255,7 +260,8 @@ class Run(Observer):
         )
 
     def _save(self, checkpoint: Checkpoint) -> Answer:
-        answer, path = checkpoint.answer, self._request.output
+        answer = checkpoint.answer
+        path = self._request.output
         unchanged = answer.output is not None  # It is the one that was read from the file.
         if path is None or unchanged or answer.stop_reason == "impossible":
             return answer
@@ -265,13 +271,15 @@ class Run(Observer):
         except OutputError as error:
             self.write_error = error
             return answer
-        self._owns_output, self.write_error = True, None
+        self._owns_output = True
+        self.write_error = None
         return replace(answer, output=path)
 
     def _diagnose(self, task: OnRoot[Task], last: OnRoot[Checkpoint]) -> Answer:
         """On rank 0, with the others standing by: the search has ended without a feasible plan."""
         assert task and last
-        auditor, seconds = task.auditor, self._request.limits.time_limit
+        auditor = task.auditor
+        seconds = self._request.limits.time_limit
         if seconds is not None:
             seconds = max(seconds - last.answer.search_seconds, ADVICE_SECONDS)
 
@@ -282,7 +290,8 @@ class Run(Observer):
             assert found
             return found.answer
 
-        given, answer = auditor.given, last.answer
+        given = auditor.given
+        answer = last.answer
         found = auditor.formulation.diagnose(given, auditor.posed, answer, solve_another)
         if isinstance(found, NoPlan):
             raise refusal(given.name, found, answer.stop_reason, self._request.limits.prove)

@@ -47,7 +47,8 @@ class Verifier:
     """One question about one instance, and the solutions that claim to answer it."""
 
     def __init__(self, given: Instance, question: Question) -> None:
-        self._given, self._question = given, question.about(definition_of(given))
+        self._given = given
+        self._question = question.about(definition_of(given))
         self._formulation = formulation_for(definition_of(given), question)
         self._posed: Definition = self._formulation.pose(definition_of(given), self._question)
 
@@ -73,7 +74,8 @@ class Verifier:
             its_flows = flows_again(posed, plan.assignment, plan.flows)
             wrong = self._of_plan(plan.open_sites, its_flows, plan.cost).faults
             faults += [f"in alternative {number}, {fault}" for fault in wrong]
-        cost, whole = found["cost"], posed.whole
+        cost = found["cost"]
+        whole = posed.whole
         noise = rounding_noise(posed, result.open_sites, flows.cost)
         proven = self._formulation.proven(posed, result.multipliers)
         highest = proven.highest_claim(noise, whole)
@@ -95,11 +97,10 @@ class Verifier:
     def _of_plan(
         self, opened: Array, flows: Flows, stated: float, leeway: float = 1e-12
     ) -> Verdict:
-        posed, places = self._posed, self._posed.places
-        cost, faults = (
-            posed.total(opened, flows.cost),
-            self._formulation.faults(posed, opened, flows),
-        )
+        posed = self._posed
+        places = self._posed.places
+        cost = posed.total(opened, flows.cost)
+        faults = self._formulation.faults(posed, opened, flows)
         if len(unserved := np.flatnonzero(np.isinf(flows.cost))):
             customer, site = flows.customer[unserved[0]], flows.site[unserved[0]]
             who = "no site serves" if site < 0 else f"site {places.site_ids[site]!r} cannot serve"

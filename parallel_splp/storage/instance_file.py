@@ -57,7 +57,8 @@ def load_instance(path: Path, rows: range | None = None) -> Definition:
     """Of a map, some `rows` of the customers can be loaded alone."""
     customers = hdf5.ALL if rows is None else slice(rows.start, rows.stop)
     with hdf5.reading(path, "instance", FORMAT_VERSION) as file:
-        places, fixed = hdf5.get_places(file, customers), hdf5.get(file, "fixed_costs")
+        places = hdf5.get_places(file, customers)
+        fixed = hdf5.get(file, "fixed_costs")
         rounding = file.attrs.get("rounding", "none")
         fewest, most = file.attrs.get("count", (0, 0))
         costs: Costs

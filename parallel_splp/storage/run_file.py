@@ -121,7 +121,8 @@ def _pieces_of_a_large_map(file: Any) -> Pieces | None:
 def _without_false_claim(result: Answer) -> Answer:
     if result.status != "optimal":
         return result
-    whole, bound = is_whole(result.fixed_costs), result.lower_bound
+    whole = is_whole(result.fixed_costs)
+    bound = result.lower_bound
     for piece in pieces_of(result):
         whole = whole and is_whole(piece.service_costs)
         bound = bound if np.isfinite(piece.multipliers).all() else -np.inf

@@ -28,7 +28,8 @@ def lowest_places(values: Array, count: int) -> Array:
     `np.argpartition` would break ties in another way on each kind of processor.
     """
     last = np.partition(values, count - 1, axis=1)[:, count - 1, None]
-    below, equal = values < last, values == last
+    below = values < last
+    equal = values == last
     missing = count - np.count_nonzero(below, axis=1, keepdims=True)
     tied = np.count_nonzero(equal, axis=1) > missing[:, 0]
     equal[tied] &= equal[tied].cumsum(axis=1) <= missing[tied]

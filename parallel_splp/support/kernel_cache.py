@@ -93,7 +93,8 @@ def may_hold(function: Any) -> bool:
 
 def with_numbas_own(make_kernel: Callable[[], T]) -> T:
     """Numba's cache sees only a kernel's own file change, so it goes into this version's folder."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(FOLDER)
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(FOLDER)
     try:
         return make_kernel()
     finally:
@@ -116,7 +117,8 @@ class CompileLock:
         finally:
             if self._stream:
                 self._stream.close()
-            self._allowed, self._stream = False, None
+            self._allowed = False
+            self._stream = None
 
     def take(self) -> None:
         if self._allowed and not self._stream and FOLDER and sys.platform != "win32":

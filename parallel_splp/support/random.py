@@ -8,7 +8,10 @@ from parallel_splp.support.jit import inline
 
 @inline
 def next_word(state: Array) -> np.uint64:
-    a, b, c, counter = state[0], state[1], state[2], state[3]
+    a = state[0]
+    b = state[1]
+    c = state[2]
+    counter = state[3]
     word: np.uint64 = a + b + counter
     state[0] = b ^ (b >> np.uint64(11))
     state[1] = c + (c << np.uint64(3))

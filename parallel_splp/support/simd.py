@@ -19,7 +19,8 @@ LANES = 16
 
 class Vector(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any, lanes: int = LANES) -> None:
-        self.dtype, self.lanes = dtype, lanes
+        self.dtype = dtype
+        self.lanes = lanes
         super().__init__(f"Vector({dtype}, {lanes})")
 
 
@@ -185,7 +186,8 @@ def widen(typing: Any, vector: Any) -> Any:
     kind = Vector(types.int32, 8) if bits == 16 else Vector(types.int64, 4)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        narrow, wide = values[0], context.get_value_type(kind)
+        narrow = values[0]
+        wide = context.get_value_type(kind)
         if bits == 16 and "+avx2" in _features(context):
             return _call(builder, "llvm.x86.avx2.pmadd.wd", wide, narrow, narrow.type([1] * LANES))
         pairs = builder.bitcast(

@@ -20,7 +20,8 @@ IDLE_SHARE, TURNS_UNTIL_IDLE, MOST_TURNS = 8, 4, 50
 
 def hand_over(world: World, stack: Stack[Any], reports: Array) -> Array:
     """Every rank works out the same pairs. Returns the weight that each rank then holds."""
-    busy, idle = np.flatnonzero(reports["depth"] > 1), np.flatnonzero(reports["depth"] == 0)
+    busy = np.flatnonzero(reports["depth"] > 1)
+    idle = np.flatnonzero(reports["depth"] == 0)
     givers = busy[np.argsort(-reports["weight"][busy], kind="stable")]
     weights: Array = reports["weight"].copy()
     for giver, taker in zip(givers.tolist(), idle.tolist(), strict=False):

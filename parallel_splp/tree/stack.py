@@ -24,7 +24,8 @@ class Tally:
 
 class Stack(Generic[Rows]):
     def __init__(self, rows: Rows) -> None:
-        self.rows, self.tally = rows, new_record(Tally)
+        self.rows = rows
+        self.tally = new_record(Tally)
 
     def make_room(self, depth: int) -> None:
         while depth > len(self.rows.bound):

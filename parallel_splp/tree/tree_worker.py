@@ -49,9 +49,12 @@ class TreeWorker(Worker):
         solver: NodeSolver,
         sites: int,
     ) -> None:
-        self._context, self._incumbent, self._rules = context, incumbent, rules
+        self._context = context
+        self._incumbent = incumbent
+        self._rules = rules
         self._solver = solver
-        self._state, self._progress = TreeState(), context.tree
+        self._state = TreeState()
+        self._progress = context.tree
         alternatives = context.parameters.alternatives
         self.ranking = Ranking(sites, alternatives + 1 if alternatives else 0)
         self._progress.last_alternative = self.ranking.to_beat
@@ -69,7 +72,8 @@ class TreeWorker(Worker):
 
         It is infinite if the tree has met every plan, and the list has had room for all.
         """
-        scale, progress = self._incumbent.scale, self._progress
+        scale = self._incumbent.scale
+        progress = self._progress
         if self._state.floor < self._incumbent.to_beat:  # Some plan could not be costed exactly.
             return -math.inf
         had_room = progress.last_alternative == WORST
@@ -98,7 +102,8 @@ class TreeWorker(Worker):
         self._growth = tally.depth - depth
 
     def _explore(self) -> None:
-        state, tally = self._state, self._solver.stack.tally
+        state = self._state
+        tally = self._solver.stack.tally
         while tally.depth and tally.work < state.turn:
             try:
                 if (plan := self._solver.explore(self._cutoffs(), state.turn)) is not None:
@@ -135,7 +140,9 @@ class TreeWorker(Worker):
         return costed.plan
 
     def exchange(self, agreed: Sequence[float]) -> None:
-        state, progress, islands = self._state, self._progress, self._context.islands
+        state = self._state
+        progress = self._progress
+        islands = self._context.islands
         if state.due:
             at_root = not state.branching
             self._end_turn()
@@ -158,7 +165,8 @@ class TreeWorker(Worker):
 
     def _islands_pay(self) -> bool:
         """They get their share of the time until they have long found nothing; then a little."""
-        islands, prove = self._context.islands, self._context.limits.prove
+        islands = self._context.islands
+        prove = self._context.limits.prove
         tree_work = self._progress.work / WORK_RATE
         allowed = self._solver.islands_share * tree_work
         if self._solver.yields_to_islands and not (prove or self.ranking):
@@ -171,13 +179,17 @@ class TreeWorker(Worker):
         )
 
     def _create_root(self) -> None:
-        self._state.turn, self._state.branching, self._open_nodes = SHORTEST_TURN, False, 1
+        self._state.turn = SHORTEST_TURN
+        self._state.branching = False
+        self._open_nodes = 1
         if self._context.witness:
             self._context.witness.begin_tree()
         self._solver.create_root(self._incumbent.own_plan())
 
     def _end_turn(self) -> None:
-        world, state, solver = self._context.world, self._state, self._solver
+        world = self._context.world
+        state = self._state
+        solver = self._solver
         reports = self._reports()
         if self._context.witness:
             self._context.witness.end_turn()
@@ -220,7 +232,9 @@ class TreeWorker(Worker):
         return self._context.world.exchange_all(numbers).view(balancing.REPORT)[:, 0]
 
     def _add_up(self, reports: Array, cutoff: int) -> None:
-        state, progress, best = self._state, self._progress, self._incumbent.best
+        state = self._state
+        progress = self._progress
+        best = self._incumbent.best
         self._open_nodes += int(reports["growth"].sum())
         if self._open_nodes != reports["depth"].sum():
             raise RuntimeError("a node of the tree was lost on its way between ranks")
@@ -248,7 +262,9 @@ class TreeWorker(Worker):
         return saved
 
     def restore(self, saved: Saved) -> None:
-        context, state, progress = self._context, self._state, self._progress
+        context = self._context
+        state = self._state
+        progress = self._progress
         state.load(saved)
         progress.load(saved)
         state.due = state.due and context.strategy.tree

@@ -45,7 +45,8 @@ def write_solution(path: Path, result: Answer) -> None:
 
 
 def check_assignments(path: Path, given: Definition) -> None:
-    suffix, places = path.suffix.lower(), given.places
+    suffix = path.suffix.lower()
+    places = given.places
     if suffix not in FORMATS:
         raise InputError(
             f"{path}: assignments are written as {', '.join(FORMATS[:-1])} or {FORMATS[-1]}"

@@ -51,7 +51,9 @@ def _write_lists(paths: list[Path], instance: Definition) -> None:
 
 def _write_text(path: Path, instance: Definition) -> None:
     """UflLib's simple format or, to hold capacities, OR-Library's."""
-    sites, customers, costs = instance.sites, instance.customers, instance.costs
+    sites = instance.sites
+    customers = instance.customers
+    costs = instance.costs
     require_size(sites, customers, sites * customers, str(path))
     values = costs.values if isinstance(costs, Matrix) else costs.rows().cost
     values = values.reshape(customers, sites)
@@ -62,7 +64,8 @@ def _write_text(path: Path, instance: Definition) -> None:
             (_line(np.append(*k)) for k in zip(instance.places.demand, values, strict=True)),
         )
     else:
-        head, fixed = f"FILE: {instance.name}\n{sites} {customers} 0", instance.fixed_costs
+        head = f"FILE: {instance.name}\n{sites} {customers} 0"
+        fixed = instance.fixed_costs
         rows = (np.append(fixed[site], values[:, site]) for site in range(sites))
         lines = itertools.chain(f"{site} {_line(row)}" for site, row in enumerate(rows, 1))
     with atomic_write(path) as raw:

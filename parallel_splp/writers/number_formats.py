@@ -71,7 +71,8 @@ def listed(names: list[str], most: int = 10) -> str:
 
 def few(names: list[str], most: int = MOST_IDS, count: int = 0) -> str:
     """The first of the `names`, which may themselves be the first of `count`."""
-    count, shown = count or len(names), names[:most]
+    count = count or len(names)
+    shown = names[:most]
     rest = f" and {count - most:,} more" if count > most else ""
     return printable(separator(shown).join(shown)) + rest
 

@@ -14,7 +14,9 @@ class ProgressPrinter:
     """Lines come every second at first, then ever less often, down to every five minutes."""
 
     def __init__(self, notify: Notify, time_limit: float | None) -> None:
-        self._notify, self._time_limit, self._next = notify, time_limit, 0.0
+        self._notify = notify
+        self._time_limit = time_limit
+        self._next = 0.0
         self.activity = Activity(notify, "Searching", in_log=False)
 
     def update(

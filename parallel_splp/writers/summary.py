@@ -116,7 +116,8 @@ def _as_objects(columns: dict[str, Array]) -> list[dict[str, Any]]:
 
 def _alternatives(result: Answer) -> str:
     written = format_for(result)
-    asked, plans = result.parameters.get("alternatives", 0), result.alternatives
+    asked = result.parameters.get("alternatives", 0)
+    plans = result.alternatives
     rows = [["alternative", "opens", "closes", "order", wording_of(result).extra]]
     for place, plan in enumerate(plans[:MOST_ROWS], 1):
         changes = (few(ids, 5) or "-" for ids in differences(result, plan.open_sites))
@@ -208,7 +209,8 @@ def as_text(result: Answer, with_sites: bool) -> str:
 
 def as_values(result: Answer) -> dict[str, Any]:
     """What JSON holds. A number that is not finite becomes None."""
-    places, values = result.places, {key: getattr(result, key) for key in _JSON_KEYS.split()}
+    places = result.places
+    values = {key: getattr(result, key) for key in _JSON_KEYS.split()}
     values = {
         k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()
     }

@@ -25,7 +25,8 @@ class Amounts(NamedTuple):
 
 
 def whole_amounts(posed: CapacitatedDefinition) -> Amounts:
-    demand, min_load = posed.places.demand, posed.delivery.min_loads
+    demand = posed.places.demand
+    min_load = posed.delivery.min_loads
     total = math.fsum(demand.tolist())
     capacity = posed.delivery.capacities
     binding = capacity < total

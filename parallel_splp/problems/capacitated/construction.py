@@ -72,13 +72,15 @@ def _largest_sites(posed: CapacitatedDefinition, amounts: Amounts) -> Array:
 
 def _likely_sites(posed: CapacitatedDefinition, amounts: Amounts) -> Array:
     """Sites that lie where the demand is. The largest others join or replace them, if need be."""
-    capacity, most = amounts.capacity, posed.most or posed.sites
+    capacity = amounts.capacity
+    most = posed.most or posed.sites
     needed = float(np.floor(amounts.demand).sum())
     enough = math.ceil(SPARE_CAPACITY * needed / max(capacity[~posed.closed].mean(), 1))
     count = min(max(enough, posed.fewest), most, int(np.count_nonzero(~posed.closed)))
     is_open = np.isin(np.arange(posed.sites), quick_plan(replace(posed, fewest=count)).open_sites)
     smallest_last = _by_falling_capacity(amounts, is_open & ~posed.forced).tolist()
-    held, places = float(capacity[is_open].sum()), most - np.count_nonzero(is_open)
+    held = float(capacity[is_open].sum())
+    places = most - np.count_nonzero(is_open)
     for site in _by_falling_capacity(amounts, ~(is_open | posed.closed)).tolist():
         if held >= needed:
             break
@@ -140,7 +142,9 @@ class _Filler:
 
     def __init__(self, posed: CapacitatedDefinition, room: Array, left: Array) -> None:
         """A closed site has a room of -1. `left` is what each customer still needs."""
-        self._posed, self._room, self._left = posed, room, left
+        self._posed = posed
+        self._room = room
+        self._left = left
         self._single_source = posed.delivery.single_source
         self._sent: list[tuple[int, int, float]] = []
 
@@ -164,7 +168,9 @@ class _Filler:
         sites = np.take_along_axis(sites, order, axis=1)
         unserved = self._posed.unserved
         pays = costs < np.inf if unserved is None else costs <= unserved[customers, None]
-        room, lefts, unfinished = self._room.tolist(), self._left[customers].tolist(), []
+        room = self._room.tolist()
+        lefts = self._left[customers].tolist()
+        unfinished = []
         rows = zip(customers.tolist(), sites.tolist(), pays.sum(axis=1).tolist(), strict=True)
         for place, (customer, row, usable) in enumerate(rows):
             left = lefts[place]
@@ -180,7 +186,8 @@ class _Filler:
             lefts[place] = left
             if left and usable == len(row):
                 unfinished.append(customer)
-        self._room[:], self._left[customers] = room, lefts
+        self._room[:] = room
+        self._left[customers] = lefts
         return unfinished
 
     def shipments(self) -> Shipments:
@@ -201,8 +208,10 @@ def _first_fit_decreasing(
 
     This ignores distance, and so packs more tightly. It ends at the first who fits nowhere.
     """
-    room, sizes = amounts.capacity[sites], np.floor(amounts.demand)
-    assignment, some_are_forbidden = np.full(posed.customers, -1), forbids_pairs(posed.costs)
+    room = amounts.capacity[sites]
+    sizes = np.floor(amounts.demand)
+    assignment = np.full(posed.customers, -1)
+    some_are_forbidden = forbids_pairs(posed.costs)
     for customer in np.argsort(-sizes, kind="stable").tolist():
         can_take = room >= sizes[customer]
         if some_are_forbidden:

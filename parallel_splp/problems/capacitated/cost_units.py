@@ -64,10 +64,13 @@ def choose_scale(
         widest = math.inf if is_exact else max(widest, MOST_ERROR * 2.0**COST_BITS / terms)
     highest = min(spread, widest * (known_cost + reward)) if known_cost + reward > 0 else spread
     if whole and highest * terms < 2.0**COST_BITS:
-        per_cost, error, above_all = 1.0, 0.0, math.ceil(highest) + 1
+        per_cost = 1.0
+        error = 0.0
+        above_all = math.ceil(highest) + 1
     else:
         per_cost = math.ldexp(1, min(COST_BITS - math.frexp(highest or 1.0)[1], 900))
-        error, above_all = terms / per_cost, 2**COST_BITS + terms
+        error = terms / per_cost
+        above_all = 2**COST_BITS + terms
     all_told_apart = highest == spread and not network.is_cut
     infeasible_from = above_all if all_told_apart else 2 * above_all
     scale = Scale(

@@ -34,7 +34,8 @@ def shipments_on(network: Network, arcs: Array, amounts: Array) -> Shipments:
 
 def cost_assignment(network: Network, is_open: Array, arcs: Array) -> Served:
     """Of just these arcs. A customer at the outside might do better beyond its list."""
-    unit, at_least = network.unit[arcs], math.inf
+    unit = network.unit[arcs]
+    at_least = math.inf
     beyond = (network.site[arcs] == len(is_open)) & (unit > network.horizon)
     if beyond.any():
         paid = network.demand * np.where(beyond, network.horizon, unit)

@@ -104,7 +104,8 @@ def check_amounts(posed: CapacitatedDefinition) -> None:
         )
     if posed.unserved is not None:
         return
-    largest, most = np.sort(capacities[free])[::-1], posed.most or posed.sites
+    largest = np.sort(capacities[free])[::-1]
+    most = posed.most or posed.sites
     for added, sites in (
         (largest, "the sites that may open hold"),
         (largest[: most - existing], f"the largest {most:,} that may open hold"),
@@ -147,7 +148,8 @@ def plan_with_flows(instance: CapacitatedDefinition, is_open: Array, flows: Flow
     spare = max(np.count_nonzero(is_open) - instance.fewest, 0)
     sites = np.setdiff1d(np.flatnonzero(is_open), dearest[:spare])
     main = flows.main_sites(instance.customers)
-    distances, to_main = np.full(instance.customers, np.nan), flows.site == main[flows.customer]
+    distances = np.full(instance.customers, np.nan)
+    to_main = flows.site == main[flows.customer]
     distances[flows.customer[to_main]] = flows.distance[to_main]
     return Plan(
         math.inf if delivery_faults(instance, sites, flows) else instance.total(sites, flows.cost),

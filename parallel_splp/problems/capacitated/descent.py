@@ -57,17 +57,22 @@ class DescentIsland(FlowIsland):
         return super()._site_search(pooled(core))
 
     def adopt(self, is_open: Array) -> None:
-        self._kept[:], self.counts.samples_due = pack(is_open), 0
+        self._kept[:] = pack(is_open)
+        self.counts.samples_due = 0
         with contextlib.suppress(CutShort):
             self._serve()
 
     def _breed(self, until: int, target: int) -> None:
-        counts, course, problem = self.counts, self._course, self._core.problem
-        rng, search = np.random.default_rng([*self.population.rng, until]), problem.search
+        counts = self.counts
+        course = self._course
+        problem = self._core.problem
+        rng = np.random.default_rng([*self.population.rng, until])
+        search = problem.search
         self._choose_current(search.network, rng)
         cost = self._descend_further(until, rng)
         if cost < course.kept_cost:
-            self._kept[:], course.kept_cost = self._current, cost
+            self._kept[:] = self._current
+            course.kept_cost = cost
             if cost < problem.units.infeasible_from:
                 prices = self._advice.prices[: self.sites]
                 np.copyto(prices, search.flows.price[:-1], where=search.is_open)
@@ -85,7 +90,8 @@ class DescentIsland(FlowIsland):
             self._kept[:] = self.population.best_genome[: len(self._kept)]
         if counts.samples_due:
             self._current[:] = pack(self.estimate > rng.uniform(*OPENS_ABOVE, self.sites))
-            self._unexamined[:], counts.samples_due = True, 0
+            self._unexamined[:] = True
+            counts.samples_due = 0
             course.kept_cost = course.served_cost = WORST
         elif has_migrant or course.revision != self._revision[0]:  # Its cost is not known here.
             self._current[:] = self._kept
@@ -104,10 +110,13 @@ class DescentIsland(FlowIsland):
         near = pools.site[pools.start[pool] : pools.start[pool + 1] - 1][:REDRAWN]
         is_open = unpack(self._kept, self.sites)
         is_open[near] = self.estimate[near] > rng.random(len(near))
-        self._current[:], self._unexamined[near] = pack(is_open), True
+        self._current[:] = pack(is_open)
+        self._unexamined[near] = True
 
     def _serve(self) -> None:
-        network, units, began = self._prepared.network, self._prepared.units, self.counts.work
+        network = self._prepared.network
+        units = self._prepared.units
+        began = self.counts.work
         is_open = unpack(self._kept, self.sites)
         if self.counts.best_cost >= units.infeasible_from:  # In case the alarm rings meanwhile.
             self._take(self._without_customers(), units.infeasible_from)

@@ -26,7 +26,8 @@ from parallel_splp.tree.stack import CLOSED
 
 def check_reach(posed: CapacitatedDefinition, network: Network, per_unit: float) -> None:
     """Raise an error if some customers need more than all the sites in their reach can give."""
-    places, usable = posed.places, network.status[:-1] != CLOSED
+    places = posed.places
+    usable = network.status[:-1] != CLOSED
     if not network.must_serve:
         return
     too_large = np.floor(network.demand) > network.capacity[:-1][usable].max(initial=0)
@@ -44,7 +45,8 @@ def check_reach(posed: CapacitatedDefinition, network: Network, per_unit: float)
     if transport.solve(usable).feasible:
         return
     customers, sites = _bottleneck(network, transport.used_arcs()[0])
-    demand, held = np.floor(network.demand[customers]).sum(), network.capacity[sites].sum()
+    demand = np.floor(network.demand[customers]).sum()
+    held = network.capacity[sites].sum()
     who = some([places.customer_ids[k] for k in customers])
     where = some([places.site_ids[k] for k in sites]) if len(sites) else "none"
     raise Impossible(
@@ -57,7 +59,8 @@ def check_reach(posed: CapacitatedDefinition, network: Network, per_unit: float)
 def _bottleneck(network: Network, used: Array) -> tuple[Array, Array]:
     """A minimum cut: the stranded customers, the sites in their reach, all whom those serve, and
     so on."""
-    customers, outside = len(network.demand), len(network.fixed) - 1
+    customers = len(network.demand)
+    outside = len(network.fixed) - 1
     size = customers + outside + 1
     tails = np.concatenate([network.customer, customers + network.site[used]])
     heads = np.concatenate([customers + network.site, network.customer[used]])

@@ -138,7 +138,8 @@ class Capacitated(Formulation[CapacitatedDefinition]):
 
     def cost(self, posed: CapacitatedDefinition, is_open: Array, pool: WorkerPool) -> float:
         """NaN if the best flows are not found quickly, as can be with one site a customer."""
-        demand, held = posed.places.demand.sum(), posed.delivery.capacities[is_open].sum()
+        demand = posed.places.demand.sum()
+        held = posed.delivery.capacities[is_open].sum()
         if posed.unserved is None and exceeds(demand, held, demand):
             return math.inf
         try:

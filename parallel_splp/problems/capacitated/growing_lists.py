@@ -42,8 +42,11 @@ class GrowingLists:
         needed: Shipments = NO_SHIPMENTS,
     ) -> None:
         """The network also gets the pairs that are `needed` for a plan, however far they are."""
-        self._posed, self._pool, self._usable = posed, pool, np.flatnonzero(~posed.closed)
-        self._scope, self._needed = scope, needed
+        self._posed = posed
+        self._pool = pool
+        self._usable = np.flatnonzero(~posed.closed)
+        self._scope = scope
+        self._needed = needed
         self._rows: Rows | None = None
         self.amounts = whole_amounts(posed)
         self.complete_below = np.full(posed.customers, np.inf)
@@ -66,7 +69,8 @@ class GrowingLists:
 
     def lengthen(self, customers: Array) -> bool:
         """Double the lists of the marked customers. Returns whether any could grow."""
-        posed, growing = self._posed, customers & (self._lengths < len(self._usable))
+        posed = self._posed
+        growing = customers & (self._lengths < len(self._usable))
         growing &= self._scope == Scope.NEAREST
         if not (growing.any() and isinstance(posed.costs, Matrix | Points)):
             return False

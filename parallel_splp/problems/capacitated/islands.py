@@ -47,7 +47,8 @@ class FlowIsland(Island):
 
     # The core has the likeliest sites, this many for each that the bound opens, and their arcs up
     # to this many times a customer's multiplier. Set on the generated instances of size 1,000.
-    core_factor, reach = 3.0, 1.5
+    core_factor = 3.0
+    reach = 1.5
     priced_reach = 1.2  # The same with the sites' prices. Set on `benchmarks/limits.py`.
 
     def __init__(
@@ -102,7 +103,8 @@ class FlowIsland(Island):
         return self._built
 
     def _core_network(self) -> Network:
-        network, advice = self._prepared.network, self._advice
+        network = self._prepared.network
+        advice = self._advice
         paid = np.maximum(advice.multipliers, 0)
         if self._prepared.is_crowded:  # There a site's price says more than its distance does.
             core = restricted(network, self._in_core, np.full(len(paid), np.inf))
@@ -122,7 +124,8 @@ class FlowIsland(Island):
 
     def _narrow(self) -> None:
         """Leave out the sites that no plan as good as the best can have."""
-        units, advice = self._prepared.units, self._advice
+        units = self._prepared.units
+        advice = self._advice
         if self.counts.best_cost < units.above_all:
             may_pay = advice.relaxed + advice.excess <= units.limit(self.counts.best_cost + 1)
             useful = (may_pay & self._in_core) | self._needed_sites()
@@ -169,7 +172,8 @@ class FlowIsland(Island):
 
     def _breed(self, until: int, target: int) -> None:
         """A descent that has taken longer than a generation goes on, unless there is new advice."""
-        problem, best_before = self._core.problem, self.counts.best_cost
+        problem = self._core.problem
+        best_before = self.counts.best_cost
         if self._unexamined.any():
             rng = np.random.default_rng([*self.population.rng, until])
             cost = self._descend_further(until, rng)
@@ -182,7 +186,8 @@ class FlowIsland(Island):
 
     def _descend_further(self, until: int, rng: np.random.Generator) -> int:
         """From the current plan, for one generation. Returns its cost."""
-        problem, counts = self._core.problem, self.counts
+        problem = self._core.problem
+        counts = self.counts
         problem.search.unexamined[:] = self._unexamined
         problem.search.rng[:] = rng.integers(2**63, size=len(problem.search.rng))
         cost, work = improve_further(problem, self._current)
@@ -204,7 +209,8 @@ class FlowIsland(Island):
 
     def adopt(self, is_open: Array) -> None:
         """Start from these sites."""
-        genome, problem = np.zeros_like(self.population.best_genome), self._core.problem
+        genome = np.zeros_like(self.population.best_genome)
+        problem = self._core.problem
         genome[: -(-self.sites // 64)] = pack(is_open)
         problem.search.unexamined[:], problem.search.rng[:] = False, self.population.rng
         self._take(genome, improve_further(problem, genome)[0])

@@ -46,7 +46,8 @@ def padded_length(items: int) -> int:
 def pad(gain: Array, amount: Array, end: int) -> int:
     """Fill up the vector in which the items `end`; return where it does."""
     while end % LANES:
-        gain[end], amount[end] = NOTHING, 0.0
+        gain[end] = NOTHING
+        amount[end] = 0.0
         end += 1
     return end
 
@@ -66,12 +67,15 @@ def fill(
 
     The search starts at `price`. If the items are too few it ends at `floor`, which is at most 0.
     """
-    low, high, steps = floor if least > 0 else 0.0, np.inf, 0
+    low = floor if least > 0 else 0.0
+    high = np.inf
+    steps = 0
     price = max(price, low)
     while True:
         at = repeat(price, gain)
         zero = above = tied = earned = repeat(0.0, gain)
-        higher, lower = repeat(np.inf, gain), repeat(NOTHING, gain)
+        higher = repeat(np.inf, gain)
+        lower = repeat(NOTHING, gain)
         for k in range(begin, end, LANES):
             gains, amounts = load(gain, k), load(amount, k)
             taken = where_less(at, gains, amounts, zero)
@@ -85,7 +89,8 @@ def fill(
             following = smallest(higher)
             low = following = min(following, 0.0) if price < 0 else following
         else:
-            load_tied, wanted = total(tied), most if price > 0 else least
+            load_tied = total(tied)
+            wanted = most if price > 0 else least
             if load_above + load_tied >= wanted or price <= low:
                 share = min(max(wanted - load_above, 0.0) / (load_tied + 1e-300), 1.0)
                 return Fill(price, price * wanted + total(earned), load_above, share)

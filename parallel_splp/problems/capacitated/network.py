@@ -57,7 +57,9 @@ def build_network(
     posed: CapacitatedDefinition, amounts: Amounts, rows: Rows, complete_below: Array | float
 ) -> tuple[Network, Shift]:
     """`rows` hold all pairs that cost less than `complete_below`."""
-    sites, customers, demand = posed.sites, posed.customers, amounts.demand
+    sites = posed.sites
+    customers = posed.customers
+    demand = amounts.demand
     closed = posed.closed | (amounts.min_load > amounts.capacity)
     has_min_loads = bool(amounts.min_load.any())
     outside = np.full(customers, np.inf) if posed.unserved is None else posed.unserved
@@ -75,7 +77,8 @@ def build_network(
     start = (kept.start + np.arange(customers + 1)).astype(np.int64)
     customers_of, sites_of = np.empty((2, start[-1]), np.int32)
     arcs = Arcs(start, customers_of, sites_of, np.empty(start[-1]))
-    lowest, highest = np.minimum(outside, complete_below), np.zeros(customers)
+    lowest = np.minimum(outside, complete_below)
+    highest = np.zeros(customers)
     _fill_rows(kept, cheapest_first, demand, lowest, highest, arcs, sites)
     lowest[np.isinf(lowest)] = 0
 
@@ -123,11 +126,13 @@ class Arcs(NamedTuple):
 
 def _nearly_sorted(rows: Rows) -> Array:
     """For each row, its places by cost. Only costs that agree in ten digits may be out of order."""
-    lengths, order = np.diff(rows.start), np.empty(len(rows.site), np.uint32)
+    lengths = np.diff(rows.start)
+    order = np.empty(len(rows.site), np.uint32)
     by_length = np.argsort(lengths, kind="stable")
     for alike in np.split(by_length, np.flatnonzero(np.diff(lengths[by_length])) + 1):
         length = int(lengths[alike[0]])
-        bits, within = length.bit_length(), np.arange(length)
+        bits = length.bit_length()
+        within = np.arange(length)
         for block in np.array_split(alike, len(alike) * length // 2**18 + 1):
             places = rows.start[block, None] + within
             costs = rows.cost[places]
@@ -149,11 +154,13 @@ def _fill_rows(
         end = to.start[customer + 1] - 1
         for arc in range(begin, end):
             pair = source + order[source + arc - begin]
-            cost, place = rows.cost[pair], arc
+            cost = rows.cost[pair]
+            place = arc
             while place > begin and to.unit[place - 1] > cost:
                 to.site[place], to.unit[place] = to.site[place - 1], to.unit[place - 1]
                 place -= 1
-            to.site[place], to.unit[place] = rows.site[pair], cost
+            to.site[place] = rows.site[pair]
+            to.unit[place] = cost
         if begin < end:
             lowest[customer] = min(lowest[customer], to.unit[begin])
             highest[customer] = to.unit[end - 1] - lowest[customer]
@@ -230,7 +237,8 @@ def part_of(network: Network, customers: Array) -> tuple[Network, Array, Array]:
     start = np.append(0, lengths.cumsum())
     arcs = np.repeat(network.start[customers] - start[:-1], lengths) + np.arange(start[-1])
     reached = np.bincount(network.site[arcs], minlength=len(network.fixed)) > 0
-    sites, place = np.flatnonzero(reached), (reached.cumsum() - 1).astype(np.int32)
+    sites = np.flatnonzero(reached)
+    place = (reached.cumsum() - 1).astype(np.int32)
     customer = np.repeat(np.arange(len(customers), dtype=np.int32), lengths)
     own = Arcs(start, customer, place[network.site[arcs]], network.unit[arcs])
     horizon = np.full(len(customers), np.inf) if network.must_serve else own.unit[start[1:] - 1]

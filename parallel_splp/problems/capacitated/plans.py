@@ -19,7 +19,8 @@ class Assigned(NamedTuple):
 
 def assigned(network: Network, is_open: Array, arcs: Array) -> Assigned:
     """With its cost, unless a load is out of bounds or a customer is stranded."""
-    sites, with_outside = network.site[arcs], np.append(is_open, not network.must_serve)
+    sites = network.site[arcs]
+    with_outside = np.append(is_open, not network.must_serve)
     loads = np.bincount(sites, np.floor(network.demand), len(network.fixed))
     within = (loads >= network.min_load * with_outside) & (loads <= network.capacity)
     cost = network.fixed[with_outside].sum() + (network.demand * network.unit[arcs]).sum()
@@ -30,14 +31,16 @@ def assigned(network: Network, is_open: Array, arcs: Array) -> Assigned:
 def best_of_both(network: Network, first: Assigned, second: Assigned) -> Assigned:
     """Partition crossover. Sites that exchange no customers between the two plans are independent,
     so each group of sites can be as the cheaper plan has it."""
-    sites, ends = len(network.fixed), (network.site[first.arcs], network.site[second.arcs])
+    sites = len(network.fixed)
+    ends = (network.site[first.arcs], network.site[second.arcs])
     links = coo_array((np.ones(len(first.arcs), bool), ends), (sites, sites))
     groups, group = connected_components(links, directed=False)
     opening = second.is_open.astype(float) - first.is_open
     dearer = network.demand * (network.unit[second.arcs] - network.unit[first.arcs])
     change = np.bincount(group[ends[0]], dearer, groups)
     change += np.bincount(group[:-1], opening * network.fixed[:-1], groups)
-    added, taken = np.bincount(group[:-1], opening, groups), change < 0
+    added = np.bincount(group[:-1], opening, groups)
+    taken = change < 0
     if not network.limits[0] <= first.is_open.sum() + added[taken].sum() <= network.limits[1]:
         taken &= added == 0
     is_open = np.where(taken[group[:-1]], second.is_open, first.is_open)

@@ -30,12 +30,14 @@ def pooled(network: Network, alike_in: int = ALIKE_IN) -> Network:
 
     A pool has the arcs that all its members have, at their mean cost.
     """
-    sites, last = len(network.fixed), network.start[1:] - 1
+    sites = len(network.fixed)
+    last = network.start[1:] - 1
     pool: Array = np.floor(network.demand) > 0  # Those without demand have costs of another size.
     for rank in range(alike_in):
         keys = pool * np.int64(sites) + network.site[np.minimum(network.start[:-1] + rank, last)]
         pool = np.unique(keys, return_inverse=True)[1]
-    members, demand = np.bincount(pool), np.bincount(pool, network.demand)
+    members = np.bincount(pool)
+    demand = np.bincount(pool, network.demand)
     summing = coo_array((np.ones(len(pool)), (pool, np.arange(len(pool))))).tocsr()
     costs_and_ones = network.demand[network.customer] * network.unit + 1j
     sums = (summing @ csr_array((costs_and_ones, network.site, network.start))).tocoo()

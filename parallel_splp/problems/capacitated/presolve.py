@@ -111,13 +111,16 @@ def _is_crowded(network: Network, advice: Advice) -> bool:
 
 
 def _first_bound(network: Network, shift: Shift, multipliers: Array, pool: WorkerPool) -> Advice:
-    explorer, done = FlowExplorer(network, metric_of(network, multipliers)), False
+    explorer = FlowExplorer(network, metric_of(network, multipliers))
+    done = False
     explorer.create_root(multipliers)
-    root, limit = explorer.stack.rows, 2 * shift.dearest_plan + shift.greatest_reward + 1
+    root = explorer.stack.rows
+    limit = 2 * shift.dearest_plan + shift.greatest_reward + 1
     climbs = False
     while not done and root.steps[0] < (MOST_FIRST_STEPS if climbs else FIRST_STEPS):
         pool.pause()
-        before, few_steps = root.value[0], explorer.stack.tally.work + 1
+        before = root.value[0]
+        few_steps = explorer.stack.tally.work + 1
         done = explorer.bound_root(np.inf if network.is_cut else limit, few_steps)
         presses = (root.multipliers[0] >= TOO_SHORT * network.horizon).mean() > FEW_CUSTOMERS
         climbs = network.is_cut and not presses and root.value[0] > (1 + STILL_CLIMBING) * before

@@ -57,7 +57,9 @@ class FlowSearch(Search):
         incumbent = Incumbent(context, island, prepared.scale, context.limits.target)
         incumbent.agree_on_bound(prepared.units.of_bound(prepared.advice.bound), False)
         super().__init__(context, island, incumbent)
-        self._prepared, self._root, self._island = prepared, root, island
+        self._prepared = prepared
+        self._root = root
+        self._island = island
         self._solver = FlowNodeSolver(context, prepared, island)
         if context.witness:
             self._solver.recorder = FlowRecorder(
@@ -70,7 +72,8 @@ class FlowSearch(Search):
         return [self.ring, self._tree, self.recorder]
 
     def fits(self, earlier: Checkpoint) -> bool:
-        state, own = earlier.state, self._island.arrays()
+        state = earlier.state
+        own = self._island.arrays()
         if any(f"islands/{name}" not in state for name in own):
             return False
         found_otherwise = state["standing/best"] >= self._prepared.scale.infeasible_from

@@ -44,7 +44,8 @@ class SingleSourceIsland(FlowIsland):
         super().__init__(prepared, parameters, seed, index)
         # The more parts a plan has, the less a new child is worth beside polishing the best.
         parts = float(np.clip(prepared.advice.estimate.sum() / SITES_A_PART, 1, MOST_PARTS))
-        self._polishing, self._of_best = parts, 1 - (1 - EARLIER_CHANCE) / parts
+        self._polishing = parts
+        self._of_best = 1 - (1 - EARLIER_CHANCE) / parts
         self._window_size = np.full(len(WINDOW_WORK), FIRST_WINDOW)  # For each amount of work.
 
     def arrays(self) -> dict[str, Array]:
@@ -54,7 +55,9 @@ class SingleSourceIsland(FlowIsland):
         """Packing takes a set amount of work, so the islands keep pace by themselves."""
 
     def _next_generation(self, target: int) -> None:
-        counts, population, began = self.counts, self.population, self.counts.work
+        counts = self.counts
+        population = self.population
+        began = self.counts.work
         super()._next_generation(target)
         feasible = np.count_nonzero(population.costs < self._prepared.units.infeasible_from)
         if not feasible or counts.best_cost <= target:
@@ -67,7 +70,8 @@ class SingleSourceIsland(FlowIsland):
         chosen = population.best_genome if is_earlier else population.genomes[place]
         genome, cost = self._polished(chosen, counts.work - began, rng)
         if is_earlier and cost < counts.best_cost:
-            population.best_genome[:], counts.best_cost = genome, cost
+            population.best_genome[:] = genome
+            counts.best_cost = cost
             counts.best_generation = counts.generation
         elif not is_earlier and cost < population.costs[place]:
             population.costs[place] = WORST
@@ -76,7 +80,8 @@ class SingleSourceIsland(FlowIsland):
 
     def _polished(self, genome: Array, work: int, rng: np.random.Generator) -> tuple[Array, int]:
         """The genome and its cost, which is `WORST` if it is no better."""
-        network, units = self._core.network, self._prepared.units
+        network = self._core.network
+        units = self._prepared.units
         if (plan := _plan_of(network, genome)).cost == np.inf:  # It has an arc that the core lacks.
             network = self._prepared.network
             plan = _plan_of(network, genome)
@@ -98,7 +103,8 @@ class SingleSourceIsland(FlowIsland):
         return min(plan, assigned(network, plan.is_open, packing.best), key=_cost)
 
     def _with_windows(self, network: Network, plan: Assigned, work: int, level: int) -> Assigned:
-        until, step = self.counts.work + work, self._prepared.units.step(plan.cost)
+        until = self.counts.work + work
+        step = self._prepared.units.step(plan.cost)
         multipliers = self._advice.multipliers
         size = self._window_size[level : level + 1]
         rng = self.population.rng
@@ -118,7 +124,8 @@ class SingleSourceIsland(FlowIsland):
         """Take in the best of both feasible genomes, if it is better than either."""
         network, units = self._prepared.network, self._prepared.units
         parents = _plan_of(network, own), _plan_of(network, other)
-        child, lowest = best_of_both(network, *parents), min(map(_cost, parents))
+        child = best_of_both(network, *parents)
+        lowest = min(map(_cost, parents))
         if child.cost < lowest - units.step(lowest):
             self._take(
                 genome_of(network, child.is_open, network.site[child.arcs]),
@@ -126,7 +133,8 @@ class SingleSourceIsland(FlowIsland):
             )
 
     def receive(self, packet: Array) -> None:
-        infeasible_from, population = self._prepared.units.infeasible_from, self.population
+        infeasible_from = self._prepared.units.infeasible_from
+        population = self.population
         for row in packet[packet[:, -1] < infeasible_from]:
             if population.costs.min() < infeasible_from:
                 self._cross_with(row[:-1], population.genomes[population.costs.argmin()])

@@ -28,7 +28,8 @@ from parallel_splp.problems.simple.strategies import Scope
 
 
 def _tiny(single_source: bool) -> PreparedNetwork:
-    ones, nowhere = np.ones(2), np.zeros(2, bool)
+    ones = np.ones(2)
+    nowhere = np.zeros(2, bool)
     given = "", Places((), (), ones), ones, Matrix(np.eye(2)), nowhere, nowhere
     posed = CapacitatedDefinition(*given, delivery=Delivery(ones, 0 * ones, single_source))
     return prepare(posed, GrowingLists(posed, Scope.ALL, WorkerPool()), WorkerPool())[0]
@@ -36,7 +37,8 @@ def _tiny(single_source: bool) -> PreparedNetwork:
 
 @cache
 def load(heuristic: str, single_source: bool) -> None:
-    prepared, everywhere = _tiny(single_source), np.ones(2, bool)
+    prepared = _tiny(single_source)
+    everywhere = np.ones(2, bool)
     network, advice = prepared.network, prepared.advice
     island = FlowIsland(prepared, Parameters(), 0, 0)
     decode(restricted(network, everywhere, advice.multipliers), island.population.best_genome)

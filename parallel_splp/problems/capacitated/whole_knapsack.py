@@ -38,17 +38,21 @@ def _by_table(
     gain: Array, amount: Array, taken: Array, count: int, capacity: int, packer: Packer
 ) -> float:
     """Row k has what the first k items earn at each capacity. Returns the gain over `taken`."""
-    table, width = packer.table, capacity + 1 + LANES
+    table = packer.table
+    width = capacity + 1 + LANES
     for cell in range(0, capacity + 1, LANES):
         store(table, cell, repeat(0.0, table))
     for k in range(count):
-        item, row = packer.core[k], k * width
-        size, worth = min(int(amount[item]), capacity + 1), repeat(gain[item] * amount[item], table)
+        item = packer.core[k]
+        row = k * width
+        size = min(int(amount[item]), capacity + 1)
+        worth = repeat(gain[item] * amount[item], table)
         for cell in range(row, row + size, LANES):
             store(table, cell + width, load(table, cell))
         for cell in range(row + size, row + capacity + 1, LANES):
             store(table, cell + width, maximum(load(table, cell), load(table, cell - size) + worth))
-    cell, gained = count * width + capacity, 0.0
+    cell = count * width + capacity
+    gained = 0.0
     for k in range(count - 1, -1, -1):
         item = packer.core[k]
         is_taken = table[cell] > table[cell - width]
@@ -69,9 +73,11 @@ def _by_search(
     most_steps: int,
 ) -> tuple[float, int]:
     """Returns the gain over `taken`, and the steps."""
-    core, inside = packer.core, 0
+    core = packer.core
+    inside = 0
     for k in range(count):  # Sort by falling gain.
-        item, place = core[k], k
+        item = core[k]
+        place = k
         while place and gain[core[place - 1]] < gain[item]:
             core[place] = core[place - 1]
             place -= 1
@@ -79,22 +85,27 @@ def _by_search(
         inside += taken[item] > 0
 
     # With room left, the items below the price are tried in turn; without, those above are dropped.
-    drop, add = inside - 1, inside
+    drop = inside - 1
+    add = inside
     earned = best = 0.0
     depth = best_depth = steps = 0
     while steps < most_steps:
         steps += 1
         if room >= 0 and earned > best:
-            best, best_depth = earned, depth
+            best = earned
+            best_depth = depth
             for level in range(depth):
                 packer.best[level] = packer.flipped[level]
         place = add if room >= 0 else drop
         if 0 <= place < count and earned + room * gain[core[place]] > best:
-            item, sign = core[place], 1.0 if room >= 0 else -1.0
-            packer.flipped[depth], packer.earned[depth] = place, earned
+            item = core[place]
+            sign = 1.0 if room >= 0 else -1.0
+            packer.flipped[depth] = place
+            packer.earned[depth] = earned
             packer.other_end[depth] = drop if room >= 0 else add
             depth += 1
-            add, drop = add + (room >= 0), drop - (room < 0)
+            add = add + (room >= 0)
+            drop = drop - (room < 0)
             earned += sign * gain[item] * amount[item]
             room -= sign * np.floor(amount[item])
         elif depth:
@@ -102,10 +113,12 @@ def _by_search(
             place, earned = packer.flipped[depth], packer.earned[depth]
             if place >= inside:
                 room += np.floor(amount[core[place]])
-                add, drop = place + 1, packer.other_end[depth]
+                add = place + 1
+                drop = packer.other_end[depth]
             else:
                 room -= np.floor(amount[core[place]])
-                add, drop = packer.other_end[depth], place - 1
+                add = packer.other_end[depth]
+                drop = place - 1
         else:
             break
     for level in range(best_depth):
@@ -130,7 +143,8 @@ def pack_whole(
     It starts from the `relaxed` solution, whose price must not be negative. At `most_steps` it
     gives up, with the best that it has found and the relaxed earnings.
     """
-    price, count = relaxed.price, 0
+    price = relaxed.price
+    count = 0
     room = in_doubt = np.rint(capacity - relaxed.above)
     gap = price * room  # Changing an item loses |gain - price| * amount of this.
     for k in range(np.uint64(begin), np.uint64(end)):

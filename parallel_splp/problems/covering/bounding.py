@@ -44,7 +44,8 @@ class CoverBound(Worker):
         self._objective = objective
         self._island = island
         self._incumbent = incumbent
-        self._state, self.multipliers = Bisection(), np.zeros(objective.reach.customers)
+        self._state = Bisection()
+        self.multipliers = np.zeros(objective.reach.customers)
         self._found = 0.0
 
     @property
@@ -56,7 +57,8 @@ class CoverBound(Worker):
 
     def _cutoff(self) -> int | None:
         """The next one to try, if any is worth it."""
-        state, best = self._state, self._incumbent.best
+        state = self._state
+        best = self._incumbent.best
         failed = math.inf if self._has_grown() else state.failed
         if not self._objective.most:
             return int(best.cost) if failed == math.inf else None
@@ -93,7 +95,8 @@ class CoverBound(Worker):
 
     def _keep(self, bound: float, customers: Array, multipliers: Array) -> None:
         if bound > self._incumbent.best.bound:
-            self._found, self.multipliers[:] = bound, 0
+            self._found = bound
+            self.multipliers[:] = 0
             self.multipliers[customers] = multipliers
 
     def vote(self) -> tuple[float, bool]:

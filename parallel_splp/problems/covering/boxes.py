@@ -40,7 +40,8 @@ def span(boxes: Array, box: int, points: Array, point: int) -> tuple[float, floa
 
 @inline
 def _sector(customers: Array, customer: int, sites: Array, site: int) -> int:
-    x, y = customers[customer, 0] - sites[site, 0], customers[customer, 1] - sites[site, 1]
+    x = customers[customer, 0] - sites[site, 0]
+    y = customers[customer, 1] - sites[site, 1]
     return int(4 * (x > 0) + 2 * (y > 0) + (abs(x) > abs(y)))
 
 
@@ -57,7 +58,8 @@ def find_farthest(
     """Each site's farthest customer in each sector, if beyond `limit`. Returns the work."""
     work = 0
     for box in range(len(boxes)):
-        enough, count = np.inf, 0
+        enough = np.inf
+        count = 0
         for site in range(len(sites)):
             least, most = span(boxes, box, sites, site)
             near[count], enough = site, min(enough, most)
@@ -70,15 +72,18 @@ def find_farthest(
             near[kept] = site
             kept += span(boxes, box, sites, site)[0] <= enough
         for customer in range(box * BOX, min(box * BOX + BOX, len(customers))):
-            nearest, least = 0, np.inf
+            nearest = 0
+            least = np.inf
             for site in near[:kept]:
                 squared = apart(customers, customer, sites, site)
                 if squared < least:
-                    nearest, least = site, squared
+                    nearest = site
+                    least = squared
             if least > limit:
                 group = SECTORS * nearest + _sector(customers, customer, sites, nearest)
                 if least > farthest[group]:
-                    farthest[group], who[group] = least, customer
+                    farthest[group] = least
+                    who[group] = customer
         work += POINT_WORK * BOX * kept
     return work
 
@@ -87,7 +92,8 @@ def reached(
     sites: Array, boxes: Array, customers: Array, limit: float
 ) -> tuple[Array, Array, Array, int]:
     """The sites that none in their box dominates, rows of their customers, and the work."""
-    kept, start = np.empty(len(sites), np.int64), np.zeros(len(sites) + 1, np.int64)
+    kept = np.empty(len(sites), np.int64)
+    start = np.zeros(len(sites) + 1, np.int64)
     space = (
         np.empty((2, len(customers)), np.int32),
         np.empty((BOX, len(customers) // 64 + 1), np.uint64),
@@ -105,7 +111,8 @@ def reached(
 def _is_dominated(bits: Array, site: int, sites: int, words: int) -> bool:
     """Of two that are alike, the first stays."""
     for other in range(sites):
-        word, differs = 0, False
+        word = 0
+        differs = False
         while word < words and not bits[site, word] & ~bits[other, word]:
             differs |= bits[site, word] != bits[other, word]
             word += 1
@@ -127,15 +134,20 @@ def _list_reached(
     listed: Array,
 ) -> tuple[int, int]:
     """Returns how many sites are `kept`, or -1 if `listed` is too short, and the work."""
-    near, on_edge, count, work = lists[0], lists[1], 0, 0
+    near = lists[0]
+    on_edge = lists[1]
+    count = 0
+    work = 0
     for box in range(len(boxes)):
         nearby = edges = 0
         for customer in range(len(customers)):
             least, most = span(boxes, box, customers, customer)
-            near[nearby], on_edge[edges] = customer, customer
+            near[nearby] = customer
+            on_edge[edges] = customer
             nearby += least <= limit
             edges += least <= limit < most
-        first, words = box * BOX, -(-edges // 64)
+        first = box * BOX
+        words = -(-edges // 64)
         size = min(BOX, len(sites) - first)
         for site in range(size):
             bits[site][:words] = 0
@@ -152,7 +164,8 @@ def _list_reached(
             for customer in near[:nearby]:
                 listed[pairs] = customer
                 pairs += apart(sites, first + site, customers, customer) <= limit
-            kept[count], start[count + 1] = first + site, pairs
+            kept[count] = first + site
+            start[count + 1] = pairs
             count += 1
             work += POINT_WORK * (nearby + size)
     return count, work

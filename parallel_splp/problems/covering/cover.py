@@ -42,10 +42,12 @@ def cover_of(reach: Reach, customers: Array, limit: float, forced: Array) -> tup
     for _ in range(MOST_ROUNDS):
         pairs = len(of_site.member)
         stays, site_work = _undominated(of_site, of_customer, keep_larger=True)
-        sites, of_customer = sites[stays], transposed(of_site, stays, len(customers))
+        sites = sites[stays]
+        of_customer = transposed(of_site, stays, len(customers))
         of_site = transposed(of_customer, np.ones(len(customers), bool), len(sites))
         stays, customer_work = _undominated(of_customer, of_site, keep_larger=False)
-        customers, of_site = customers[stays], transposed(of_customer, stays, len(sites))
+        customers = customers[stays]
+        of_site = transposed(of_customer, stays, len(sites))
         of_customer = transposed(of_site, np.ones(len(sites), bool), len(customers))
         work += ROUND_WORK + PAIR_WORK * pairs + site_work + customer_work
         if len(of_site.member) >= (1 - LEAST_GAIN) * pairs:
@@ -90,7 +92,8 @@ def _undominated(sets: Sets, holders: Sets, keep_larger: bool) -> tuple[Array, i
 
 @helper
 def _lies_within(sets: Sets, small: int, large: int) -> bool:
-    at, end = sets.start[large], sets.start[large + 1]
+    at = sets.start[large]
+    end = sets.start[large + 1]
     for k in range(sets.start[small], sets.start[small + 1]):
         while at < end and sets.member[at] < sets.member[k]:
             at += 1
@@ -104,18 +107,24 @@ def _drop_dominated(
     sets: Sets, holders: Sets, keep_larger: bool, marks: Array, stays: Array
 ) -> int:
     """A set can only lie within a holder of its rarest member, and if its mark does too."""
-    work, words = 0, marks.shape[1]
+    work = 0
+    words = marks.shape[1]
     marks_are_exact = len(holders.start) <= 64 * words
     for row in range(len(stays)):
         for k in range(sets.start[row], sets.start[row + 1]):
             marks[row, (sets.member[k] >> 6) % words] |= ONE << np.uint64(sets.member[k] & 63)
     for small in range(len(stays)):
-        size, begin, end = sets.start[small + 1] - sets.start[small], 0, -1
+        size = sets.start[small + 1] - sets.start[small]
+        begin = 0
+        end = -1
         for member in sets.member[sets.start[small] : sets.start[small + 1] * stays[small]]:
             if end < 0 or holders.start[member + 1] - holders.start[member] < end - begin:
-                begin, end = holders.start[member], holders.start[member + 1]
+                begin = holders.start[member]
+                end = holders.start[member + 1]
         for k in range(begin, end):
-            large, word, work = holders.member[k], 0, work + 3
+            large = holders.member[k]
+            word = 0
+            work = work + 3
             while stays[large] and word < words and not marks[small, word] & ~marks[large, word]:
                 word += 1
             if word < words or large == small:

@@ -21,7 +21,8 @@ def explorer_of(cover: Cover) -> Explorer:
     start, site = cover.of_customer
     if not len(cover.customers):  # The kernels need one, and this one costs nothing.
         start = np.zeros(2, np.int64)
-    sites, customers = max(len(cover.sites), 1), len(start) - 1
+    sites = max(len(cover.sites), 1)
+    customers = len(start) - 1
     fallback = np.full(customers, int(bool(len(cover.customers))))
     lists = unindexed(
         fixed=np.ones(sites, np.int64),
@@ -59,7 +60,8 @@ def packing(cover: Cover, count: int) -> tuple[Array, int]:
     Also returns the work, in the tree's units.
     """
     explorer = explorer_of(cover)
-    tally, cutoff = explorer.stack.tally, count + count // 20 + 2
+    tally = explorer.stack.tally
+    cutoff = count + count // 20 + 2
     for _ in range(RESTARTS):
         tally.outcome, explorer.stack.rows.step_size[0] = UNFINISHED, ROOT.first_step
         while tally.depth and tally.outcome == UNFINISHED and tally.work < ROOT_WORK:

@@ -40,7 +40,8 @@ class CoverIsland(Island):
     ) -> None:
         few = replace(parameters, cache_size=0, population=2, offspring=1, migrants=1)
         super().__init__(len(objective.forced), few, seed, index)
-        self._objective, self._state = objective, new_record(SearchState)
+        self._objective = objective
+        self._state = new_record(SearchState)
         self._state.stride, self._state.cutoff = WIDEST_STRIDE, math.inf
         self._plan = np.zeros(self.sites, bool)  # Where the search stands.
         self.weight = np.zeros(
@@ -76,7 +77,9 @@ class CoverIsland(Island):
                 self._try()
 
     def _aim(self) -> Aim:
-        state, objective, best = self._state, self._objective, int(self.counts.best_cost)
+        state = self._state
+        objective = self._objective
+        best = int(self.counts.best_cost)
         succeeded = best < state.cutoff
         if succeeded or state.failures >= PATIENCE:
             if succeeded:
@@ -90,7 +93,9 @@ class CoverIsland(Island):
 
     def _cover(self, limit: float) -> tuple[Cover, Array]:
         """The work of making it counts once, even if a resumed run has to make it again."""
-        state, reach, critical = self._state, self._objective.reach, np.flatnonzero(self.weight)
+        state = self._state
+        reach = self._objective.reach
+        critical = np.flatnonzero(self.weight)
         thins = self._objective.most and state.stride >= THINNED_STRIDE
         key = limit, len(critical), float(self.counts.best_cost) if thins else -1
         if not self._made or self._made[0] != key:
@@ -103,14 +108,17 @@ class CoverIsland(Island):
         return self._made[1], critical
 
     def _try(self) -> None:
-        aim, counts = self._aim(), self.counts
+        aim = self._aim()
+        counts = self.counts
         cover, critical = self._cover(aim.limit)
-        is_open, weight = self._plan[cover.sites], self.weight[cover.customers]
+        is_open = self._plan[cover.sites]
+        weight = self.weight[cover.customers]
         found, work = weighting.search(
             cover, is_open, weight, aim.sites, self.population.rng, GENERATION_WORK
         )
         self._plan[:] = self._objective.forced
-        self._plan[cover.sites], self.weight[cover.customers] = is_open, weight
+        self._plan[cover.sites] = is_open
+        self.weight[cover.customers] = weight
         counts.work += work + JUDGING_WORK
         counts.evaluations += 1
         if not found or aim.sites < 0:

@@ -55,7 +55,8 @@ def _by_search(posed: Definition, is_open: Array, radius: float, alarm: Alarm) -
 def _recentred(posed: Definition, plan: Plan, radius: float) -> Array:
     """Each site moves towards the middle of its customers, as far as all stay within the radius."""
     assert isinstance(costs := posed.costs, Points)
-    demand, sites = posed.places.demand, plan.open_sites
+    demand = posed.places.demand
+    sites = plan.open_sites
     place = np.searchsorted(sites, plan.assignment)
     weight = np.bincount(place, demand, len(sites))[:, None]
     sums = np.column_stack(
@@ -68,7 +69,8 @@ def _recentred(posed: Definition, plan: Plan, radius: float) -> Array:
     near = assign(
         replace(costs, customer_points=probes, weight=np.ones(len(probes))), ~posed.closed
     )[0]
-    best, least = sites.copy(), np.bincount(place, demand * plan.distances, len(sites))
+    best = sites.copy()
+    least = np.bincount(place, demand * plan.distances, len(sites))
     for candidates in near.reshape(CANDIDATES, -1):
         far = costs.of(candidates[place])
         total = np.bincount(

@@ -35,7 +35,8 @@ class CoverNodeSolver(NodeSolver):
         self._incumbent = incumbent
         self._critical, self._stranded = np.zeros((2, objective.reach.customers), bool)
         self._is_stale = False
-        self._cost, self._work_due = 0, 0
+        self._cost = 0
+        self._work_due = 0
         self._take_up(objective.scale.offset - 1)
 
     def _take_up(self, limit: float) -> int:
@@ -56,16 +57,20 @@ class CoverNodeSolver(NodeSolver):
         return not self._context.world.highest(self._island.takes_strides)
 
     def create_root(self, incumbent: Array) -> None:
-        world, own = self._context.world, self._stranded | (self._island.weight > 0)
+        world = self._context.world
+        own = self._stranded | (self._island.weight > 0)
         self._critical |= world.anywhere(own)
         self._island.add_critical(np.flatnonzero(self._critical))
         aim = self._objective.aim_below(self._incumbent.cutoff(self._incumbent.best.cost))
-        self._work_due, self._is_stale = WORK_RATE * self._take_up(aim.limit), False
+        self._work_due = WORK_RATE * self._take_up(aim.limit)
+        self._is_stale = False
         self.stack.tally.depth = int(world.rank == 0)
 
     def explore(self, cutoffs: Cutoffs, until: int) -> Array | None:
-        tally, aim = self.stack.tally, self._objective.aim_below(cutoffs.listed)
-        tally.work, self._work_due = tally.work + self._work_due, 0
+        tally = self.stack.tally
+        aim = self._objective.aim_below(cutoffs.listed)
+        tally.work = tally.work + self._work_due
+        self._work_due = 0
         if self._is_stale or aim.limit != self._limit:
             tally.outcome, tally.work = UNDECIDED, max(tally.work, until)
             return None
@@ -77,7 +82,9 @@ class CoverNodeSolver(NodeSolver):
 
     def _judged(self, chosen: Array, aim: Aim) -> Array | None:
         """The plan of these sites, with one more for each customer whom they leave out."""
-        cover, tally, (start, site) = self._cover, self.stack.tally, self._cover.of_customer
+        cover = self._cover
+        tally = self.stack.tally
+        start, site = self._cover.of_customer
         chosen = chosen[: len(cover.sites)].copy()
         if len(site):
             chosen[site[start[:-1][~np.logical_or.reduceat(chosen[site], start[:-1])]]] = True

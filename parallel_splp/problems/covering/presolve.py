@@ -29,7 +29,8 @@ def least_radius(posed: Definition) -> float:
 
 def first_plan(posed: Definition) -> Array:
     """For the fewest sites, everyone's nearest. Else those of the farthest customers, in turn."""
-    plan, distances = posed.forced.copy(), posed.measured
+    plan = posed.forced.copy()
+    distances = posed.measured
     if posed.objective != LONGEST_DISTANCE:
         plan[assign(distances, ~posed.closed)[0]] = True
         return plan
@@ -65,7 +66,8 @@ def objective_and_plan(posed: Definition, reach: Reach) -> tuple[CoverQuestion, 
     while longest > NARROW_RANGE * usual:
         island = island_from(objective, plan, Parameters(), 0, 0)
         island.evolve(FAIR_GENERATIONS, -1)
-        plan, before = island.best_plan(), longest
+        plan = island.best_plan()
+        before = longest
         longest = min(reach.survey(plan, lowest).radius, longest)
         if 2 * longest > before:
             break

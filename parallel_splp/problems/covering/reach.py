@@ -65,7 +65,8 @@ class TableReach(NamedTuple):
         return self._nearest(is_open, customers)[1]
 
     def _nearest(self, is_open: Array, customers: Array) -> tuple[Array, Array]:
-        site, distance = np.empty(len(customers), np.int64), np.empty(len(customers))
+        site = np.empty(len(customers), np.int64)
+        distance = np.empty(len(customers))
         _nearest_in_table(self, is_open, customers, site, distance)
         return site, distance
 
@@ -86,7 +87,8 @@ def _count_or_list(
     """Advance each site's `cursor` by its pairs, and write them if `listed` has room."""
     pairs = 0
     for place in range(len(customers)):
-        begin, end = table.start[customers[place]], table.start[customers[place] + 1]
+        begin = table.start[customers[place]]
+        end = table.start[customers[place] + 1]
         pairs += int(np.int64(end - begin))
         for k in range(begin, end):
             if table.distance[k] <= limit and table.is_free[table.site[k]]:
@@ -101,11 +103,14 @@ def _nearest_in_table(
     table: TableReach, is_open: Array, customers: Array, site: Array, distance: Array
 ) -> None:
     for place in range(len(customers)):
-        nearest, least = -1, np.inf
+        nearest = -1
+        least = np.inf
         for k in range(table.start[customers[place]], table.start[customers[place] + 1]):
             if is_open[table.site[k]] and table.distance[k] < least:
-                nearest, least = int(np.int64(table.site[k])), table.distance[k]
-        site[place], distance[place] = nearest, least
+                nearest = int(np.int64(table.site[k]))
+                least = table.distance[k]
+        site[place] = nearest
+        distance[place] = least
 
 
 class PointReach(NamedTuple):
@@ -131,7 +136,8 @@ class PointReach(NamedTuple):
 
     def thinned(self, plan: Array) -> "PointReach":
         """With a sample of the free sites and all around the `plan`, if that leaves far fewer."""
-        opened, sites = self.site_points[plan], len(self.free_sites)
+        opened = self.site_points[plan]
+        sites = len(self.free_sites)
         if THINNING_GAIN * (SAMPLED_SITES + len(opened) * NEAR_BOXES * boxes.BOX) > sites:
             return self
         middles = (self.site_boxes[:, :3] + self.site_boxes[:, 3:]) / 2
@@ -147,7 +153,8 @@ class PointReach(NamedTuple):
 
     def incidence(self, customers: Array, limit: float) -> Incidence:
         """Without the sites that a close neighbour dominates."""
-        points, squared = self.customer_points[customers], self.metric.squared_line(limit)
+        points = self.customer_points[customers]
+        squared = self.metric.squared_line(limit)
         kept, start, listed, work = boxes.reached(
             self.free_points, self.site_boxes, points, squared
         )
@@ -162,9 +169,11 @@ class PointReach(NamedTuple):
     def survey(self, is_open: Array, limit: float) -> Survey:
         if not is_open.any():
             return Survey(np.inf, np.zeros(1, np.int64), 0)
-        points, squared = self.site_points[is_open], self.metric.squared_line(limit)
+        points = self.site_points[is_open]
+        squared = self.metric.squared_line(limit)
         groups = boxes.SECTORS * len(points)
-        farthest, who = np.full(groups, squared), np.full(groups, -1)
+        farthest = np.full(groups, squared)
+        who = np.full(groups, -1)
         state = self.customer_points, self.customer_boxes, points, np.empty(len(points), np.int64)
         work = boxes.find_farthest(*state, squared, farthest, who) + len(is_open) // 8
         lines = np.sqrt(farthest[who >= 0])
@@ -175,7 +184,8 @@ Reach: TypeAlias = TableReach | PointReach
 
 
 def reach_of(posed: Definition) -> Reach:
-    is_free, distances = ~(posed.forced | posed.closed), posed.measured
+    is_free = ~(posed.forced | posed.closed)
+    distances = posed.measured
     if not isinstance(distances, Points):
         return TableReach(*distances.rows(), is_free)
     free = np.flatnonzero(is_free)

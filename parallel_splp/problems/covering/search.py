@@ -37,7 +37,9 @@ class CoverSearch(Search):
         incumbent = Incumbent(context, island, objective.scale, context.limits.target)
         incumbent.agree_on_bound(objective.scale.units(least), False)
         super().__init__(context, island, incumbent)
-        self._objective, self._posed, self._least = objective, posed, least
+        self._objective = objective
+        self._posed = posed
+        self._least = least
         self._bounding = CoverBound(context, objective, island, incumbent)
         solver = CoverNodeSolver(context, objective, island, incumbent)
         self._tree = TreeWorker(context, incumbent, self.rules, solver, island.sites)
@@ -61,7 +63,8 @@ class CoverSearch(Search):
         self.incumbent.offer(plan, self._objective.cost_of(plan))
 
     def postsolve(self, state: State) -> Solution:
-        posed, scale = self._posed, self._objective.scale
+        posed = self._posed
+        scale = self._objective.scale
         assert posed
         is_open = unpack(best_of_all(state, "best_genome"), self.island.sites)
         multipliers = self._objective.reach.in_input_order(self._bounding.multipliers)

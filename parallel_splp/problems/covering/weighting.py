@@ -59,7 +59,8 @@ def search(
 
 @inline
 def _add_to_scores(cover: Cover, swaps: Swaps, customer: int, amount: int) -> None:
-    begin, end = cover.of_customer.start[customer], cover.of_customer.start[customer + 1]
+    begin = cover.of_customer.start[customer]
+    end = cover.of_customer.start[customer + 1]
     for site in cover.of_customer.member[begin:end]:
         swaps.score[np.uint32(site)] += amount
     swaps.sizes.work += ENTRY_WORK * (end - begin)
@@ -67,7 +68,8 @@ def _add_to_scores(cover: Cover, swaps: Swaps, customer: int, amount: int) -> No
 
 @helper
 def _open(cover: Cover, swaps: Swaps, site: int) -> None:
-    sizes, gain = swaps.sizes, swaps.score[site]
+    sizes = swaps.sizes
+    gain = swaps.score[site]
     for customer in cover.of_site.member[cover.of_site.start[site] : cover.of_site.start[site + 1]]:
         if swaps.times[customer] == 1:
             swaps.score[swaps.site_sum[customer]] -= swaps.weight[customer]
@@ -85,7 +87,8 @@ def _open(cover: Cover, swaps: Swaps, site: int) -> None:
 
 @helper
 def _close(cover: Cover, swaps: Swaps, site: int) -> None:
-    sizes, loss = swaps.sizes, swaps.score[site]
+    sizes = swaps.sizes
+    loss = swaps.score[site]
     for customer in cover.of_site.member[cover.of_site.start[site] : cover.of_site.start[site + 1]]:
         swaps.times[customer] -= 1
         swaps.site_sum[customer] -= site
@@ -106,7 +109,9 @@ def _close(cover: Cover, swaps: Swaps, site: int) -> None:
 @helper
 def _cheapest_to_close(swaps: Swaps) -> int:
     """Of equals, the one that has stood longest. The one that has just opened is tabu."""
-    best, least, oldest = -1, NEVER, NEVER
+    best = -1
+    least = NEVER
+    oldest = NEVER
     for site in swaps.opened[: swaps.sizes.opened]:
         loss, moved_at = swaps.score[site], swaps.moved_at[site]
         if (
@@ -114,7 +119,9 @@ def _cheapest_to_close(swaps: Swaps) -> int:
             and (loss < least or moved_at < oldest)
             and moved_at != swaps.sizes.step - 1
         ):
-            best, least, oldest = site, loss, moved_at
+            best = site
+            least = loss
+            oldest = moved_at
     swaps.sizes.work += swaps.sizes.opened
     return best
 
@@ -122,8 +129,12 @@ def _cheapest_to_close(swaps: Swaps) -> int:
 @helper
 def _best_swap(cover: Cover, swaps: Swaps, customer: int) -> tuple[int, int, int]:
     """Among those that reach the `customer`: the site to open, the one to close, and the gain."""
-    cheapest, tabu = _cheapest_to_close(swaps), swaps.sizes.step - 1
-    best_in, best_out, best, oldest = -1, -1, -NEVER, NEVER
+    cheapest = _cheapest_to_close(swaps)
+    tabu = swaps.sizes.step - 1
+    best_in = -1
+    best_out = -1
+    best = -NEVER
+    oldest = NEVER
     of_customer, of_site = cover.of_customer, cover.of_site
     for site in of_customer.member[of_customer.start[customer] : of_customer.start[customer + 1]]:
         if swaps.moved_at[site] == tabu or swaps.score[site] < best:
@@ -138,9 +149,13 @@ def _best_swap(cover: Cover, swaps: Swaps, customer: int) -> tuple[int, int, int
         swaps.sizes.work += ENTRY_WORK * (of_site.start[site + 1] - of_site.start[site] + 2 * count)
         for rival in swaps.touched[:count]:
             gain = swaps.score[site] - swaps.score[rival] + swaps.spared[rival]
-            age, swaps.spared[rival] = swaps.moved_at[site] + swaps.moved_at[rival], 0
+            age = swaps.moved_at[site] + swaps.moved_at[rival]
+            swaps.spared[rival] = 0
             if (gain > best or (gain == best and age < oldest)) and swaps.moved_at[rival] != tabu:
-                best_in, best_out, best, oldest = site, signed(rival), gain, age
+                best_in = site
+                best_out = signed(rival)
+                best = gain
+                oldest = age
     return best_in, best_out, best
 
 
@@ -157,10 +172,12 @@ def _start(cover: Cover, swaps: Swaps, count: int) -> None:
     while sizes.opened > max(count, 0):
         _close(cover, swaps, _cheapest_to_close(swaps))
     while sizes.left_out and sizes.opened < count:
-        best, highest = 0, 0
+        best = 0
+        highest = 0
         for site in range(len(swaps.is_open)):
             if swaps.score[site] > highest and not swaps.is_open[site]:
-                best, highest = site, swaps.score[site]
+                best = site
+                highest = swaps.score[site]
         _open(cover, swaps, best)
         sizes.work += len(swaps.is_open)
     sizes.step = 2

@@ -27,7 +27,8 @@ class WithinReach(Uncapacitated):
     def presolve(
         self, posed: Definition, settings: Settings, pool: WorkerPool
     ) -> Presolved[ListsOnRoot]:
-        presolved, cover = super().presolve(posed, settings, pool), self._cover
+        presolved = super().presolve(posed, settings, pool)
+        cover = self._cover
         if cover is None and posed.most and posed.unserved is None:
             cover = _first_cover(posed, settings.seed, pool)
         if cover is None:
@@ -41,7 +42,8 @@ def _first_cover(posed: Definition, seed: int, pool: WorkerPool) -> Array | None
     assert posed.most
     objective, plan = objective_and_plan(replace(posed, most=None), reach_of(posed))
     island = island_from(objective, plan, Parameters(), seed, 0)
-    counts, stall = island.counts, min(posed.pairs // PAIRS_A_GENERATION + 1, MOST_STALL)
+    counts = island.counts
+    stall = min(posed.pairs // PAIRS_A_GENERATION + 1, MOST_STALL)
     while counts.best_cost > posed.most and counts.generation < counts.best_generation + stall:
         pool.pause()
         island.evolve(counts.generation + 1, posed.most)

@@ -60,7 +60,8 @@ def _pooled(costs: Points, order: Array, starts: Array) -> Points:
 
 def _candidates(instance: Definition, middles: Points, cells_in_all: int) -> Array:
     """The nearest and the cheapest site around each cell, and those that must be open."""
-    usable, chosen = np.flatnonzero(~instance.closed), instance.always_open
+    usable = np.flatnonzero(~instance.closed)
+    chosen = instance.always_open
     around = min(2 * len(usable) // cells_in_all + 1, len(usable), MOST_AROUND)
     for _, sites, _ in middles.nearest(np.arange(middles.shape[0]), usable, around):
         chosen[sites[:, 0]] = True
@@ -72,7 +73,8 @@ def coarsen(region: SpreadMap, size: CoarseSize) -> OnRoot[Coarse]:
     """Together. Each region gets cells by its share of the customers and of their weight."""
     assert isinstance(costs := region.costs, Points)
     order, codes = along_a_curve(costs.customer_points)
-    weight, all_weight = costs.weight[order], region.sum_of(costs.weight)
+    weight = costs.weight[order]
+    all_weight = region.sum_of(costs.weight)
     share = region.customers / region.all_customers
     share = (share + math.fsum(weight.data) / all_weight) / 2 if all_weight else share
 
@@ -85,7 +87,8 @@ def coarsen(region: SpreadMap, size: CoarseSize) -> OnRoot[Coarse]:
         cells_in_all = int(region.add_up(np.array([float(middles.shape[0])]))[0])
         chosen = region.anywhere(_candidates(region, middles, cells_in_all))
         fill_up(chosen, region.fewest, region.opening_costs)
-    starts, kept = own_cells(size.pools), np.flatnonzero(chosen)
+    starts = own_cells(size.pools)
+    kept = np.flatnonzero(chosen)
     pooled = _pooled(costs, order, starts)
     amounts = (k for k in (region.places.demand, region.unserved) if k is not None)
     own = (

@@ -36,8 +36,10 @@ class FineLevel:
 
     def __init__(self, context: Context, share: SpreadMap) -> None:
         assert isinstance(costs := share.costs, Points)
-        self._context, self.share = context, share
-        self.best, self.plan = FineBest(), np.zeros(share.sites, bool)
+        self._context = context
+        self.share = share
+        self.best = FineBest()
+        self.plan = np.zeros(share.sites, bool)
         self.region = LocatedRegion(share)
         service = np.minimum(costs.unavoidable(), share.assign(self.plan)[1])
         self.unavoidable = self.region.offset + share.sum_of(service)
@@ -107,7 +109,8 @@ class AboveCoarseMap(FineLevel):
         """`sites` are those that a genome's bits stand for, and `scale` is the coarse map's."""
         super().__init__(context, share)
         assert isinstance(costs := share.costs, Points)
-        self.sites, self.scale = sites, scale
+        self.sites = sites
+        self.scale = scale
         free = costs.site_points[self.region.sites]
         to_coarse = Points(costs.site_points[sites], free, np.ones(len(free)), costs.geographic)
         self._stand_in = assign(to_coarse, ~share.closed[sites])[0]  # The nearest coarse site.

@@ -27,7 +27,8 @@ def _price_moves(
     customers, weight, points, geographic = cloud
     for customer in range(len(sites)):
         for rank in range(2):
-            site, other = sites[customer, rank], paid[customer, 1 - rank]
+            site = sites[customer, rank]
+            other = paid[customer, 1 - rank]
             for k in range(near.shape[1] if site < len(near) else 0):
                 squared = 0.0
                 for axis in range(points.shape[1]):
@@ -47,7 +48,9 @@ class Recentring:
         from scipy.spatial import KDTree
 
         assert isinstance(costs := share.costs, Points)
-        self._share, self._costs, self._add_up = share, costs, share.add_up
+        self._share = share
+        self._costs = costs
+        self._add_up = share.add_up
         self._points = costs.in_space(costs.site_points)
         self._usable = np.flatnonzero(~share.closed)
         self._cloud = (
@@ -57,22 +60,26 @@ class Recentring:
             costs.geographic,
         )
         self._tree = KDTree(self._points[self._usable])
-        self._sites, self._paid = np.empty((0, 2), np.int64), np.empty((0, 2))
+        self._sites = np.empty((0, 2), np.int64)
+        self._paid = np.empty((0, 2))
 
     def load_kernels(self) -> None:
         _price_moves(self._cloud, self._sites, self._paid, self._sites, self._paid)
 
     def cost(self, plan: Array) -> float:
         """Also notes each customer's two nearest open sites, for the other methods."""
-        share, opened = self._share, np.flatnonzero(plan)
+        share = self._share
+        opened = np.flatnonzero(plan)
         self._sites = np.full((share.customers, 2), len(opened))
         self._paid = np.full((share.customers, 2), np.inf)
-        place, count = np.cumsum(plan) - 1, min(len(opened), 2)
+        place = np.cumsum(plan) - 1
+        count = min(len(opened), 2)
         if count:
             for block, sites, costs in self._costs.nearest(
                 np.arange(share.customers), opened, count
             ):
-                self._sites[block, :count], self._paid[block, :count] = place[sites], costs
+                self._sites[block, :count] = place[sites]
+                self._paid[block, :count] = costs
         if share.unserved is not None:
             np.minimum(self._paid, share.unserved[:, None], out=self._paid)
         service = self._add_up(np.array([self._paid[:, 0].sum()]))[0]
@@ -80,7 +87,8 @@ class Recentring:
 
     def multipliers(self, plan: Array) -> Array:
         """First ones for the relaxation, from the `plan` that was last costed."""
-        share, paid = self._share, self._paid.copy()
+        share = self._share
+        paid = self._paid.copy()
         paid[:, 1] = np.minimum(paid[:, 1], self._costs.farthest())
         free = ~share.forced[plan]
         fixed = np.maximum(share.fixed_costs, 0)[plan] * free
@@ -91,7 +99,9 @@ class Recentring:
         """Take every move that pays and beats those of the site's neighbours."""
         from scipy.spatial import KDTree
 
-        opened, fixed, plan = np.flatnonzero(plan), self._share.fixed_costs, plan.copy()
+        opened = np.flatnonzero(plan)
+        fixed = self._share.fixed_costs
+        plan = plan.copy()
         if not len(opened):
             return plan
         ranks = np.arange(1, min(NEIGHBOURS, len(self._usable)) + 1)
@@ -103,11 +113,13 @@ class Recentring:
         change = np.where(
             plan[near] | self._share.always_open[opened, None], 0, change - change[:, :1]
         )
-        gain, target = -change.min(axis=1), near[np.arange(len(near)), change.argmin(axis=1)]
+        gain = -change.min(axis=1)
+        target = near[np.arange(len(near)), change.argmin(axis=1)]
         around = KDTree(self._points[opened]).query(
             self._points[opened], ranks[: min(RIVALS, len(opened))]
         )[1]
         for site in np.flatnonzero((gain > 0) & (gain >= gain[around].max(axis=1))):
             if not plan[target[site]]:
-                plan[opened[site]], plan[target[site]] = False, True
+                plan[opened[site]] = False
+                plan[target[site]] = True
         return plan

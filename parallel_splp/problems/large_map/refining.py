@@ -58,8 +58,10 @@ class RefiningWorker(Worker):
         self._island = island
         self._incumbent = incumbent
         self._lists = lists
-        self._fine, self._relaxation = fine, relaxation
-        self._state, self._moves = RefiningState(), Recentring(fine.share)
+        self._fine = fine
+        self._relaxation = relaxation
+        self._state = RefiningState()
+        self._moves = Recentring(fine.share)
         self._customers = fine.share.all_customers
         self._has_rivals = context.strategy.heuristic == Heuristic.TABU  # A population of plans.
         self._refined = np.full(MOST_RIVALS, np.inf)  # The lowest coarse costs that were taken up.
@@ -79,7 +81,9 @@ class RefiningWorker(Worker):
 
     def _refine(self) -> bool:
         """One round. Returns whether another is worth its time."""
-        fine, state, trial = self._fine, self._state, self._trial
+        fine = self._fine
+        state = self._state
+        trial = self._trial
         cost = self._moves.cost(trial)
         fine.offer(trial, cost)
         if not self._relaxation.started:
@@ -95,7 +99,8 @@ class RefiningWorker(Worker):
         return changed
 
     def exchange(self, agreed: Sequence[float]) -> None:
-        state, islands = self._state, self._context.islands
+        state = self._state
+        islands = self._context.islands
         if islands.first_sweep or not islands.may_decide:
             return
         if not state.due and state.work <= REFINING_SHARE * islands.work:
@@ -107,7 +112,8 @@ class RefiningWorker(Worker):
     def _take_best(self, rivals: bool) -> None:
         """The islands' best if it is new. Else, with `rivals`, another plan that comes close:
         the coarse map may well have them in the wrong order."""
-        world, population = self._context.world, self._island.population
+        world = self._context.world
+        population = self._island.population
         costs = np.append(population.counts.best_cost, population.costs if rivals else ())
         fresh = ~np.isin(costs, self._refined) & (costs <= CLOSE * self._incumbent.best.cost)
         own = int(np.where(fresh, costs, np.inf).argmin())

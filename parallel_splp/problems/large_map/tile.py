@@ -33,7 +33,9 @@ class Tile:
         """`around` has all sites and the tile's customers, and `movable` lists the tile's sites in
         an order along the map. Their number in the `plan` may go down and up by `room`."""
         assert isinstance(costs := around.costs, Points)
-        self._around, self._sites, self._start = around, movable, plan[movable]
+        self._around = around
+        self._sites = movable
+        self._start = plan[movable]
         self._outside = plan & _near(costs)
         self._outside[movable] = False
         self._paid, outside, self._horizon = self._survey(costs)
@@ -60,7 +62,8 @@ class Tile:
 
     def _survey(self, costs: Points) -> Array:
         """Three rows: what each customer pays, what it would outside, and where its list ends."""
-        opened, unserved = np.flatnonzero(self._with(self._start)), self._around.unserved
+        opened = np.flatnonzero(self._with(self._start))
+        unserved = self._around.unserved
         found = np.full((3, costs.shape[0]), np.inf)
         count = min(LISTED_OPEN, len(opened))
         for block, sites, paid in (
@@ -79,7 +82,8 @@ class Tile:
         """Round the relaxation's `estimate`, cross that with the plan, and search in windows."""
         problem, rows = self._problem, self._rows
         (lists, scale), postsolve = reduce_restricted(problem, rows, self._horizon, False, np.inf)
-        lists, start = index(lists, matrices_allowed=False), self._start
+        lists = index(lists, matrices_allowed=False)
+        start = self._start
         island = RegionalIsland(Prepared(lists, scale, int(start.sum())), parameters, seed, 0, 1)
         island.admit(start, cost_of(lists, start))
         if estimate is None:
@@ -117,6 +121,7 @@ class Tile:
 def _near(costs: Points) -> Array:
     """Marks the sites in a box around the customers."""
     low, high = costs.customer_points.min(axis=0), costs.customer_points.max(axis=0)
-    margin, sites = MARGIN * (high - low).max(), costs.site_points
+    margin = MARGIN * (high - low).max()
+    sites = costs.site_points
     marked: Array = ((sites >= low - margin) & (sites <= high + margin)).all(axis=1)
     return marked

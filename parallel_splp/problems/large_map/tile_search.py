@@ -48,8 +48,11 @@ class TileIsland(Island, Worker):
     def __init__(self, context: Context, fine: AboveTiles, relaxation: Relaxation) -> None:
         parameters = replace(context.parameters, cache_size=0)
         super().__init__(1, parameters, context.settings.seed, context.world.rank)
-        self._context, self._fine, self._relaxation = context, fine, relaxation
-        self._region, self._state = fine.share, PassState()
+        self._context = context
+        self._fine = fine
+        self._relaxation = relaxation
+        self._region = fine.share
+        self._state = PassState()
         self.waits_for_estimate = bool(parameters.bound_share)
         self.plan, self._plan_at_start, self._dear = np.zeros((3, fine.share.sites), bool)
         self._shares: Array | None = None
@@ -80,14 +83,16 @@ class TileIsland(Island, Worker):
             self.note_cost()
 
     def note_cost(self) -> None:
-        counts, units = self.counts, round(self._fine.scale.units(self._state.cost))
+        counts = self.counts
+        units = round(self._fine.scale.units(self._state.cost))
         if units < counts.best_cost:
             counts.best_cost = self.population.costs[0] = units
             counts.best_generation = counts.generation
 
     def _begin(self) -> None:
         """Each rank draws the sites of a rough plan for its own region."""
-        region, plan = self._region, self._region.always_open
+        region = self._region
+        plan = self._region.always_open
         if region.customers:
             share = region.customers / region.all_customers
             alone = region.as_a(Definition, fewest=0, most=None)
@@ -100,7 +105,8 @@ class TileIsland(Island, Worker):
         self._relaxation.start(moves.multipliers(self.plan), self.plan[self._fine.region.sites])
 
     def start_from(self, plan: Array, cost: float) -> None:
-        self.plan[:], self._state.cost = plan, cost
+        self.plan[:] = plan
+        self._state.cost = cost
         self._fine.offer(plan, cost)
 
     def _take(self, plan: Array, order: Array) -> None:
@@ -113,7 +119,8 @@ class TileIsland(Island, Worker):
 
     def _round(self, shares: Array) -> None:
         """Along the map's curve, so that every stretch of it keeps its number of sites."""
-        sites, plan = self._fine.region.sites, self._region.always_open
+        sites = self._fine.region.sites
+        plan = self._region.always_open
         plan[sites] = np.diff(np.floor(shares[sites].cumsum() + 0.5), prepend=0) > 0
         self._take(plan, -shares)
 
@@ -129,12 +136,15 @@ class TileIsland(Island, Worker):
         return tiling
 
     def _step(self) -> None:
-        state, world, region = self._state, self._context.world, self._region
+        state = self._state
+        world = self._context.world
+        region = self._region
         is_rough = not (state.number or state.step or self._tiling)
         if is_rough and self._shares is not None:
             self._round(self._shares)
         tiling = self._tiling or self._begin_pass()
-        outcome, flipped = self._improve_tile(tiling), np.zeros(region.sites, bool)
+        outcome = self._improve_tile(tiling)
+        flipped = np.zeros(region.sites, bool)
         flipped[outcome.flipped] = True
         self.plan ^= region.anywhere(flipped)
         state.cost -= float(world.total(np.array([outcome.saving]))[0])
@@ -142,17 +152,20 @@ class TileIsland(Island, Worker):
         self.counts.evaluations += 1
         state.step += 1
         if state.step == tiling.steps:
-            state.number, state.step = state.number + 1, 0
+            state.number = state.number + 1
+            state.step = 0
             self._begin_pass()
         elif self._fine.reached_at(state.cost) and not self._fine.reached_at(self._fine.best.cost):
             self._fine.offer(self.plan, region.cost(self.plan))
 
     def _improve_tile(self, tiling: Tiling) -> TileOutcome:
-        state, free = self._state, self._fine.region.sites
+        state = self._state
+        free = self._fine.region.sites
         around, wanted = tiling.borrow(state.step), tiling.own_sites(state.step)
         if (state.number + 1) % ANY_SITE_EVERY:
             wanted &= self.plan | ~self._dear
-        movable, room = free[wanted[free]], self._room()
+        movable = free[wanted[free]]
+        room = self._room()
         if not (around.customers and len(movable) and (room[1] or self.plan[movable].any())):
             return TileOutcome(movable[:0], 0.0, around.sites)
         stream = self._context.settings.seed, self.counts.generation, self._context.world.rank
@@ -163,7 +176,9 @@ class TileIsland(Island, Worker):
 
     def _room(self) -> Array:
         """How many sites this rank's tile may close, and open. Ranks take turns at a remainder."""
-        region, world, opened = self._region, self._context.world, np.count_nonzero(self.plan)
+        region = self._region
+        world = self._context.world
+        opened = np.count_nonzero(self.plan)
         left = np.array([opened - region.fewest, (region.most or region.sites) - opened])
         room: Array = (left + (world.rank + self.counts.generation) % world.size) // world.size
         return room
@@ -187,7 +202,8 @@ class TileIsland(Island, Worker):
         for key, array in self._common().items():
             array[...] = saved.on_all(key)
         if self._state.ranks != self._context.world.size and self._state.step:
-            self._state.number, self._state.step = self._state.number + 1, 0
+            self._state.number = self._state.number + 1
+            self._state.step = 0
 
 
 class TileSearch(Search):
@@ -215,7 +231,8 @@ class TileSearch(Search):
 
     def postsolve(self, state: State) -> Solution:
         """In the middle of a pass, the plan in hand is nearly always better than the last one."""
-        fine, relaxation = self._fine, self._relaxing.relaxation
+        fine = self._fine
+        relaxation = self._relaxing.relaxation
         found = fine.solution(self._tiles.plan, relaxation)
         if found.plan.cost > fine.best.cost and not np.array_equal(self._tiles.plan, fine.plan):
             return fine.solution(fine.plan, relaxation)

@@ -27,7 +27,8 @@ class Tiling:
     def __init__(self, region: SpreadMap, plan: Array, number: int) -> None:
         """The tiles of each pass lie at another angle, which follows from its `number`."""
         assert isinstance(costs := region.costs, Points)
-        self._region, self._world = region, region.world
+        self._region = region
+        self._world = region.world
         nearest, paid = _nearest_open(costs, plan)
         if region.unserved is not None:
             np.minimum(paid, region.unserved, out=paid)
@@ -65,9 +66,11 @@ class Tiling:
 
 def _nearest_open(costs: Points, plan: Array) -> tuple[Array, Array]:
     """Each customer's nearest few open sites, and its cost at the first."""
-    opened, customers = np.flatnonzero(plan), costs.shape[0]
+    opened = np.flatnonzero(plan)
+    customers = costs.shape[0]
     count = min(NEAREST, len(opened))
-    nearest, paid = np.empty((customers, count), np.int32), np.empty(customers)
+    nearest = np.empty((customers, count), np.int32)
+    paid = np.empty(customers)
     for block, sites, cost in costs.nearest(np.arange(customers), opened, count):
         nearest[block], paid[block] = sites, cost[:, 0]
     return nearest, paid
@@ -76,7 +79,8 @@ def _nearest_open(costs: Points, plan: Array) -> tuple[Array, Array]:
 def _tiles(points: Array, weight: Array, count: int, number: int) -> Array:
     """The tile of each point: strips of equal weight, each cut into rectangles of equal weight."""
     slope = 2 * (number * GOLDEN_SECTION % 1) - 1
-    across, along = points[:, 0] + slope * points[:, 1], points[:, 1] - slope * points[:, 0]
+    across = points[:, 0] + slope * points[:, 1]
+    along = points[:, 1] - slope * points[:, 0]
     tiles = np.empty(len(points), np.int32)
 
     def cut(order: Array) -> None:

@@ -23,7 +23,8 @@ class NearestSites:
 
     def count_nearer(self, costs: Points, usable: Array, landmarks: Array, rank: int) -> Array:
         """As `Points.count_nearer`."""
-        job, everyone = partial(_count_nearer, usable, landmarks, rank), np.arange(costs.shape[0])
+        job = partial(_count_nearer, usable, landmarks, rank)
+        everyone = np.arange(costs.shape[0])
         return np.concatenate(
             [*self._in_parts(job, costs, everyone, np.full_like(everyone, SITES_A_LANDMARK * rank))]
         )
@@ -36,19 +37,24 @@ class NearestSites:
         Rows that are no longer than they were `earlier` are taken from there.
         """
         start = np.concatenate([[0], np.cumsum(lengths)]).astype(np.uint32)
-        rows, new = Rows(start, np.empty(start[-1], np.uint32), np.empty(start[-1])), lengths > 0
+        rows = Rows(start, np.empty(start[-1], np.uint32), np.empty(start[-1]))
+        new = lengths > 0
         if earlier:
             new = np.diff(earlier.start) < lengths
-            target, source = np.repeat(~new, lengths), np.repeat(~new, np.diff(earlier.start))
+            target = np.repeat(~new, lengths)
+            source = np.repeat(~new, np.diff(earlier.start))
             rows.site[target], rows.cost[target] = earlier.site[source], earlier.cost[source]
-        customers, done = np.flatnonzero(new), 0
+        customers = np.flatnonzero(new)
+        done = 0
         found = self._in_parts(partial(_nearest, usable), costs, customers, lengths[new])
         for count, site, cost in found:
-            first, end = customers[done], customers[done + count - 1] + 1
+            first = customers[done]
+            end = customers[done + count - 1] + 1
             done += count
             part = slice(start[first], start[end])
             places = np.repeat(new[first:end], lengths[first:end])
-            rows.site[part][places], rows.cost[part][places] = site, cost
+            rows.site[part][places] = site
+            rows.cost[part][places] = cost
         dearest = np.maximum.reduceat(rows.cost, start[:-1])
         return rows, np.where(lengths < len(usable), dearest, np.inf)
 
@@ -91,8 +97,10 @@ def _nearest(
 ) -> tuple[int, Array, Array]:
     """The number of rows, and their sites and costs."""
     start = np.cumsum(lengths) - lengths
-    sites, paid = np.empty(lengths.sum(), np.uint32), np.empty(lengths.sum())
+    sites = np.empty(lengths.sum(), np.uint32)
+    paid = np.empty(lengths.sum())
     for block, site, cost in costs.nearest(customers, usable, lengths):
         places = start[np.searchsorted(customers, block), None] + np.arange(site.shape[1])
-        sites[places], paid[places] = site, cost
+        sites[places] = site
+        paid[places] = cost
     return len(customers), sites, paid

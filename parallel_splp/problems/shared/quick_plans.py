@@ -41,7 +41,8 @@ def spread(
 
 def likely_open(instance: Definition) -> int:
     """How many sites of a map a good plan opens."""
-    usable, size = np.count_nonzero(~instance.closed), SAMPLE
+    usable = np.count_nonzero(~instance.closed)
+    size = SAMPLE
     guess = 0.0 if instance.fewest == instance.most else _discs(instance, size)
     while size < instance.customers and FEWEST_IN_A_DISC * guess > size:
         size = int(AIMED_IN_A_DISC * guess)
@@ -53,14 +54,17 @@ def likely_open(instance: Definition) -> int:
 def _discs(instance: Definition, size: int) -> float:
     """A site pays for itself once it serves a disc whose customers would together give its fixed
     cost for not being sent to the rim. This counts such discs around a few of a sample."""
-    costs, size = instance.costs, min(size, instance.customers)
+    costs = instance.costs
+    size = min(size, instance.customers)
     assert isinstance(costs, Points)
     sample = np.random.default_rng(0).choice(instance.customers, size, replace=False)
     points = costs.customer_points[sample]
     probes = Points(points, points[:PROBES], np.ones(min(size, PROBES)), costs.geographic)
     fixed = np.quantile(instance.fixed_costs[~instance.closed], CHEAP_QUANTILE)
-    weights, inside = costs.weight[sample] * instance.customers / size, np.zeros(probes.shape[0])
-    growing, count = np.arange(len(inside)), 0
+    weights = costs.weight[sample] * instance.customers / size
+    inside = np.zeros(probes.shape[0])
+    growing = np.arange(len(inside))
+    count = 0
     while len(growing) and count < min(size, SAMPLE):
         count = min(NEIGHBOUR_GROWTH * count or FIRST_NEIGHBOURS, size, SAMPLE)
         ((_, near, apart),) = probes.nearest(growing, np.arange(size), count)
@@ -72,7 +76,9 @@ def _discs(instance: Definition, size: int) -> float:
 
 def first_plan(instance: Definition, count: int) -> Array:
     """The open sites of a fair plan on a map, from a sample of its customers."""
-    costs, rng, is_open = instance.costs, np.random.default_rng(0), instance.always_open
+    costs = instance.costs
+    rng = np.random.default_rng(0)
+    is_open = instance.always_open
     assert isinstance(costs, Points)
     size = min(instance.customers, max(SAMPLE, DRAWS_A_SITE * count))
     sample = rng.choice(instance.customers, size, replace=False)
@@ -90,7 +96,8 @@ def quick_plan(instance: Definition) -> Plan:
     elif isinstance(instance.costs, Points):
         is_open = first_plan(instance, likely_open(instance))
     else:
-        is_open, own = instance.always_open, assign(instance.costs, ~instance.closed)[0]
+        is_open = instance.always_open
+        own = assign(instance.costs, ~instance.closed)[0]
         count = min(
             max(math.isqrt(instance.sites), instance.fewest), instance.most or instance.sites
         )
@@ -123,7 +130,8 @@ def _cover_on_a_map(costs: Points, usable: Array, stranded: Array, is_open: Arra
 
     left = replace(costs.of_customers(np.flatnonzero(stranded)), weight=np.ones(stranded.sum()))
     nearest, distance = assign(left, usable)
-    customers, sites = KDTree(left.in_space(left.customer_points)), left.in_space(left.site_points)
+    customers = KDTree(left.in_space(left.customer_points))
+    sites = left.in_space(left.site_points)
     radius = math.sqrt(max(left.squared_line(left.reach), 0)) * (1 - RADIUS_MARGIN)
     is_reached = distance == np.inf  # Nothing can be done for those.
     for customer in np.argsort(-distance, kind="stable").tolist():

@@ -22,7 +22,8 @@ def plan_or_finding(
     solve: Callable[[Definition, Parameters], Answer],
 ) -> Plan | NoPlan:
     """Search for the fewest sites that reach everyone. They are either allowed, or advice."""
-    within, most = answer.parameters["max_distance"], posed.most or posed.sites
+    within = answer.parameters["max_distance"]
+    most = posed.most or posed.sites
     reach = "every customer" + ("" if within is None else f" within {within:g}")
     what = f"plan with at most {most:,} open sites that reaches {reach}"
     if answer.stop_reason != "impossible" and (plan := quick_plan(posed)).cost < math.inf:

@@ -30,7 +30,9 @@ def choose_strategy(
     posed: Definition, settings: Settings, presolve: Callable[[str], Presolver]
 ) -> ChosenStrategy:
     """The heuristic depends on how long the lists turn out, so this has `presolve` build them."""
-    parameters, limits, wanted = settings.parameters, settings.limits, settings.wanted
+    parameters = settings.parameters
+    limits = settings.limits
+    wanted = settings.wanted
     scope = wanted.scope or _scope(posed)
     presolver = presolve(scope)
     heuristic = wanted.heuristic or heuristic_for(presolver, parameters)
@@ -59,7 +61,8 @@ def heuristic_for(presolver: Presolver, parameters: Parameters) -> Heuristic:
     if not parameters.memetic:
         return Heuristic.PAPER
     lists = presolver.reduced.lists
-    sites, slots = len(lists.fixed), tabu_slots(len(lists.fixed))
+    sites = len(lists.fixed)
+    slots = tabu_slots(len(lists.fixed))
     if sites > MAP_SITES and are_short(lists) and presolver.typical_open >= MAP_OPEN:
         return Heuristic.WINDOWS
     if slots < sites and slots < SLOT_MARGIN * presolver.typical_open:

@@ -40,13 +40,16 @@ class ListsOnRoot(NamedTuple):
 
 
 def own_island(context: Context, prepared: Prepared) -> Island:
-    world, heuristic, seed = context.world, context.strategy.heuristic, context.settings.seed
+    world = context.world
+    heuristic = context.strategy.heuristic
+    seed = context.settings.seed
     return new_island(prepared, heuristic, context.parameters, seed, world.rank, world.size)
 
 
 def same_lists(prepared: Prepared, earlier: Checkpoint) -> bool:
     """Whether the checkpoint's best plan came from its islands, and costs the same here."""
-    state, sites = earlier.state, len(prepared.lists.fixed)
+    state = earlier.state
+    sites = len(prepared.lists.fixed)
     if "islands/best_genome" not in state or state["islands/best_genome"].shape[1] != -(
         -sites // 64
     ):
@@ -67,7 +70,8 @@ class ListSearch(Search):
         super().__init__(
             context, island, Incumbent(context, island, prepared.scale, context.limits.target)
         )
-        self._prepared, self._root = prepared, root
+        self._prepared = prepared
+        self._root = root
         if root and root.first_plan is not None:
             self._offer(root, root.first_plan)
 
@@ -98,7 +102,9 @@ class ListSearch(Search):
         """In the terms of the lists."""
 
     def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
-        lists, scale, bits = self._prepared.lists, self._prepared.scale, None
+        lists = self._prepared.lists
+        scale = self._prepared.scale
+        bits = None
         if self._root and multipliers is not None:
             bits = self._offer(self._root, plan)
             multipliers = self._root.postsolve.units(multipliers, scale, lists)
@@ -158,7 +164,8 @@ class RelaxationSearch(ListSearch):
 
     def __init__(self, context: Context, prepared: Prepared, root: OnRoot[ListsOnRoot]) -> None:
         super().__init__(context, prepared, root)
-        world, lists = context.world, prepared.lists
+        world = context.world
+        lists = prepared.lists
         regions = np.array_split(root.customer_order, world.size) if root else None
         level = ListLevel(world, self.incumbent, lists, world.scatter(regions))
         relaxation = Relaxation(ListedRegion(lists, level.customers), world.total)

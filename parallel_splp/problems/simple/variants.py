@@ -74,7 +74,8 @@ def _wide_gaps() -> None:
 
 
 def load_relaxation() -> None:
-    share, everyone = tiny_instance(Points(np.eye(2), np.eye(2), np.ones(2), False)), np.arange(2)
+    share = tiny_instance(Points(np.eye(2), np.eye(2), np.ones(2), False))
+    everyone = np.arange(2)
     regions: list[Region] = [ListedRegion(_tiny(wide).lists, everyone) for wide in (False, True)]
     for region in (LocatedRegion(share), *regions):
         Relaxation(region, World().total).load_kernels()

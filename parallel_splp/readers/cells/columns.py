@@ -91,7 +91,8 @@ class NumberCells(Column):
     """From a source that holds them as numbers."""
 
     def __init__(self, values: Array) -> None:
-        self._cells, self._are_durations = [], values.dtype.kind == "m"
+        self._cells = []
+        self._are_durations = values.dtype.kind == "m"
         self._values = values / np.timedelta64(1, "m") if self._are_durations else values
 
     def holds_durations(self) -> bool:
@@ -123,7 +124,8 @@ class ArrowText(Column):
     """Many texts, which Arrow codes or converts without making a Python object of each."""
 
     def __init__(self, texts: Any) -> None:
-        self._cells, self._texts = [], texts
+        self._cells = []
+        self._texts = texts
 
     def __len__(self) -> int:
         return len(self._texts)

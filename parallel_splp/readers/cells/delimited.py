@@ -84,7 +84,9 @@ def _by_arrow(data: bytes, delimiter: str, first: Row, width: int) -> Body | Non
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
-    begin, end, mark = 0, len(data), delimiter.encode()
+    begin = 0
+    end = len(data)
+    mark = delimiter.encode()
     for _ in range(first[0] - 1):
         begin = data.index(b"\n", begin) + 1
     while data[end - 1] in b"\n " + mark and not data[

@@ -49,7 +49,8 @@ def _pandas_column(series: Any) -> Column:
 
 
 def from_arrow(table: Any, name: str, remarks: Remarks) -> Grid:
-    geometry, metadata = None, table.schema.metadata or {}
+    geometry = None
+    metadata = table.schema.metadata or {}
     if b"geo" in metadata:
         geo = json.loads(metadata[b"geo"])
         column = geo["primary_column"]
@@ -69,7 +70,8 @@ def from_arrow(table: Any, name: str, remarks: Remarks) -> Grid:
 
 
 def _geometry(values: Any, about: dict[str, Any], name: str, remarks: Remarks) -> Geometry:
-    system, encoding = about.get("crs", DEGREES), str(about.get("encoding", "WKB"))
+    system = about.get("crs", DEGREES)
+    encoding = str(about.get("encoding", "WKB"))
     if encoding.upper() == "WKB":
         shapes = require_geo("shapely", name).from_wkb(values.to_numpy())
         return inner_points(shapes, system, name, remarks)
@@ -111,7 +113,8 @@ def _read_partitioned(folder: Path, most_rows: float) -> Any:
     keys = pa.schema((k.partition("=")[0], pa.string()) for k in first.parts[:-1] if "=" in k)
     whole = dataset.dataset(folder, partitioning=dataset.partitioning(keys, flavor="hive"))
     _check_size(folder, whole.count_rows(), len(whole.schema), most_rows)
-    table, metadata = whole.to_table(), whole.schema.metadata or {}
+    table = whole.to_table()
+    metadata = whole.schema.metadata or {}
     return table.replace_schema_metadata({k: v for k, v in metadata.items() if k == b"geo"})
 
 

@@ -75,7 +75,8 @@ def read_geojson(path: Path, data: bytes, remarks: Remarks) -> Grid:
 
 
 def _geometry(path: Path, shapes: list[Any], system: str, remarks: Remarks) -> Geometry:
-    points, areas = np.empty((len(shapes), 2)), {}
+    points = np.empty((len(shapes), 2))
+    areas = {}
     for k, shape in enumerate(shapes):
         where = f"{path}, feature {k + 1}"
         match shape:

@@ -57,7 +57,9 @@ def from_rows(name: str, rows: Callable[[], Iterable[Row]], delimiter: str | Non
         return (row for row in rows() if any(row[1]))
 
     def body(skip: int, width: int) -> Body:
-        numbers, kept, shortest = [], [], None
+        numbers = []
+        kept = []
+        shortest = None
         for number, cells in itertools.islice(filled(), skip, None):
             if any(cells[width:]):
                 raise InputError(

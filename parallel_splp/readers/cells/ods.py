@@ -22,16 +22,21 @@ _HIDDEN = re.compile(rb'visibility="(collapse|filter)')
 
 def ods_details(name: str, xml: bytes) -> dict[str, Details]:
     """Of all sheets, which Calamine reads at once. One element may stand for many rows or cells."""
-    sheets, special, title = defaultdict[str, Details](Details), [], ""
+    sheets = defaultdict[str, Details](Details)
+    special = []
+    title = ""
     row = column = last_row = last_column = filled = 0
     for part in _PART.finditer(xml):
         if part[1] is not None:
-            title, row, column = _attribute(part[1], "table:name"), 0, 0
+            title = _attribute(part[1], "table:name")
+            row = 0
+            column = 0
         elif part[2] is not None:
             columns = range(column, column := column + _count(part[2], "columns-repeated"))
             sheets[title].hidden_columns += [columns] * bool(_HIDDEN.search(part[2]))
         else:
-            rows, at = range(row, row := row + _count(part[3], "rows-repeated")), 0
+            rows = range(row, row := row + _count(part[3], "rows-repeated"))
+            at = 0
             sheets[title].hidden_rows += [rows] * bool(_HIDDEN.search(part[3]))
             for _, tag, content in _CELL.findall(part[4] or b""):
                 cells = range(at, at := at + _count(tag, "columns-repeated"))

@@ -33,7 +33,8 @@ class Share:
         import pyarrow
         from pyarrow import parquet
 
-        file, batches = parquet.ParquetFile(self.path), []
+        file = parquet.ParquetFile(self.path)
+        batches = []
         sizes = (file.metadata.row_group(k).num_rows for k in range(file.num_row_groups))
         for group, (begin, end) in enumerate(itertools.pairwise([0, *itertools.accumulate(sizes)])):
             if begin >= self.rows.stop or end <= self.rows.start:
@@ -62,7 +63,9 @@ class Splitter:
     """Says where the shares of a file can end. If `rows` is 0, the file must be read whole."""
 
     def __init__(self, path: Path, rows: int, blocks: list[tuple[int, int]] | None = None) -> None:
-        self._path, self.rows, self._blocks = path, rows, blocks
+        self._path = path
+        self.rows = rows
+        self._blocks = blocks
 
     @classmethod
     def of_parquet(cls, path: Path) -> "Splitter":
@@ -85,7 +88,8 @@ class Splitter:
         with open(path, "rb") as stream:
             header = stream.readline(BLOCK)
             mark = delimiter_of(header + stream.read(BLOCK)).encode()
-            blocks, cuts = [(0, stream.seek(len(header)))], header.count(mark)
+            blocks = [(0, stream.seek(len(header)))]
+            cuts = header.count(mark)
             while block := stream.read(BLOCK) + stream.readline(BLOCK):
                 lines = block.count(b"\n") + (not block.endswith(b"\n"))
                 in_doubt = mark != b"," and not decimal_is_named and b"," in block

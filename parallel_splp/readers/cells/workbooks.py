@@ -59,7 +59,8 @@ def _rows(path: Path, data: bytes, wanted: str | None, remarks: Remarks) -> Rows
         raise InputError(f"{path}: has no sheet {wanted!r}, only {', '.join(titles)}")
     visible = [k.name for k in book.sheets_metadata if str(k.visible).endswith(".Visible")]
     for title in [wanted] if wanted is not None else [*visible, titles[0]]:
-        details, sheet = details_of(title), book.get_sheet_by_name(title)
+        details = details_of(title)
+        sheet = book.get_sheet_by_name(title)
         rows = [list(map(as_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
         for place, cell in details.cells.items():
             _put(rows, place, cell)

@@ -16,7 +16,8 @@ def xls_details(data: bytes, title: str) -> Details:
         ragged_rows=True,
         logfile=io.StringIO(),
     )
-    sheet, details = book.sheet_by_name(title), Details()
+    sheet = book.sheet_by_name(title)
+    details = Details()
     formats = [
         getattr(book.format_map.get(k.format_key), "format_str", "") or "" for k in book.xf_list
     ]

@@ -17,14 +17,19 @@ _HIDDEN = re.compile(rb"""<(?:\w+:)?(row|col) ([^>]*hidden=["'](?:1|true)[^>]*)>
 class Xlsx:
     def __init__(self, name: str, part: Callable[[str], bytes]) -> None:
         """`part` gives a file of the archive, or nothing."""
-        self._name, self._part = name, part
+        self._name = name
+        self._part = part
 
     def details(self, title: str) -> Details:
-        xml, details = self._sheet_xml(title), Details()
-        letters, rows, filled = {b"A"}, 0, 0
+        xml = self._sheet_xml(title)
+        details = Details()
+        letters = {b"A"}
+        rows = 0
+        filled = 0
         for cell in _FILLED.finditer(xml):
             letters.add(cell[1])
-            rows, filled = max(rows, int(cell[2])), filled + 1
+            rows = max(rows, int(cell[2]))
+            filled = filled + 1
         columns = max(map(_column_number, letters))
         require_sheet_size(f"{self._name}, sheet {title!r}", rows, columns, filled)
         self._note_cells(xml, details)
@@ -57,7 +62,8 @@ class Xlsx:
 
     def _note_cells(self, xml: bytes, details: Details) -> None:
         """Errors, formulas without a result, and the leading zeros of a number format."""
-        formats, formulas = self._number_formats(), []
+        formats = self._number_formats()
+        formulas = []
         if not (formats or _FORMULA.search(xml) or re.search(rb"""t=["']e["']""", xml)):
             return
         for tag, content in _CELL.findall(xml):

@@ -29,7 +29,8 @@ def _is_long(table: Table, hints: Hints) -> bool:
         return True
     if len(header) < 3 or len(header) > MOST_COLUMNS or hints.matrix_ids:
         return False
-    evidence, texts = Evidence(table), [k for k in table.all if table.is_text(k)]
+    evidence = Evidence(table)
+    texts = [k for k in table.all if table.is_text(k)]
     repeats = [count < evidence.rows for count in evidence.distinct]
     ends = [k for k in table.all if end_of(header[k]) is not None or k in named]
     costs = [k for k in table.all if k not in texts and fit(header[k], "cost")]

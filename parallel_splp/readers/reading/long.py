@@ -80,7 +80,8 @@ def _choose(
     evidence = Evidence(table)
     readings = _readings(table, evidence, named, set(extras.values()))
     if not readings and extras:  # A column called weight may be the cost.
-        readings, extras = _readings(table, evidence, named, set()), {}
+        readings = _readings(table, evidence, named, set())
+        extras = {}
     if not readings:
         missing = [role for role, k in named.items() if k is None]
         raise InputError(
@@ -170,7 +171,8 @@ def _directions(
     table: Table, evidence: Evidence, reading: Reading, extras: dict[str, int], hints: Hints
 ) -> list[Reading]:
     """The reading, turned if need be; both if nothing tells them apart and it matters."""
-    ends, both = reading[:2], [reading, reading.turned()]
+    ends = reading[:2]
+    both = [reading, reading.turned()]
     if hints.symmetric and not extras:
         return [reading]
     first, second = (end_of(table.header[k]) or leaning(table.header[k]) for k in ends)
@@ -231,10 +233,12 @@ def _read(table: Table, reading: Reading, extras: dict[str, int], hints: Hints) 
     counts = f"{len(keys):,} pairs of {len(sites.names):,} sites and {len(customers.names):,}"
     capacities = None
     if limits := read_site_column(table, {*reading, *extras.values()}, CAPACITY):
-        extras, capacities = extras | {"capacity": limits[0]}, _of_each_site(table, site, *limits)
+        extras = extras | {"capacity": limits[0]}
+        capacities = _of_each_site(table, site, *limits)
     table.describe(f"a long table, {counts} customers", reading._asdict() | extras, hints.remarks)
     if spare := [k for k in table.all[:MOST_COLUMNS] if k not in table.used and table.header[k]]:
-        evidence, ends = Evidence(table), [k for k in reading[:2] if k < MOST_COLUMNS]
+        evidence = Evidence(table)
+        ends = [k for k in reading[:2] if k < MOST_COLUMNS]
         for columns, end in zip(table.of_each, ends if len(ends) == 2 else (), strict=False):
             repeats = evidence.distinct[end] < evidence.rows
             columns += [k for k in spare if repeats and evidence.follows(k, end)]
@@ -255,7 +259,8 @@ def _read(table: Table, reading: Reading, extras: dict[str, int], hints: Hints) 
 
 def _of_each_site(table: Table, site: Array, column: int, of_rows: SiteValues) -> SiteValues:
     """A site's capacity may stand in all its rows, or in one alone."""
-    least, fault = np.full(site.max() + 1, np.inf), of_rows.fault
+    least = np.full(site.max() + 1, np.inf)
+    fault = of_rows.fault
     np.minimum.at(least, site, of_rows.values)
     odd = np.flatnonzero((of_rows.values != least[site]) & (of_rows.values < np.inf))
     if len(odd):  # It may be a limit on each route, which says nothing about the sites.

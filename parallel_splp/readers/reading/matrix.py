@@ -69,7 +69,8 @@ def read_matrix(table: Table, hints: Hints) -> tuple[CostTable, Table]:
     find_summaries(values, down, row_roles, column_roles, hints)
     find_summaries(values.T, across, column_roles, row_roles, hints)
 
-    rows, heads = places_among(down, row_roles, hints), places_among(across, column_roles, hints)
+    rows = places_among(down, row_roles, hints)
+    heads = places_among(across, column_roles, hints)
     inner = values[np.ix_(place_lines(down, row_roles), place_lines(across, column_roles))]
     turned = _sites_are_rows(table, at, rows, heads, row_roles, column_roles, inner, hints)
     if turned:

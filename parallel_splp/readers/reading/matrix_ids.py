@@ -87,7 +87,8 @@ def has_header(table: Table, hints: Hints) -> bool:
 
 def _holds_ids(table: Table, column: int) -> bool:
     """Going by its header, or by numbers that count up."""
-    header, cells = table.header, table.sample(column)
+    header = table.header
+    cells = table.sample(column)
     odd_one_out = is_number(header[column + 1]) and not is_number(header[column])
     counting = (
         len(cells) > 3

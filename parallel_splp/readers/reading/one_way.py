@@ -62,7 +62,8 @@ def _both_ways(table: CostTable) -> CostTable:
     """Every place becomes a site and a customer. A cost that is stated both ways stays as it is."""
     places, customer_at = _as_one_list(table)
     customer, site, values, _ = table.stated()
-    count, customer = len(places.names), customer_at[customer]
+    count = len(places.names)
+    customer = customer_at[customer]
     keys = np.append(customer * count + site, site.astype(np.int64) * count + customer)
     keys, first = np.unique(keys, return_index=True)
 
@@ -77,7 +78,8 @@ def _both_ways(table: CostTable) -> CostTable:
             )
         return everywhere
 
-    own, limits = np.arange(len(table.sites.names)), table.capacities
+    own = np.arange(len(table.sites.names))
+    limits = table.capacities
     if limits:
         limits = replace(limits, values=np.append(limits.values, np.full(count - len(own), np.inf)))
     return CostTable(
@@ -97,7 +99,8 @@ def _with_self_pairs(table: CostTable, hints: Hints) -> CostTable:
     sites, customers = table.sites, table.customers
     if not len(sites.names) == len(customers.names) > 1 or set(sites.names) != set(customers.names):
         return table
-    own, count = customers.positions_in(sites, "site"), len(sites.names)
+    own = customers.positions_in(sites, "site")
+    count = len(sites.names)
     customer, site, values, _ = table.stated()
     if (own[customer] == site).any():
         return table

@@ -65,7 +65,8 @@ def match(tables: Sequence[Table], ids: Collection[str]) -> float:
 
 
 def _matches(table: Table, ids: Collection[str]) -> list[float]:
-    wanted, shares = {normalize("NFC", name) for name in ids}, []
+    wanted = {normalize("NFC", name) for name in ids}
+    shares = []
     for column in table.columns:
         texts = column.coded[1]
         held = (
@@ -175,7 +176,8 @@ def _id_column(table: Table, kind: str, used: set[int], joined: Ids | None) -> i
         return named
 
     def rank(k: int) -> tuple[int, int]:
-        name, end = simplify(table.header[k]), end_of(table.header[k]) or 0
+        name = simplify(table.header[k])
+        end = end_of(table.header[k]) or 0
         if end * (1 if kind == "site" else -1) == 2 or (
             kind == "site" and name.startswith("store") and end
         ):
@@ -230,7 +232,8 @@ def _labels(table: Table, column: int, ids: list[str]) -> dict[str, str]:
     """Repeated names with the column of text that tells most of them apart, where it does."""
     if len(table.columns[column].coded[1]) == len(ids):
         return {}
-    names, best = table.texts(column), dict[str, str]()
+    names = table.texts(column)
+    best = dict[str, str]()
     times = Counter(names)
     repeated = [k for k, name in enumerate(names) if name and times[name] > 1]
     for other in (k for k in table.all if k not in table.used and table.is_text(k)):

@@ -58,7 +58,8 @@ def read_position(
         if first in values and second in values
     }
     if system and [*points] == [True] and (is_its_own or not fit_degrees(points[True]).all()):
-        points, values = {False: points[True]}, {"x": values["lon"], "y": values["lat"]}
+        points = {False: points[True]}
+        values = {"x": values["lon"], "y": values["lat"]}
     for role in (k for k in AXES if k in values):
         table.check_range(values[role], columns.get(role), role)
     unit = unit_in(table.header[columns["x"]]) if "x" in columns else None

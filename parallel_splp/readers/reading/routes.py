@@ -21,7 +21,8 @@ FEWEST_ZEROS = 3  # Of one place, from which they are no accident.
 
 def with_routes(costs: CostTable, table: Table, says_yes_or_no: bool, hints: Hints) -> CostTable:
     """With infinity for each value that stands for no route, and with its unit."""
-    values, source = costs.values, costs.sites.source
+    values = costs.values
+    source = costs.sites.source
     values[values > LARGEST_COST] = np.inf
     marker = parse_number(hints.unreachable, ".")
     values[values == (parse_number(hints.unreachable, ",") if marker is None else marker)] = np.inf

@@ -23,11 +23,13 @@ def read_site_column(
         return None
     try:
         table.roles.only(found, role, table.header, table.name)
-        values, fault = table.numbers(found, NO_LIMIT)[0], ""
+        values = table.numbers(found, NO_LIMIT)[0]
+        fault = ""
     except InputError as error:  # The cells that can be read still show an overload.
         codes, texts = table.columns[found[0]].coded
         numbers = np.array([parse_number(text, ".") for text in texts], float)
-        values, fault = numbers[codes], str(error)
+        values = numbers[codes]
+        fault = str(error)
     return found[0], checked_values(values, lambda row: table.where(row, found[0]), fault, column)
 
 

@@ -25,7 +25,8 @@ def read_statuses(table: Table, remarks: Remarks) -> tuple[dict[str, int], Array
 
     few = [k for k in table.all if len(set(table.sample(k))) < 9]
     yes_no = [k for k in few if said(k) <= {*YES, *NO}]
-    status, existing = table.find("status"), table.find("existing", yes_no)
+    status = table.find("status")
+    existing = table.find("existing", yes_no)
     if status in yes_no and any(said(status)) and table.roles.is_taken(table.header[status]):
         status, existing = None, status
     if status is None:

@@ -57,7 +57,10 @@ def _header_position(sample: list[Row], roles: Roles) -> int:
 class Table:
     def __init__(self, grid: Grid, roles: Roles, decimal: str | None, headed: bool = True) -> None:
         """Without `headed`, the first row is data and the columns are numbered from 1."""
-        self.name, self.grid, self.roles, self._decimal = grid.name, grid, roles, decimal
+        self.name = grid.name
+        self.grid = grid
+        self.roles = roles
+        self._decimal = decimal
         at = 0 if grid.header_first or not grid.head else _header_position(grid.head, roles)
         self.header_row, header = grid.head[at] if grid.head else (1, [])
         self.titles = [cells for _, cells in grid.head[:at]]
@@ -184,7 +187,8 @@ class Table:
         values = []
         for k, (mark, doubtful) in zip(columns, evidence, strict=True):
             self._require_whole(k)
-            column, mark = self.columns[k], shared or mark
+            column = self.columns[k]
+            mark = shared or mark
             if (
                 not mark
                 and doubtful

@@ -37,7 +37,9 @@ def warn_of_unused(
 ) -> None:
     """The columns say something of each site, or each customer. `filled` are the roles that have
     a value from somewhere. Each role gets at most one warning."""
-    of_sites, of_customers, suspects = set(of_sites), set(of_customers), dict[str, list[str]]()
+    of_sites = set(of_sites)
+    of_customers = set(of_customers)
+    suspects = dict[str, list[str]]()
     for column in sorted((of_sites | of_customers) - table.used):
         header = table.header[column]
         if header and not table.roles.is_taken(header):
@@ -47,7 +49,8 @@ def warn_of_unused(
         headers = sorted(suspects[role], key=lambda k: not AMOUNT_WORDS & {*words(k)})[
             :MOST_OFFERED
         ]
-        names, options = " or ".join(map(repr, headers)), (flag(role, k) for k in headers)
+        names = " or ".join(map(repr, headers))
+        options = (flag(role, k) for k in headers)
         remarks.warn(
             f"{table.name}: {names} is not read as {_CALLED[role]}; if it is, add "
             f"{' or '.join(options)}. If not, {flag('unused', headers[0])} ends this warning"
@@ -75,7 +78,8 @@ def _likely_role(
 
 def _holds_amounts(table: Table, column: int) -> bool:
     """Numbers that are no ids, codes, dates or coordinates, going by the header and the values."""
-    header, sample = table.header[column], table.sample(column)
+    header = table.header[column]
+    sample = table.sample(column)
     said = set(words(header))
     if not (sample and all(map(is_number, sample))) or any(
         k[0] == "0" and k[1:2].isdigit() for k in sample

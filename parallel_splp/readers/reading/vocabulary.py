@@ -137,7 +137,9 @@ def roles() -> dict[str, Names]:
 
 def fit(header: str, role: str) -> int:
     """3 for a sure name of the role, 2 if it contains a telling word, 1 for a likely name."""
-    names, simple, said = roles()[role], simplify(header), set(words(header))
+    names = roles()[role]
+    simple = simplify(header)
+    said = set(words(header))
     if simple in names.sure.split():
         return 3
     if said & set(names.contains.split()) and not said & _NOT_A_QUANTITY:

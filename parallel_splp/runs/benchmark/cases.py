@@ -103,7 +103,8 @@ def _capacitated(table: Table, at: dict[str, int], folder: Path) -> list[Case]:
             raise InputError(
                 f"{table.where(row)}: deliveries must be split or single, not {kind!r}"
             )
-        family, given = f"{Path(file).parent.name or 'all'}-{kind}", math.isfinite(capacity)
+        family = f"{Path(file).parent.name or 'all'}-{kind}"
+        given = math.isfinite(capacity)
         name = f"{family}-{case_name(Path(file)).removesuffix('.plc')}" + f"-{capacity:g}" * given
         case = Case(name, family, folder / file, value if math.isfinite(value) else None)
         decimals = len(written.replace(",", ".").partition(".")[2])
@@ -122,7 +123,8 @@ def _capacitated(table: Table, at: dict[str, int], folder: Path) -> list[Case]:
 
 def from_files(paths: list[Path], known: list[Case]) -> list[Case]:
     """The named files, and the instances in the named folders, matched to `known` by name."""
-    listed, cases = {case.name: case for case in known}, []
+    listed = {case.name: case for case in known}
+    cases = []
     for path in paths:
         inside = sorted(path.iterdir()) if path.is_dir() else [path]
         for file in inside:

@@ -47,7 +47,8 @@ def generate(
         raise InputError("--symmetric is for the kg kinds, with as many customers as sites")
     if ratio is not None and not (known == CORNUEJOLS and 1 <= ratio < math.inf):
         raise InputError(f"--ratio is for the kind {CORNUEJOLS}, and must be at least 1")
-    name, rng = f"{known}-{sites}x{customers}-{seed}", np.random.default_rng(seed)
+    name = f"{known}-{sites}x{customers}-{seed}"
+    rng = np.random.default_rng(seed)
     require_size(sites, customers, 0 if known in (*MAPS, CORNUEJOLS) else sites * customers, name)
     if known in MAPS:
         return _map(rng, sites, customers, name, known == "clustered")
@@ -100,7 +101,8 @@ def _map(rng: np.random.Generator, sites: int, customers: int, name: str, towns:
     )
     if towns:  # Four fifths of all points move to a town.
         count = math.isqrt(sites)
-        middles, size = rng.uniform(0, SIDE, (count, 2)), rng.lognormal(0, 1, count)
+        middles = rng.uniform(0, SIDE, (count, 2))
+        size = rng.lognormal(0, 1, count)
         width = 0.1 * SIDE * np.sqrt(size / size.sum())
         for points in (site_points, customer_points):
             town = rng.choice(count, 4 * len(points) // 5, p=size / size.sum())

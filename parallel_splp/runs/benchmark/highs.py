@@ -35,7 +35,9 @@ def solve_exactly(
     start, site, cost = instance.costs.rows()
     allowed = np.isfinite(cost)
     customer = np.repeat(np.arange(instance.customers), np.diff(start))[allowed]
-    site, cost, sites = site[allowed], cost[allowed], instance.sites
+    site = site[allowed]
+    cost = cost[allowed]
+    sites = instance.sites
     pairs = len(cost)
     ones, each = np.ones(pairs), np.arange(pairs)
     serve = sparse.coo_array((ones, (customer, each)), shape=(instance.customers, pairs))
@@ -52,7 +54,8 @@ def solve_exactly(
     if isinstance(instance, CapacitatedDefinition):
         rules = instance.delivery
         demand = instance.places.demand
-        capacities, nothing = np.minimum(rules.capacities, demand.sum()), np.zeros(sites)
+        capacities = np.minimum(rules.capacities, demand.sum())
+        nothing = np.zeros(sites)
         loads = sparse.coo_array((demand[customer], (site, each)), shape=(sites, pairs))
         blocks.append([sparse.diags_array(-capacities), loads, None])
         blocks.append([sparse.diags_array(-rules.min_loads), loads, None])
@@ -83,7 +86,8 @@ def solve_exactly(
     solver.passModel(model)
     began = time.perf_counter()
     solver.run()
-    seconds, info = time.perf_counter() - began, solver.getInfo()
+    seconds = time.perf_counter() - began
+    info = solver.getInfo()
     found = np.inf
     if solver.getSolution().value_valid and np.isfinite(info.objective_function_value):
         is_open = np.array(solver.getSolution().col_value[:sites]) > 0.5

@@ -62,7 +62,8 @@ def write_plan(
     if (folder / PLAN).exists():
         earlier = read_plan(folder)
         for name in earlier["configurations"].keys() & configurations.keys():
-            then, now = earlier["configurations"][name], configurations[name]
+            then = earlier["configurations"][name]
+            now = configurations[name]
             if changed := [key for key in now if then.get(key, _default(key)) != now[key]]:
                 raise InputError(
                     f"{folder}: holds runs of {name!r} with another "

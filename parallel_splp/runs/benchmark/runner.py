@@ -44,7 +44,10 @@ def share_of(tasks: list[BenchmarkTask], index: int, count: int) -> list[Benchma
 
 def work_through(job: Job, tasks: list[BenchmarkTask], world: World, notify: Notify) -> None:
     """Run `tasks` one after another, each on all ranks of `world`."""
-    ledger, done, hits, reported = Ledger(job.folder), 0, 0, time.perf_counter()
+    ledger = Ledger(job.folder)
+    done = 0
+    hits = 0
+    reported = time.perf_counter()
     for case, group in itertools.groupby(tasks, lambda task: task.case):
         instance = world.on_root(case.instance)
         target = case.value
@@ -79,7 +82,8 @@ def _measure(
     notify: Notify,
 ) -> Outcome | None:
     case, seed, name = task
-    options, margin = job.configurations[name] | case.options, TARGET_TOLERANCE * abs(target)
+    options = job.configurations[name] | case.options
+    margin = TARGET_TOLERANCE * abs(target)
     margin += case.last_digit
     label = name, case.family, case.name, seed, target
 

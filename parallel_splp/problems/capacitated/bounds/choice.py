@@ -76,7 +76,8 @@ def _by_count(
     Returns its reduced cost, its capacity, and the price on a place in the count.
     """
     for k in range(count):
-        sites.gain[k], sites.size[k] = price * sites.capacity[k] - weight * sites.reduced[k], 1.0
+        sites.gain[k] = price * sites.capacity[k] - weight * sites.reduced[k]
+        sites.size[k] = 1.0
     end = pad(sites.gain, sites.size, count)
     solution = fill(
         sites.gain, sites.size, 0, end, float(needs.fewest), float(needs.most), 0.0, NOTHING
@@ -123,7 +124,8 @@ def choose_sites(
     Without any steps, it proves what the formula does, which a checker can repeat.
     """
     step = needs.step if most_steps else 1.0
-    need, available = np.ceil(needs.capacity / step) * step, 0.0
+    need = np.ceil(needs.capacity / step) * step
+    available = 0.0
     for k in range(count):
         available += sites.capacity[k]
     if available < need or count < needs.fewest or needs.most < 0:
@@ -155,9 +157,11 @@ def choose_sites(
         for k in range(count):
             (sites.short if capacity < need else sites.ample)[k] = sites.opened[k]
         if capacity < need:
-            short_cost, short_capacity = cost, capacity
+            short_cost = cost
+            short_capacity = capacity
         else:
-            ample_cost, ample_capacity = cost, capacity
+            ample_cost = cost
+            ample_capacity = capacity
 
     without_count = _cover(sites, count, available - need, price, most_steps)
     if most_steps and without_count.value > best.value:

@@ -91,8 +91,10 @@ class Value(NamedTuple):
 
 
 def new_relaxation(network: Network) -> NetworkRelaxation:
-    sites, customers = len(network.fixed) - 1, len(network.demand)
-    entries, lanes = len(network.site) + LANES * sites, padded_length(customers + 1)
+    sites = len(network.fixed) - 1
+    customers = len(network.demand)
+    entries = len(network.site) + LANES * sites
+    lanes = padded_length(customers + 1)
     return NetworkRelaxation(  # type: ignore[call-arg]
         new_record(NodeSummary),
         *np.empty((3, sites), np.int64),
@@ -122,14 +124,19 @@ def bring_into_play(
 
     Returns the work. `assigned` and `forbidden` are empty for split deliveries.
     """
-    begin, end, cap, summary = relaxation.begin, relaxation.end, relaxation.cap, relaxation.summary
+    begin = relaxation.begin
+    end = relaxation.end
+    cap = relaxation.cap
+    summary = relaxation.summary
     end[:] = 0
     for site in range(len(end)):
-        relaxation.room[site], relaxation.opened[site] = network.capacity[site], 0.0
+        relaxation.room[site] = network.capacity[site]
+        relaxation.opened[site] = 0.0
     summary.assigned_cost = summary.needed = 0.0
     for customer in range(len(assigned)):
         if assigned[customer] != UNASSIGNED:
-            arc, demand = assigned[customer], network.demand[customer]
+            arc = assigned[customer]
+            demand = network.demand[customer]
             summary.assigned_cost += demand * network.unit[arc]
             relaxation.room[network.site[arc]] -= np.floor(demand)
 
@@ -140,7 +147,8 @@ def bring_into_play(
         if len(assigned) and assigned[customer] != UNASSIGNED:
             cap[customer] = 0.0
             continue
-        arc, last = unsigned(network.start[customer]), unsigned(network.start[customer + 1] - 1)
+        arc = unsigned(network.start[customer])
+        last = unsigned(network.start[customer + 1] - 1)
         below = np.inf if network.has_min_loads else cap[customer]
         while arc < last:
             site = unsigned(network.site[arc])
@@ -170,11 +178,14 @@ def bring_into_play(
         site, customer = unsigned(network.site[arc]), unsigned(network.customer[arc])
         k = unsigned(end[site])
         end[site] += 1
-        relaxation.arc[k], relaxation.customer[k], relaxation.share[k] = arc, customer, 0.0
+        relaxation.arc[k] = arc
+        relaxation.customer[k] = customer
+        relaxation.share[k] = 0.0
         relaxation.unit[k], relaxation.amount[k] = network.unit[arc], network.demand[customer]
     for site in relaxation.sites[:count]:
         for k in range(end[site], -(-end[site] // LANES) * LANES):
-            relaxation.gain[k], relaxation.amount[k] = NOTHING, 0.0
+            relaxation.gain[k] = NOTHING
+            relaxation.amount[k] = 0.0
     summary.step = 0.0
     return ARC_WORK * int(work) + LISTING_WORK * (int(listed) + len(network.demand) + len(end))
 
@@ -189,11 +200,16 @@ def _price_site(
     most_steps: int,
 ) -> tuple[float, int]:
     """Note the site's reduced cost. Returns the size of its terms, and the work."""
-    begin, end, room = relaxation.begin[site], relaxation.end[site], relaxation.room[site]
+    begin = relaxation.begin[site]
+    end = relaxation.end[site]
+    room = relaxation.room[site]
     least = network.min_load[site] - (network.capacity[site] - room)
-    gain, amount, padded = relaxation.gain, relaxation.amount, -(-end // LANES) * LANES
+    gain = relaxation.gain
+    amount = relaxation.amount
+    padded = -(-end // LANES) * LANES
     solution = fill(gain, amount, begin, padded, least, room, prices[site], -network.penalty)
-    earned, work = solution.earned, SITE_WORK + ARC_WORK * (end - begin)
+    earned = solution.earned
+    work = SITE_WORK + ARC_WORK * (end - begin)
     prices[site], relaxation.tied_share[site] = solution.price, solution.tied_share
     nearly_chosen = network.fixed[site] - earned - NEARLY_CHOSEN * abs(earned) < exact_below
     if network.single_source and solution.price > 0 and nearly_chosen:
@@ -217,7 +233,9 @@ def evaluate(
     `prices` has one for each site, and two more: on capacity and on a place in the count. They are
     where the searches start, and are brought up to date.
     """
-    summary, free, trial = relaxation.summary, relaxation.free, relaxation.trial
+    summary = relaxation.summary
+    free = relaxation.free
+    trial = relaxation.trial
     sites = relaxation.sites[: int(summary.sites)]
     value = size = summary.assigned_cost
     for customer in range(len(network.demand)):
@@ -228,8 +246,11 @@ def evaluate(
             for k in range(unsigned(relaxation.begin[site]), unsigned(relaxation.end[site])):
                 relaxation.gain[k] = trial[relaxation.customer[k]] - relaxation.unit[k]
 
-    need, fewest, most = summary.needed, network.limits[0], network.limits[1]
-    count, work = 0, CUSTOMER_WORK * len(network.demand)
+    need = summary.needed
+    fewest = network.limits[0]
+    most = network.limits[1]
+    count = 0
+    work = CUSTOMER_WORK * len(network.demand)
     for site in sites:
         if status[site] == CLOSED:
             continue
@@ -246,7 +267,9 @@ def evaluate(
         if status[site] == OPEN:
             value += relaxation.reduced[site]
             size += abs(network.fixed[site])
-            need, fewest, most = need - network.capacity[site], fewest - 1, most - 1
+            need = need - network.capacity[site]
+            fewest = fewest - 1
+            most = most - 1
         else:
             free.reduced[count] = relaxation.reduced[site]
             free.capacity[count] = network.capacity[site]
@@ -277,7 +300,9 @@ def count_served(relaxation: NetworkRelaxation, prices: Array, weight: float) ->
 
     Unless `weight` is 0, this solution enters the mean share of each arc with that weight.
     """
-    served, taken, work = relaxation.served, relaxation.taken, 0
+    served = relaxation.served
+    taken = relaxation.taken
+    work = 0
     served[:] = 0.0
     for site in relaxation.sites[: int(relaxation.summary.sites)]:
         opened = relaxation.opened[site]

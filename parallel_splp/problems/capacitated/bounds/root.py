@@ -33,7 +33,8 @@ class Advice(NamedTuple):
 
 def first_multipliers(network: Network) -> Array:
     """Each customer pays its share of the best full site, and under a count, for a longer way."""
-    first, last = network.start[:-1], network.start[1:] - 1
+    first = network.start[:-1]
+    last = network.start[1:] - 1
     for_a_unit = np.maximum(network.fixed, 0) / np.maximum(network.capacity, 1)
     multipliers = np.minimum.reduceat(network.unit + for_a_unit[network.site], first)
     passed_over = (len(network.fixed) - 1) // (2 * network.limits[1])
@@ -46,10 +47,12 @@ def advice_at(
     network: Network, multipliers: Array, estimate: Array, most_steps: int = THOROUGH_STEPS
 ) -> Advice:
     """Each 0-1 knapsack gets `most_steps`, after which the continuous one stands in."""
-    sites, relaxation = len(network.fixed) - 1, new_relaxation(network)
+    sites = len(network.fixed) - 1
+    relaxation = new_relaxation(network)
     multipliers = np.minimum(multipliers, network.horizon)
     relaxation.trial[: len(multipliers)] = relaxation.cap[: len(multipliers)] = multipliers
-    prices, excess = np.zeros(sites + 2), np.full(sites, np.inf)
+    prices = np.zeros(sites + 2)
+    excess = np.full(sites, np.inf)
     undecided = np.empty(0, np.int32), np.empty(0, np.uint64)
     bounds = _evaluate(network, relaxation, *undecided, prices, excess, most_steps)
     paid = float((network.demand * multipliers).sum())

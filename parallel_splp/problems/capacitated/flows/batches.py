@@ -39,7 +39,8 @@ def close_site(network: Network, flows: FlowState, site: int) -> None:
 @helper
 def raise_price(network: Network, flows: FlowState, site: int) -> None:
     """Until no more than the site can hold prefer it. The others leave."""
-    count, arc = 0, flows.head[site]
+    count = 0
+    arc = flows.head[site]
     while arc != NO_ARC:
         flows.arcs[count], elsewhere = cheapest_arc(network, flows, network.customer[arc], site)
         flows.gain[count], flows.size[count] = elsewhere - network.unit[arc], flows.amount[arc]
@@ -69,7 +70,9 @@ def appraise(network: Network, flows: FlowState, site: int) -> tuple[Fill, int]:
         if gain > 0 or network.has_min_loads:
             held = flows.amount[arc] if flows.is_open[site] else 0.0
             if held > 0:
-                flows.gain[count], flows.size[count], flows.arcs[count] = own, held, NO_ARC
+                flows.gain[count] = own
+                flows.size[count] = held
+                flows.arcs[count] = NO_ARC
                 count += 1
             if held < network.demand[customer]:
                 flows.gain[count], flows.size[count] = gain, network.demand[customer] - held

@@ -63,8 +63,11 @@ class FlowState(NamedTuple):
 
 
 def new_flows(network: Network) -> FlowState:
-    sites, customers, arcs = len(network.fixed), len(network.demand), len(network.site)
-    entries, items = (JOURNAL_MOVES + 4) * (sites + customers), padded_length(2 * customers + sites)
+    sites = len(network.fixed)
+    customers = len(network.demand)
+    arcs = len(network.site)
+    entries = (JOURNAL_MOVES + 4) * (sites + customers)
+    items = padded_length(2 * customers + sites)
     flows = FlowState(
         is_open=np.zeros(sites, bool),
         price=np.zeros(sites),
@@ -101,7 +104,9 @@ def dual_value(flows: FlowState) -> float:
 @inline
 def allowed_loads(network: Network, flows: FlowState, site: int) -> tuple[float, float]:
     """Those at which the site is in balance. At the lowest price it may be short."""
-    price, least, most = flows.price[site], network.min_load[site], network.capacity[site]
+    price = flows.price[site]
+    least = network.min_load[site]
+    most = network.capacity[site]
     if price > 0:
         return most, most
     return 0.0 if price <= -network.penalty else least, least if price < 0 else most
@@ -135,7 +140,8 @@ def dequeue(flows: FlowState) -> int:
 def _log(flows: FlowState, place: int, value: float) -> None:
     entry = flows.cursors.logged
     if entry >= 0:
-        flows.journal_place[entry], flows.journal_value[entry] = place, value
+        flows.journal_place[entry] = place
+        flows.journal_value[entry] = value
         flows.cursors.logged = entry + 1
 
 
@@ -147,7 +153,9 @@ def journal_is_full(network: Network, flows: FlowState) -> bool:
 @helper
 def set_amount(network: Network, flows: FlowState, arc: int, amount: float) -> None:
     """A customer's new arc must get its flow before the old one loses it."""
-    site, customer, before = network.site[arc], network.customer[arc], flows.amount[arc]
+    site = network.site[arc]
+    customer = network.customer[arc]
+    before = flows.amount[arc]
     _log(flows, arc, before)
     change = np.floor(amount) - np.floor(before)  # A customer without demand adds no load.
     flows.amount[arc] = amount
@@ -225,7 +233,8 @@ def site_of_entry(network: Network, flows: FlowState, entry: int) -> int:
 @helper
 def undo(network: Network, flows: FlowState, to: Mark) -> None:
     """Go back exactly, so that a move that is given up leaves no rounding behind."""
-    entries, flows.cursors.logged = flows.cursors.logged, -1
+    entries = flows.cursors.logged
+    flows.cursors.logged = -1
     for entry in range(entries - 1, to.logged - 1, -1):
         place, value = flows.journal_place[entry], flows.journal_value[entry]
         if place >= 0:
@@ -254,7 +263,8 @@ def cheapest_arc(
 ) -> tuple[int, float]:
     """At an open site other than `skipped`, and its cost plus price."""
     best = last = network.start[customer + 1] - 1
-    lowest, arc = network.unit[last], network.start[customer]
+    lowest = network.unit[last]
+    arc = network.start[customer]
     # Without minimum loads no price is negative, so the walk can end early.
     while arc < last and (network.unit[arc] < lowest or network.has_min_loads):
         site = network.site[arc]
@@ -263,7 +273,8 @@ def cheapest_arc(
             and site != skipped
             and network.unit[arc] + flows.price[site] < lowest
         ):
-            best, lowest = arc, network.unit[arc] + flows.price[site]
+            best = arc
+            lowest = network.unit[arc] + flows.price[site]
         arc += 1
     flows.cursors.work += 4 + arc - network.start[customer]
     return best, lowest

@@ -46,7 +46,9 @@ def _reach(
     if flows.distance[site] == np.inf:
         flows.reached[count] = site
         count += 1
-    flows.distance[site], flows.arc_out[site], flows.arc_in[site] = distance, arc_out, arc_in
+    flows.distance[site] = distance
+    flows.arc_out[site] = arc_out
+    flows.arc_in[site] = arc_in
     return count
 
 
@@ -69,12 +71,15 @@ def _push_from(
     network: Network, flows: FlowState, site: int, count: int, limit: float
 ) -> tuple[int, float]:
     """Reach the sites to which this one's customers could go. Returns the count and a new limit."""
-    arc, here, work = flows.head[site], flows.distance[site], 0
+    arc = flows.head[site]
+    here = flows.distance[site]
+    work = 0
     while arc != NO_ARC:
         if flows.amount[arc] >= 1:
             customer = network.customer[arc]
             base = here - network.unit[arc] - flows.price[site]
-            other, last = network.start[customer], network.start[customer + 1] - 1
+            other = network.start[customer]
+            last = network.start[customer + 1] - 1
             while other <= last:
                 if base + network.unit[other] > limit and not network.has_min_loads:
                     break
@@ -107,7 +112,8 @@ def _pull_to(
         )
         if distance > limit or network.demand[customer] < 1:
             continue
-        arc, left = signed(flows.main[customer]), network.demand[customer]
+        arc = signed(flows.main[customer])
+        left = network.demand[customer]
         if flows.amount[arc] < left:  # It is split.
             arc = network.start[customer]
         while left > 0:
@@ -129,13 +135,17 @@ def _augment(
 
     Gives up and returns False if that would raise the dual value by more than the `allowance`.
     """
-    pushing, price, reached = imbalance > 0, flows.price[source], flows.reached
+    pushing = imbalance > 0
+    price = flows.price[source]
+    reached = flows.reached
     # The source's own limits on its load change where its price passes 0, or the lowest price.
     turning = price * (-1.0 if pushing else 1.0)
     if turning <= 0:
         turning = np.inf if pushing else price + network.penalty
     limit = min(turning, allowance / abs(imbalance))
-    count, settled, end = _reach(flows, source, 0.0, NO_ARC, NO_ARC, 0), 0, -1
+    count = _reach(flows, source, 0.0, NO_ARC, NO_ARC, 0)
+    settled = 0
+    end = -1
     length = np.inf
     while settled < count:
         nearest = settled
@@ -145,12 +155,14 @@ def _augment(
         site = reached[nearest]
         if flows.distance[site] > limit or flows.distance[site] >= length:
             break
-        reached[nearest], reached[settled] = reached[settled], site
+        reached[nearest] = reached[settled]
+        reached[settled] = site
         settled += 1
         flows.cursors.work += count - settled
         ending = flows.distance[site] + _way_out(network, flows, site, pushing)
         if site != source and ending < length:
-            end, length = site, ending
+            end = site
+            length = ending
         if flows.distance[site] < length and site < len(network.fixed) - 1:
             if pushing:
                 count, limit = _push_from(network, flows, site, count, limit)
@@ -159,7 +171,8 @@ def _augment(
     flows.cursors.work += PATH_WORK
 
     if turning < length:
-        end, length = source, turning
+        end = source
+        length = turning
     affordable = length * abs(imbalance) <= allowance
     if affordable:
         for k in range(settled):
@@ -255,7 +268,9 @@ def balance_since(network: Network, flows: FlowState, entry: int, limit: float) 
 @helper
 def _reset(network: Network, flows: FlowState, is_open: Array, prices: Array) -> None:
     """Open these sites at these prices, with no flows yet. All of them wait to be balanced."""
-    totals, cursors, outside = flows.totals, flows.cursors, len(network.fixed) - 1
+    totals = flows.totals
+    cursors = flows.cursors
+    outside = len(network.fixed) - 1
     totals.cost = totals.slackness = totals.capacity = totals.count = 0.0
     cursors.logged = -1
     cursors.first = cursors.waiting = cursors.stranded = 0
@@ -308,7 +323,8 @@ def solve_afresh(
 
     Nothing of the earlier state is left, so the outcome depends on the arguments alone.
     """
-    cursors, began = flows.cursors, flows.cursors.work
+    cursors = flows.cursors
+    began = flows.cursors.work
     _reset(network, flows, is_open, prices)
     _serve_the_rest(network, flows, np.inf)
     if not network.has_min_loads:

@@ -75,28 +75,37 @@ def _start(network: Network, basis: Basis, is_open: Array, prices: Array) -> Non
     basis.counters.revision = 1
     basis.counters.pivots = basis.counters.priced = basis.counters.work = 0
     for site in range(root + 1):
-        basis.parent[site], basis.arc[site] = root, SPARE
-        basis.amount[site], basis.tiny[site] = network.capacity[site], 1
+        basis.parent[site] = root
+        basis.arc[site] = SPARE
+        basis.amount[site] = network.capacity[site]
+        basis.tiny[site] = 1
     for customer in range(len(network.demand)):
-        size, node = np.floor(network.demand[customer]), root + 1 + customer
+        size = np.floor(network.demand[customer])
+        node = root + 1 + customer
         best = last = network.start[customer + 1] - 1
-        lowest, arc = network.unit[last], network.start[customer]
+        lowest = network.unit[last]
+        arc = network.start[customer]
         while arc < last and network.unit[arc] < lowest:
             site = network.site[arc]
             offer = network.unit[arc] + max(prices[site], 0.0)
             if is_open[site] and basis.amount[site] >= size and offer < lowest:
-                best, lowest = arc, offer
+                best = arc
+                lowest = offer
             arc += 1
         basis.counters.work += arc - network.start[customer]
-        basis.parent[node], basis.arc[node] = network.site[best], best
-        basis.amount[node], basis.tiny[node] = size, 0
+        basis.parent[node] = network.site[best]
+        basis.arc[node] = best
+        basis.amount[node] = size
+        basis.tiny[node] = 0
         basis.amount[network.site[best]] -= size
 
 
 @helper
 def potential_of(network: Network, basis: Basis, node: int) -> float:
     """Bring it up to date, and that of every stale node above it."""
-    root, revision, stale = len(network.fixed) - 1, basis.counters.revision, 0
+    root = len(network.fixed) - 1
+    revision = basis.counters.revision
+    stale = 0
     while node != root and basis.known_at[node] != revision:
         basis.path[stale] = node
         stale += 1
@@ -106,7 +115,8 @@ def potential_of(network: Network, basis: Basis, node: int) -> float:
         node = basis.path[step]
         cost = 0.0 if basis.arc[node] == SPARE else network.unit[basis.arc[node]]
         potential += cost if node > root else -cost
-        basis.potential[node], basis.known_at[node] = potential, revision
+        basis.potential[node] = potential
+        basis.known_at[node] = revision
     basis.counters.work += STEP_WORK * stale
     return potential
 
@@ -135,14 +145,17 @@ def _pivot(basis: Basis, root: int, tail: int, head: int, arc: int) -> None:
     """
     apex = _apex(basis, root, tail, head)
     leaving, end, other_end = root, tail, head  # `end` lies below the edge that leaves.
-    amount, tiny = np.inf, 0
+    amount = np.inf
+    tiny = 0
     for first in (tail, head):
         node = first
         while node != apex:
             falls = (node > root) == (first == tail)
             least = basis.amount[node] < amount
             if falls and (least or (basis.amount[node] == amount and basis.tiny[node] < tiny)):
-                leaving, end, other_end = node, first, tail + head - first
+                leaving = node
+                end = first
+                other_end = tail + head - first
                 amount, tiny = basis.amount[node], basis.tiny[node]
             node = basis.parent[node]
     for first in (tail, head):
@@ -155,7 +168,8 @@ def _pivot(basis: Basis, root: int, tail: int, head: int, arc: int) -> None:
     # Only a leaf carries no infinitely small amount, and moving one changes no other potential.
     basis.counters.revision += tiny != 0
     basis.known_at[end] = 0
-    node, parent = end, other_end
+    node = end
+    parent = other_end
     while parent != leaving:  # Turn the path from `end` to the leaving edge upside down.
         above = basis.parent[node]
         basis.parent[node] = parent
@@ -189,18 +203,22 @@ def _release_sites(network: Network, basis: Basis, is_open: Array) -> None:
 @inline
 def _list_candidates(network: Network, basis: Basis, is_open: Array) -> int:
     """The cheapest arcs of the next few customers who could pay less. Returns their number."""
-    root, counters, count = len(network.fixed) - 1, basis.counters, 0
+    root = len(network.fixed) - 1
+    counters = basis.counters
+    count = 0
     for _ in range(len(network.demand)):
         customer = counters.priced % len(network.demand)
         counters.priced += 1
         paid = potential_of(network, basis, root + 1 + customer)
         best = last = network.start[customer + 1] - 1
-        price, arc = 0.0, network.start[customer]
+        price = 0.0
+        arc = network.start[customer]
         lowest = network.unit[last]
         while arc < last and network.unit[arc] < paid:
             site = network.site[arc]
             if is_open[site] and network.unit[arc] + basis.potential[site] < lowest:
-                best, price = arc, basis.potential[site]
+                best = arc
+                price = basis.potential[site]
                 lowest = network.unit[arc] + price
             arc += 1
         counters.work += STEP_WORK + arc - network.start[customer]
@@ -215,9 +233,11 @@ def _list_candidates(network: Network, basis: Basis, is_open: Array) -> int:
 @inline
 def _pivot_on_candidates(network: Network, basis: Basis, count: int) -> None:
     """Each time on the best of the next few, until none of them pays any more."""
-    root, place = len(network.fixed) - 1, 0
+    root = len(network.fixed) - 1
+    place = 0
     while count:
-        best, greatest = SPARE, 0.0
+        best = SPARE
+        greatest = 0.0
         for _ in range(min(COMPARED, count)):
             place = (place + 1) % count
             arc = basis.candidates[place]
@@ -227,7 +247,8 @@ def _pivot_on_candidates(network: Network, basis: Basis, count: int) -> None:
                 count -= 1
                 basis.candidates[place] = basis.candidates[count]
             elif paid - network.unit[arc] - price > greatest:
-                best, greatest = arc, paid - network.unit[arc] - price
+                best = arc
+                greatest = paid - network.unit[arc] - price
             basis.counters.work += 2 * STEP_WORK
         if best != SPARE:
             _pivot(basis, root, root + 1 + network.customer[best], signed(network.site[best]), best)

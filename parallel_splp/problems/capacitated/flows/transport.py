@@ -30,7 +30,8 @@ class Transport:
     """Solves one set of open sites after another."""
 
     def __init__(self, network: Network) -> None:
-        self.network, self.flows = network, new_flows(network)
+        self.network = network
+        self.flows = new_flows(network)
 
     def solve(self, is_open: Array, prices: Array | None = None, limit: float = np.inf) -> Solved:
         """Good `prices` only make it quicker. It gives up once the cost must pass the `limit`.
@@ -106,7 +107,8 @@ def _capacity_worth(
             continue
         worth[site] = extra * max(flows.price[site], 0.0)
         if worth[site] > 0 and flows.cursors.work < most_work:
-            before, capacity = mark(flows), network.capacity[site]
+            before = mark(flows)
+            capacity = network.capacity[site]
             network.capacity[site] = capacity + extra
             flows.totals.cost, flows.totals.slackness = 0.0, -worth[site]
             enqueue(flows, site)

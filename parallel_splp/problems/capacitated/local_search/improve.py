@@ -46,7 +46,9 @@ class FlowProblem(NamedTuple):
 
 @helper
 def _vary_sites(problem: FlowProblem, reserve: float, noise: float) -> None:
-    varied, packing, rng = problem.search.network, problem.packing, problem.search.rng
+    varied = problem.search.network
+    packing = problem.packing
+    rng = problem.search.rng
     for site in range(len(problem.search.is_open)):
         capacity = packing.most[site] - np.floor(reserve + uniform(rng))
         varied.capacity[site] = max(capacity, varied.min_load[site])
@@ -56,8 +58,12 @@ def _vary_sites(problem: FlowProblem, reserve: float, noise: float) -> None:
 @helper
 def _descend_and_pack(problem: FlowProblem) -> tuple[float, bool]:
     """Returns the cost, which is that of the split flows if the plan is not feasible."""
-    search, packing, cost = problem.search, problem.packing, np.inf
-    network, flows, is_open = search.network, search.flows, search.is_open
+    search = problem.search
+    packing = problem.packing
+    cost = np.inf
+    network = search.network
+    flows = search.flows
+    is_open = search.is_open
     usual = RESERVE * np.sum(packing.size) / len(packing.size)
     reserve = usual * uniform(search.rng) ** 2
     noise = NOISE * uniform(search.rng) * abs(search.paid) / max(np.sum(is_open), 1)
@@ -65,7 +71,8 @@ def _descend_and_pack(problem: FlowProblem) -> tuple[float, bool]:
     for _ in range(PACKING_ATTEMPTS):
         _vary_sites(problem, reserve, noise)
         repair(search)
-        cost, flows_fit = descend(search, MOST_WORK), is_feasible(network, flows)
+        cost = descend(search, MOST_WORK)
+        flows_fit = is_feasible(network, flows)
         round_flows(network, flows, packing)
         packed = pack(network, packing, is_open, flows.price if flows_fit else search.prices, work)
         if packed < np.inf:
@@ -88,7 +95,8 @@ def _finish(problem: FlowProblem, genome: Array) -> tuple[int, int]:
         cost, feasible = _descend_and_pack(problem)
     else:
         repair(search)
-        cost, feasible = descend(search, MOST_WORK), is_feasible(network, flows)
+        cost = descend(search, MOST_WORK)
+        feasible = is_feasible(network, flows)
     write_genome(network, search.is_open, packing.best, genome)
     return in_units(problem.units, cost, feasible), flows.cursors.work + packing.tally.work
 

@@ -61,7 +61,8 @@ class Move(NamedTuple):
 
 
 def new_packing(network: Network) -> Packing:
-    sites, customers = len(network.fixed), len(network.demand) * network.single_source
+    sites = len(network.fixed)
+    customers = len(network.demand) * network.single_source
     return Packing(  # type: ignore[call-arg]
         *np.zeros((2, customers), np.int64),
         *np.empty((2, customers, OPTIONS + 1), np.int32),
@@ -107,7 +108,9 @@ def _list_options(
     network: Network, packing: Packing, is_open: Array, prices: Array, customer: int
 ) -> int:
     """By their cost with the prices, which is left in `option_cost`."""
-    arcs, costs, count = packing.option_arc[customer], packing.option_cost[customer], 0
+    arcs = packing.option_arc[customer]
+    costs = packing.option_cost[customer]
+    count = 0
     last = network.start[customer + 1] - 1
     for arc in range(network.start[customer], last + 1 - network.must_serve):
         site = network.site[arc]
@@ -115,11 +118,13 @@ def _list_options(
             break
         packing.tally.work += 1
         if arc == last or is_open[site]:
-            cost, place = network.unit[arc] + (prices[site] if arc < last else 0.0), count
+            cost = network.unit[arc] + (prices[site] if arc < last else 0.0)
+            place = count
             while place and costs[place - 1] > cost:
                 arcs[place], costs[place] = arcs[place - 1], costs[place - 1]
                 place -= 1
-            arcs[place], costs[place] = arc, cost
+            arcs[place] = arc
+            costs[place] = cost
             count = min(count + 1, OPTIONS)
     return count
 
@@ -127,7 +132,9 @@ def _list_options(
 @helper
 def _start(network: Network, packing: Packing, is_open: Array, prices: Array) -> float:
     """Returns what a customer's second best typically costs more; NaN if one has no option."""
-    customers, regret, demand = len(packing.best), 0.0, 1.0
+    customers = len(packing.best)
+    regret = 0.0
+    demand = 1.0
     for customer in range(customers):
         count = packing.options[customer] = _list_options(
             network, packing, is_open, prices, customer
@@ -139,13 +146,15 @@ def _start(network: Network, packing: Packing, is_open: Array, prices: Array) ->
         demand += packing.size[customer]
     for site in range(len(network.fixed)):
         is_real = site < len(is_open) and is_open[site]
-        packing.head[site], packing.load[site] = NOBODY, 0.0
+        packing.head[site] = NOBODY
+        packing.load[site] = 0.0
         packing.least[site] = network.min_load[site] if is_real else 0.0
         packing.penalty[site] = (regret or 1.0) / demand + (abs(prices[site]) if is_real else 0.0)
     regret /= customers
     for customer in range(customers):
         arcs, costs = packing.option_arc[customer], packing.option_cost[customer]
-        count, chosen = packing.options[customer], 0
+        count = packing.options[customer]
+        chosen = 0
         for k in range(count):
             if arcs[k] == packing.best[customer]:
                 chosen = k
@@ -212,13 +221,17 @@ def _fine(packing: Packing, site: int, added: float) -> float:
 @inline
 def _best_move(packing: Packing, site: int, least_gain: float) -> Move:
     """Of those that begin with a customer of this site."""
-    best, customer, work = Move(-least_gain, NOBODY, 0, NOBODY, 0), packing.head[site], 4
+    best = Move(-least_gain, NOBODY, 0, NOBODY, 0)
+    customer = packing.head[site]
+    work = 4
     sites, costs = packing.option_site, packing.option_cost
     while customer != NOBODY:
-        size, paid = packing.size[customer], costs[customer, packing.chosen[customer]]
+        size = packing.size[customer]
+        paid = costs[customer, packing.chosen[customer]]
         relief = _fine(packing, site, -size)
         for option in range(packing.options[customer]):
-            target, dearer = sites[customer, option], costs[customer, option] - paid
+            target = sites[customer, option]
+            dearer = costs[customer, option] - paid
             work += 2
             if target == site or dearer + relief >= 0 and not packing.least[target]:
                 continue
@@ -235,7 +248,8 @@ def _best_move(packing: Packing, site: int, least_gain: float) -> Move:
                 so_far = dearer + _fine(packing, target, size - out)
                 so_far -= costs[other, packing.chosen[other]]
                 for onward in range(packing.options[other]):
-                    third, change = sites[other, onward], so_far + costs[other, onward]
+                    third = sites[other, onward]
+                    change = so_far + costs[other, onward]
                     if third != target and change + relief < best.change:
                         if third == site:
                             change += _fine(packing, site, out - size)
@@ -258,14 +272,19 @@ def pack(
 
     The outcome depends on the arguments and on `packing.best` alone.
     """
-    tally, rng, sites = packing.tally, packing.rng, len(is_open)
+    tally = packing.tally
+    rng = packing.rng
+    sites = len(is_open)
     while tally.waiting:
         tally.waiting -= 1
         packing.waits[packing.queue[tally.waiting]] = False
     regret = _start(network, packing, is_open, prices)
     if np.isnan(regret):
         return np.inf
-    until, cost, lowest, seed = tally.work + most_work, 0.0, np.inf, 0
+    until = tally.work + most_work
+    cost = 0.0
+    lowest = np.inf
+    seed = 0
     for customer in range(len(packing.best)):
         cost += packing.option_cost[customer, packing.chosen[customer]]
         seed += (customer + 1) * packing.best[customer]
@@ -285,10 +304,12 @@ def pack(
                 cost += _shift(packing, move.customer, move.option)
             if move.ejected != NOBODY:
                 cost += _shift(packing, move.ejected, move.ejected_option)
-        feasible, short = True, False
+        feasible = True
+        short = False
         for site in opened:
             if _violation(packing, site, packing.load[site]) > 0:
-                feasible, short = False, short or packing.load[site] < packing.least[site]
+                feasible = False
+                short = short or packing.load[site] < packing.least[site]
                 packing.penalty[site] = min(
                     packing.penalty[site] * (1 + RISE * uniform(rng)), 1e200
                 )

@@ -85,14 +85,17 @@ def _likeliest(search: SiteSearch, is_open: bool, bonus: float) -> tuple[int, fl
 
     Also returns its excess, less a `bonus` for each unit of capacity.
     """
-    network, sign = search.network, -1.0 if is_open else 1.0
-    best, lowest = -1, np.inf
+    network = search.network
+    sign = -1.0 if is_open else 1.0
+    best = -1
+    lowest = np.inf
     for site in range(len(search.is_open)):
         if network.status[site] == FREE and search.is_open[site] == is_open:
             excess = search.excess[site] * (0.5 + uniform(search.rng))
             score = sign * (excess - bonus * network.capacity[site])
             if score < lowest or best < 0:
-                best, lowest = site, score
+                best = site
+                lowest = score
     search.flows.cursors.work += 2 * len(search.is_open)
     return best, sign * lowest
 
@@ -108,7 +111,8 @@ def _swap_for_capacity(search: SiteSearch, missing: float) -> None:
         if min(small, large) < 0:
             return
         if capacity[large] > capacity[small] and other_excess < its_excess:
-            search.is_open[small], search.is_open[large] = False, True
+            search.is_open[small] = False
+            search.is_open[large] = True
             missing -= capacity[large] - capacity[small]
         elif bonus > LAST_BONUS * abs(search.paid) / search.needed:
             bonus = np.inf if bonus >= BY_CAPACITY_ALONE else BY_CAPACITY_ALONE
@@ -120,7 +124,9 @@ def _swap_for_capacity(search: SiteSearch, missing: float) -> None:
 def repair(search: SiteSearch) -> None:
     """Make `search.is_open` keep the sites' statuses and the count, and hold the demand."""
     network, is_open = search.network, search.is_open
-    count, capacity, (fewest, most) = 0, 0.0, (network.limits[0], network.limits[1])
+    count = 0
+    capacity = 0.0
+    fewest, most = (network.limits[0], network.limits[1])
     for site in range(len(is_open)):
         if network.status[site] != FREE:
             is_open[site] = network.status[site] == OPEN
@@ -132,7 +138,8 @@ def repair(search: SiteSearch) -> None:
             return
         sign = -1 if is_open[site] else 1
         is_open[site] = not is_open[site]
-        count, capacity = count + sign, capacity + sign * network.capacity[site]
+        count = count + sign
+        capacity = capacity + sign * network.capacity[site]
     if capacity < search.needed:
         _swap_for_capacity(search, search.needed - capacity)
 
@@ -153,17 +160,22 @@ def _consider(search: SiteSearch, site: int, count: int, needed: float, dearest:
 @helper
 def _list_replacements(search: SiteSearch, site: int, dearest: float) -> int:
     """The closed sites nearest to a few customers of this open one, and some from anywhere."""
-    network, flows, count = search.network, search.flows, 0
+    network = search.network
+    flows = search.flows
+    count = 0
     needed = search.needed - (flows.totals.capacity - network.capacity[site])
-    arc, asked = flows.head[site], 0
+    arc = flows.head[site]
+    asked = 0
     while arc != NO_ARC and asked < CUSTOMERS_ASKED:
-        customer, enough = network.customer[arc], count + (APPRAISED - DISTANT - count + 2) // 3
+        customer = network.customer[arc]
+        enough = count + (APPRAISED - DISTANT - count + 2) // 3
         other = network.start[customer]
         while count < enough and other < network.start[customer + 1] - 1:
             count = _consider(search, network.site[other], count, needed, dearest)
             other += 1
         flows.cursors.work += 4 + other - network.start[customer]
-        arc, asked = flows.following[arc], asked + 1
+        arc = flows.following[arc]
+        asked = asked + 1
     for _ in range(DISTANT):
         count = _consider(search, below(search.rng, len(search.is_open)), count, needed, dearest)
     for k in range(count):
@@ -176,7 +188,8 @@ def _replace(search: SiteSearch, site: int, limit: float, leeway: float) -> bool
     """Close the site, alone or for another. Returns whether that costs at most the `limit`."""
     network, flows = search.network, search.flows
     dearest = search.reduced[site] + leeway
-    count, before = _list_replacements(search, site, dearest), mark(flows)
+    count = _list_replacements(search, site, dearest)
+    before = mark(flows)
     close_site(network, flows, site)
     closed = mark(flows)
     if (
@@ -213,7 +226,8 @@ def _examine(search: SiteSearch, site: int, leeway: float) -> bool:
     network, flows = search.network, search.flows
     flows.cursors.logged = 0
     before, cost = mark(flows), dual_value(flows)
-    limit, improved = cost - LEAST_GAIN * abs(cost) - 1e-300, False
+    limit = cost - LEAST_GAIN * abs(cost) - 1e-300
+    improved = False
     if flows.is_open[site]:
         improved = _replace(search, site, limit, leeway)
     elif flows.totals.count < network.limits[1] and search.reduced[site] <= leeway:
@@ -246,18 +260,24 @@ def descend(search: SiteSearch, most_work: int) -> float:
 
     Returns the cost, with the penalties.
     """
-    network, flows, sites = search.network, search.flows, len(search.is_open)
+    network = search.network
+    flows = search.flows
+    sites = len(search.is_open)
     if not solve_afresh(
         network, flows, search.is_open, search.prices, np.inf
     ):  # The alarm has rung.
         return np.inf
     settled_cost(network, flows)
-    until, site, passed = flows.cursors.work + most_work, below(search.rng, sites), 0
+    until = flows.cursors.work + most_work
+    site = below(search.rng, sites)
+    passed = 0
     leeway = _leeway(search)
     while passed < sites and flows.cursors.work < until and not network.alarm[0]:
-        site, passed = (site + 1) % sites, passed + 1
+        site = (site + 1) % sites
+        passed = passed + 1
         if search.unexamined[site]:
-            search.unexamined[site], passed = False, 0
+            search.unexamined[site] = False
+            passed = 0
             if network.status[site] == FREE and _examine(search, site, leeway):
                 leeway = _leeway(search)
     for site in range(sites):

@@ -20,9 +20,12 @@ def _grow(
     network: Network, arcs: Array, is_open: Array, inside: Array, members: Array, rng: Array
 ) -> int:
     """Mark open sites `inside`, each near a customer of another, until `members` is nearly full."""
-    count, wanted, customer = 0, len(members), below(rng, len(arcs))
+    count = 0
+    wanted = len(members)
+    customer = below(rng, len(arcs))
     for _ in range(ATTEMPTS * wanted):
-        arc, last = network.start[customer], network.start[customer + 1] - 1
+        arc = network.start[customer]
+        last = network.start[customer + 1] - 1
         if not count:
             arc = arcs[customer]
         while count and arc < last:
@@ -38,7 +41,8 @@ def _grow(
                     members[count] = network.column_customer[k]
                     count += 1
         elif arc == last and not count:
-            members[0], count = customer, 1
+            members[0] = customer
+            count = 1
         if count == wanted:
             break
         customer = members[below(rng, count)] if count else below(rng, len(arcs))
@@ -56,8 +60,10 @@ def improve_window(
 ) -> tuple[Assigned | None, int, bool]:
     """Free about `size` customers. Returns a plan that is at least `step` better, if one is found,
     the work in the tree's units, and whether the window was solved to the end."""
-    sites, demand = len(plan.is_open), np.floor(network.demand)
-    inside, members = np.zeros(sites, bool), np.empty(size, np.int64)
+    sites = len(plan.is_open)
+    demand = np.floor(network.demand)
+    inside = np.zeros(sites, bool)
+    members = np.empty(size, np.int64)
     count = _grow(network, plan.arcs, plan.is_open, inside, members, rng)
     at = network.site[plan.arcs]
     freed = np.append(inside, False)[at]

@@ -27,19 +27,23 @@ def branch_on_site(
     network: Network, relaxation: NetworkRelaxation, nodes: FlowNodes, node: int, journal: Journal
 ) -> bool:
     """On a site in doubt that costs and earns much. Returns False if none is free."""
-    best, highest = -1, -1.0
+    best = -1
+    highest = -1.0
     for site in range(len(network.fixed) - 1):
         if nodes.status[node, site] == FREE:
-            chosen, fixed = nodes.estimate[node, site], network.fixed[site]
+            chosen = nodes.estimate[node, site]
+            fixed = network.fixed[site]
             doubt = min(chosen / MOST_IN_DOUBT, (1 - chosen) / (1 - MOST_IN_DOUBT)) + LEAST_DOUBT
             score = doubt * (abs(fixed) + abs(fixed - relaxation.reduced[site])) ** 2
             if score > highest:
-                best, highest = site, score
+                best = site
+                highest = score
     if best < 0:
         return False
     note_branch(journal, nodes.status[node], best)
     duplicate(nodes, node)
-    nodes.status[node, best], nodes.status[node + 1, best] = CLOSED, OPEN
+    nodes.status[node, best] = CLOSED
+    nodes.status[node + 1, best] = OPEN
     return True
 
 
@@ -51,18 +55,22 @@ def likeliest_arcs(
 
     The arcs' shares are left in `relaxation.served`.
     """
-    status, assigned, forbidden = nodes.status[node], nodes.assigned[node], nodes.forbidden[node]
+    status = nodes.status[node]
+    assigned = nodes.assigned[node]
+    forbidden = nodes.forbidden[node]
     shares, room = relaxation.served, relaxation.room
     for site in range(len(status)):
         room[site] = network.capacity[site] if status[site] == OPEN else -1.0
     for customer in range(len(arcs)):
-        arcs[customer], shares[customer] = assigned[customer], 0.0
+        arcs[customer] = assigned[customer]
+        shares[customer] = 0.0
         if assigned[customer] != UNASSIGNED:
             room[network.site[assigned[customer]]] -= np.floor(network.demand[customer])
             shares[customer] = np.inf
     for site in relaxation.sites[: int(relaxation.summary.sites)]:
         for k in range(relaxation.begin[site], relaxation.end[site]):
-            customer, arc = relaxation.customer[k], signed(relaxation.arc[k])
+            customer = relaxation.customer[k]
+            arc = signed(relaxation.arc[k])
             fits = np.floor(relaxation.amount[k]) <= room[site]
             if relaxation.share[k] > shares[customer] and fits and not is_forbidden(forbidden, arc):
                 arcs[customer], shares[customer] = arc, relaxation.share[k]
@@ -80,13 +88,15 @@ def branch_on_arc(
     network: Network, relaxation: NetworkRelaxation, nodes: FlowNodes, node: int, arcs: Array
 ) -> bool:
     """On the `likeliest_arcs` of a large customer in doubt. Returns False if none has a choice."""
-    best, highest = -1, -1.0
+    best = -1
+    highest = -1.0
     for customer in range(len(arcs)):
         if nodes.assigned[node, customer] == UNASSIGNED and arcs[customer] != NO_ARC:
             share = min(relaxation.served[customer], 1.0)
             score = (min(share, 1 - share) + LEAST_DOUBT) * network.demand[customer]
             if score > highest:
-                best, highest = customer, score
+                best = customer
+                highest = score
     if best < 0:
         return False
     duplicate(nodes, node)

@@ -30,7 +30,9 @@ MARGIN = 0.1  # Of the mean multiplier.
 
 
 def metric_of(network: Network, multipliers: Array) -> Metric:
-    demand, first, last = network.demand, network.start[:-1], network.start[1:] - 1
+    demand = network.demand
+    first = network.start[:-1]
+    last = network.start[1:] - 1
     paid = demand * np.abs(multipliers)
     second_best = demand * network.unit[np.maximum(np.minimum(first + 1, last - 1), first)]
     cheapest_site = np.min(network.fixed, where=network.fixed > 0, initial=np.inf)
@@ -43,23 +45,31 @@ def metric_of(network: Network, multipliers: Array) -> Metric:
 
 class FlowExplorer:
     def __init__(self, network: Network, metric: Metric, recording: bool = False) -> None:
-        self.network, self._metric, self.stack = network, metric, new_stack(network)
+        self.network = network
+        self._metric = metric
+        self.stack = new_stack(network)
         self.root_bound = -math.inf
         parts = new_relaxation(network), new_flows(network), new_packing(network)
-        is_open, depth = np.zeros(len(network.fixed) - 1, bool), best_first_depth(self.stack.rows)
+        is_open = np.zeros(len(network.fixed) - 1, bool)
+        depth = best_first_depth(self.stack.rows)
         self.space = FlowWorkspace(*parts, is_open, depth, journal_for(network, recording))
 
     def create_root(self, multipliers: Array) -> None:
         nodes = self.stack.rows
         for rows in nodes:
             rows[0] = 0
-        nodes.bound[0], nodes.weight[0], nodes.assigned[0] = -np.inf, 1.0, UNASSIGNED
-        nodes.status[0], nodes.multipliers[0] = self.network.status[:-1], multipliers
-        self.stack.tally.depth, self.stack.tally.outcome = 1, 0
+        nodes.bound[0] = -np.inf
+        nodes.weight[0] = 1.0
+        nodes.assigned[0] = UNASSIGNED
+        nodes.status[0] = self.network.status[:-1]
+        nodes.multipliers[0] = multipliers
+        self.stack.tally.depth = 1
+        self.stack.tally.outcome = 0
 
     def explore(self, limits: PruningLimits, until: int, at_root: bool) -> bool:
         """As `exploring.explore`."""
-        stack, effort = self.stack, AT_THE_ROOT if at_root else AT_A_NODE
+        stack = self.stack
+        effort = AT_THE_ROOT if at_root else AT_A_NODE
         stack.make_room(stack.tally.depth + 1)
         state = self.network, self.space, stack.rows, self._metric
         return explore(*state, effort, limits, stack.tally, until)
@@ -87,7 +97,8 @@ class FlowExplorer:
 
         A plan counts as better if it costs at least `step` less.
         """
-        tally, best = self.stack.tally, None
+        tally = self.stack.tally
+        best = None
         self.create_root(multipliers)
         self.bound_root(limit, most_work // 2)
         self.root_bound = float(self.stack.rows.bound[0])
@@ -97,5 +108,6 @@ class FlowExplorer:
                 space = self.space
                 plan = assigned(self.network, space.is_open.copy(), space.packing.best.copy())
                 if plan.cost <= limit:
-                    best, limit = plan, plan.cost - max(step, LEAST_GAIN * abs(plan.cost))
+                    best = plan
+                    limit = plan.cost - max(step, LEAST_GAIN * abs(plan.cost))
         return best

@@ -103,7 +103,8 @@ def _split(
     most_work: int,
 ) -> bool:
     """Replace the top node by its children, or drop it as a leaf. Returns whether it has a plan."""
-    node, packing = tally.depth - 1, space.packing
+    node = tally.depth - 1
+    packing = space.packing
     if branch_on_site(network, space.relaxation, nodes, node, space.journal):
         tally.depth += 1
         return len(network.demand) < LARGE_FROM and _suggests_plan(
@@ -127,7 +128,8 @@ def _split(
             tally.depth += 1
             cost = pack(network, packing, space.is_open, nodes.prices[node], most_work)
             return cost <= limits.usual
-    tally.depth, tally.outcome = tally.depth - 1, LEAF
+    tally.depth = tally.depth - 1
+    tally.outcome = LEAF
     return True
 
 
@@ -152,7 +154,9 @@ def explore(
     while 0 < tally.depth < len(nodes.bound) and tally.work < until and not found:
         if is_half_full(space.journal):
             break
-        node, limit, began = tally.depth - 1, limits.usual, tally.work
+        node = tally.depth - 1
+        limit = limits.usual
+        began = tally.work
         space.flows.cursors.work = space.packing.tally.work = 0
         if screens and nodes.bound[node] <= limit and _has_idle_site(network, space, nodes, node):
             limit = limits.with_idle_site

@@ -47,7 +47,9 @@ def fix_arcs(
     limit: float,
 ) -> int:
     """With one site a customer, by the duals of the continuous knapsacks. Returns how many."""
-    status, assigned, fixed = nodes.status[node], nodes.assigned[node], 0
+    status = nodes.status[node]
+    assigned = nodes.assigned[node]
+    fixed = 0
     for site in relaxation.sites[: int(relaxation.summary.sites)]:
         if status[site] == CLOSED:
             continue

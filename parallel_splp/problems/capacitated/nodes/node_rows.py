@@ -49,7 +49,9 @@ class Metric(NamedTuple):
 
 
 def new_stack(network: Network) -> Stack[FlowNodes]:
-    sites, customers, single = len(network.fixed) - 1, len(network.demand), network.single_source
+    sites = len(network.fixed) - 1
+    customers = len(network.demand)
+    single = network.single_source
     return Stack(
         FlowNodes(  # type: ignore[call-arg]
             *np.zeros((6, FIRST_DEPTH)),
@@ -95,7 +97,8 @@ def _swap_rows(rows: Array, one: int, other: int) -> None:
 @helper
 def put_best_on_top(nodes: FlowNodes, depth: int) -> None:
     """Exchange the top node for the one with the least bound."""
-    best, top = int(np.argmin(nodes.bound[:depth])), depth - 1
+    best = int(np.argmin(nodes.bound[:depth]))
+    top = depth - 1
     for numbers in (
         nodes.bound,
         nodes.weight,

@@ -40,8 +40,10 @@ class FlowRecorder:
         self, witness: Witness, network: Network, per_unit: float, typical_cost: float
     ) -> None:
         """The network has `per_unit` of its amounts for one of the user's."""
-        self._witness, self._network = witness, network
-        self._per_unit, self._typical_cost = per_unit, typical_cost
+        self._witness = witness
+        self._network = network
+        self._per_unit = per_unit
+        self._typical_cost = typical_cost
         self._transport = Transport(network)
 
     def pass_on(self, journal: Journal, cutoff: float) -> None:
@@ -54,7 +56,8 @@ class FlowRecorder:
 
     def note_leaf(self, status: Array, prices: Array) -> None:
         """Its multipliers and prices are the duals of its flows."""
-        network, is_open = self._network, status == OPEN
+        network = self._network
+        is_open = status == OPEN
         self._transport.solve(is_open, prices)
         prices = np.append(np.where(is_open, self._transport.flows.price[:-1], 0), 0)
         offers = network.unit + np.where(np.append(is_open, True), prices, np.inf)[network.site]
@@ -69,7 +72,8 @@ class FlowRecorder:
         """
         network = self._network
         sites = np.where(network.status[:-1] == FREE, sites, self._witness.root).astype(np.uint8)
-        paid, prices = multipliers * network.demand, np.maximum(prices, 0)
+        paid = multipliers * network.demand
+        prices = np.maximum(prices, 0)
         sizes = paid.sum(axis=1) + prices.max(axis=1) * network.demand.sum()
         largest = sizes.max(initial=self._typical_cost) + fixed_costs
         bits = min(UNIT_BITS, FIXED_COST_BITS - sites.shape[1].bit_length())

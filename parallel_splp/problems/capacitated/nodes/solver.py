@@ -35,7 +35,9 @@ class FlowNodeSolver(NodeSolver):
     gives_only_bound = pauses_after_root = True
 
     def __init__(self, context: Context, prepared: PreparedNetwork, island: FlowIsland) -> None:
-        self._context, self._prepared, self._island = context, prepared, island
+        self._context = context
+        self._prepared = prepared
+        self._island = island
         self._network, self._units = prepared.network, prepared.units
         self._explorer = FlowExplorer(prepared.network, prepared.metric, bool(context.witness))
         self.recorder: FlowRecorder | None = None
@@ -59,7 +61,8 @@ class FlowNodeSolver(NodeSolver):
         return 1.0 if self._network.single_source else SPLIT_SHARE
 
     def create_root(self, incumbent: Array) -> None:
-        self._at_root, self.stack.tally.depth = True, 0
+        self._at_root = True
+        self.stack.tally.depth = 0
         if self._context.world.rank == 0:
             self._explorer.create_root(self.multipliers)
 
@@ -91,7 +94,8 @@ class FlowNodeSolver(NodeSolver):
             self.multipliers[:] = self.stack.rows.multipliers[0]
 
     def start_branching(self, cutoff: int, bound: float, incumbent: Array) -> None:
-        world, self._at_root = self._context.world, False
+        world = self._context.world
+        self._at_root = False
         advice: Advice = world.broadcast(self._explorer.advice() if world.rank == 0 else None)
         self._island.advise(advice)
         self._explorer.start_branching()
@@ -119,11 +123,14 @@ class FlowNodeSolver(NodeSolver):
 
     def neighbours(self, plan: Array, count: int) -> Iterator[Array]:
         """Those that open, close or swap the sites of which the bound is least sure."""
-        network, excess = self._network, self._prepared.advice.excess
-        is_open, (fewest, most) = plan[: len(excess)], network.limits
+        network = self._network
+        excess = self._prepared.advice.excess
+        is_open = plan[: len(excess)]
+        fewest, most = network.limits
         free = np.flatnonzero(network.status[:-1] == FREE)
         doubtful = free[np.argsort(np.abs(excess[free]), kind="stable")]
-        opened, closed = doubtful[is_open[doubtful]], doubtful[~is_open[doubtful]]
+        opened = doubtful[is_open[doubtful]]
+        closed = doubtful[~is_open[doubtful]]
         moves = [[k] for k in closed[:count] if is_open.sum() < most]
         moves += [[k] for k in opened[:count] if is_open.sum() > fewest]
         side = math.isqrt(count) + 1

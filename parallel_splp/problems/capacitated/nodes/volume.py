@@ -64,13 +64,15 @@ def _turn(
     weight: float,
 ) -> tuple[float, float]:
     """Mix the subgradient into the direction. Returns their product, and the new squared norm."""
-    direction, served = nodes.direction[node], relaxation.served
+    direction = nodes.direction[node]
+    served = relaxation.served
     for customer in range(nodes.assigned.shape[1]):
         if nodes.assigned[node, customer] != UNASSIGNED:
             served[customer], direction[customer] = 1.0, 0.0
     along = norm = 0.0
     for customer in range(len(direction)):
-        missing, size = 1 - served[customer], network.demand[customer] * metric.weights[customer]
+        missing = 1 - served[customer]
+        size = network.demand[customer] * metric.weights[customer]
         if relaxation.trial[customer] >= network.horizon[customer]:  # The outside takes the rest.
             missing = min(missing, 0.0)
         along += size * missing * direction[customer]
@@ -105,10 +107,15 @@ def bound_node(
     journal: Journal,
 ) -> int:
     """Go on until the bound passes the `limit`, stalls, or the tally of work reaches `until`."""
-    status, prices, estimate = nodes.status[node], nodes.prices[node], nodes.estimate[node]
+    status = nodes.status[node]
+    prices = nodes.prices[node]
+    estimate = nodes.estimate[node]
     if not nodes.steps[node]:
         nodes.step_size[node], nodes.value[node] = effort.first_step_size, -np.inf
-    length, failures, since_listing, free = 0.0, 0, STEPS_A_LISTING, 1
+    length = 0.0
+    failures = 0
+    since_listing = STEPS_A_LISTING
+    free = 1
     knapsack_steps = 0 if is_recording(journal) else KNAPSACK_STEPS
     take_up(journal, status)
     while True:
@@ -145,11 +152,13 @@ def bound_node(
             nodes.step_size[node] = min(GROWTH * nodes.step_size[node], LARGEST_STEP_SIZE)
         elif failures and failures % (effort.round_steps // SHRINKS_A_ROUND) == 0:
             nodes.step_size[node] *= SHRINKAGE
-        size, gap = max(abs(nodes.value[node]), metric.typical_cost), limit - nodes.value[node]
+        size = max(abs(nodes.value[node]), metric.typical_cost)
+        gap = limit - nodes.value[node]
         aim = min(gap, FARTHEST_AIM * size)
         length = nodes.step_size[node] * aim / (norm + 1e-9)
 
-        round_ends, stalls = steps % effort.round_steps == 0, False
+        round_ends = steps % effort.round_steps == 0
+        stalls = False
         if round_ends:
             gain = nodes.value[node] - nodes.value_before[node]
             stalls = gain * effort.patience <= gap

@@ -49,7 +49,8 @@ class CoverageBound(Worker):
         self._problem = problem
         self._island = island
         self._incumbent = incumbent
-        self._state, self._weight = VolumeState(), problem.weight.astype(float)
+        self._state = VolumeState()
+        self._weight = problem.weight.astype(float)
         self._fine = 2**FINE_BITS if incumbent.scale.whole else 1
         self._shares, self._direction = np.zeros((2, len(problem.weight)))  # Of each one's demand.
         self._estimate = np.zeros(island.sites)
@@ -72,7 +73,8 @@ class CoverageBound(Worker):
 
     def _evaluate(self, shares: Array) -> tuple[float, Array]:
         """The bound, and the sites that it chooses. Leaves how often they reach each in `times`."""
-        problem, whole = self._problem, self._whole(shares)
+        problem = self._problem
+        whole = self._whole(shares)
         sum_for_sites(problem.runs, whole, problem.below, problem.shared)
         chosen = (
             lowest_places(-problem.shared[None], problem.most)[0] if problem.most else whole[:0]
@@ -83,7 +85,8 @@ class CoverageBound(Worker):
     def adopt(self, multipliers: Array) -> None:
         shares = np.clip(multipliers / np.maximum(self._weight, 1), 0, 1)
         if (value := self._evaluate(shares)[0]) > self._state.value:
-            self._state.value, self._shares[:] = value, shares
+            self._state.value = value
+            self._shares[:] = shares
 
     def work(self) -> None:
         state, problem = self._state, self._problem
@@ -99,7 +102,9 @@ class CoverageBound(Worker):
             self._step()
 
     def _step(self) -> None:
-        state, direction, shares = self._state, self._direction, self._shares
+        state = self._state
+        direction = self._direction
+        shares = self._shares
         free = direction * np.where(direction > 0, shares < 1, shares > 0)
         norm = float((self._weight * free * free).sum())
         length = state.step_size * (self._incumbent.best.cost - state.value) / (norm or np.inf)
@@ -111,7 +116,9 @@ class CoverageBound(Worker):
         self._estimate *= 1 - blend
         self._estimate[chosen] += blend
         if value > state.value:
-            state.value, state.failures, shares[:] = value, 0, trial
+            state.value = value
+            state.failures = 0
+            shares[:] = trial
             state.step_size = min(GROWTH * state.step_size, LARGEST_STEP)
         else:
             state.failures += 1
@@ -121,7 +128,9 @@ class CoverageBound(Worker):
         return self._state.value, self._converged
 
     def exchange(self, agreed: Sequence[float]) -> None:
-        context, state, (bound, converged) = self._context, self._state, agreed
+        context = self._context
+        state = self._state
+        bound, converged = agreed
         self._incumbent.agree_on_bound(bound, bool(converged))
         owed = state.work < context.islands.work and context.parameters.bound_share > 0
         had_turn = state.due
@@ -131,9 +140,11 @@ class CoverageBound(Worker):
 
     def finish_first(self, by_own_limits: bool) -> bool:
         """A run that ends by the preset's own limits finishes its bound."""
-        state, wanted = self._state, by_own_limits and self._context.parameters.bound_share > 0
+        state = self._state
+        wanted = by_own_limits and self._context.parameters.bound_share > 0
         if wanted and not self._incumbent.best.bound_converged:
-            state.work, state.due = -np.inf, True
+            state.work = -np.inf
+            state.due = True
         return state.due
 
     def _arrays(self) -> State:

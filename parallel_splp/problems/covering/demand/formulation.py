@@ -62,7 +62,8 @@ class MostDemand(NearestService):
 
 def _scope(posed: Definition, settings: Settings) -> str:
     """A proof and alternatives need the tree, and so the lists."""
-    costs, has_choice = posed.costs, not (posed.forced | posed.closed).all()
+    costs = posed.costs
+    has_choice = not (posed.forced | posed.closed).all()
     needs_tree = settings.limits.prove or settings.parameters.alternatives
     if needs_tree or not (isinstance(costs, Points) and has_choice) or posed.pairs <= MOST_PAIRS:
         return Scope.ALL

@@ -22,7 +22,8 @@ class Runs(NamedTuple):
 
 def runs_of(reach: PointReach, limit: float, what: str) -> Runs:
     """Of the free sites."""
-    start, squared = np.zeros(len(reach.free_sites) + 1, np.int64), reach.metric.squared_line(limit)
+    start = np.zeros(len(reach.free_sites) + 1, np.int64)
+    squared = reach.metric.squared_line(limit)
     points = reach.free_points, reach.customer_points, reach.customer_boxes
     _count_or_list(*points, squared, Runs(start, np.empty(0, np.uint32)))
     require_memory(4 * start[-1], what)
@@ -38,7 +39,8 @@ def _count_or_list(sites: Array, customers: Array, boxes: Array, limit: float, r
         inside = False
         for box in range(len(boxes) + 1):
             least, most = span(boxes, box, sites, site) if box < len(boxes) else (np.inf, np.inf)
-            first, on_edge = min(box * BOX, len(customers)), least <= limit < most
+            first = min(box * BOX, len(customers))
+            on_edge = least <= limit < most
             for customer in range(
                 first, min(first + BOX, len(customers)) if on_edge else first + 1
             ):
@@ -46,16 +48,20 @@ def _count_or_list(sites: Array, customers: Array, boxes: Array, limit: float, r
                 if (squared <= limit) != inside:
                     if len(runs.mark):
                         runs.mark[count] = customer
-                    count, inside = count + 1, not inside
+                    count = count + 1
+                    inside = not inside
         runs.start[site + 1] = count
 
 
 @helper
 def sum_within(runs: Runs, site: int, below: Array, first: int, end: int) -> int:
     """Of the site's customers from `first` to `end`, for which `below` has the running totals."""
-    total, low, high = 0, unsigned(first), unsigned(end)
+    total = 0
+    low = unsigned(first)
+    high = unsigned(end)
     for k in range(runs.start[site], runs.start[site + 1], 2):
-        begin, stop = unsigned(runs.mark[k]), unsigned(runs.mark[k + 1])
+        begin = unsigned(runs.mark[k])
+        stop = unsigned(runs.mark[k + 1])
         total += below[min(max(stop, low), high)] - below[min(max(begin, low), high)]
     return total
 

@@ -36,7 +36,8 @@ class SwapIsland(Island):
         self, problem: swaps.Coverage, parameters: Parameters, seed: int, index: int
     ) -> None:
         super().__init__(len(problem.gain), parameters, seed, index)
-        self._problem, self.counts.typical_open = problem, problem.most
+        self._problem = problem
+        self.counts.typical_open = problem.most
 
     def evolve(self, until: int, target: int) -> None:
         state = self._rules, self.population, self.cache, self._scratch, self.estimate
@@ -49,7 +50,8 @@ class CoverageSearch(Search):
     ) -> None:
         island = SwapIsland(problem, context.parameters, context.settings.seed, context.world.rank)
         super().__init__(context, island, Incumbent(context, island, scale, context.limits.target))
-        self._problem, self._root = problem, root
+        self._problem = problem
+        self._root = root
         self._bounding = CoverageBound(context, problem, island, self.incumbent)
 
     @property
@@ -61,15 +63,18 @@ class CoverageSearch(Search):
 
     def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
         if (root := self._root) and multipliers is not None:
-            problem, bits = self._problem, plan[root.sites]
+            problem = self._problem
+            bits = plan[root.sites]
             count_reaching(problem.runs, np.flatnonzero(bits), problem.times)
             self.incumbent.offer(bits, int(problem.weight[problem.times[:-1] == 0].sum()))
             self._bounding.adopt(multipliers[root.order] * self.incumbent.scale.per_cost)
 
     def postsolve(self, state: State) -> Solution:
         assert self._root
-        (posed, sites, order), scale = self._root, self.incumbent.scale
-        is_open, multipliers = posed.forced.copy(), np.empty(posed.customers)
+        posed, sites, order = self._root
+        scale = self.incumbent.scale
+        is_open = posed.forced.copy()
+        multipliers = np.empty(posed.customers)
         is_open[sites] = unpack(best_of_all(state, "best_genome"), len(sites))
         multipliers[order] = self._bounding.multipliers / scale.per_cost
         return Solution(

@@ -36,7 +36,9 @@ def new_coverage(runs: Runs, weight: Array, most: int) -> Coverage:
 @helper
 def _weigh(problem: Coverage, site: int, times: int) -> int:
     """The weight of the site's customers who are reached so many `times`. Fills `shared`."""
-    runs, below, total = problem.runs, problem.below, 0
+    runs = problem.runs
+    below = problem.below
+    total = 0
     problem.shared[:] = 0
     if runs.start[site] == runs.start[site + 1]:
         return 0
@@ -51,7 +53,8 @@ def _weigh(problem: Coverage, site: int, times: int) -> int:
             total += problem.weight[customer] * (problem.times[customer] == times)
     below[end], work = total, 2 * len(problem.shared) + (end - first) // 2
     for other in range(len(problem.shared) * (total > 0)):
-        begin, stop = runs.start[other], runs.start[other + 1]
+        begin = runs.start[other]
+        stop = runs.start[other + 1]
         if begin < stop and runs.mark[begin] < end and runs.mark[stop - 1] > first:
             problem.shared[other] = sum_within(runs, other, below, first, end)
             work += stop - begin
@@ -81,7 +84,9 @@ def _open_best(problem: Coverage, genome: Array) -> None:
 
 @helper
 def _close_cheapest(problem: Coverage, genome: Array) -> None:
-    opened, below, customers = list_open(genome, problem.opened), problem.below, len(problem.weight)
+    opened = list_open(genome, problem.opened)
+    below = problem.below
+    customers = len(problem.weight)
     below[0], cheapest, least = 0, -1, 0
     for customer in range(customers):
         below[customer + 1] = below[customer] + problem.weight[customer] * (
@@ -90,7 +95,8 @@ def _close_cheapest(problem: Coverage, genome: Array) -> None:
     for site in problem.opened[:opened]:
         loss = sum_within(problem.runs, site, below, 0, customers)
         if cheapest < 0 or loss < least:
-            cheapest, least = site, loss
+            cheapest = site
+            least = loss
     problem.tally.work += customers
     _weigh(problem, cheapest, 1)
     _move(problem, genome, cheapest, -1)
@@ -107,7 +113,8 @@ def _left_out(problem: Coverage) -> int:
 @helper
 def improve(problem: Coverage, genome: Array, target: int) -> tuple[int, int]:
     """Returns the weight that is left out, and the work."""
-    customers, opened = len(problem.weight), list_open(genome, problem.opened)
+    customers = len(problem.weight)
+    opened = list_open(genome, problem.opened)
     count_reaching(problem.runs, problem.opened[:opened], problem.times)
     problem.below[0], problem.tally.work = 0, 3 * customers + len(problem.runs.mark)
     for customer in range(customers):
@@ -119,16 +126,20 @@ def improve(problem: Coverage, genome: Array, target: int) -> tuple[int, int]:
         _close_cheapest(problem, genome)
     for _ in range(problem.most - opened):
         _open_best(problem, genome)
-    opened, turn, unchanged = list_open(genome, problem.opened), 0, 0
+    opened = list_open(genome, problem.opened)
+    turn = 0
+    unchanged = 0
     while unchanged < opened:
-        site, best = problem.opened[turn], 0
+        site = problem.opened[turn]
+        best = 0
         loss = _weigh(problem, site, 1)
         for other in range(len(problem.gain)):
             best = max(best, problem.gain[other] + problem.shared[other])
         unchanged += 1
         if best > loss:
             _move(problem, genome, site, -1)
-            problem.opened[turn], unchanged = np.argmax(problem.gain), 1
+            problem.opened[turn] = np.argmax(problem.gain)
+            unchanged = 1
             _open_best(problem, genome)
         turn = (turn + 1) % opened
     return _left_out(problem), problem.tally.work

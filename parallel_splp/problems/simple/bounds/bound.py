@@ -39,7 +39,8 @@ class Bound:
         if value > self.progress.value:
             self.progress.value = value
             self.progress.steps += FIRST_STAGE
-            self.dual.multipliers[:], self.dual.estimate[:] = multipliers, estimate
+            self.dual.multipliers[:] = multipliers
+            self.dual.estimate[:] = estimate
             self.dual.slack[:] = self._trial.slack
             if self.progress.phase == dual.ASCENT:  # Which holds only while no slack is negative.
                 dual.next_phase(self.dual)

@@ -42,7 +42,9 @@ class BoundWorker(Worker):
     def __init__(
         self, context: Context, island: Island, incumbent: Incumbent, lists: Lists
     ) -> None:
-        self._context, self._island, self._incumbent = context, island, incumbent
+        self._context = context
+        self._island = island
+        self._incumbent = incumbent
         self.bound = Bound(lists) if context.world.rank == 0 else None
         self._state = BoundState()
         self._of_sites = np.zeros((2, island.sites))  # As `Bound.of_sites` last gave them.
@@ -77,9 +79,12 @@ class BoundWorker(Worker):
         return BoundVote(bound.progress.value, bound.converged, due, bound.stage)
 
     def exchange(self, agreed: Sequence[float]) -> None:
-        vote, state, islands = BoundVote(*agreed), self._state, self._context.islands
+        vote = BoundVote(*agreed)
+        state = self._state
+        islands = self._context.islands
         self._incumbent.agree_on_bound(vote.bound, bool(vote.converged))
-        had_turn, state.due = state.due, bool(vote.due and not vote.converged)
+        had_turn = state.due
+        state.due = bool(vote.due and not vote.converged)
         if not (had_turn or islands.at_milestone):
             return
         renew = vote.stage > state.stage and not state.due

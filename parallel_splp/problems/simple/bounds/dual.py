@@ -76,10 +76,15 @@ def new_dual(lists: Lists) -> tuple[Dual, Trial]:
 @kernel
 def ascend(lists: Lists, dual: Dual) -> int:
     """Raise each multiplier past a few more sites, as slack allows; return the work or 0."""
-    work, raised = 0, False
+    work = 0
+    raised = False
     for customer in range(len(lists.horizon)):
-        begin, end = np.int64(lists.start[customer]), np.int64(lists.start[customer + 1])
-        now, goal, passed, k = dual.multipliers[customer], lists.horizon[customer], 0, begin
+        begin = np.int64(lists.start[customer])
+        end = np.int64(lists.start[customer + 1])
+        now = dual.multipliers[customer]
+        goal = lists.horizon[customer]
+        passed = 0
+        k = begin
         while k < end and lists.cost[k] < goal:
             cost = float(lists.cost[k])
             if cost <= now:
@@ -102,10 +107,13 @@ def ascend(lists: Lists, dual: Dual) -> int:
 @kernel
 def lagrangian(lists: Lists, multipliers: Array, trial: Trial) -> tuple[float, int]:
     """L at `multipliers`, and the work; fills in the slack and a subgradient."""
-    slack, value, work = trial.slack, 0.0, 0
+    slack = trial.slack
+    value = 0.0
+    work = 0
     copy(lists.fixed, slack)
     for customer in range(len(multipliers)):
-        multiplier, reached = multipliers[customer], 0
+        multiplier = multipliers[customer]
+        reached = 0
         value += multiplier
         for k in range(lists.start[customer], lists.start[customer + 1]):
             if lists.cost[k] >= multiplier:
@@ -117,7 +125,8 @@ def lagrangian(lists: Lists, multipliers: Array, trial: Trial) -> tuple[float, i
     for site in range(len(slack)):
         value += min(slack[site], 0.0)
     for customer in range(len(multipliers)):
-        begin, serving = lists.start[customer], 0
+        begin = lists.start[customer]
+        serving = 0
         for k in range(begin, begin + np.uint32(trial.subgradient[customer])):
             serving += slack[lists.site[k]] < 0.0
         trial.subgradient[customer] = 1 - serving
@@ -126,7 +135,9 @@ def lagrangian(lists: Lists, multipliers: Array, trial: Trial) -> tuple[float, i
 
 @helper
 def _step(lists: Lists, dual: Dual, trial: Trial, upper: float) -> int:
-    numbers, direction, weight = dual.numbers, dual.direction, dual.weight
+    numbers = dual.numbers
+    direction = dual.direction
+    weight = dual.weight
     polishing = numbers.phase == POLISH
     norm = 0.0
     for j in range(len(direction)):
@@ -145,7 +156,8 @@ def _step(lists: Lists, dual: Dual, trial: Trial, upper: float) -> int:
             trial.subgradient[j] = min(trial.subgradient[j], 0.0)
         along += weight[j] * direction[j] * trial.subgradient[j]
         squared += weight[j] * trial.subgradient[j] ** 2
-    spread, blend = norm - 2.0 * along + squared, BLEND if numbers.steps else 1.0
+    spread = norm - 2.0 * along + squared
+    blend = BLEND if numbers.steps else 1.0
     if not polishing and numbers.steps and spread > 0.0:  # Aim for the shortest direction.
         blend = min(max((norm - along) / spread, LEAST_BLEND), BLEND)
     for j in range(len(direction)):
@@ -174,7 +186,8 @@ def _step(lists: Lists, dual: Dual, trial: Trial, upper: float) -> int:
 def next_phase(dual: Dual) -> None:
     dual.numbers.phase += 1
     dual.numbers.step_size = FIRST_STEP if dual.numbers.phase == VOLUME else LARGEST_STEP
-    count, total = len(dual.weight), 0.0
+    count = len(dual.weight)
+    total = 0.0
     for j in range(count):
         total += dual.multipliers[j] + 1e-9
     for j in range(count):
@@ -191,7 +204,8 @@ def improve_bound(
     `upper` is the cost of a known solution; a bound of `enough` ends the effort. Returns the
     work done.
     """
-    numbers, spent = dual.numbers, 0
+    numbers = dual.numbers
+    spent = 0
     while numbers.budget > 0 and spent < most and numbers.phase != CONVERGED:
         if numbers.value >= enough:
             numbers.budget = 0

@@ -16,8 +16,10 @@ class ListedRegion:
     shortest_run = 10  # Sites with close numbers need not be alike, so only long runs are thinned.
 
     def __init__(self, lists: Lists, customers: Array) -> None:
-        self._lists, self._customers = lists, customers
-        self.fixed, self.highest = lists.fixed.astype(float), lists.horizon[customers]
+        self._lists = lists
+        self._customers = customers
+        self.fixed = lists.fixed.astype(float)
+        self.highest = lists.horizon[customers]
         self.limits = int(lists.limits[0]), int(lists.limits[1])
 
     def surplus(self, multipliers: Array) -> tuple[Array, int]:
@@ -40,7 +42,8 @@ class ListedRegion:
 def _add_surplus(lists: Lists, customers: Array, multipliers: Array, surplus: Array) -> int:
     work = 0
     for row in range(len(multipliers)):
-        multiplier, work = multipliers[row], work + CUSTOMER_WORK
+        multiplier = multipliers[row]
+        work = work + CUSTOMER_WORK
         for k in range(lists.start[customers[row]], lists.start[customers[row] + 1]):
             if lists.cost[k] >= multiplier:
                 break
@@ -55,14 +58,16 @@ def _fill(lists: Lists, customers: Array, place: Array, lp: RestrictedLp) -> int
     for row in range(len(lp.multipliers)):
         beyond = 0
         for k in range(lists.start[customers[row]], lists.start[customers[row] + 1]):
-            cost, site = lists.cost[k], place[lists.site[k]]
+            cost = lists.cost[k]
+            site = place[lists.site[k]]
             beyond += site >= 0 and cost > lp.multipliers[row]
             if cost >= lp.cap[row] or beyond > BEYOND:
                 lp.cap[row] = min(lp.cap[row], cost)
                 break
             if pairs == len(lp.site):
                 return row
-            lp.site[pairs], lp.cost[pairs] = site, cost
+            lp.site[pairs] = site
+            lp.cost[pairs] = cost
             pairs += site >= 0
         lp.start[row + 1] = pairs
     return len(lp.multipliers)

@@ -26,9 +26,11 @@ class LocatedRegion:
     def __init__(self, share: Definition) -> None:
         """`share` has only this rank's customers, in an order that keeps neighbours together."""
         assert isinstance(costs := share.costs, Points)
-        kept, order = share.always_open, along_a_curve(costs.site_points)[0]
+        kept = share.always_open
+        order = along_a_curve(costs.site_points)[0]
         self.sites = order[~(kept | share.closed)[order]]
-        self.fixed, self.offset = share.fixed_costs[self.sites], math.fsum(share.fixed_costs[kept])
+        self.fixed = share.fixed_costs[self.sites]
+        self.offset = math.fsum(share.fixed_costs[kept])
         alone = costs.farthest() + self.fixed.max(initial=0)  # No site of its own costs more.
         # Without demand, any multiplier above 0 would reach every site.
         self.highest = np.minimum(alone, share.assign(kept)[1]) * (costs.weight > 0)
@@ -61,7 +63,9 @@ def rows_below(costs: Points, caps: Array) -> Rows:
     """The pairs that cost less than their customer's cap. Neighbours should follow each other."""
     blocks = spatial.customer_blocks(costs)
     sites = spatial.site_boxes(spatial.in_three_dimensions(costs, costs.site_points))
-    start, room, unused = np.zeros(len(caps) + 1, np.uint32), FIRST_ROW * len(caps), np.empty(0)
+    start = np.zeros(len(caps) + 1, np.uint32)
+    room = FIRST_ROW * len(caps)
+    unused = np.empty(0)
     while True:
         room = max(room, BLOCK * costs.shape[1])
         rows = Rows(start, np.empty(room, np.uint32), np.empty(room))
@@ -75,7 +79,10 @@ def rows_below(costs: Points, caps: Array) -> Rows:
 def _fill(
     customers: CustomerBlocks, sites: SiteBoxes, caps: Array, first: int, lp: RestrictedLp
 ) -> int:
-    boxes, pairs, near, costs = int(np.int64(-1)), 0, sites.near_block, sites.costs
+    boxes = int(np.int64(-1))
+    pairs = 0
+    near = sites.near_block
+    costs = sites.costs
     for head in range(first, len(caps), BLOCK):
         count, boxes = list_near(customers, sites, caps, head // BLOCK, boxes)
         if pairs + BLOCK * count > len(lp.site):
@@ -97,8 +104,11 @@ def _fill(
 def _sort(sites: Array, costs: Array) -> None:
     """By insertion, since a row has about ten."""
     for k in range(1, len(costs)):
-        site, cost, place = sites[k], costs[k], k
+        site = sites[k]
+        cost = costs[k]
+        place = k
         while place and costs[place - 1] > cost:
             sites[place], costs[place] = sites[place - 1], costs[place - 1]
             place -= 1
-        sites[place], costs[place] = site, cost
+        sites[place] = site
+        costs[place] = cost

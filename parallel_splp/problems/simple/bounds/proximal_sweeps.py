@@ -44,14 +44,19 @@ def sweep(lp: RestrictedLp, rows: int, stride: int) -> int:
 
     The `stride` must be odd, so that it reaches every row of a block.
     """
-    pull, active, work = lp.pull, lp.active, 0
+    pull = lp.pull
+    active = lp.active
+    work = 0
     for turn in range(-(-rows // SCATTERED_ROWS) * SCATTERED_ROWS):
         row = turn - turn % SCATTERED_ROWS + turn * stride % SCATTERED_ROWS
         if row >= rows:
             continue
-        old, new, count = lp.multipliers[row], lp.cap[row], 0
+        old = lp.multipliers[row]
+        new = lp.cap[row]
+        count = 0
         for k in range(lp.start[row], lp.start[row + 1]):
-            cost, proximal_step = lp.cost[k], lp.proximal_step[lp.site[k]]
+            cost = lp.cost[k]
+            proximal_step = lp.proximal_step[lp.site[k]]
             if cost >= new:
                 break
             without = pull[lp.site[k]] - max(old - cost, 0.0)
@@ -60,7 +65,8 @@ def sweep(lp: RestrictedLp, rows: int, stride: int) -> int:
                 begins < new
             ):  # From there, its share is proximal_step * (multiplier + without - cost).
                 new = min(new, cost + max(1 / proximal_step - without, 0.0))
-                active[count, 0], active[count, 1] = begins, proximal_step
+                active[count, 0] = begins
+                active[count, 1] = proximal_step
                 active[count, 2] = proximal_step * (without - cost)
                 count += 1
             work += 1
@@ -68,7 +74,8 @@ def sweep(lp: RestrictedLp, rows: int, stride: int) -> int:
             slope = constant = latest = 0.0
             for q in range(count):
                 if active[q, 0] < new:
-                    slope, constant = slope + active[q, 1], constant + active[q, 2]
+                    slope = slope + active[q, 1]
+                    constant = constant + active[q, 2]
                     latest = max(latest, active[q, 0])
             work += ROW_STEPS + count
             if slope * new + constant <= 1.0:
@@ -93,7 +100,8 @@ def follow(
 
     Returns the price, and by how many sites the shares had missed the count.
     """
-    total, slope = 0.0, 1e-300
+    total = 0.0
+    slope = 1e-300
     for site in free:
         if lp.pull[site] > 0:
             total += min(lp.pull[site] * lp.proximal_step[site], 1.0)
@@ -103,6 +111,7 @@ def follow(
     new = max(new, 0.0) if fewest <= 0 else new
     for site in free:
         pull = lp.pull[site] + price - new
-        earlier, shares[site] = shares[site], min(max(pull, 0.0) * lp.proximal_step[site], 1.0)
+        earlier = shares[site]
+        shares[site] = min(max(pull, 0.0) * lp.proximal_step[site], 1.0)
         lp.pull[site] = pull + (shares[site] - earlier) / lp.proximal_step[site]
     return new, abs(new - price) * slope

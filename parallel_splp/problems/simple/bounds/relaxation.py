@@ -76,10 +76,12 @@ class RelaxationProgress:
 class Relaxation:
     def __init__(self, region: Region, add_up: Callable[[Array], Array]) -> None:
         """`add_up` sums over the ranks. Every rank has the same numbers for the sites."""
-        self.region, self._add_up = region, add_up
+        self.region = region
+        self._add_up = add_up
         self.multipliers, self.latest = np.zeros((2, len(region.highest)))
         self.shares, self.reduced = np.zeros((2, len(region.fixed)))
-        self.recent, self.progress = np.full(RECENT, -math.inf), new_record(RelaxationProgress)
+        self.recent = np.full(RECENT, -math.inf)
+        self.progress = new_record(RelaxationProgress)
         self.progress.value = -math.inf
         self.progress.doubt = math.inf
         self.progress.stiffness = FIRST_STIFFNESS
@@ -99,7 +101,8 @@ class Relaxation:
         return np.where(self.shares > 0, 0, lacking)
 
     def load_kernels(self) -> None:
-        nothing, one = np.zeros(0), np.ones(1)
+        nothing = np.zeros(0)
+        one = np.ones(1)
         self.region.surplus(nothing)
         lp = RestrictedLp(*self._rows, nothing, nothing, one, one.copy(), np.empty((1, 3)))
         self.region.fill(np.zeros(0, np.int64), nothing, 0, lp)
@@ -109,14 +112,16 @@ class Relaxation:
 
     def start(self, multipliers: Array, plan: Array) -> None:
         self._evaluate()  # Multipliers of 0 prove more than a poor guess does.
-        self.latest[:], self.shares[:] = np.clip(multipliers, 0, self.region.highest), plan
+        self.latest[:] = np.clip(multipliers, 0, self.region.highest)
+        self.shares[:] = plan
         self._evaluate()
         if 0 < np.count_nonzero(plan) == self.region.limits[1]:
             self.progress.price = max(-np.median(self.reduced[plan]), 0)
 
     def step(self) -> float:
         """One round. Returns the work of all ranks."""
-        sites, best = self._in_play(), self.progress.value
+        sites = self._in_play()
+        best = self.progress.value
         self.recent[:] = *self.recent[1:], best
         work = self._evaluate(self._settle(sites))
         self.progress.rounds += 1
@@ -140,7 +145,8 @@ class Relaxation:
 
     def _in_play(self) -> Array:
         """Thousands of neighbouring sites may be nearly alike. The best of each run will do."""
-        margins, count = self.margins, len(self.shares)
+        margins = self.margins
+        count = len(self.shares)
         run = int(count / (NEWCOMERS * max(self.shares.sum(), self.region.limits[0], 1)))
         if run >= self.region.shortest_run:
             shift = int(self.progress.rounds * GOLDEN_SECTION % 1 * run)
@@ -179,7 +185,8 @@ class Relaxation:
         proximal_step, ranks = self._proximal_steps(own_reaching)
         own_step[:] = proximal_step * ranks
 
-        shares, price = self.shares[sites], float(self.progress.price)
+        shares = self.shares[sites]
+        price = float(self.progress.price)
         pull = shares / proximal_step - self.reduced[sites] - price
         common = RestrictedLp(*self._rows, caps, caps, pull, proximal_step, of_sites[2])
         stride = STRIDES[int(self.progress.rounds) % len(STRIDES)]

@@ -98,8 +98,11 @@ class RelaxationWorker(Worker):
     def __init__(
         self, context: Context, island: Island, relaxation: Relaxation, level: Level
     ) -> None:
-        self._context, self._island, self._level = context, island, level
-        self.relaxation, self.state = relaxation, RelaxingState()
+        self._context = context
+        self._island = island
+        self._level = level
+        self.relaxation = relaxation
+        self.state = RelaxingState()
         share = context.parameters.bound_share
         self._share = share and max(share, 1.0)  # Here the bound also guides the search.
 
@@ -117,7 +120,9 @@ class RelaxationWorker(Worker):
             )
 
     def exchange(self, agreed: Sequence[float]) -> None:
-        state, islands, progress = self.state, self._context.islands, self.relaxation.progress
+        state = self.state
+        islands = self._context.islands
+        progress = self.relaxation.progress
         if islands.may_decide and not self.relaxation.started:
             self._level.start(self.relaxation)
         if not (islands.may_decide and self.relaxation.started):
@@ -130,7 +135,8 @@ class RelaxationWorker(Worker):
         if self._too_vague and self._island.waits_for_estimate:
             owed = True
             state.budgeted_work = min(state.budgeted_work, 0)  # These rounds are free.
-        had_turn, state.due = state.due, bool(self._share and owed and not state.converged)
+        had_turn = state.due
+        state.due = bool(self._share and owed and not state.converged)
         if had_turn and not state.due and not self._too_vague:
             self._steer(1)
 

@@ -88,7 +88,8 @@ def _add_band(lists: Lists, customer: int, row: Array, low: int, high: int, sign
 @inline
 def _cheapest_open(lists: Lists, tables: MoveTables, customer: int, skip: int) -> tuple[int, int]:
     """The customer's cheapest open site other than `skip`, and its cost."""
-    found, lowest = -1, lists.fallback[customer]
+    found = -1
+    lowest = lists.fallback[customer]
     count = tables.used[0]
     # A walk along the list would pass about 2 * sites / count entries to find two open sites.
     if len(lists.by_customer) and count * count < 2 * len(lists.fixed):
@@ -118,7 +119,8 @@ def _find_touched(lists: Lists, tables: MoveTables, site: int) -> int:
     else:
         for k in range(lists.column_start[site], lists.column_start[site + 1]):
             listed, cost = lists.column_customer[k], lists.column_cost[k]
-            tables.touched[count], tables.touched_cost[count] = listed, cost
+            tables.touched[count] = listed
+            tables.touched_cost[count] = cost
             count += np.uint64(cost <= tables.second_cost[listed])
     return int(np.int64(count))
 
@@ -144,8 +146,10 @@ def build(lists: Lists, tables: MoveTables, sites: Array) -> int:
     for customer in range(len(lists.fallback)):
         nearest, low = _cheapest_open(lists, tables, customer, nobody)
         second, high = _cheapest_open(lists, tables, customer, nearest)
-        tables.nearest[customer], tables.nearest_cost[customer] = nearest, low
-        tables.second[customer], tables.second_cost[customer] = second, high
+        tables.nearest[customer] = nearest
+        tables.nearest_cost[customer] = low
+        tables.second[customer] = second
+        tables.second_cost[customer] = high
         total += low
         _add_band(lists, customer, tables.gain, 0, low, 1)
         if nearest >= 0:
@@ -168,17 +172,21 @@ def open_site(lists: Lists, tables: MoveTables, site: int) -> None:
             _add_band(lists, customer, served, max(cost, low), high, -1)
         if cost < low:
             _add_band(lists, customer, row, cost, low, 1)
-            tables.nearest[customer], tables.nearest_cost[customer] = site, cost
-            tables.second[customer], tables.second_cost[customer] = nearest, low
+            tables.nearest[customer] = site
+            tables.nearest_cost[customer] = cost
+            tables.second[customer] = nearest
+            tables.second_cost[customer] = low
         else:
-            tables.second[customer], tables.second_cost[customer] = site, cost
+            tables.second[customer] = site
+            tables.second_cost[customer] = cost
     for other in range(len(row)):
         tables.gain[other] -= row[other]
 
 
 @helper
 def close_site(lists: Lists, tables: MoveTables, site: int) -> None:
-    slot, last = tables.slot[site], tables.used[0] - 1
+    slot = tables.slot[site]
+    last = tables.used[0] - 1
     row = tables.extra[slot]
     for other in range(len(row)):
         tables.gain[other] += row[other]
@@ -191,11 +199,13 @@ def close_site(lists: Lists, tables: MoveTables, site: int) -> None:
         customer = tables.touched[k]
         low = tables.second_cost[customer]
         if tables.nearest[customer] == site:
-            tables.nearest[customer], tables.nearest_cost[customer] = tables.second[customer], low
+            tables.nearest[customer] = tables.second[customer]
+            tables.nearest_cost[customer] = low
         elif tables.second[customer] != site:
             continue
         nearest = tables.nearest[customer]
         second, high = _cheapest_open(lists, tables, customer, nearest)
-        tables.second[customer], tables.second_cost[customer] = second, high
+        tables.second[customer] = second
+        tables.second_cost[customer] = high
         if nearest >= 0:
             _add_band(lists, customer, tables.extra[tables.slot[nearest]], low, high, 1)

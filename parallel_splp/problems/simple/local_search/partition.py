@@ -31,8 +31,10 @@ def new_parts(sites: int) -> Parts:
 
 def recombine(lists: Lists, first: Array, second: Array, parts: Parts) -> tuple[Array, int, int]:
     """The child, its cost and that of `first`, which must keep to the lists' limits."""
-    before, sites = compare(lists, first, second, parts), len(lists.fixed)
-    is_open, taken = unpack(first, sites), parts.extra_cost <= 0
+    before = compare(lists, first, second, parts)
+    sites = len(lists.fixed)
+    is_open = unpack(first, sites)
+    taken = parts.extra_cost <= 0
     room = lists.limits - np.count_nonzero(is_open)
     if not room[0] <= parts.extra_sites[taken].sum() <= room[1]:
         uneven = np.flatnonzero(parts.extra_sites)
@@ -49,7 +51,8 @@ def _balance(costs: Array, sites: Array, fewest: int, most: int) -> Array:
     """The cheapest choice of parts whose extra sites add up to within the limits: a knapsack."""
     reach = min(int(np.abs(sites).sum()), MOST_IMBALANCE)
     change = np.arange(-reach, reach + 1)
-    least, better = np.where(change, np.inf, 0.0), np.zeros((len(costs), len(change)), bool)
+    least = np.where(change, np.inf, 0.0)
+    better = np.zeros((len(costs), len(change)), bool)
     for part, (cost, step) in enumerate(zip(costs.tolist(), sites.tolist(), strict=True)):
         with_part = np.where(np.abs(change - step) <= reach, np.roll(least, step) + cost, np.inf)
         better[part], least = with_part < least, np.minimum(least, with_part)
@@ -80,21 +83,26 @@ def _nearest(lists: Lists, customer: int, begin: np.uint64, genome: Array) -> tu
 @kernel
 def compare(lists: Lists, first: Array, second: Array, parts: Parts) -> int:
     """Find the parts and their sums; return the cost of `first`."""
-    leader, extra_cost, extra_sites, total = parts.leader, parts.extra_cost, parts.extra_sites, 0
+    leader = parts.leader
+    extra_cost = parts.extra_cost
+    extra_sites = parts.extra_sites
+    total = 0
     for site in range(len(lists.fixed)):
         leader[site] = site
         extra_sites[site] = int(is_open(second, site)) - int(is_open(first, site))
         extra_cost[site] = extra_sites[site] * lists.fixed[site]
         total += is_open(first, site) * lists.fixed[site]
     for customer in range(len(lists.fallback)):
-        begin, end = np.uint64(lists.start[customer]), lists.start[customer + 1]
+        begin = np.uint64(lists.start[customer])
+        end = lists.start[customer + 1]
         while begin < end and not (
             is_open(first, lists.site[begin]) | is_open(second, lists.site[begin])
         ):
             begin += np.uint64(1)
         old, paid = _nearest(lists, customer, begin, first)
         new, other = _nearest(lists, customer, begin, second)
-        goes, comes = old >= 0 and extra_sites[old] != 0, new >= 0 and extra_sites[new] != 0
+        goes = old >= 0 and extra_sites[old] != 0
+        comes = new >= 0 and extra_sites[new] != 0
         total += paid
         if goes or comes:
             extra_cost[old if goes else new] += other - paid

@@ -52,7 +52,8 @@ class RegionalIsland(Island):
     ) -> None:
         lists, typical_open = prepared.lists, prepared.typical_open
         super().__init__(sites := len(lists.fixed), replace(parameters, cache_size=0), seed, index)
-        self._lists, self._typical_open = lists, typical_open
+        self._lists = lists
+        self._typical_open = typical_open
         tabu = parameters.tabu_patience, parameters.tabu_tenure
         self._small = Windows(lists, window_size(sites, typical_open, 1), *tabu)
         self._large = Windows(lists, window_size(sites, typical_open, LARGER), *tabu)
@@ -60,10 +61,12 @@ class RegionalIsland(Island):
         self._pace = parameters.offspring * max(PACE_A_CUSTOMER * len(lists.fallback), LEAST_PACE)
 
         self._sites = np.flatnonzero(np.diff(lists.column_start))  # Those that anyone could use.
-        self._index, self._islands = 0, 1
+        self._index = 0
+        self._islands = 1
         if islands > 1 and parameters.migrating:
             self._sites = prepared.site_order[np.isin(prepared.site_order, self._sites)]
-            self._index, self._islands = index, islands
+            self._index = index
+            self._islands = islands
 
         quick = sites <= QUICK_RELAXATION * typical_open
         self.waits_for_estimate = bool(parameters.bound_share) and quick
@@ -100,7 +103,8 @@ class RegionalIsland(Island):
         round_locally(self._lists, np.zeros(len(self.pending)), np.random.default_rng(0))
 
     def evolve(self, until: int, target: int) -> None:
-        counts, (region, chances) = self.counts, self._region()
+        counts = self.counts
+        region, chances = self._region()
         self._keep_pace(self._pace)
         while counts.best_cost > target and brood_is_due.py_func(counts, until):  # type: ignore[attr-defined]
             rng = np.random.default_rng([*self.population.rng, counts.evaluations])
@@ -131,8 +135,10 @@ class RegionalIsland(Island):
 
     def _begin(self, region: Array, rng: np.random.Generator) -> None:
         """Draw a first plan, which takes the rest of this generation."""
-        lists, plan = self._lists, np.zeros(self.sites, bool)
-        listed, own = np.diff(lists.start) > 0, np.append(lists.site, 0)[lists.start[:-1]]
+        lists = self._lists
+        plan = np.zeros(self.sites, bool)
+        listed = np.diff(lists.start) > 0
+        own = np.append(lists.site, 0)[lists.start[:-1]]
         spread(plan, self._typical_open, own, lambda: serve(lists, plan)[1][:, 0] * listed, rng)
         fill_up(plan, lists.limits[0], lists.fixed)
         self._draft[:] = pack(plan)
@@ -143,7 +149,8 @@ class RegionalIsland(Island):
     def _round(self, region: Array, rng: np.random.Generator) -> None:
         """Cross the plan with the rounded estimate, and sweep where the two still differ."""
         count = np.clip(round(float(self.estimate.sum())), *self._lists.limits)
-        shares, plan = round_locally(self._lists, self.estimate, rng), np.zeros(self.sites, bool)
+        shares = round_locally(self._lists, self.estimate, rng)
+        plan = np.zeros(self.sites, bool)
         plan[np.argsort(-shares, kind="stable")[:count]] = True
         self.counts.born = 1
         self._draft[:] = pack(plan)
@@ -168,7 +175,8 @@ class RegionalIsland(Island):
     def _window_price(self, plan: Array, rng: np.random.Generator) -> int:
         if not self._price:
             return 0
-        count, binding = np.count_nonzero(plan), self._lists.limits[int(self._price > 0)]
+        count = np.count_nonzero(plan)
+        binding = self._lists.limits[int(self._price > 0)]
         too_many = (count - binding) / math.sqrt(count + 1)
         change = rng.normal(PRICE_FEEDBACK * too_many, PRICE_NOISE)
         return round(self._price + abs(self._price) * float(change))
@@ -228,7 +236,8 @@ class RegionalIsland(Island):
         return np.stack([self.population.best_genome, self._draft])
 
     def receive(self, packet: Array) -> None:
-        better, lists = self._cross_with(packet[0]), self._lists
+        better = self._cross_with(packet[0])
+        lists = self._lists
         if self._price:
             free = lists._replace(
                 fixed=lists.fixed + self._price, limits=np.array([0, len(lists.fixed)])

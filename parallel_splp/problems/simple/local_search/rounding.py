@@ -32,6 +32,7 @@ def _draw_lots(lists: Lists, waiting: Array, shares: Array, rng: Array) -> None:
         for other in lists.site[lists.start[customer] : lists.start[customer + 1]]:
             if other != site and 0 < shares[site] < 1 and 0 < shares[other] < 1:
                 both = shares[site] + shares[other]
-                high, low = min(both, 1.0), max(both - 1.0, 0.0)
+                high = min(both, 1.0)
+                low = max(both - 1.0, 0.0)
                 wins = uniform(rng) * (high - low) < shares[site] - low
                 shares[site], shares[other] = (high, low) if wins else (low, high)

@@ -43,7 +43,8 @@ class Tabu(NamedTuple):
 
 
 def new_tabu(sites: int, patience: int, tenure: int, seed: np.uint64) -> Tabu:
-    banned, listed = np.zeros(sites, bool), np.empty(sites, np.uint32)
+    banned = np.zeros(sites, bool)
+    listed = np.empty(sites, np.uint32)
     return Tabu(patience, tenure, seed, banned, listed, np.empty(4, np.uint64))
 
 
@@ -81,7 +82,8 @@ def best_move(
     some share of what the close loses: its reach. The row of a site that could not win with
     `reach` is skipped. No reach exceeds 1, so with 1 this is the best allowed move.
     """
-    score, count = tables.score, tables.used[0]
+    score = tables.score
+    count = tables.used[0]
     narrow = score.dtype.type
     barred = narrow(-(1 << (8 * score.itemsize - 2)))
     allowed = barred // 2  # Every real saving lies above this.
@@ -94,7 +96,10 @@ def best_move(
     saving = best_open if count < min(len(tables.opened), lists.limits[1]) else barred
     alone = narrow(0 if count > lists.limits[0] else allowed)  # What a close without an open adds.
     assured = _best_close(lists, tables, move, barred) + max(best_open, alone)
-    closing, swap, reached, scanned = -1, 0, 0.0, 0
+    closing = -1
+    swap = 0
+    reached = 0.0
+    scanned = 0
     first = below(rng, count)
     for k in range(count):
         slot = first + k - (count if first + k >= count else 0)
@@ -112,7 +117,9 @@ def best_move(
             reached = max(reached, (best_swap - best_open) / max(loss, 1))
         value = lists.fixed[leaving] - loss + best_swap
         if value > saving and best_swap > allowed:
-            saving, closing, swap = value, leaving, best_swap
+            saving = value
+            closing = leaving
+            swap = best_swap
     if closing >= 0:
         extra = tables.extra[tables.slot[closing]]
         opening = _find(score, extra, 1, swap, rng) if swap > alone else -1
@@ -129,19 +136,23 @@ def _mend_count(lists: Lists, tables: MoveTables) -> tuple[int, int, int]:
         for site in tables.opened[: tables.used[0]]:
             value = lists.fixed[site] - tables.extra[tables.slot[site], site]
             if value > saving:
-                found, saving = int(np.int64(site)), value
+                found = int(np.int64(site))
+                saving = value
         return -1, found, saving
     for other in range(len(tables.gain)):
         value = tables.gain[other] - lists.fixed[other]
         if tables.slot[other] < 0 and tables.tabu_until[other] != NEVER and value > saving:
-            found, saving = other, value
+            found = other
+            saving = value
     return found, -1, saving
 
 
 @inline
 def _move_work(lists: Lists, count: int, scanned: int) -> int:
     """About how many list entries a move handles; vector passes count by the vector."""
-    sites, customers, count = len(lists.fixed), len(lists.fallback), max(count, 2)
+    sites = len(lists.fixed)
+    customers = len(lists.fallback)
+    count = max(count, 2)
     length = 1 + lists.start[customers] // max(customers, 1)
     head = min(length, 2 * sites // count)
     if len(lists.by_customer):
@@ -156,7 +167,10 @@ def tabu_search(
     lists: Lists, tabu: Tabu, tables: MoveTables, genome: Array, target: int
 ) -> tuple[int, int]:
     """Replace `genome` by the best one met on a walk from it; return its cost and the work."""
-    sites, banned, rng, count = tabu.sites, tabu.banned, tabu.rng, 0
+    sites = tabu.sites
+    banned = tabu.banned
+    rng = tabu.rng
+    count = 0
     for k in range(list_open(genome, sites)):
         if not banned[sites[k]] and count < len(tables.opened):
             sites[count] = sites[k]
@@ -164,8 +178,12 @@ def tabu_search(
     for site in range(len(banned)):
         tables.tabu_until[site] = NEVER if banned[site] else 0
     cost = build(lists, tables, sites[:count])
-    best, best_at, move, work = WORST, 0, 0, 0
-    reach, scanned = 0.0, 0
+    best = WORST
+    best_at = 0
+    move = 0
+    work = 0
+    reach = 0.0
+    scanned = 0
     while True:
         work += _move_work(lists, tables.used[0], scanned)
         if not lists.limits[0] <= tables.used[0] <= lists.limits[1]:
@@ -174,7 +192,8 @@ def tabu_search(
                 return best, work
         else:
             if cost < best:
-                best, best_at = cost, move
+                best = cost
+                best_at = move
                 genome[:] = 0
                 for slot in range(tables.used[0]):
                     flip(genome, tables.opened[slot])

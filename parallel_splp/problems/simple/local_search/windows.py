@@ -58,7 +58,8 @@ class Windows:
             dense_from=np.full(reached, WORST),
             limits=np.zeros(2, np.int64),
         )
-        self._lists, self._parts = lists, new_parts(size)
+        self._lists = lists
+        self._parts = new_parts(size)
         self._space = WindowWorkspace(
             small,
             members=np.empty(size, np.uint32),
@@ -68,7 +69,9 @@ class Windows:
         )
         self._tabu = new_tabu(size, patience, tenure, np.uint64(0))
         self._tables = new_tables(size, reached, size, lists.cost.dtype == np.uint16)
-        self._small, self._members, self._work = small, np.empty(0, np.uint32), 0
+        self._small = small
+        self._members = np.empty(0, np.uint32)
+        self._work = 0
 
     def load_kernels(self) -> None:
         nothing = np.zeros(len(self._lists.fixed), bool)
@@ -102,7 +105,8 @@ class Windows:
 
         Returns the saving and the work.
         """
-        small, plans = self._small, np.zeros((2, self.size), bool)
+        small = self._small
+        plans = np.zeros((2, self.size), bool)
         plans[:, : len(start)] = is_open[self._members], start
         before, found = pack(plans[0]), pack(plans[1])
         cost, work = _search(small, self._tabu, self._tables, found)
@@ -124,8 +128,10 @@ def _grow(
     lists: Lists, space: WindowWorkspace, seed: int, is_open: Array, banned: Array, rng: Array
 ) -> int:
     """Gather sites outward from `seed`, through the customers that they share."""
-    space.members[0], space.place[seed] = seed, 0
-    size, done = 1, 0
+    space.members[0] = seed
+    space.place[seed] = 0
+    size = 1
+    done = 0
     while done < size < len(space.members):
         begin = np.int64(lists.column_start[space.members[done]])
         length = lists.column_start[space.members[done] + 1] - begin
@@ -147,7 +153,11 @@ def _cut_out(
 ) -> tuple[int, int, int]:
     """Write the problem around `seed` to `space.lists`; return its sites, customers and work."""
     size = _grow(lists, space, seed, is_open, banned, rng)
-    small, seen, customers, pairs, read = space.lists, 0, 0, 0, 0
+    small = space.lists
+    seen = 0
+    customers = 0
+    pairs = 0
+    read = 0
     for member in range(size):
         site = space.members[member]
         small.fixed[member] = lists.fixed[site]
@@ -157,9 +167,11 @@ def _cut_out(
                 continue
             space.visited[customer], space.customers[seen] = True, customer
             seen += 1
-            fallback, before = lists.fallback[customer], pairs
+            fallback = lists.fallback[customer]
+            before = pairs
             for k in range(lists.start[customer], lists.start[customer + 1]):
-                place, read = space.place[lists.site[k]], read + 1
+                place = space.place[lists.site[k]]
+                read = read + 1
                 if place >= 0:
                     small.site[pairs], small.cost[pairs] = place, lists.cost[k]
                     pairs += 1

@@ -37,14 +37,16 @@ class Layout(NamedTuple):
 @kernel
 def _group(lists: Lists, first: Array, following: Array, order: Array) -> None:
     """Fill `order` block by block with the customers of the sites around some customer."""
-    placed, customers = 0, len(order)
+    placed = 0
+    customers = len(order)
     for customer in range(customers):
         begin = lists.start[customer]
         nearest = lists.site[begin] if begin < lists.start[customer + 1] else len(first) - 1
         following[customer], first[nearest] = first[nearest], customer
     for customer in range(customers):
         for k in range(lists.start[customer], lists.start[customer + 1]):
-            site, before = lists.site[k], placed
+            site = lists.site[k]
+            before = placed
             if k == lists.start[customer] and first[site] < 0:
                 break
             while first[site] >= 0:
@@ -93,16 +95,19 @@ def _aligned(count: int, value: int, kind: type[np.integer]) -> Array:
 
 def lay_out(lists: Lists, ceiling: Array) -> Layout:
     """32-bit costs, in only those blocks that hold a pair."""
-    sites, customers = len(lists.fixed), len(ceiling)
+    sites = len(lists.fixed)
+    customers = len(ceiling)
     order = np.empty(customers, np.int64)
     _group(lists, np.full(sites + 1, -1), np.empty_like(order), order)
     largest_sum = float(lists.fixed.sum() + lists.fallback.sum()) + 1
     room = min((2**NARROW_BITS - 1) / (int(ceiling.max()) + 1), LARGEST_SUM / largest_sum)
     scale = Fraction(int(room)) if room >= 1 else Fraction(2) ** math.floor(math.log2(room))
     scale *= 2**NARROW_BITS
-    up, down = scale.numerator, scale.denominator.bit_length() - 1
+    up = scale.numerator
+    down = scale.denominator.bit_length() - 1
 
-    start, latest = np.zeros(sites + 1, np.int64), np.empty(sites, np.int64)
+    start = np.zeros(sites + 1, np.int64)
+    latest = np.empty(sites, np.int64)
     _fill(lists, order, ceiling, up, down, start[1:], latest, *np.empty((2, 0), np.int32))
     start = start.cumsum()
     offsets = np.empty(start[-1], np.int32)
@@ -116,7 +121,8 @@ def narrowed(layout: Layout) -> Layout:
     """The same as a full matrix of 16-bit costs, which is several times as fast to read."""
     wide, offsets = layout.blocks, layout.offsets
     assert offsets is not None
-    sites, width = len(wide.fixed), len(wide.ceiling) // LANES
+    sites = len(wide.fixed)
+    width = len(wide.ceiling) // LANES
     cost = _aligned(sites * width * LANES, 2**NARROW_BITS - 1, np.int16)
     places = np.repeat(np.arange(sites) * width, np.diff(wide.start)) + offsets // LANES
     cost.reshape(-1, LANES)[places] = wide.cost.reshape(-1, LANES) >> NARROW_BITS

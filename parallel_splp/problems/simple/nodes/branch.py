@@ -34,12 +34,15 @@ LEAST_OPEN_SHARE, MOST_OPEN_SHARE = 0.01, 0.5  # Of a node's weight, that its op
 @inline
 def _branching_site(blocks: Blocks, estimate: Array, free: Array, use: Array) -> int:
     """A dear site whose estimate is near `AIMED_SHARE`."""
-    site, best = free[0], -1.0
+    site = free[0]
+    best = -1.0
     for other in free:
-        share, dearness = estimate[other], math.sqrt(1.0 + blocks.fixed[other])
+        share = estimate[other]
+        dearness = math.sqrt(1.0 + blocks.fixed[other])
         score = share * (2 * AIMED_SHARE - share) * dearness * (share < SURE_SHARE)
         if score > best and use[other] == WOULD_SERVE:
-            site, best = other, score
+            site = other
+            best = score
     return int(site)
 
 
@@ -64,7 +67,8 @@ def explore(
     while tally.work < until and 0 < tally.depth < len(nodes.bound) and tally.outcome != LEAF:
         if is_half_full(journal):
             return
-        top, budget = tally.depth - 1, until - tally.work
+        top = tally.depth - 1
+        budget = until - tally.work
         own = cutoff
         if len(screen.start) and parameters.branching:
             own, work = screen_node(screen, nodes.status[top], cutoff)

@@ -42,7 +42,8 @@ NARROW_RESOLUTION = 20  # The gap must be this many times what rounding to 16 bi
 
 
 def new_stack(lists: Lists) -> Stack[Nodes]:
-    sites, lanes = len(lists.fixed), -(-len(lists.fallback) // LANES) * LANES
+    sites = len(lists.fixed)
+    lanes = -(-len(lists.fallback) // LANES) * LANES
     nodes = Nodes(
         bound=np.zeros(2, np.int64),
         weight=np.ones(2),
@@ -67,8 +68,11 @@ class Explorer:
     ) -> None:
         """`weights` say how far multipliers move at the root; `ranking` is for alternatives."""
         self._recorder = recorder
-        self.ceilings, self.weights, self.stack = ceilings, weights, new_stack(lists)
-        self._lists, self._layout = lists, lay_out(lists, ceilings)
+        self.ceilings = ceilings
+        self.weights = weights
+        self.stack = new_stack(lists)
+        self._lists = lists
+        self._layout = lay_out(lists, ceilings)
         self._parameters = ROOT
         self._make_workspace()
         self._tight: TightSearch | None = None
@@ -114,7 +118,8 @@ class Explorer:
 
     def fits_16_bits(self, cutoff: int) -> bool:
         """After the root: whether they resolve its gap well."""
-        blocks, customers = self._layout.blocks, len(self.ceilings)
+        blocks = self._layout.blocks
+        customers = len(self.ceilings)
         cells = len(blocks.fixed) * len(blocks.ceiling)
         pays = cells in NARROW_CELLS and cells < NARROW_WASTE * len(blocks.cost)
         rounding = customers * 2**NARROW_BITS / self._layout.scale
@@ -122,7 +127,8 @@ class Explorer:
         return pays and customers < NARROW_CUSTOMERS and resolves
 
     def start_branching(self, tight: bool, narrow: bool) -> None:
-        nodes, self._parameters = self.stack.rows, WIDE_GAP
+        nodes = self.stack.rows
+        self._parameters = WIDE_GAP
         if tight:
             nodes.step_size[0] = math.nan  # There it holds the price of the count, not yet known.
             self._tight = TightSearch(
@@ -138,7 +144,8 @@ class Explorer:
 
     def explore(self, cutoffs: Cutoffs, until: int) -> Array | None:
         """As `NodeSolver.explore`."""
-        layout, tally = self._layout, self.stack.tally
+        layout = self._layout
+        tally = self.stack.tally
         self.stack.make_room(tally.depth + 1)
         nodes = self.stack.rows
         listed, best = (math.floor((cutoff - 1) * layout.scale) for cutoff in cutoffs)

@@ -21,7 +21,9 @@ def neighbours(lists: Lists, plan: Array, count: int) -> Iterator[Array]:
     # Only a closed site that is cheaper than a customer's second choice can change its cost.
     customer = np.repeat(np.arange(len(nearest)), np.diff(lists.start))
     near = np.flatnonzero((lists.cost < paid[customer, 1]) & ~plan[lists.site])
-    customer, site, cost = customer[near], lists.site[near], lists.cost[near]
+    customer = customer[near]
+    site = lists.site[near]
+    cost = lists.cost[near]
     first, second = paid[customer].T.astype(float)
     gain = np.bincount(site, np.maximum(first - cost, 0), sites)
     opening = lists.fixed - gain
@@ -42,6 +44,7 @@ def neighbours(lists: Lists, plan: Array, count: int) -> Iterator[Array]:
 
     extra, one, other = map(np.concatenate, zip(*moves, strict=True))
     for move in np.argsort(extra, kind="stable")[:count]:
-        flipped, changed = [one[move], other[move]], plan.copy()
+        flipped = [one[move], other[move]]
+        changed = plan.copy()
         changed[flipped] = ~plan[flipped]
         yield changed

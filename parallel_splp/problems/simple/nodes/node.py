@@ -76,7 +76,8 @@ def _gather(
     """List the free sites and set the caps; return free sites, open sites and their fixed cost."""
     count = opened = paid = 0
     for site in range(len(status)):
-        space.free[count], space.chosen[opened] = site, site
+        space.free[count] = site
+        space.chosen[opened] = site
         count += status[site] == FREE
         opened += status[site] == OPEN
     space.free[count] = 0  # Rows are priced in fours, so every place must name a site.
@@ -90,20 +91,25 @@ def _gather(
 @helper
 def _split_at(values: Array, rank: int) -> tuple[int, int]:
     """The highest of the `rank` lowest values and the lowest of the rest; reorders them."""
-    low, high = 0, len(values)
+    low = 0
+    high = len(values)
     while low < rank < high:
-        pivot, less = values[(low + high) // 2], low
+        pivot = values[(low + high) // 2]
+        less = low
         for strict in range(1, -1, -1):  # First those below the pivot, then its equals.
             for k in range(less, high):
                 value = values[k]
-                values[k], values[less] = values[less], value
+                values[k] = values[less]
+                values[less] = value
                 less += value <= pivot - strict
             if less >= rank:
-                high, low = less, rank if not strict else low
+                high = less
+                low = rank if not strict else low
                 break
         else:
             low = less
-    last, following = -FAR, FAR
+    last = -FAR
+    following = FAR
     for k in range(rank):
         last = max(last, values[k])
     for k in range(rank, len(values)):
@@ -118,7 +124,9 @@ def choose(space: Workspace, count: int, fewest: int, most: int) -> tuple[int, i
     Forcing another site in adds its reduced cost less the first price. Forcing a chosen one out
     adds the second price less its reduced cost.
     """
-    reduced, chosen, taken = space.reduced, space.chosen, 0
+    reduced = space.reduced
+    chosen = space.chosen
+    taken = 0
     for k in range(count):
         chosen[taken] = k
         taken += reduced[k] < 0
@@ -155,7 +163,8 @@ def fix(
         if (reduced > close_above or reduced < open_below) and status[site] == FREE:
             closing = reduced > close_above
             status[site] = CLOSED if closing else OPEN
-            kept, opened = kept - closing, opened + (not closing)
+            kept = kept - closing
+            opened = opened + (not closing)
     return kept, opened
 
 
@@ -240,7 +249,8 @@ def bound_node(
     if outcome != UNDECIDED:
         return outcome, work, 0
 
-    size, length = nodes.step_size[top], 0.0
+    size = nodes.step_size[top]
+    length = 0.0
     best = before = -FAR  # The highest value so far, and at the start of this round.
     steps = failures = newly_open = 0
     vote = parameters.memory  # Later votes count for more, which spares a pass to fade the earlier.
@@ -264,7 +274,8 @@ def bound_node(
         along, norm = turn(direction, parameters.blend, space)
         if value > best:
             size = min(parameters.growth * size, LARGEST_STEP) if steps and along >= 0 else size
-            best, failures = value, 0
+            best = value
+            failures = 0
             copy(space.unrounded, multipliers)
         else:
             failures += 1
@@ -278,7 +289,8 @@ def bound_node(
         ends = ends and (stalled or work >= budget or vote > LARGEST_VOTE)
         # In a recorded proof each fixing costs a record, so there is only one.
         if parameters.branching and (ends or not is_recording(journal)):
-            room, listed = cutoff.highest - value, count
+            room = cutoff.highest - value
+            listed = count
             count, more = fix(space, count, status, pushed_out + room, pulled_in - room)
             newly_open += more
             if more or count < listed:

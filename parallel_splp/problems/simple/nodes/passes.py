@@ -56,11 +56,18 @@ def lower_caps(blocks: Blocks, offsets: Array | None, site: int, cap: Array) -> 
 @inline
 def price(blocks: Blocks, offsets: Array | None, space: Workspace, count: int) -> int:
     """The reduced costs f[i] - sum_j max(0, v[j] - c[i,j]); returns the blocks read."""
-    trial, cost, free, reduced = space.trial, blocks.cost, space.free, space.reduced
-    zero, width = widen(repeat(0, trial)), len(trial)
+    trial = space.trial
+    cost = blocks.cost
+    free = space.free
+    reduced = space.reduced
+    zero = widen(repeat(0, trial))
+    width = len(trial)
     if offsets is None:  # Four rows share each load of the multipliers.
         for k in range(0, count, ROWS_AT_ONCE):
-            a, b, c, d = free[k], free[k + 1], free[k + 2], free[k + 3]
+            a = free[k]
+            b = free[k + 1]
+            c = free[k + 2]
+            d = free[k + 3]
             first = second = third = fourth = zero
             for at in range(0, width, LANES):
                 multipliers = load(trial, at)
@@ -75,7 +82,8 @@ def price(blocks: Blocks, offsets: Array | None, space: Workspace, count: int) -
         return count * (width // LANES)
     read = 0
     for k in range(count):
-        site, surplus = free[k], zero
+        site = free[k]
+        surplus = zero
         for block in range(blocks.start[site], blocks.start[site + 1]):
             surplus = surplus + widen(
                 excess(load(trial, offsets[block]), load(cost, block * LANES))
@@ -122,7 +130,8 @@ def turn(direction: Array, blend: float, space: Workspace) -> tuple[float, float
         # At its cap, a customer is served by an open site unless a free one does it.
         most = repeat(0, cap) - below(trial + repeat(cap_margin(space), cap), cap)
         slope = convert(minimum(load(space.subgradient, at), most), direction)
-        old, weight = load(direction, at), load(space.weight, at)
+        old = load(direction, at)
+        weight = load(space.weight, at)
         new = old + share * (slope - old) + repeat(1e-9, direction)  # Keeps clear of denormals.
         along = along + weight * slope * old
         norm = norm + weight * new * new

@@ -47,7 +47,9 @@ class ProximalWorkspace(NamedTuple):
 
 
 def new_proximal_workspace(lists: Lists, whole: Array) -> ProximalWorkspace:
-    pairs, sites, customers = len(lists.site), len(lists.fixed), len(lists.fallback)
+    pairs = len(lists.site)
+    sites = len(lists.fixed)
+    customers = len(lists.fallback)
     lp = RestrictedLp(
         np.zeros(customers + 1, np.uint32),
         np.empty(pairs, np.uint32),
@@ -70,24 +72,29 @@ def _fill(
     proximal: ProximalWorkspace,
 ) -> tuple[int, int, int]:
     """Return the rows, what the customers without a choice pay, and the work."""
-    (order, ceiling, up, down), lp = layout, proximal.lp
+    order, ceiling, up, down = layout
+    lp = proximal.lp
     rows = pairs = paid = work = 0
     for lane in range(len(order)):
-        cap, customer = np.int64(ceiling[lane]), order[lane]
+        cap = np.int64(ceiling[lane])
+        customer = order[lane]
         for k in range(lists.start[customer], lists.start[customer + 1]):
-            cost, state = (lists.cost[k] * up) >> down, status[lists.site[k]]
+            cost = (lists.cost[k] * up) >> down
+            state = status[lists.site[k]]
             work += 1
             if cost >= cap or state == OPEN:
                 cap = min(cap, cost)
                 break
-            lp.site[pairs], lp.cost[pairs] = lists.site[k], cost
+            lp.site[pairs] = lists.site[k]
+            lp.cost[pairs] = cost
             pairs += state == FREE
         proximal.whole[lane] = cap
         if pairs == lp.start[rows]:
             paid += int(cap)
             continue
         lp.cap[rows], lp.multipliers[rows] = cap, min(start[lane], cap)
-        proximal.lane[rows], lp.start[rows + 1] = lane, pairs
+        proximal.lane[rows] = lane
+        lp.start[rows + 1] = pairs
         rows += 1
     return rows, paid, work
 
@@ -115,7 +122,8 @@ def _set_stiffness(lp: RestrictedLp, rows: int) -> None:
     mean = 1.0
     for row in range(rows):
         mean += lp.multipliers[row] / rows
-    lp.pull[:], lp.proximal_step[:] = 1.0, mean
+    lp.pull[:] = 1.0
+    lp.proximal_step[:] = mean
     for row in range(rows):
         for k in range(lp.start[row], lp.start[row + 1]):
             if lp.cost[k] >= lp.multipliers[row]:
@@ -140,15 +148,21 @@ def bound_tightly(
     journal: Journal,
 ) -> tuple[int, float, int]:
     """Raise the bound of node `top`; return the outcome, an estimate of its LP value, and work."""
-    status, shares, lp = nodes.status[top], nodes.estimate[top], proximal.lp
+    status = nodes.status[top]
+    shares = nodes.estimate[top]
+    lp = proximal.lp
     rows, paid, work = _fill(lists, layout, status, nodes.multipliers[top], proximal)
     work = CALL_WORK + ENTRY_WORK * work + SITE_WORK * len(status)
-    count, fewest, most = 0, cutoff.fewest, cutoff.most
+    count = 0
+    fewest = cutoff.fewest
+    most = cutoff.most
     for site in range(len(status)):
         space.free[count] = site
         count += status[site] == FREE
         if status[site] == OPEN:
-            paid, fewest, most = paid + fixed[site], fewest - 1, most - 1
+            paid = paid + fixed[site]
+            fewest = fewest - 1
+            most = most - 1
     left = Cutoff(cutoff.highest, fewest, most)
     outcome = settle(known_bound(nodes, top, journal), count, left, paid, lp.cap[:rows])
     take_up(journal, status)
@@ -157,7 +171,8 @@ def bound_tightly(
     if outcome != UNDECIDED:
         return outcome, 0.0, work
     _set_stiffness(lp, rows)
-    price, at_first = nodes.step_size[top], count
+    price = nodes.step_size[top]
+    at_first = count
     likely = missed = 0.0  # The LP value, going by the shares; and by how much they miss the count.
     for turn in range(most_rounds):
         value = paid + _reduce(proximal, rows, fixed)
@@ -173,7 +188,8 @@ def bound_tightly(
             note_bound(journal, status, proximal.whole)
             return PRUNED, 0.0, work
         nodes.bound[top] = max(nodes.bound[top], value)
-        spare, listed = cutoff.highest - value, count
+        spare = cutoff.highest - value
+        listed = count
         count, opened = fix(space, count, status, pushed_out + spare, pulled_in - spare)
         if opened or count < listed:
             note_bound(journal, status, proximal.whole)

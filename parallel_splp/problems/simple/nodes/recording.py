@@ -19,7 +19,9 @@ class ListRecorder:
 
     def __init__(self, witness: Witness, prepared: Prepared, sites: Array, customers: int) -> None:
         """The lists have these `sites` of the instance, and its `customers` first."""
-        self._witness, self._lists, self._customers = witness, prepared.lists, customers
+        self._witness = witness
+        self._lists = prepared.lists
+        self._customers = customers
         self._per_cost = prepared.scale.per_cost
         self._columns = np.flatnonzero(~useless_sites(self._lists)[: len(sites)])
         self._columns = self._columns[witness.root[sites[self._columns]] == FREE]

@@ -37,14 +37,19 @@ def screen_node(screen: Screen, status: Array, cutoff: Cutoff) -> tuple[Cutoff, 
     Afterwards `use` is `WOULD_SERVE` for the sites to branch on. Each stays in use below the node
     if it is opened.
     """
-    use, work, beyond = screen.use, len(status), False
+    use = screen.use
+    work = len(status)
+    beyond = False
     use[:] = IDLE
     for customer in range(len(screen.start) - 1):
-        mark, served = WOULD_SERVE, False
+        mark = WOULD_SERVE
+        served = False
         for k in range(screen.start[customer], screen.start[customer + 1]):
-            site, work = screen.site[k], work + ENTRY_WORK
+            site = screen.site[k]
+            work = work + ENTRY_WORK
             if status[site] != CLOSED:
-                use[site], mark = max(use[site], mark), MAY_SERVE
+                use[site] = max(use[site], mark)
+                mark = MAY_SERVE
             if status[site] == OPEN:
                 served = True
                 break

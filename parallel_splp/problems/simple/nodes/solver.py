@@ -47,7 +47,9 @@ class NodeMode(Stored):
 
 class ListNodeSolver(NodeSolver):
     def __init__(self, context: Context, prepared: Prepared) -> None:
-        self._context, self._lists, self._scale = context, prepared.lists, prepared.scale
+        self._context = context
+        self._lists = prepared.lists
+        self._scale = prepared.scale
         self._mode = NodeMode()
         self._explorer: Explorer | None = None  # Until the root is done, only rank 0 has one.
         self.recorder: ListRecorder | None = None
@@ -125,7 +127,8 @@ class ListNodeSolver(NodeSolver):
     def cost(self, plan: Array) -> Costed:
         lists = self._lists
         assignment, costs = serve(lists, plan)
-        fixed, paid = int(lists.fixed[plan].sum()), costs[:, 0]
+        fixed = int(lists.fixed[plan].sum())
+        paid = costs[:, 0]
         in_use = np.bincount(assignment + 1, minlength=len(plan) + 1)[1:] > 0
         at_least = math.inf
         if (paid > lists.horizon).any():  # Beyond its list, a customer's cost is not known.
@@ -164,7 +167,8 @@ class BesideVolume(ListNodeSolver):
         self, context: Context, prepared: Prepared, island: Island, bounding: BoundWorker
     ) -> None:
         super().__init__(context, prepared)
-        self._island, self._bounding = island, bounding
+        self._island = island
+        self._bounding = bounding
 
     def _first_multipliers(self, incumbent: Array) -> Array:
         return first_multipliers(self._lists, incumbent)

@@ -42,14 +42,18 @@ class TightSearch:
         self, lists: Lists, layout: Layout, space: Workspace, tally: Tally, journal: Journal
     ) -> None:
         self._journal = journal
-        self._lists, self._space, self._tally = lists, space, tally
+        self._lists = lists
+        self._space = space
+        self._tally = tally
         self._fixed = layout.blocks.fixed
         self._proximal = new_proximal_workspace(lists, space.trial)
-        up, down = layout.scale.numerator, layout.scale.denominator.bit_length() - 1
+        up = layout.scale.numerator
+        down = layout.scale.denominator.bit_length() - 1
         self._layout = layout.order, layout.blocks.ceiling, up, down
 
     def load_kernels(self, like: Nodes, screen: Screen) -> None:
-        nodes, nothing = Nodes(*(rows[:2].copy() for rows in like)), Cutoff(-1, 0, -1)
+        nodes = Nodes(*(rows[:2].copy() for rows in like))
+        nothing = Cutoff(-1, 0, -1)
         tally = new_record(Tally)
         tally.depth = 1
         noted = int(self._journal.filled[0])
@@ -100,7 +104,8 @@ class TightSearch:
         self, nodes: Nodes, top: int, cutoff: Cutoff, spread: Array, likely: float, until: int
     ) -> int:
         """The fractional site whose two sides gain most, or -1 to bound the node again."""
-        pseudocost, gap = nodes.pseudocost[top], max(cutoff.highest + 1 - likely, 1)
+        pseudocost = nodes.pseudocost[top]
+        gap = max(cutoff.highest + 1 - likely, 1)
         for _ in range(STRONG_SITES):
             hope = (
                 np.where(pseudocost > 0, pseudocost, UNKNOWN * gap) * spread * (spread > FRACTIONAL)

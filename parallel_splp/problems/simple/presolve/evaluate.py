@@ -73,7 +73,8 @@ def evaluate(problem: Evaluation, genome: Array) -> tuple[int, int]:
 def nearest_open(lists: Lists, opened: Array, site: Array, costs: Array) -> None:
     """Each customer's nearest open site, or -1, and its few lowest costs, one a column."""
     for customer in range(len(site)):
-        site[customer], found = -1, 0
+        site[customer] = -1
+        found = 0
         costs[customer][:] = lists.fallback[customer]
         for k in range(lists.start[customer], lists.start[customer + 1]):
             if opened[lists.site[k]]:

@@ -38,7 +38,8 @@ def around_a_plan(
 ) -> tuple[Reduced, Postsolve]:
     """Each list has the `reach` nearest open sites of a first plan that opens `count`."""
     assert isinstance(costs := instance.costs, Points)
-    usable, nearest = np.flatnonzero(~instance.closed), NearestSites(pool)
+    usable = np.flatnonzero(~instance.closed)
+    nearest = NearestSites(pool)
     landmarks = np.flatnonzero(first_plan(instance, count))
     needed = np.maximum(
         nearest.count_nearer(costs, usable, landmarks, reach), SITES_A_LANDMARK * reach
@@ -52,13 +53,15 @@ def around_a_plan(
 def grown(instance: Definition, reducer: Reducer, pool: WorkerPool) -> tuple[Reduced, Postsolve]:
     """Lengthen each list until it reaches twice as far as dual ascent says its customer pays."""
     assert not isinstance(costs := instance.costs, Pairs)
-    usable, customers = np.flatnonzero(~instance.closed), instance.customers
+    usable = np.flatnonzero(~instance.closed)
+    customers = instance.customers
     first = FIRST_LENGTH
     if isinstance(costs, Matrix):  # Every round reads whole rows, so start generously.
         first = max(first, CHEAP_PAIRS // customers)
     elif first * customers > 2 * CHEAP_PAIRS:
         first //= 2
-    lengths, rows = np.full(customers, min(first, len(usable))), None
+    lengths = np.full(customers, min(first, len(usable)))
+    rows = None
     lengths[instance.indifferent] = 1
     while True:
         require_size(instance.sites, customers, int(lengths.sum()), instance.name, LIST_BYTES)
@@ -68,7 +71,8 @@ def grown(instance: Definition, reducer: Reducer, pool: WorkerPool) -> tuple[Red
         cut = np.flatnonzero(
             (np.diff(lists.start)[:customers] == lengths) & (lengths < len(usable))
         )
-        paid, begin = ascent(lists, pool).multipliers[cut], lists.start[cut]
+        paid = ascent(lists, pool).multipliers[cut]
+        begin = lists.start[cut]
         too_short = np.count_nonzero(lists.cost[begin + lengths[cut] // 2] <= paid)
         if not too_short:
             return reduced, postsolve

@@ -40,7 +40,8 @@ def unindexed(
     fixed: Array, fallback: Array, horizon: Array, start: Array, site: Array, cost: Array
 ) -> Lists:
     """Lists that allow any count, and have no way yet from a site to its customers."""
-    no_places, no_matrix = np.empty(0, np.uint32), np.empty((0, 0), cost.dtype)
+    no_places = np.empty(0, np.uint32)
+    no_matrix = np.empty((0, 0), cost.dtype)
     return Lists(
         fixed=fixed,
         fallback=fallback,
@@ -82,16 +83,23 @@ def survey_rows(start: Array, site: Array, cost: Array, fixed: Array, survey: Ar
     for this customer alone costs above the lowest, and that site.
     """
     for customer in range(len(survey)):
-        lowest, highest, alone, chosen = np.inf, -np.inf, np.inf, 0
+        lowest = np.inf
+        highest = -np.inf
+        alone = np.inf
+        chosen = 0
         for k in range(start[customer], start[customer + 1]):
             if cost[k] < np.inf and fixed[site[k]] < np.inf:
                 lowest = min(lowest, cost[k])
                 highest = max(highest, cost[k])
         for k in range(start[customer], start[customer + 1]):
             if (cost[k] - lowest) + fixed[site[k]] < alone:
-                alone, chosen = (cost[k] - lowest) + fixed[site[k]], site[k]
+                alone = (cost[k] - lowest) + fixed[site[k]]
+                chosen = site[k]
         row = survey[customer]
-        row[0], row[1], row[2], row[3] = lowest, highest, alone, chosen
+        row[0] = lowest
+        row[1] = highest
+        row[2] = alone
+        row[3] = chosen
 
 
 @kernel
@@ -111,7 +119,8 @@ def fill_rows(
     """Copy the pairs that cost less than the fallback to `to`, shifted and scaled."""
     count = 0
     for customer in range(len(lowest)):
-        shift, fallback = lowest[customer], float(to.fallback[customer])
+        shift = lowest[customer]
+        fallback = float(to.fallback[customer])
         for k in range(start[customer], start[customer + 1]):
             scaled = (cost[k] - shift) * scale + 0.5
             if scaled < fallback and usable[site[k]]:
@@ -126,7 +135,9 @@ def sort_rows(lists: Lists, spare_site: Array, spare_cost: Array, counts: Array)
     for customer in range(len(lists.fallback)):
         site = lists.site[lists.start[customer] : lists.start[customer + 1]]
         cost = lists.cost[lists.start[customer] : lists.start[customer + 1]]
-        used, width, shift = 0, FEWEST_BUCKET_BITS, 0
+        used = 0
+        width = FEWEST_BUCKET_BITS
+        shift = 0
         for k in range(len(cost)):
             used |= int(np.int64(cost[k]))
         while 1 << width < min(2 * len(cost), len(counts)):
@@ -160,13 +171,15 @@ def order_ties(
     """
     lost = 0
     for customer in range(len(lowest)):
-        begin, end = np.int64(to.start[customer]), np.int64(to.start[customer + 1])
+        begin = np.int64(to.start[customer])
+        end = np.int64(to.start[customer + 1])
         for k in range(start[customer], start[customer + 1]):
             exact[site[k]] = cost[k]
             lost += cost[k] - lowest[customer] < fallback[customer]
         lost -= int(end - begin)
         for k in range(begin + 1, end):
-            moving, place = to.site[k], k
+            moving = to.site[k]
+            place = k
             while place > begin and exact[to.site[place - 1]] > exact[moving]:
                 to.site[place] = to.site[place - 1]
                 place -= 1

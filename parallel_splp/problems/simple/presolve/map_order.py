@@ -30,7 +30,8 @@ def _by_links(lists: Lists) -> tuple[Array, Array]:
     from scipy.sparse.csgraph import connected_components, dijkstra
 
     sites = np.flatnonzero(np.diff(lists.column_start))
-    begin, length = lists.column_start[sites], np.diff(lists.column_start)[sites]
+    begin = lists.column_start[sites]
+    length = np.diff(lists.column_start)[sites]
     customers = lists.column_customer[begin + np.arange(LINKS)[:, None] * length // LINKS]
     nearest = np.append(lists.site, 0)[lists.start[:-1]].astype(np.int32)
     edges = np.tile(sites, LINKS).astype(np.int32), nearest[customers.ravel()]

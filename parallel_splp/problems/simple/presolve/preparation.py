@@ -51,8 +51,11 @@ class Presolver:
         coarse_open: int = 0,
     ) -> None:
         """If `posed` is a coarse map, `coarse_open` sites are likely to open on it."""
-        self._scope, self._parameters, self._pool = scope, parameters, pool
-        self._searched, self._coarse_open = posed, coarse_open
+        self._scope = scope
+        self._parameters = parameters
+        self._pool = pool
+        self._searched = posed
+        self._coarse_open = coarse_open
         self.reduced, self.postsolve = self._lists(math.inf)
         if (
             posed.restricted
@@ -62,7 +65,9 @@ class Presolver:
             self._cut_off_huge_costs()
 
     def _lists(self, cap: float) -> tuple[Reduced, Postsolve]:
-        instance, parameters, pool = self._searched, self._parameters, self._pool
+        instance = self._searched
+        parameters = self._parameters
+        pool = self._pool
 
         def reducer(rows: Rows, complete_below: Array | float) -> tuple[Reduced, Postsolve]:
             pool.pause()
@@ -96,7 +101,9 @@ class Presolver:
 
     def _cap(self) -> float:
         """A cost far above what a fair plan pays beyond the unavoidable."""
-        instance, postsolve, sites = self._searched, self.postsolve, len(self.reduced.lists.fixed)
+        instance = self._searched
+        postsolve = self.postsolve
+        sites = len(self.reduced.lists.fixed)
         fits = tabu_slots(sites) >= min(sites, self.reduced.lists.limits[1])
         heuristic = Heuristic.TABU if fits else Heuristic.WINDOWS
         island = new_island(self.prepared(heuristic)[0], heuristic, Parameters(bound_share=0), 0)

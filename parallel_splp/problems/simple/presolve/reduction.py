@@ -95,7 +95,8 @@ def reduce(
     fallback = alone
     if not memetic:  # The published fitness is the true cost, of poor genomes too.
         fallback = np.maximum(alone, np.minimum(highest - lowest, ceiling))
-    horizon, offset = np.minimum(alone, complete_below - lowest), instance.total(kept, lowest)
+    horizon = np.minimum(alone, complete_below - lowest)
+    offset = instance.total(kept, lowest)
     fixed = np.minimum(fixed, ceiling)
     shifted = Shifted(fixed, rows, ~instance.closed, lowest, fallback, horizon, offset)
     fallback_site[indifferent] = -1
@@ -149,7 +150,9 @@ def finest_per_cost(total: float) -> float:
 
 def index(lists: Lists, matrices_allowed: bool) -> Lists:
     """Add the way from a site to its customers: full matrices if lists are long, else columns."""
-    sites, customers, pairs = len(lists.fixed), len(lists.fallback), len(lists.site)
+    sites = len(lists.fixed)
+    customers = len(lists.fallback)
+    pairs = len(lists.site)
     cells = sites * customers
     if (
         matrices_allowed
@@ -170,7 +173,8 @@ def index(lists: Lists, matrices_allowed: bool) -> Lists:
 
 def among(lists: Lists, sites: Array) -> Lists:
     """Indexed lists of these `sites` alone, which are numbered afresh."""
-    place, room = np.full(len(lists.fixed), -1, np.int32), len(lists.site) + 1
+    place = np.full(len(lists.fixed), -1, np.int32)
+    room = len(lists.site) + 1
     place[sites] = np.arange(len(sites))
     nothing = np.empty((0, 0), lists.cost.dtype)
     fewer = lists._replace(

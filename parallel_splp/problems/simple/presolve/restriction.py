@@ -42,7 +42,8 @@ def reduce_restricted(
     spread = np.maximum(highest - lowest, 0)
 
     # The most that each customer need pay above its lowest cost; infinite if it can be stranded.
-    fallback, fallback_site = outside - lowest, np.full(instance.customers, -1)
+    fallback = outside - lowest
+    fallback_site = np.full(instance.customers, -1)
     if fewest:  # Some site is open. The margin keeps even the dearest pair in the list.
         margin = _power_of_two(spread.max()) if every_plan else 0
         np.minimum(fallback, spread + margin, out=fallback, where=reaches_all)
@@ -93,10 +94,12 @@ def _among(rows: Rows, free: Array, sites: int) -> Rows:
 
 def _without_rewards(shifted: Shifted, cap: float) -> Shifted:
     """A site that pays for being open becomes a free one, with a customer whom only it serves."""
-    paying, (start, site, cost) = np.flatnonzero(shifted.fixed < 0), shifted.rows
+    paying = np.flatnonzero(shifted.fixed < 0)
+    start, site, cost = shifted.rows
     if not len(paying):
         return shifted
-    reward, nothing = -shifted.fixed[paying], np.zeros(len(paying))
+    reward = -shifted.fixed[paying]
+    nothing = np.zeros(len(paying))
     start = np.append(start, start[-1] + 1 + np.arange(len(paying))).astype(np.uint32)
     return shifted._replace(
         fixed=np.maximum(shifted.fixed, 0),
