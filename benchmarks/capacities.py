@@ -1,13 +1,11 @@
 """The figures for capacities.
 
-    python benchmarks/capacities.py proofs FOLDER BASELINE.py   the split rows of capacitated.csv
-    python benchmarks/capacities.py flows FOLDER                our transportation solver and POT's
-    python benchmarks/capacities.py cache FOLDER
-    python benchmarks/capacities.py ring FOLDER split|single GENERATIONS
-    python benchmarks/capacities.py generated SECONDS [--prove] 1,000 x 1,000, on 2 ranks
-    python benchmarks/capacities.py map
-
-A baseline has prove(fixed, capacity, demand, unit_costs, optimum) -> seconds, ...
+python benchmarks/capacities.py proofs FOLDER               the split rows of capacitated.csv
+python benchmarks/capacities.py flows FOLDER                our transportation solver and POT's
+python benchmarks/capacities.py cache FOLDER
+python benchmarks/capacities.py ring FOLDER split|single GENERATIONS
+python benchmarks/capacities.py generated SECONDS [--prove] 1,000 x 1,000, on 2 ranks
+python benchmarks/capacities.py map
 """
 
 import sys
@@ -16,7 +14,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-from baselines import load_baseline
 from measure import measure, splp
 
 from parallel_splp import read, solve
@@ -46,22 +43,18 @@ def posed_of(case, instance):
     return posed_for(definition_of(instance), question_in(case.options))
 
 
-def proofs(folder, baseline):
-    rival, totals = load_baseline(baseline).prove, {}
+def proofs(folder):
+    totals = {}
     for number, case in enumerate(known(folder, "split")):
-        posed = posed_of(case, instance := case.instance())
-        demand = posed.places.demand
-        unit = np.ascontiguousarray((posed.costs.values / demand[:, None]).T)
+        instance = case.instance()
         for _ in range(1 if number else 2):  # The first loads the kernels.
-            theirs = rival(posed.fixed_costs, posed.delivery.capacities, demand, unit, case.value)
             result = solve(instance, seed=1, prove=True, **case.options)
         assert result.status == "optimal" and result.cost <= case.value + 1.001 * case.last_digit
         stem = case.name.split("-split-")[1]
         family = stem[:4] if stem[0] == "i" else "capa-capc" if case.capacity else "cap41-cap134"
-        totals.setdefault(family, []).append((result.search_seconds, theirs[0]))
+        totals.setdefault(family, []).append(result.search_seconds)
     for family, times in totals.items():
-        ours, theirs = np.sum(times, axis=0)
-        print(f"{family}: {len(times)} cases, {ours:.2f} s; baseline {theirs:.2f} s")
+        print(f"{family}: {len(times)} cases, {sum(times):.2f} s")
 
 
 def flows(folder):

@@ -2,13 +2,12 @@
 
     python benchmarks/covering.py radius FOLDER NAME SECONDS [EVERY]   to the best known radius
     python benchmarks/covering.py prove FOLDER NAME SECONDS [EVERY]
-    python benchmarks/covering.py fewest FOLDER BASELINE.py
+    python benchmarks/covering.py fewest FOLDER
     python benchmarks/covering.py spopt FOLDER
     python benchmarks/covering.py large FOLDER
     python benchmarks/covering.py coverage
 
 NAME is part of a file's name in p-center.csv, and EVERY takes only every so many of its cases.
-A baseline has cover(reach[site, customer], count, most_steps) -> sites or None, steps.
 """
 
 import csv
@@ -18,7 +17,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from baselines import load_baseline
 from measure import measure
 
 from parallel_splp import read, solve
@@ -27,7 +25,7 @@ from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.writers.instances import write_instance
 
 ROUNDING = 0.01  # Of the published radii.
-BASELINE_STEPS, FEWEST_SECONDS = 200_000, 2
+FEWEST_SECONDS = 2
 RADIUS = {"objective": "longest-distance", "seed": 1}
 
 
@@ -62,26 +60,15 @@ def radius(folder, name, seconds, every=1, prove=False):
     print(f"{excess.count(0)} of {len(excess)} reached, {proved} proved, mean excess {mean:.3%}")
 
 
-def fewest(folder, baseline):
-    """The baseline's time includes making its matrix of who reaches whom, as ours does."""
-    cover, ours, theirs = load_baseline(baseline).cover, [], []
+def fewest(folder):
+    runs = []
     for instance, count, known in [*cases(folder, "pmed2."), *cases(folder, "tsplib")]:
         asked = {"objective": "fewest-sites", "max_distance": known + ROUNDING, "target": count}
         result, wall = timed(instance, seed=1, time_limit=FEWEST_SECONDS, **asked)
-        began, given = time.perf_counter(), definition_of(instance)
-        distances = given.measured.rows().cost.reshape(given.customers, -1)
-        reach = asked["max_distance"] >= distances.T
-        found = cover(reach, count, BASELINE_STEPS)[0] is not None
-        ours.append((result.cost <= count, wall))
-        theirs.append((found, time.perf_counter() - began))
-        print(Path(instance.name).name, count, ours[-1], theirs[-1], flush=True)
-    both = [a[0] and b[0] for a, b in zip(ours[1:], theirs[1:], strict=True)]
-    for name, runs in (("ours", ours[1:]), ("baseline", theirs[1:])):  # The first one compiles.
-        common = sum(k[1] for k, shared in zip(runs, both, strict=True) if shared)
-        print(
-            f"{name}: {sum(k[0] for k in runs)} of {len(runs)} in {sum(k[1] for k in runs):.1f} s; "
-            f"the {sum(both)} that both found in {common:.1f} s"
-        )
+        runs.append((result.cost <= count, wall))
+        print(Path(instance.name).name, count, runs[-1], flush=True)
+    found = [seconds for reached, seconds in runs[1:] if reached]  # The first loads the kernels.
+    print(f"{len(found)} of {len(runs) - 1} found, in {sum(found):.1f} s")
 
 
 def spopt(folder):

@@ -1,9 +1,7 @@
-"""Seconds to a proof on one rank, beside a baseline, or the use that a proof makes of more ranks.
+"""Seconds to a proof on one rank, or the use that a proof makes of more ranks.
 
-    python benchmarks/proof.py FOLDER [BASELINE.py]     the public instances with a proved value
-    python benchmarks/proof.py --ranks INSTANCE
-
-A baseline has prove(fixed, costs, optimum, most_nodes=N) -> seconds, nodes, steps, share done.
+python benchmarks/proof.py FOLDER   the public instances with a proved value
+python benchmarks/proof.py --ranks INSTANCE
 """
 
 import collections
@@ -15,18 +13,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import h5py
-from baselines import load_baseline
 from charts import bars
 from measure import measure
 
 from parallel_splp import read, solve
-from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.benchmark.generators import generate
 
-BASELINE_NODES = 1_000_000
 
-
-def families(folder, baseline=None):
+def families(folder):
     with open(Path(folder, "optima.csv")) as stream:
         rows = [
             k
@@ -35,36 +29,18 @@ def families(folder, baseline=None):
         ]
     cases = [(k["family"], k["instance"], Path(folder, k["file"])) for k in rows]
     cases = [case for case in cases if case[0] != "gap-c"] + [(k, k, None) for k in ("MS", "MT")]
-    rival = load_baseline(baseline).prove if baseline else None
-    if rival:
-        warm = definition_of(generate("MO", 1))
-        rival(warm.fixed_costs, warm.costs.values, 1e9, most_nodes=1)
-    ours, both = collections.defaultdict(list), collections.defaultdict(list)
+    ours = collections.defaultdict(list)
     for family, name, path in cases:
         instance = read(path) if path else generate(name, 1)
         result = solve(instance, seed=1, prove=True, time_limit=30)
-        line = (
+        print(
             f"{name}: {result.status} {result.cost} in {result.search_seconds:.3f} s, "
-            f"{result.nodes} nodes"
+            f"{result.nodes} nodes",
+            flush=True,
         )
         ours[family].append(result.search_seconds)
-        if rival:
-            costs = definition_of(instance).costs.values
-            seconds, _, _, done, *_ = rival(
-                instance.fixed_costs,
-                costs,
-                result.cost,
-                most_nodes=BASELINE_NODES if instance.sites < 300 else 200_000,
-            )
-            line += f"; baseline {seconds:.3f} s, {done:.0%} done"
-            both[family] += [(result.search_seconds, seconds)] * (done > 1 - 1e-9)
-        print(line, flush=True)
     for family, times in ours.items():
-        mine, theirs = (sum(pair[k] for pair in both[family]) for k in (0, 1))
-        print(
-            f"{family}: {len(times)} files, {sum(times):.2f} s, slowest {max(times):.2f} s; "
-            f"on {len(both[family])} that the baseline ends, {mine:.2f} s against {theirs:.2f} s"
-        )
+        print(f"{family}: {len(times)} files, {sum(times):.2f} s, slowest {max(times):.2f} s")
     order = sorted(ours, key=lambda family: -sum(ours[family]))
     labels, seconds = [f"{k} ({len(ours[k])})" for k in order], [sum(ours[k]) for k in order]
     bars("proofs", labels, {"seconds to prove all files of a family": {"": seconds}}, log=True)
