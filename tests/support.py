@@ -25,7 +25,8 @@ from parallel_splp.parallel.world import World
 from parallel_splp.problems.simple.formulation import Uncapacitated
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.benchmark.generators import generate
-from parallel_splp.runs.run import Request, Run
+from parallel_splp.runs.request import Request
+from parallel_splp.runs.run import Run
 from parallel_splp.support.jit import kernel
 from parallel_splp.writers.instances import write_instance
 

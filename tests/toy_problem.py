@@ -14,10 +14,10 @@ from parallel_splp.engine.ring import best_of_all
 from parallel_splp.engine.scale import Scale
 from parallel_splp.engine.strategy import Strategy
 from parallel_splp.genetic.island import Island
-from parallel_splp.model.columns import Names, SiteColumn, declare
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.outputs import FACTS, FLOWS, SITES, Output, Quantity
 from parallel_splp.model.plan import plan_of
+from parallel_splp.model.site_columns import Names, SiteColumn, declare
 from parallel_splp.problems.chooser import add_problem
 from parallel_splp.problems.shared.nearest_service import NearestService
 from parallel_splp.support.bits import unpack

@@ -8,7 +8,8 @@ from parallel_splp.api.result import Result
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.parallel.world import World
 from parallel_splp.readers.instance import Instance
-from parallel_splp.runs.run import Request, Run
+from parallel_splp.runs.request import Request
+from parallel_splp.runs.run import Run
 from parallel_splp.storage.run_file import CHECKPOINT_EVERY, load_answer
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import silent, to_stderr
@@ -47,8 +48,16 @@ def solve(
         path = None if output is None else Path(output)
         folder = None if certificate is None else Path(certificate)
         parameters, limits = settings_from(options)
-        saving = path, overwrite, resume, checkpoint_every
-        return Request(parameters, limits, seed, *saving, certificate=folder)
+        return Request(
+            parameters,
+            limits,
+            seed,
+            output=path,
+            overwrite=overwrite,
+            resume=resume,
+            checkpoint_every=checkpoint_every,
+            certificate=folder,
+        )
 
     try:
         request = world.broadcast(world.on_root(make_request))

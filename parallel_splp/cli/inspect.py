@@ -8,8 +8,8 @@ import numpy as np
 from parallel_splp.cli import inputs
 from parallel_splp.cli.invocation import Invocation
 from parallel_splp.geometry.costs import Pairs
-from parallel_splp.model.columns import SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.model.question import Question
+from parallel_splp.model.site_columns import SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.support.notify import printable, some
 from parallel_splp.writers.number_formats import amount

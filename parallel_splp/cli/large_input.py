@@ -14,7 +14,7 @@ from parallel_splp.readers.cells.splitting import Share, Splitter
 from parallel_splp.readers.detect import is_hdf5
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.readers.shares import read_in_shares, shares_a_rank
-from parallel_splp.runs.run import Request
+from parallel_splp.runs.request import Request
 from parallel_splp.storage.instance_file import customers_of_map
 from parallel_splp.support.memory import MOST_SITES
 from parallel_splp.support.notify import Activity, Notify

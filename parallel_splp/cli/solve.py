@@ -21,7 +21,8 @@ from parallel_splp.problems.simple.methods import wants_tree
 from parallel_splp.problems.simple.variants import tree_compiled_meanwhile
 from parallel_splp.readers.config import checked_options, read_toml
 from parallel_splp.readers.instance import definition_of
-from parallel_splp.runs.run import Request, Run
+from parallel_splp.runs.request import Request
+from parallel_splp.runs.run import Run
 from parallel_splp.storage.run_file import CHECKPOINT_EVERY
 from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.files import check_writable

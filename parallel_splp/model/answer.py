@@ -9,11 +9,10 @@ import numpy as np
 
 from parallel_splp.model.claims import relative_gap
 from parallel_splp.model.definition import Places
-from parallel_splp.model.flows import Flows
+from parallel_splp.model.flows import Flows, Totals
 from parallel_splp.model.outputs import Output
 from parallel_splp.model.pieces import Pieces
 from parallel_splp.model.plan import Plan
-from parallel_splp.model.totals import Totals
 from parallel_splp.support.arrays import Array
 
 

@@ -19,9 +19,9 @@ from parallel_splp.geometry.costs import (
     is_whole,
 )
 from parallel_splp.geometry.units import Unit
-from parallel_splp.model.columns import SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.model.counts import cheapest_allowed
 from parallel_splp.model.objectives import LEAST_COST, Objective
+from parallel_splp.model.site_columns import SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
@@ -59,11 +59,11 @@ class Definition:
     places: Places
     fixed_costs: Array
     costs: Costs
-    forced: Array  # One boolean a site, like `closed`.
-    closed: Array
+    forced: Array  # Marks the sites that must be open.
+    closed: Array  # Marks those that are ruled out.
     distances: Costs | None = None  # Before demand and unit cost, where a table gave them.
     warnings: tuple[str, ...] = ()
-    fewest: int = 0  # Open sites.
+    fewest: int = 0  # The count of open sites lies from this to `most`.
     most: int | None = None
     allows_unserved: bool = False  # There may be customers whom no site can serve.
     unserved: Array | None = None  # What leaving each customer unserved costs, if it is allowed.
@@ -130,7 +130,7 @@ class Definition:
 
     @property
     def restricted(self) -> bool:
-        """Whether this is more than the simple problem."""
+        """Whether it has a count of open sites, or lets customers go unserved."""
         return bool(self.fewest or self.most or self.unserved is not None)
 
     @property
@@ -154,6 +154,7 @@ class Definition:
 
     @property
     def checksum(self) -> str:
+        """SHA-256 of the costs, the forced sites and the count."""
         return checksum_of(self, _parts(self.costs))
 
     def site_values(self, column: SiteColumn) -> Array:
@@ -220,15 +221,19 @@ class Definition:
         return self.objective.total(self.fixed_costs[sites], self.of_all_ranks(paid))
 
     def cost(self, is_open: Array) -> float:
+        """With each customer at its cheapest open site."""
         return self.total(is_open, self.assign(is_open)[1])
 
     def lower_bound(self, multipliers: Array) -> float:
+        """The Lagrangian bound: a site's reduced cost is its fixed cost, less the sum over the
+        customers of max(0, multiplier - service cost)."""
         if self.unserved is not None:
             multipliers = np.minimum(multipliers, self.unserved)
         surplus = self.add_up(self.costs.surplus(multipliers))
         return self.lagrangian(multipliers, self.fixed_costs - surplus)
 
     def lagrangian(self, multipliers: Array, reduced: Array) -> float:
+        """The bound, given each site's `reduced` cost at these multipliers."""
         return self.sum_of(multipliers) + math.fsum(reduced[self.choose(reduced)])
 
     def choose(self, reduced: Array) -> Array:

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.model.answer import Answer, pieces_behind
-from parallel_splp.model.flows import Flows
+from parallel_splp.model.flows import Flows, Totals
 from parallel_splp.model.pieces import Columns, Pieces
-from parallel_splp.model.totals import Totals
 
 OF_PLACES = "customer_ids", "demand", "customer_points"
 OF_THE_ANSWER = "assignment", "service_costs", "distances", "multipliers"

@@ -1,18 +1,17 @@
 """A result as tables with declared columns. Writers render these, whatever columns they have."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from parallel_splp.model.answer import Answer, flows_of, outputs_of, stored_flows, totals_of
-from parallel_splp.model.flows import exceeds
+from parallel_splp.model.definition import labels_of
+from parallel_splp.model.flows import Totals, exceeds
 from parallel_splp.model.large_answer import pieces_of
-from parallel_splp.model.names import site_names
 from parallel_splp.model.objectives import LEAST_COST, OBJECTIVES, Objective
 from parallel_splp.model.outputs import FACTS, FLOWS, SITES, Output, Quantity
-from parallel_splp.model.totals import Totals
 from parallel_splp.support.arrays import Array
 
 
@@ -141,3 +140,20 @@ def rows_of(columns: dict[str, Array]) -> Iterator[tuple[Any, ...]]:
     return zip(
         *(np.where(k != k, np.array(None), k).tolist() for k in columns.values()), strict=True
     )
+
+
+def labelled(result: Answer, kind: str, ids: Iterable[str]) -> list[str]:
+    labels = labels_of(result.places, kind)
+    return [labels.get(name, name) for name in ids]
+
+
+def site_names(result: Answer, sites: Iterable[int]) -> list[str]:
+    return labelled(result, "site", (result.places.site_ids[k] for k in sites))
+
+
+def customer_names(result: Answer, customers: Iterable[int]) -> list[str]:
+    return labelled(result, "customer", (result.places.customer_ids[k] for k in customers))
+
+
+def separator(names: Iterable[str]) -> str:
+    return "; " if any("," in name for name in names) else ", "

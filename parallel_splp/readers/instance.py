@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from parallel_splp.geometry.costs import LARGEST_COST, Costs, Matrix, Pairs, Points, assign
 from parallel_splp.geometry.units import Unit
-from parallel_splp.model.columns import CAPACITY, MIN_LOAD, SiteValues, with_those_brought
 from parallel_splp.model.definition import Definition, Places
 from parallel_splp.model.question import Question
+from parallel_splp.model.site_columns import CAPACITY, MIN_LOAD, SiteValues, with_those_brought
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
@@ -224,16 +224,19 @@ class Instance:
 
 def definition_of(instance: Instance) -> Definition:
     """The way in for the rest of the package; an instance's own members are public interface."""
-    given = instance.name, instance.places, instance.fixed_costs
+    fewest, most = instance._count
     return Definition(
-        *given,
-        instance._costs,
-        instance._forced,
-        instance._closed,
-        instance._distances,
-        instance.warnings,
-        *instance._count,
-        instance._allows_unserved,
+        name=instance.name,
+        places=instance.places,
+        fixed_costs=instance.fixed_costs,
+        costs=instance._costs,
+        forced=instance._forced,
+        closed=instance._closed,
+        distances=instance._distances,
+        warnings=instance.warnings,
+        fewest=fewest,
+        most=most,
+        allows_unserved=instance._allows_unserved,
         site_columns=instance._site_columns,
         unit=instance._unit,
         mixed_units=instance._mixed_units,

@@ -8,8 +8,8 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points, round_distances
 from parallel_splp.geometry.units import Unit
-from parallel_splp.model.columns import CAPACITY, SiteColumn, SiteValues, with_those_brought
 from parallel_splp.model.definition import Definition, Places
+from parallel_splp.model.site_columns import CAPACITY, SiteColumn, SiteValues, with_those_brought
 from parallel_splp.readers.cells.sources import open_grid
 from parallel_splp.readers.coordinates import Located, in_one_system
 from parallel_splp.readers.ids import Ids

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.geometry.costs import Costs, Matrix, Points
-from parallel_splp.model.columns import CAPACITY
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.site_columns import CAPACITY
 from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.numbers import NumberColumn
-from parallel_splp.readers.reading.site_columns import checked_values
+from parallel_splp.readers.reading.declared_columns import checked_values
 from parallel_splp.readers.tokens import locate, words
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.columns import CAPACITY, SITE_COLUMNS, SiteColumn, SiteValues
+from parallel_splp.model.site_columns import CAPACITY, SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.reading.cost_table import CostTable
 from parallel_splp.readers.reading.place_lists import PlaceList

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.geometry.costs import LARGEST_COST
-from parallel_splp.model.columns import CAPACITY
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.site_columns import CAPACITY
 from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.layouts import other_layouts
 from parallel_splp.readers.numbers import NumberColumn, is_number
-from parallel_splp.readers.reading.site_columns import checked_values
+from parallel_splp.readers.reading.declared_columns import checked_values
 from parallel_splp.readers.tokens import WORD, locate, words
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError

@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from parallel_splp.model.answer import Answer, flows_of
-from parallel_splp.model.names import site_names
-from parallel_splp.model.tables import has_capacities, site_columns
+from parallel_splp.model.tables import has_capacities, site_columns, site_names
 from parallel_splp.report.charts import Chart
 from parallel_splp.report.outlines import BORDER, LAND, SEA, land_around
 from parallel_splp.report.plan_map import (

@@ -12,13 +12,13 @@ from plotly.offline import get_plotlyjs
 from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.definition import labels_of
 from parallel_splp.model.large_answer import abridged, customer_count
-from parallel_splp.model.names import labelled
 from parallel_splp.model.tables import (
     added_tables,
     by_name,
     differences,
     flow_table,
     for_people,
+    labelled,
     objective,
     rows_of,
     site_table,

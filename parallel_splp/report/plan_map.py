@@ -11,8 +11,14 @@ from parallel_splp.geometry.curve import along_a_curve, cells
 from parallel_splp.model.answer import Answer, flows_of
 from parallel_splp.model.definition import Places
 from parallel_splp.model.large_answer import customer_count
-from parallel_splp.model.names import customer_names, labelled, site_names
-from parallel_splp.model.tables import farthest_customers, rows_of, site_columns
+from parallel_splp.model.tables import (
+    customer_names,
+    farthest_customers,
+    labelled,
+    rows_of,
+    site_columns,
+    site_names,
+)
 from parallel_splp.report.outlines import BORDER, LAND, SEA, land_around
 from parallel_splp.report.words import names_existing_sites
 from parallel_splp.support.arrays import Array

@@ -6,10 +6,11 @@ import math
 import numpy as np
 
 from parallel_splp.model.answer import Answer
-from parallel_splp.model.names import customer_names, site_names
 from parallel_splp.model.tables import (
+    customer_names,
     full_sites,
     has_capacities,
+    site_names,
     unserved_totals,
 )
 from parallel_splp.writers.number_formats import counted, length, listed, number

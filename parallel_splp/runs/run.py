@@ -1,21 +1,15 @@
 """A solve as a user starts it: with a seed, progress, and a run file that is locked and saved."""
 
-import contextlib
 import math
-import secrets
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from parallel_splp.engine.audit import Auditor
-from parallel_splp.engine.checkpoint import Checkpoint, State
+from parallel_splp.engine.checkpoint import Checkpoint
 from parallel_splp.engine.solve import Observer, Task, solve
-from parallel_splp.engine.strategy import Wanted
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.genetic.island import require_island_memory
 from parallel_splp.model.answer import Answer
@@ -27,44 +21,20 @@ from parallel_splp.model.pieces import RankPieces
 from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.problems.chooser import formulation_for_run, is_spread
-from parallel_splp.proofs.folder import INDEX, RUN_MARK, check_folder
 from parallel_splp.proofs.problem import question_digest, require_checkable, root_of
 from parallel_splp.proofs.witness import Witness
 from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.runs import spread_run
 from parallel_splp.runs.advice import ways_out
+from parallel_splp.runs.request import Request
+from parallel_splp.runs.run_output import RunOutput
 from parallel_splp.storage import resuming, run_file
-from parallel_splp.support import files
 from parallel_splp.support.errors import Impossible, InputError, NoPlanYet, OutputError
 from parallel_splp.support.notify import Activity, Notify, silent
+from parallel_splp.writers.number_formats import counted
 from parallel_splp.writers.progress import ProgressPrinter
 
 ADVICE_SECONDS = 0.25  # Beyond the time limit, to find out why a question has no plan.
-
-
-@dataclass(frozen=True)
-class Request:
-    parameters: Parameters
-    limits: Limits
-    seed: int | None = None
-    output: Path | None = None
-    overwrite: bool = False
-    resume: bool = False
-    checkpoint_every: float = run_file.CHECKPOINT_EVERY
-    wanted: Wanted = Wanted()
-    certificate: Path | None = None
-
-    def __post_init__(self) -> None:
-        if self.seed is not None and not (
-            isinstance(self.seed, Integral) and 0 <= self.seed < 2**63
-        ):
-            raise InputError(f"seed must be a whole number from 0 to 2**63 - 1, not {self.seed!r}")
-        if not (isinstance(self.checkpoint_every, Real) and self.checkpoint_every >= 0):
-            raise InputError(f"checkpoint-every must be seconds, not {self.checkpoint_every!r}")
-        if self.certificate and not self.limits.prove:
-            raise InputError("--certificate records a proof, so it goes with --prove")
-        if self.resume and self.output is None:
-            raise InputError("--resume needs --output, the run file to carry on")
 
 
 class Opening(NamedTuple):
@@ -73,11 +43,11 @@ class Opening(NamedTuple):
     settings: Settings
     resumed: Path | None
     spreads: bool  # The instance is a large map, of which each rank holds a region.
-    seconds: float  # That it took to find that out.
+    seconds_spent: float  # On deciding whether it spreads, which counts as search time.
 
 
 class Run(Observer):
-    """All ranks make one and call `execute`.
+    """One solve with its files and its progress lines. All ranks make one and call `execute`.
 
     Rank 0 has the instance. Of a map that was read in shares, each rank has its own region instead.
     """
@@ -98,16 +68,19 @@ class Run(Observer):
         self._whole: OnRoot[Definition] = None
         self._pieces: RankPieces | None = None  # Kept for as long as rank 0 may read the answer.
         self._progress = ProgressPrinter(self.notify, request.limits.time_limit)
-        self._held = contextlib.ExitStack()
-        self._owns_output = request.overwrite
-        self._mark: State = {}  # By which this run knows its own certificate, once it has one.
+        self._output = RunOutput(request, self.notify)
         self._saved_at = time.perf_counter()
-        self.write_error: OutputError | None = None  # Of the latest attempt to save.
+
+    @property
+    def write_error(self) -> OutputError | None:
+        """Why the run file or the certificate could not be written in the end."""
+        return self._output.error or (self.witness.write_error if self.witness else None)
 
     def execute(self) -> OnRoot[Answer]:
         """An answer in pieces can be read inside `World.on_root`, while the run is kept."""
         try:
-            return self._execute()
+            with self._output.locks:
+                return self._solve_and_save()
         except (Impossible, NoPlanYet) as error:
             if ways := self._world.broadcast(self._world.on_root(self._ways_out)):
                 error.args = (f"{error}. {ways}",)
@@ -119,71 +92,52 @@ class Run(Observer):
             return ""
         return ways_out(given, self._request.parameters.about(given))
 
-    def _execute(self) -> OnRoot[Answer]:
+    def _solve_and_save(self) -> OnRoot[Answer]:
         world = self._world
-        with self._held:
-            opening, task = world.on_root(self._open) or (None, None)
-            settings, resumed, spreads, seconds = world.broadcast(opening)
-            if spreads:
-                began = time.perf_counter()
-                task = self._task_for_region(settings, resumed)
-                seconds += time.perf_counter() - began
-            if settings.records_proof:
-                self.witness = self._witness_of(task, settings)
-            last = solve(task, settings, world, self, seconds)
-            answer = self._save_together(last)
-            if self.witness:
-                self.write_error = self.write_error or self.witness.write_error
-            if world.broadcast(bool(answer and answer.cost == math.inf)):
-                return world.on_root(lambda: self._diagnose(task, last))
-            return answer
+        opening, task = world.on_root(self._open) or (None, None)
+        settings, resumed, spreads, seconds_spent = world.broadcast(opening)
+        if spreads:
+            began = time.perf_counter()
+            task = self._task_for_region(settings, resumed)
+            seconds_spent += time.perf_counter() - began
+        if settings.records_proof:
+            self.witness = self._witness_of(task, settings)
+        last = solve(task, settings, world, self, seconds_spent)
+        answer = self._save_together(last)
+        has_no_plan = world.broadcast(bool(answer and answer.cost == math.inf))
+        return world.on_root(lambda: self._diagnose(task, last)) if has_no_plan else answer
+
+    # Before the solve.
 
     def _open(self) -> tuple[Opening, Task | None]:
-        """Check the output, settle the seed, and make rank 0's task unless the map is spread."""
-        instance, request = self._instance, self._request
+        """On rank 0: lock the output, settle the seed, and make the task of a whole instance."""
+        instance = self._instance
         if isinstance(instance, Instance):
             given = self._whole = definition_of(instance)
         elif isinstance(instance, SpreadMap):
             given = instance
         else:
             raise InputError(f"solve needs an Instance on rank 0, not {type(instance).__name__}")
-        parameters = request.parameters.about(given)
-        if isinstance(limit := request.parameters.max_distance, float):
+        settings = self._request.settings_for(given)
+        if isinstance(limit := self._request.parameters.max_distance, float):
             given = replace(given, warnings=given.warnings + bare_limit_warnings(given, limit))
-        seed = secrets.randbelow(2**31) if request.seed is None else int(request.seed)
-        resumed = self._reserve(given.name)
-        records_proof = bool(request.certificate or request.limits.verify)
-        settings = Settings(parameters, request.limits, seed, request.wanted, records_proof)
+        resumed = self._output.reserve_run_file(given.name)
+
         began = time.perf_counter()
         spreads = is_spread(given, settings)
-        seconds = time.perf_counter() - began
+        seconds_spent = time.perf_counter() - began
         task = None
-        if spreads and resumed:
+        if not spreads:
+            task, settings = self._task_for_whole(given, instance.checksum, settings, resumed)
+        elif resumed:
             with run_file.opened_with_state(resumed) as (earlier, _, _):
                 settings = self._settings_after(earlier, settings)
-        elif not spreads:
-            task, settings = self._task_for_whole(given, instance.checksum, settings, resumed)
-        islands = f"{self._world.size} island{'s' * (self._world.size > 1)}"
         self.notify(
             f"{given.name}: {given.sites:,} sites, {given.all_customers:,} customers; "
-            f"{request.parameters.preset} preset, {islands}, seed {settings.seed}"
+            f"{settings.parameters.preset} preset, {counted(self._world.size, 'island')}, "
+            f"seed {settings.seed}"
         )
-        return Opening(settings, resumed, spreads, seconds), task
-
-    def _reserve(self, input_name: str) -> Path | None:
-        """Lock the run file; return it if this resumes it."""
-        request = self._request
-        output = self._request.output
-        if output is None:
-            return None
-        files.check_distinct([output], [input_name])
-        files.check_writable(output, request.overwrite or request.resume)
-        self._held.enter_context(files.reserved(output))
-        if not (request.resume and output.exists()):
-            return None
-        files.remove_partials(output)
-        self._owns_output = True
-        return output
+        return Opening(settings, resumed, spreads, seconds_spent), task
 
     def _settings_after(self, earlier: Answer, settings: Settings) -> Settings:
         resuming.check_same_settings(earlier, settings.parameters, self._request.seed)
@@ -192,20 +146,20 @@ class Run(Observer):
 
     def _witness_of(self, task: OnRoot[Task], settings: Settings) -> Witness:
         problem = root = None
+        about = {}
         if task:
-            root = root_of(task.auditor.posed)
+            auditor = task.auditor
+            root = root_of(auditor.posed)
+            digest = question_digest(auditor.digest, settings.parameters)
+            about = {"digest": digest, "run": self._output.mark}
             if settings.limits.verify:
-                problem = task.auditor.formulation.checker_problem(task.auditor.posed)
-        digest = question_digest(task.auditor.digest, settings.parameters) if task else ""
-        about = {"digest": digest, "run": bytes(self._mark[RUN_MARK]).hex() if self._mark else ""}
-        folder = self._request.certificate
-        return Witness(self._world, problem, root, about, folder, self.notify)
+                problem = auditor.formulation.checker_problem(auditor.posed)
+        return Witness(self._world, problem, root, about, self._request.certificate, self.notify)
 
     def _task_for_whole(
         self, given: Definition, checksum: str, settings: Settings, resumed: Path | None
     ) -> tuple[Task, Settings]:
         """On rank 0. The settings that come back have the seed of a resumed run."""
-        request = self._request
         parameters = settings.parameters
         require_island_memory(given.sites, parameters)
         start = Checkpoint(*run_file.load_with_state(resumed)) if resumed else None
@@ -216,20 +170,17 @@ class Run(Observer):
         if settings.records_proof:
             beyond = auditor.formulation.beyond_the_checker(auditor.posed)
             require_checkable(auditor.posed, parameters, beyond)
-        if start and RUN_MARK in start.state:
-            self._mark = {RUN_MARK: start.state[RUN_MARK]}
-        if request.certificate:
-            self._mark = self._mark or {RUN_MARK: np.frombuffer(secrets.token_bytes(8), np.uint8)}
-            check_folder(request.certificate, request.overwrite, start.state if start else {})
-            self._held.enter_context(files.reserved(request.certificate / INDEX))
+        self._output.reserve_certificate(start.state if start else {})
         return Task(auditor, start), settings
 
     def _task_for_region(self, settings: Settings, resumed: Path | None) -> Task:
-        region = self._region = self._region or spread_run.spread_from_root(
-            self._world, self._whole
-        )
+        """Together. A map that rank 0 has read whole is dealt out first."""
+        region = self._region or spread_run.spread_from_root(self._world, self._whole)
+        self._region = region
         start = spread_run.own_checkpoint(resumed, region) if resumed else None
         return Task(_auditor(region, region.checksum, settings), start)
+
+    # During the solve, as its `Observer`.
 
     def searching(self) -> Activity:
         self._saved_at = time.perf_counter()
@@ -244,36 +195,25 @@ class Run(Observer):
         return due and self._request.output is not None
 
     def take(self, checkpoint: OnRoot[Checkpoint]) -> None:
-        failed_before = self.write_error is not None
+        failed_before = self._output.error is not None
         self._save_together(checkpoint)
-        if self.write_error and not failed_before:
-            self.notify(f"warning: {self.write_error}; the search goes on")
+        if self._output.error and not failed_before:
+            self.notify(f"warning: {self._output.error}; the search goes on")
         self._world.rest()
         self._saved_at = time.perf_counter()
 
     def _save_together(self, own: OnRoot[Checkpoint]) -> OnRoot[Answer]:
-        if not (own and self._region):
-            return self._save(own) if own else None
+        """Of a spread map, every rank has a checkpoint of its `own`. Else only rank 0 has."""
+        if own is None:
+            return None
+        if self._region is None:
+            return self._output.save(own)
         pieces = self._pieces = spread_run.offered(own, self._region)
         return self._world.on_root(
-            lambda: self._save(spread_run.of_all_regions(own, pieces, self._whole))
+            lambda: self._output.save(spread_run.of_all_regions(own, pieces, self._whole))
         )
 
-    def _save(self, checkpoint: Checkpoint) -> Answer:
-        answer = checkpoint.answer
-        path = self._request.output
-        unchanged = answer.output is not None  # It is the one that was read from the file.
-        if path is None or unchanged or answer.stop_reason == "impossible":
-            return answer
-        try:
-            with Activity(self.notify, "Saving"):
-                run_file.save(path, answer, checkpoint.state | self._mark, self._owns_output)
-        except OutputError as error:
-            self.write_error = error
-            return answer
-        self._owns_output = True
-        self.write_error = None
-        return replace(answer, output=path)
+    # After a solve that has found no plan.
 
     def _diagnose(self, task: OnRoot[Task], last: OnRoot[Checkpoint]) -> Answer:
         """On rank 0, with the others standing by: the search has ended without a feasible plan."""
@@ -296,7 +236,7 @@ class Run(Observer):
         if isinstance(found, NoPlan):
             raise refusal(given.name, found, answer.stop_reason, self._request.limits.prove)
         answer = replace(auditor.with_plan(answer, found), output=None)
-        return self._save(Checkpoint(answer, last.state))
+        return self._output.save(Checkpoint(answer, last.state))
 
 
 def _auditor(given: Definition, checksum: str, settings: Settings) -> Auditor:

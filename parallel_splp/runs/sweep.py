@@ -13,7 +13,8 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters, settings_from
 from parallel_splp.parallel.world import World
 from parallel_splp.readers.instance import instance_from
-from parallel_splp.runs.run import Request, Run
+from parallel_splp.runs.request import Request
+from parallel_splp.runs.run import Run
 from parallel_splp.storage import sweep_folder
 from parallel_splp.storage.resuming import check_same_input
 from parallel_splp.support.errors import Impossible, InputError, NoPlanYet

@@ -9,8 +9,8 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points
 from parallel_splp.geometry.units import KILOMETRE, Unit
-from parallel_splp.model.columns import SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.site_columns import SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 

@@ -14,7 +14,7 @@ from parallel_splp.engine.stopping import WORK_RATE, StopRules
 from parallel_splp.engine.worker import Context, Turn, Worker
 from parallel_splp.genetic.state import WORST
 from parallel_splp.support.arrays import Array
-from parallel_splp.tree import balancing, checkpoint
+from parallel_splp.tree import open_nodes
 from parallel_splp.tree.node_solver import Cutoffs, NodeSolver
 from parallel_splp.tree.ranking import Ranking
 from parallel_splp.tree.stack import LEAF, UNDECIDED
@@ -209,8 +209,8 @@ class TreeWorker(Worker):
         elif solver.wants_new_root(cutoff):
             self._create_root()
         elif world.size > 1:
-            weights = balancing.hand_over(world, solver.stack, reports)
-            fitting = balancing.fitting_turn(
+            weights = open_nodes.hand_over(world, solver.stack, reports)
+            fitting = open_nodes.fitting_turn(
                 weights, self._progress.work, self._progress.share_done
             )
             state.turn = int(max(min(state.turn, fitting), SHORTEST_TURN))
@@ -228,8 +228,8 @@ class TreeWorker(Worker):
             "oldest": weights[:1].sum(),
             "floor": self._floor,
         }
-        numbers = np.array([own[name] for name in balancing.REPORT.names or ()], float)
-        return self._context.world.exchange_all(numbers).view(balancing.REPORT)[:, 0]
+        numbers = np.array([own[name] for name in open_nodes.REPORT.names or ()], float)
+        return self._context.world.exchange_all(numbers).view(open_nodes.REPORT)[:, 0]
 
     def _add_up(self, reports: Array, cutoff: int) -> None:
         state = self._state
@@ -256,7 +256,7 @@ class TreeWorker(Worker):
             if self._context.witness:
                 saved |= self._context.witness.save(self._progress.finished)
             saved |= self._solver.save()
-            saved |= checkpoint.save_nodes(self._context.world, self._solver.stack)
+            saved |= open_nodes.save_nodes(self._context.world, self._solver.stack)
         if self.ranking:
             saved["tree/ranking"] = self.ranking.rows
         return saved
@@ -279,6 +279,6 @@ class TreeWorker(Worker):
             progress.reset()
             progress.nodes, progress.bound, progress.last_alternative = kept
         if state.turn:
-            nodes = checkpoint.own_nodes(context.world, saved, self._solver.stack.rows._fields)
+            nodes = open_nodes.own_nodes(context.world, saved, self._solver.stack.rows._fields)
             self._solver.restore(saved, nodes, state.branching)
             self._open_nodes = int(saved.on_all("tree/depths").sum())

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from parallel_splp.geometry.costs import Matrix
-from parallel_splp.model.columns import CAPACITY
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.site_columns import CAPACITY
 from parallel_splp.storage.instance_file import save_instance
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from parallel_splp.model.answer import Answer, totals_of
 from parallel_splp.model.large_answer import customer_count
-from parallel_splp.model.names import separator
+from parallel_splp.model.tables import separator
 from parallel_splp.support.notify import printable
 
 Format = Callable[[float], str]

@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.model.answer import Answer
-from parallel_splp.model.names import customer_names, labelled, site_names
 from parallel_splp.model.outputs import Output, Quantity
 from parallel_splp.model.tables import (
     added_facts,
     added_tables,
     added_to_sites,
     by_name,
+    customer_names,
     differences,
     for_people,
     full_sites,
     has_capacities,
+    labelled,
     rows_of,
     site_columns,
+    site_names,
     site_table,
     unserved_ids,
     unserved_totals,

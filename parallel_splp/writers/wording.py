@@ -3,9 +3,13 @@
 import math
 
 from parallel_splp.model.answer import Answer, totals_of
-from parallel_splp.model.names import customer_names
 from parallel_splp.model.objectives import COVERAGE, FEWEST_SITES, LEAST_COST, LONGEST_DISTANCE
-from parallel_splp.model.tables import farthest_customers, objective, unserved_totals
+from parallel_splp.model.tables import (
+    customer_names,
+    farthest_customers,
+    objective,
+    unserved_totals,
+)
 from parallel_splp.writers.number_formats import (
     counted,
     few,

@@ -12,7 +12,7 @@ import pytest
 from support import answer, assert_same_run, cli, in_process, solve_with
 
 from parallel_splp import InputError, Instance, load, read, read_tables, solve
-from parallel_splp.model.columns import CAPACITY
+from parallel_splp.model.site_columns import CAPACITY
 from parallel_splp.problems.capacitated import pooling
 from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
 from parallel_splp.readers.instance import definition_of

@@ -82,7 +82,7 @@ def test_its_column_is_inspected_and_kept_in_a_binary_instance():
     for given in (INPUT, ["toy.h5"]):
         assert "Noise levels 0 to 95 dB" in " ".join(toy("inspect", *given).stdout.split())
     write_noise(-NOISE)
-    assert "noise.csv, line 2" in toy(*INPUT, status=2).stderr
+    assert "noise.csv, row 2" in toy(*INPUT, status=2).stderr
 
 
 @pytest.mark.slow

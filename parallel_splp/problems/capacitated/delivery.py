@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from parallel_splp.geometry.costs import is_whole, whole_for_a_unit
-from parallel_splp.model.columns import CAPACITY, MIN_LOAD, SiteColumn
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import Flows, exceeds, flow_faults
 from parallel_splp.model.plan import Plan
 from parallel_splp.model.question import Question
+from parallel_splp.model.site_columns import CAPACITY, MIN_LOAD, SiteColumn
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import Impossible, InputError
 

@@ -13,7 +13,7 @@ from parallel_splp.engine.worker import Context, Worker
 from parallel_splp.model.plan import Plan
 from parallel_splp.model.recheck import NOISE
 from parallel_splp.parallel.world import OnRoot
-from parallel_splp.problems.capacitated.bounds.root import advice_at
+from parallel_splp.problems.capacitated.bounds.root import Advice, advice_at
 from parallel_splp.problems.capacitated.descent import DescentIsland
 from parallel_splp.problems.capacitated.genome import decode
 from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
@@ -51,7 +51,8 @@ class FlowsOnRoot(NamedTuple):
 class FlowSearch(Search):
     def __init__(self, context: Context, common: ForAllRanks, root: OnRoot[FlowsOnRoot]) -> None:
         prepared = common.prepared
-        kind = _ISLANDS[context.strategy.heuristic][prepared.network.single_source]
+        for_split, for_single_source = _ISLANDS[context.strategy.heuristic]
+        kind = for_single_source if prepared.network.single_source else for_split
         island = kind(prepared, context.parameters, context.settings.seed, context.world.rank)
         island.first_plan = common.first_plan
         incumbent = Incumbent(context, island, prepared.scale, context.limits.target)
@@ -76,10 +77,11 @@ class FlowSearch(Search):
         own = self._island.arrays()
         if any(f"islands/{name}" not in state for name in own):
             return False
-        found_otherwise = state["standing/best"] >= self._prepared.scale.infeasible_from
-        found_otherwise &= earlier.answer.cost < math.inf
-        same = np.array_equal(state["islands/layout"][0], layout_of(self._prepared))
-        return same and not found_otherwise
+        if not np.array_equal(state["islands/layout"][0], layout_of(self._prepared)):
+            return False
+        # If the answer's plan came from outside the islands, their state would lose it.
+        islands_have_a_plan = state["standing/best"] < self._prepared.scale.infeasible_from
+        return bool(islands_have_a_plan or earlier.answer.cost == math.inf)
 
     def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
         self._island.adopt(plan)
@@ -90,12 +92,9 @@ class FlowSearch(Search):
     def postsolve(self, state: State) -> Solution:
         root = self._root
         assert root
-        network, first = self._prepared.network, self._prepared.advice
+        network = self._prepared.network
         scale, units = self._prepared.scale, self._prepared.units
-        advice = first
-        if not np.array_equal(self._solver.multipliers, first.multipliers):
-            advice = advice_at(network, self._solver.multipliers, first.estimate)
-            advice = advice if advice.bound >= first.bound else first
+        advice = self._best_advice()
         plan, has_best_flows = self._best_plan(root.postsolve, state)
         believed_cost = scale.highest_cost(self.incumbent.best.cost) if has_best_flows else math.inf
         others = (decode(network, pack(bits)) for bits in self._tree.ranking.plans())
@@ -110,9 +109,20 @@ class FlowSearch(Search):
             ),
             unavoidable=scale.offset,
             believed_cost=believed_cost,
-            others=[root.postsolve.solved(network, *k, first.prices).plan for k in others],
+            others=[
+                root.postsolve.solved(network, *k, self._prepared.advice.prices).plan
+                for k in others
+            ],
             others_bound=self._tree.others_bound(),
         )
+
+    def _best_advice(self) -> Advice:
+        """At the root's multipliers, unless those of the presolve prove more."""
+        first = self._prepared.advice
+        if np.array_equal(self._solver.multipliers, first.multipliers):
+            return first
+        latest = advice_at(self._prepared.network, self._solver.multipliers, first.estimate)
+        return latest if latest.bound >= first.bound else first
 
     def _best_plan(self, postsolve: FlowPostsolve, state: State) -> PlanWithFlows:
         """The incumbent. If that is not feasible, its sites may do with pairs beyond the lists."""

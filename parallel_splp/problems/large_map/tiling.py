@@ -1,4 +1,9 @@
-"""Laying tiles over the sites of a map, and lending each tile the customers around it."""
+"""Laying tiles over the sites of a map, and lending each tile the customers around it.
+
+A tile is a group of neighbouring sites, which one rank searches while all other sites stay as they
+are. Its customers are those with one of their nearest open sites in it. They may lie in any rank's
+region, so they are borrowed for the step.
+"""
 
 import math
 
@@ -6,6 +11,7 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.pieces import Columns
 from parallel_splp.model.spreading import SpreadMap, columns_of, with_customers
 from parallel_splp.problems.simple.bounds.relaxation import GOLDEN_SECTION
 from parallel_splp.support.arrays import Array
@@ -38,12 +44,14 @@ class Tiling:
         by_size = max(math.ceil(region.all_customers / TILE_CUSTOMERS / ranks), FEWEST_STEPS)
         self.steps = max(min(by_size, int(np.count_nonzero(plan)) // (TILE_OPEN * ranks)), 1)
         served = region.add_up(np.bincount(nearest[:, 0], minlength=region.sites).astype(float))
-        self._tile_of = _tiles(costs.site_points, served + 1, self.steps * ranks, number)
+        weight = served + 1  # So that closed sites are shared out too.
+        self._tile_of = _tiles(costs.site_points, weight, self.steps * ranks, number)
         self._lent, self._starts = _by_tile(
             self._tile_of[nearest], costs.weight > 0, self.steps * ranks
         )
 
     def _tile(self, rank: int, step: int) -> int:
+        """Each rank owns a run of tiles, and goes round it from a start of its own."""
         return rank * self.steps + (step + STAGGER * rank) % self.steps
 
     def own_sites(self, step: int) -> Array:
@@ -56,11 +64,17 @@ class Tiling:
         columns = columns_of(self._region)
         if self._region.unserved is not None:
             columns["unserved"] = self._region.unserved
-        tiles = (self._tile(rank, step) for rank in range(self._world.size))
-        wanted = (self._lent[self._starts[tile] : self._starts[tile + 1]] for tile in tiles)
-        lent = [{k: v[some] for k, v in columns.items()} if len(some) else None for some in wanted]
-        parts = list(filter(None, self._world.all_to_all(lent)))
-        own = {k: np.concatenate([v[:0], *(part[k] for part in parts)]) for k, v in columns.items()}
+        lent: list[Columns | None] = []
+        for rank in range(self._world.size):
+            tile = self._tile(rank, step)
+            customers = self._lent[self._starts[tile] : self._starts[tile + 1]]
+            rows = {name: column[customers] for name, column in columns.items()}
+            lent.append(rows if len(customers) else None)
+        parts = [part for part in self._world.all_to_all(lent) if part]
+        own = {
+            name: np.concatenate([column[:0], *(part[name] for part in parts)])
+            for name, column in columns.items()
+        }
         return with_customers(self._region, own)
 
 
@@ -78,17 +92,20 @@ def _nearest_open(costs: Points, plan: Array) -> tuple[Array, Array]:
 
 def _tiles(points: Array, weight: Array, count: int, number: int) -> Array:
     """The tile of each point: strips of equal weight, each cut into rectangles of equal weight."""
+    # The golden section spreads the slopes of successive passes evenly from -1 to 1.
     slope = 2 * (number * GOLDEN_SECTION % 1) - 1
     across = points[:, 0] + slope * points[:, 1]
     along = points[:, 1] - slope * points[:, 0]
     tiles = np.empty(len(points), np.int32)
 
     def cut(order: Array) -> None:
+        """Number the tiles along this `order` of the points, with equal weight in each."""
         before = weight[order].cumsum() - weight[order]
         tiles[order] = before * count // weight.sum()
 
     cut(np.argsort(across, kind="stable"))
-    cut(np.lexsort((along, tiles * math.isqrt(count) // count)))
+    strip = tiles * math.isqrt(count) // count
+    cut(np.lexsort((along, strip)))
     return tiles
 
 

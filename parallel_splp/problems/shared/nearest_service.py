@@ -9,12 +9,12 @@ from parallel_splp.engine.formulation import Formulation, Solution, WorkerPool
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.claims import NoPlan
-from parallel_splp.model.columns import CAPACITY
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import Flows, exceeds, flow_faults, loads_of
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.plan import Plan, plan_of
 from parallel_splp.model.question import Question, pose
+from parallel_splp.model.site_columns import CAPACITY
 from parallel_splp.problems.shared import too_few_sites
 from parallel_splp.problems.shared.quick_plans import quick_plan
 from parallel_splp.support.arrays import Array

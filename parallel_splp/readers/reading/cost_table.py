@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.geometry.units import Unit
-from parallel_splp.model.columns import SiteValues
+from parallel_splp.model.site_columns import SiteValues
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import NO_ROUTE

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.columns import CAPACITY, SiteValues
+from parallel_splp.model.site_columns import CAPACITY, SiteValues
 from parallel_splp.readers.cells.columns import Column
 from parallel_splp.readers.numbers import is_number
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
+from parallel_splp.readers.reading.declared_columns import read_site_column
 from parallel_splp.readers.reading.one_way import ANSWERS
 from parallel_splp.readers.reading.place_lists import match
 from parallel_splp.readers.reading.roles import flag, question
-from parallel_splp.readers.reading.site_columns import read_site_column
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
     REMARKS,

@@ -6,6 +6,7 @@ import numpy as np
 
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
+from parallel_splp.readers.reading.declared_columns import checked_values
 from parallel_splp.readers.reading.matrix_ids import has_header, label_column, value_columns
 from parallel_splp.readers.reading.matrix_lines import (
     find_summaries,
@@ -16,7 +17,6 @@ from parallel_splp.readers.reading.matrix_lines import (
 )
 from parallel_splp.readers.reading.place_lists import match
 from parallel_splp.readers.reading.roles import question
-from parallel_splp.readers.reading.site_columns import checked_values
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
     end_of,

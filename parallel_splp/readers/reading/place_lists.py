@@ -9,12 +9,12 @@ from unicodedata import normalize
 import numpy as np
 
 from parallel_splp.geometry.units import Unit
-from parallel_splp.model.columns import SITE_COLUMNS, SiteColumn, SiteValues
+from parallel_splp.model.site_columns import SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import is_number
+from parallel_splp.readers.reading.declared_columns import read_site_column
 from parallel_splp.readers.reading.points import AXES, position_in_one_column, read_position
 from parallel_splp.readers.reading.roles import flag, question
-from parallel_splp.readers.reading.site_columns import read_site_column
 from parallel_splp.readers.reading.statuses import read_statuses
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (

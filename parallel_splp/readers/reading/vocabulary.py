@@ -3,7 +3,7 @@
 import re
 
 from parallel_splp.geometry.units import UNITS, Unit
-from parallel_splp.model.columns import SITE_COLUMNS, Names
+from parallel_splp.model.site_columns import SITE_COLUMNS, Names
 
 _SUFFIX = r"(?:s|ids?|names?|code|no|nr|num|number|idx|index|key|oid|fid|label)?"
 # Positive words mean a site and negative ones a customer. A 1 is also used for the other end.

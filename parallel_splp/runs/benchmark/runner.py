@@ -15,7 +15,8 @@ from parallel_splp.readers.instance import Instance
 from parallel_splp.runs.benchmark.cases import Case
 from parallel_splp.runs.benchmark.highs import solve_exactly
 from parallel_splp.runs.benchmark.ledger import HIGHS, Ledger, Outcome
-from parallel_splp.runs.run import Request, Run
+from parallel_splp.runs.request import Request
+from parallel_splp.runs.run import Run
 from parallel_splp.runs.verify import verify
 from parallel_splp.support.jit import loading
 from parallel_splp.support.notify import Notify, to_stderr

@@ -30,12 +30,7 @@ MATRIX_BYTES = 250_000_000  # The most for each of the two full matrices.
 DENSE_HEAD = 4  # List entries that are always quicker to walk than a vector pass is to start.
 TOTAL_BITS = 52  # Of the dearest plan in units, so that a float holds every sum exactly.
 NARROW_COST, NARROW_TOTAL = 2**16 - 1, 2**28  # Below these, 16-bit costs and 32-bit sums will do.
-DECIMAL_SCALES = (
-    1.0,
-    10.0,
-    100.0,
-    1000.0,
-)  # Published instances and money have up to three decimals.
+DECIMAL_SCALES = 1.0, 10.0, 100.0, 1000.0  # Published costs and money have up to three decimals.
 MOST_EXPONENT = 1000  # Of a scale, which must stay a finite float.
 SORT_BUCKETS = 2048  # The most that stay in the processor's first cache.
 
@@ -46,7 +41,7 @@ class Reduced(NamedTuple):
 
 
 class Prepared(NamedTuple):
-    """What every island needs: indexed lists, and for a search in windows the last two."""
+    """What every island needs. Only a search in windows uses `typical_open` and `site_order`."""
 
     lists: Lists
     scale: Scale
@@ -63,20 +58,21 @@ class Prepared(NamedTuple):
 
 
 class Shifted(NamedTuple):
-    """A problem that is ready to be scaled. `fallback` and `horizon` lie above `lowest`."""
+    """A problem that is ready to be scaled to whole numbers."""
 
     fixed: Array
     rows: Rows
-    usable: Array
-    lowest: Array
-    fallback: Array
-    horizon: Array
-    offset: float
+    usable: Array  # Marks the sites that may open.
+    lowest: Array  # Each customer's least cost. The next two are counted from there.
+    fallback: Array  # The most that the customer pays in any plan.
+    horizon: Array  # Below this cost, its list has every site.
+    offset: float  # What every plan pays.
     exact: Array = np.empty(0)  # Further costs that an exact scale must make whole.
 
 
 def survey(rows: Rows, fixed: Array) -> Array:
-    """Four rows, as `survey_rows` describes them."""
+    """For each customer: its lowest cost, its highest, what serving it alone adds to the lowest,
+    and the site that does so."""
     found = np.empty((len(rows.start) - 1, 4))
     kernels.survey_rows(*rows, fixed, found)
     return np.ascontiguousarray(found.T)
@@ -85,12 +81,14 @@ def survey(rows: Rows, fixed: Array) -> Array:
 def reduce(
     instance: Definition, rows: Rows, complete_below: Array | float, memetic: bool
 ) -> tuple[Reduced, Postsolve]:
+    """The lists of these `rows`, which hold each customer's sites up to `complete_below`."""
     kept = instance.always_open
     fixed = np.where(instance.closed, np.inf, np.where(kept, 0.0, instance.fixed_costs))
     lowest, highest, alone, fallback_site = survey(rows, fixed)
     indifferent = instance.indifferent
     alone[indifferent] = 0
-    # Dearer than a plan of fallbacks alone: never worth paying, even if that plan is free.
+    # Serving every customer alone is a plan, so no single cost above that plan's is worth paying.
+    # Such costs are cut down to a ceiling, which must stay positive even if that plan is free.
     ceiling = 2 * alone.sum() or float(fixed[fixed > 0].min(initial=1.0))
     fallback = alone
     if not memetic:  # The published fitness is the true cost, of poor genomes too.
@@ -109,13 +107,14 @@ def reduce(
 
 
 def scaled(shifted: Shifted, whole: bool) -> Reduced:
+    """Sorted lists in whole units. `whole` says that all the instance's costs are whole numbers."""
     fixed, rows, usable, lowest, fallback, horizon, offset, _ = shifted
     sites, customers = len(fixed), len(fallback)
     all_fallbacks = float(fallback.sum())
     per_cost, exact = _choose_scale(shifted, all_fallbacks + float(fixed.sum()), whole)
-    narrow = fallback.max() * per_cost < NARROW_COST
-    narrow = narrow and (all_fallbacks + fixed.max()) * per_cost < NARROW_TOTAL
-    kind = np.uint16 if narrow else np.int64
+    costs_are_narrow = fallback.max() * per_cost < NARROW_COST
+    sums_are_narrow = (all_fallbacks + fixed.max()) * per_cost < NARROW_TOTAL
+    kind = np.uint16 if costs_are_narrow and sums_are_narrow else np.int64
     lists = unindexed(
         fixed=np.rint(fixed * per_cost).astype(np.int64),
         fallback=np.rint(fallback * per_cost).astype(np.int64),
@@ -128,6 +127,7 @@ def scaled(shifted: Shifted, whole: bool) -> Reduced:
     lists = lists._replace(site=lists.site[: lists.start[-1]], cost=lists.cost[: lists.start[-1]])
     spare = np.empty(sites, np.uint32), np.empty(sites, kind)
     kernels.sort_rows(lists, *spare, np.empty(SORT_BUCKETS, np.uint32))
+    # A plan has a term for each site and customer, and rounding moves each by less than a unit.
     error = 0.0 if exact else (sites + customers) / per_cost
     above_all = int(lists.fixed.sum() + lists.fallback.sum()) + 1
     return Reduced(lists, Scale(offset, per_cost, error, whole, above_all))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from parallel_splp.model.columns import CAPACITY, SiteColumn, SiteValues
+from parallel_splp.model.site_columns import CAPACITY, SiteColumn, SiteValues
 from parallel_splp.readers.numbers import parse_number
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import NO_LIMIT
