@@ -39,11 +39,16 @@ def pooled(network: Network, alike_in: int = ALIKE_IN) -> Network:
     members = np.bincount(pool)
     demand = np.bincount(pool, network.demand)
     summing = coo_array((np.ones(len(pool)), (pool, np.arange(len(pool))))).tocsr()
-    costs_and_ones = network.demand[network.customer] * network.unit + 1j
-    sums = (summing @ csr_array((costs_and_ones, network.site, network.start))).tocoo()
-    shared = sums.data.imag == members[sums.row]
-    customer, site = sums.row[shared].astype(np.int32), sums.col[shared].astype(np.int32)
-    unit = sums.data.real[shared] / demand[customer]
+
+    def sum_by_pool_and_site(of_arcs: Array) -> csr_array:
+        return summing @ csr_array((of_arcs, network.site, network.start))
+
+    members_with_arc = sum_by_pool_and_site(np.ones(len(network.site))).tocoo()
+    shared = members_with_arc.data == members[members_with_arc.row]
+    customer = members_with_arc.row[shared].astype(np.int32)
+    site = members_with_arc.col[shared].astype(np.int32)
+    costs = sum_by_pool_and_site(network.demand[network.customer] * network.unit)
+    unit = costs[customer, site] / demand[customer]
     order = np.lexsort((unit, site == sites - 1, customer))
     start = np.append(0, np.bincount(customer).cumsum())
     arcs = Arcs(start, customer[order], site[order], unit[order])

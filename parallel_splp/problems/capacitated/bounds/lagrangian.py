@@ -51,7 +51,7 @@ class NodeSummary:
     sites: float  # That are not closed.
     assigned_cost: float
     needed: float  # The capacity that the free sites must add.
-    step: float  # Of the free sites' capacities.
+    step: float  # The greatest common divisor of the free sites' capacities; 0 until it is known.
 
 
 class NetworkRelaxation(NamedTuple):

@@ -31,7 +31,9 @@ def fix_sites(
             excess = excess_cost(network, relaxation, value, site)
             if value.relaxed + abs(excess) > limit:
                 status[site] = CLOSED if excess > 0 else OPEN
-                relaxation.summary.step = 0.0  # The others may have a greater common divisor.
+                # The capacities of the sites that stay free may have a greater common divisor, so
+                # it is marked as unknown.
+                relaxation.summary.step = 0.0
             else:
                 free += 1
     return free

@@ -14,6 +14,7 @@ from parallel_splp.problems.capacitated.network import Network
 from parallel_splp.problems.capacitated.nodes.fixing import fix_arcs, fix_sites
 from parallel_splp.problems.capacitated.nodes.node_rows import Effort, FlowNodes, Metric
 from parallel_splp.problems.capacitated.nodes.recording import note_prices
+from parallel_splp.problems.shared.step_control import DECAY, next_step_size
 from parallel_splp.proofs.journal import (
     Journal,
     has_changed,
@@ -26,7 +27,7 @@ from parallel_splp.tree.stack import PRUNED, UNDECIDED, UNFINISHED, Tally
 
 # All of these were set on the i300 and i500 files, for the least time to a proof.
 DIRECTION_WEIGHT, ESTIMATE_WEIGHT = 0.05, 0.04  # Of the latest solution in the running means.
-GROWTH, SHRINKAGE, LARGEST_STEP_SIZE = 1.3, 0.66, 2.0
+GROWTH = 1.3  # Of the step size.
 SHRINKS_A_ROUND = 5  # If no step of the round succeeds.
 STEPS_A_LISTING = 30  # After which the arcs in play are chosen anew.
 HEADROOM = 0.1  # Of a multiplier, beside its margin.
@@ -148,10 +149,11 @@ def bound_node(
             estimate[site] += weight * (relaxation.opened[site] - estimate[site])
 
         failures = 0 if better else failures + 1
-        if better and along >= 0 and length:
-            nodes.step_size[node] = min(GROWTH * nodes.step_size[node], LARGEST_STEP_SIZE)
-        elif failures and failures % (effort.round_steps // SHRINKS_A_ROUND) == 0:
-            nodes.step_size[node] *= SHRINKAGE
+        patience = effort.round_steps // SHRINKS_A_ROUND
+        on_course = along >= 0 and length != 0
+        nodes.step_size[node] = next_step_size(
+            nodes.step_size[node], failures, on_course, patience, GROWTH, DECAY
+        )
         size = max(abs(nodes.value[node]), metric.typical_cost)
         gap = limit - nodes.value[node]
         aim = min(gap, FARTHEST_AIM * size)

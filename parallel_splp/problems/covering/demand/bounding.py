@@ -15,15 +15,14 @@ from parallel_splp.engine.worker import Context, Turn, Worker
 from parallel_splp.genetic.island import Island
 from parallel_splp.problems.covering.demand.runs import count_reaching, sum_for_sites
 from parallel_splp.problems.covering.demand.swaps import Coverage
+from parallel_splp.problems.shared.step_control import DECAY, GROWTH, next_step_size
 from parallel_splp.problems.simple.bounds.dual import (
-    DECAY,
     FAILURES,
     FIRST_STEP,
-    GROWTH,
-    LARGEST_STEP,
     SMALLEST_STEP,
 )
 from parallel_splp.support.arrays import Array, lowest_places
+from parallel_splp.support.jit import uncompiled
 
 # These were set on the clustered maps.
 BLEND = 0.04  # The share of a new subgradient in the direction.
@@ -119,10 +118,11 @@ class CoverageBound(Worker):
             state.value = value
             state.failures = 0
             shares[:] = trial
-            state.step_size = min(GROWTH * state.step_size, LARGEST_STEP)
         else:
             state.failures += 1
-            state.step_size *= 1 if state.failures % FAILURES else DECAY
+        state.step_size = uncompiled(next_step_size)(
+            state.step_size, state.failures, True, FAILURES, GROWTH, DECAY
+        )
 
     def vote(self) -> tuple[float, bool]:
         return self._state.value, self._converged

@@ -2,6 +2,7 @@
 
 Dual ascent gives a start, and Barahona and Anbil's volume algorithm takes it towards the
 LP value. It steps from the best point so far and can stick at a kink, so a last phase steps
+from parallel_splp.problems.shared.step_control import GROWTH, LARGEST_STEP_SIZE, next_step_size
 from the latest point instead, ever more gently. No multiplier passes its customer's
 `horizon`, below which the list is complete, so the value on the lists is the value on the
 whole problem.
@@ -11,6 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.problems.shared.step_control import (
+    DECAY,
+    GROWTH,
+    LARGEST_STEP_SIZE,
+    next_step_size,
+)
 from parallel_splp.problems.simple.presolve.lists import Lists
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import copy
@@ -21,8 +28,8 @@ ASCENT, VOLUME, POLISH, CONVERGED = range(4)
 # The volume algorithm's rules are Barahona and Anbil's. The numbers were set so that the bound ends
 # within 0.02% of the LP values in `docs/performance.md`.
 BLEND, LEAST_BLEND = 0.1, 0.01  # The share of a new subgradient in the direction.
-FIRST_STEP, LARGEST_STEP, SMALLEST_STEP = 0.1, 2.0, 5e-4
-GROWTH, DECAY, FAILURES = 1.1, 0.66, 10  # Of the step: after a gain, and after so many failures.
+FIRST_STEP, SMALLEST_STEP = 0.1, 5e-4
+FAILURES = 10  # In a row, after which the step size decays.
 VOLUME_STEPS = 3000
 POLISH_DECAY = 0.9972312513520695  # Halves the step in 250 steps.
 POLISH_MEMORY = 10.0  # The primal estimate changes this many times more slowly in the last phase.
@@ -175,17 +182,17 @@ def _step(lists: Lists, dual: Dual, trial: Trial, upper: float) -> int:
     numbers.failures = 0 if improved else numbers.failures + 1
     if polishing:
         numbers.step_size *= POLISH_DECAY
-    elif improved and along >= 0.0:
-        numbers.step_size = min(numbers.step_size * GROWTH, LARGEST_STEP)
-    elif not improved and numbers.failures % FAILURES == 0:
-        numbers.step_size *= DECAY
+    else:
+        numbers.step_size = next_step_size(
+            numbers.step_size, int(numbers.failures), along >= 0.0, FAILURES, GROWTH, DECAY
+        )
     return work
 
 
 @kernel
 def next_phase(dual: Dual) -> None:
     dual.numbers.phase += 1
-    dual.numbers.step_size = FIRST_STEP if dual.numbers.phase == VOLUME else LARGEST_STEP
+    dual.numbers.step_size = FIRST_STEP if dual.numbers.phase == VOLUME else LARGEST_STEP_SIZE
     count = len(dual.weight)
     total = 0.0
     for j in range(count):

@@ -8,6 +8,7 @@ from parallel_splp.problems.simple.nodes.blocks import NARROW_BITS, lay_out, nar
 from parallel_splp.problems.simple.nodes.branch import explore
 from parallel_splp.problems.simple.nodes.node import Cutoff, Nodes, SubgradientParameters
 from parallel_splp.problems.simple.nodes.passes import ROWS_AT_ONCE, Workspace
+from parallel_splp.problems.simple.nodes.proximal import count_prices
 from parallel_splp.problems.simple.nodes.recording import ListRecorder
 from parallel_splp.problems.simple.nodes.screening import WOULD_SERVE, Screen
 from parallel_splp.problems.simple.nodes.tight import TightSearch
@@ -17,6 +18,7 @@ from parallel_splp.proofs.journal import (
     new_journal,
 )
 from parallel_splp.support.arrays import Array
+from parallel_splp.support.jit import uncompiled
 from parallel_splp.support.simd import LANES
 from parallel_splp.tree.node_solver import Cutoffs
 from parallel_splp.tree.stack import CLOSED, LEAF, OPEN, Stack
@@ -130,7 +132,7 @@ class Explorer:
         nodes = self.stack.rows
         self._parameters = WIDE_GAP
         if tight:
-            nodes.step_size[0] = math.nan  # There it holds the price of the count, not yet known.
+            uncompiled(count_prices)(nodes)[0] = math.nan  # Not yet known.
             self._tight = TightSearch(
                 self._lists, self._layout, self._space, self.stack.tally, self._journal
             )

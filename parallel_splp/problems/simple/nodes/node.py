@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.problems.shared.step_control import DECAY, GROWTH, next_step_size
 from parallel_splp.problems.simple.nodes.blocks import Blocks
 from parallel_splp.problems.simple.nodes.passes import (
     Workspace,
@@ -28,7 +29,7 @@ from parallel_splp.support.jit import helper, inline
 from parallel_splp.tree.stack import CLOSED, FREE, LEAF, OPEN, PRUNED, UNDECIDED, UNFINISHED, Tally
 
 FAR = 2**61  # Beyond every bound, with room to add one.
-LARGEST_STEP, AIM = 2.0, 1.2  # As in Polyak's rule, a step aims this many times the gap ahead.
+AIM = 1.2  # As in Polyak's rule, a step aims this many times the gap ahead.
 LARGEST_VOTE = 1e20  # Well inside a 32-bit float.
 # Counted work in blocks read, fitted to measured times: for a node, and for each of its sites;
 # for a step, and for each of its free sites.
@@ -41,7 +42,7 @@ class Nodes(NamedTuple):
 
     bound: Array
     weight: Array  # Of the whole tree: an estimate.
-    step_size: Array  # Where the gap is tight, the price of the count instead.
+    step_size: Array  # Of the subgradient method. See also `proximal.count_prices`.
     status: Array
     estimate: Array  # A running mean of which sites were chosen.
     pseudocost: Array  # What strong branching on a site has gained; 0 if it was never tried.
@@ -58,8 +59,8 @@ class SubgradientParameters(NamedTuple):
     first_step: float
     blend: float = 0.05  # The share of a new subgradient in the direction.
     memory: float = 0.05  # The same for the primal estimate.
-    growth: float = 1.1  # Of the step size, like the next. Both are Barahona and Anbil's.
-    decay: float = 0.66
+    growth: float = GROWTH  # Of the step size, like the next.
+    decay: float = DECAY
     branching: bool = True  # If not, no site is fixed either: the multipliers hold for all plans.
 
 
@@ -273,13 +274,19 @@ def bound_node(
             count_served(blocks, offsets, space.free[space.chosen[k]], space)
         along, norm = turn(direction, parameters.blend, space)
         if value > best:
-            size = min(parameters.growth * size, LARGEST_STEP) if steps and along >= 0 else size
             best = value
             failures = 0
             copy(space.unrounded, multipliers)
         else:
             failures += 1
-            size *= parameters.decay if failures % parameters.failures == 0 else 1.0
+        size = next_step_size(
+            size,
+            failures,
+            steps > 0 and along >= 0,
+            parameters.failures,
+            parameters.growth,
+            parameters.decay,
+        )
         steps += 1
         gap = cutoff.highest + 1 - best
         length = AIM * size * gap / (norm + 1e-9)

@@ -64,6 +64,12 @@ def new_proximal_workspace(lists: Lists, whole: Array) -> ProximalWorkspace:
 
 
 @inline
+def count_prices(nodes: Nodes) -> Array:
+    """Each node's price of the count. This method has no step size, so it uses that row."""
+    return nodes.step_size
+
+
+@inline
 def _fill(
     lists: Lists,
     layout: tuple[Array, Array, int, int],
@@ -171,7 +177,7 @@ def bound_tightly(
     if outcome != UNDECIDED:
         return outcome, 0.0, work
     _set_stiffness(lp, rows)
-    price = nodes.step_size[top]
+    price = count_prices(nodes)[top]
     at_first = count
     likely = missed = 0.0  # The LP value, going by the shares; and by how much they miss the count.
     for turn in range(most_rounds):
@@ -207,7 +213,7 @@ def bound_tightly(
         for _ in range(SWEEPS):
             work += sweep(lp, rows, IN_ORDER) + FREE_SITE_WORK * count
             price, missed = follow(lp, space.free[:count], shares, price, fewest, most)
-    nodes.step_size[top] = price
+    count_prices(nodes)[top] = price
     for row in range(rows):
         nodes.multipliers[top, proximal.lane[row]] = lp.multipliers[row]
     return outcome, likely, work
