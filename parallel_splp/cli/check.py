@@ -69,9 +69,9 @@ def _check_solution(
 
 
 def _show(options: argparse.Namespace, found: dict[str, float], faults: list[str]) -> None:
-    verified = ["plan", "cost", *["multipliers' bound"] * ("lower_bound" in found)]
-    unverified = ["tree's bound"] * ("unverified_bound" in found)
-    verified += ["tree's bound"] * ("certified_bound" in found)
+    verified = ["plan", "cost", *(["multipliers' bound"] if "lower_bound" in found else [])]
+    unverified = ["tree's bound"] if "unverified_bound" in found else []
+    verified += ["tree's bound"] if "certified_bound" in found else []
     if options.json:
         finite = {key: value if math.isfinite(value) else None for key, value in found.items()}
         print(

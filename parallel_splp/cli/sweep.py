@@ -120,6 +120,8 @@ def _deliver(sweep: Sweep, options: argparse.Namespace, stopped: bool) -> None:
         print(json.dumps({"cases": rows, "warnings": warnings} | files))
         return
     print(sweep_text(sweep.option, cases, warnings))
-    print(f"\nRun files and sweep.csv are in {sweep.folder}" + f"\nReport: {page}" * bool(page))
+    print(
+        f"\nRun files and sweep.csv are in {sweep.folder}" + (f"\nReport: {page}" if page else "")
+    )
     if stopped:
         print("Stopped by a signal; the same command carries on")

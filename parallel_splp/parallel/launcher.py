@@ -75,7 +75,9 @@ def _more_ranks(count: int | None) -> str:
 def _in_a_shell(count: int | None) -> str:
     alone = "`env -u SLURM_STEP_NUM_TASKS python -m parallel_splp ...` for one rank"
     return (
-        f". In a shell that srun started, type {_more_ranks(count)}, or {alone}" * started_by_srun()
+        f". In a shell that srun started, type {_more_ranks(count)}, or {alone}"
+        if started_by_srun()
+        else ""
     )
 
 

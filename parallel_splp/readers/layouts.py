@@ -162,4 +162,4 @@ def other_layouts(head: str, sites: int, customers: int) -> list[str]:
         return []
     square = sites == customers and not fits(2, 2) and fits(2, sites, sites, sites)
     holmberg = fits(2, 2, 2 * sites - 2, customers, customers)
-    return ["holmberg"] * holmberg + ["avella-boccia", "delmaire"] * square
+    return (["holmberg"] if holmberg else []) + (["avella-boccia", "delmaire"] if square else [])

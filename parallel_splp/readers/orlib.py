@@ -104,7 +104,9 @@ def read_benchmark(
     capacities = checked_values(ids, lambda site: where(2 * site), fault)
     capacities = replace(capacities, warns=False, doubt=doubt)
     return replace(
-        definition_of(given), site_columns={CAPACITY: capacities}, warnings=(doubt,) * bool(doubt)
+        definition_of(given),
+        site_columns={CAPACITY: capacities},
+        warnings=((doubt,) if doubt else ()),
     )
 
 

@@ -35,7 +35,9 @@ def read_tsplib(path: Path, text: str, decimal: str | None) -> Definition:
         raise InputError(
             f"{place}: distances of type {kind[:40]!r} are not read, only EUC_2D and CEIL_2D"
         )
-    warnings = (f"{place}: distances are not rounded up as CEIL_2D asks",) * (kind == "CEIL_2D")
+    warnings = (
+        (f"{place}: distances are not rounded up as CEIL_2D asks",) if kind == "CEIL_2D" else ()
+    )
     if "NODE_COORD_SECTION" not in stated:
         raise InputError(f"{path}, line {number}: the file ends without a NODE_COORD_SECTION")
     rows: dict[str, tuple[int, list[str]]] = {}

@@ -56,7 +56,7 @@ def distance_chart(result: Answer) -> Chart | None:
     line = Line(
         "demand, %", np.append(min(far[0], 0), far[kept]), np.append(0, within[kept]), "step"
     )
-    label = "distance" + f", {result.distance_unit}" * bool(result.distance_unit)
+    label = "distance" + (f", {result.distance_unit}" if result.distance_unit else "")
     caption = "The share of demand within each distance."
     return Chart("distance", caption, label, "demand, %", [line], y_range=(0, 102))
 

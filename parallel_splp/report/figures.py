@@ -71,7 +71,7 @@ def new_axes(
 def plain(text: str) -> str:
     """Users' text, shortened, and safe from being read as a formula or a hidden label."""
     short = text if len(text) <= 28 else text[:27] + "…"
-    return " " * short.startswith("_") + short.replace("$", r"\$")
+    return (" " if short.startswith("_") else "") + short.replace("$", r"\$")
 
 
 def _chart(chart: Chart) -> Figure:
@@ -84,7 +84,12 @@ def _chart(chart: Chart) -> Figure:
         else:
             style = "steps-post" if kind == "step" else "default"
             axes.plot(
-                x, y, drawstyle=style, marker="." * (len(x) < 20), linewidth=1.2, label=plain(name)
+                x,
+                y,
+                drawstyle=style,
+                marker=("." if len(x) < 20 else ""),
+                linewidth=1.2,
+                label=plain(name),
             )
     if chart.log_x:
         axes.set_xscale("log")

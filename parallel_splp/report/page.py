@@ -114,7 +114,7 @@ def _sheet(
 ) -> Sheet:
     """The `most` rows with the highest `key`, of `count` in all."""
     shown = np.sort(np.argsort(-key, kind="stable")[:most])
-    note = f"The {most:,} {which}, of {count:,}. --assignments writes all." * (count > most)
+    note = f"The {most:,} {which}, of {count:,}. --assignments writes all." if count > most else ""
     header = [name.replace("_", " ").capitalize() for name in columns]
     return Sheet(title, header, list(rows_of({k: v[shown] for k, v in columns.items()})), note)
 

@@ -186,9 +186,11 @@ class MapMaker:
         )
         if (everyone := customer_count(result)) > len(self._order):
             note += f"They are a sample of all {everyone:,}, as in the chart of distances. "
-        note += f"The {unused:,} unused sites are not shown." * (unused > self._most)
-        note += f" Of the open sites, the {self._most:,} with most demand are shown." * (
-            len(result.open_sites) > self._most
+        note += f"The {unused:,} unused sites are not shown." if unused > self._most else ""
+        note += (
+            f" Of the open sites, the {self._most:,} with most demand are shown."
+            if len(result.open_sites) > self._most
+            else ""
         )
         traces = [
             self._unused_trace(result),
@@ -215,15 +217,17 @@ class MapMaker:
             name = customer_names(result, [customer])[0]
             far = result.distances[customer]
             lines = [name if count[k] == 1 else f"{name} and {count[k] - 1:,} nearby"]
-            lines.append(f"Demand {number(demand[k])}" + " in all" * bool(count[k] > 1))
+            lines.append(f"Demand {number(demand[k])}" + (" in all" if count[k] > 1 else ""))
             own = range(first_flow[customer], first_flow[customer + 1])
             for flow in own:
                 source = flows.site[flow]
-                part = f": {number(flows.demand[flow])}" * (len(own) > 1)
+                part = f": {number(flows.demand[flow])}" if len(own) > 1 else ""
                 lines.append(
                     ("Unserved" if source < 0 else f"Site {site_names(result, [source])[0]}") + part
                 )
-            texts.append(_text(*lines, *[f"Distance {length(result, far)}"] * (not np.isnan(far))))
+            texts.append(
+                _text(*lines, *([f"Distance {length(result, far)}"] if not np.isnan(far) else []))
+            )
         served = site >= 0
         points = self._customers[shown]
         starts = self._customers[flows.customer[drawn]]

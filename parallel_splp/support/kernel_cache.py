@@ -51,8 +51,10 @@ def _folders() -> list[Path]:
                     mode=0o700 if root is scratch else 0o777, parents=True, exist_ok=True
                 )
                 # Cached code is executed: never take it from another user's scratch folder.
-                folders += [Path(root, name)] * (
-                    root is not scratch or scratch.lstat().st_uid == user
+                folders += (
+                    [Path(root, name)]
+                    if root is not scratch or scratch.lstat().st_uid == user
+                    else []
                 )
     return folders
 

@@ -161,7 +161,7 @@ sqrt, floor = _of_doubles("sqrt"), _of_doubles("floor")
 
 
 def _define(name: str, symbol: Any) -> None:
-    operation = _lanewise(lambda ir_, real, a, b: getattr(ir_, "f" * real + name)(a, b))
+    operation = _lanewise(lambda ir_, real, a, b: getattr(ir_, ("f" if real else "") + name)(a, b))
 
     @overload(symbol, jit_options={"forceinline": True})
     def on_vectors(first, second):  # type: ignore[no-untyped-def]

@@ -39,7 +39,7 @@ class ProgressPrinter:
             self.activity.share = max(shares) or None
             self._next = seconds + 0.1
             return
-        row = _ROW + " {:>14} {:>6}" * bool(tree)
+        row = _ROW + (" {:>14} {:>6}" if tree else "")
         if not self._next:
             self._notify(row.format(*_HEADER))
         self._next = seconds + min(max(1.0, seconds / 8), 300.0)

@@ -29,7 +29,7 @@ from parallel_splp.model.tables import (
 )
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.notify import printable
-from parallel_splp.writers.number_formats import distance, few, format_for
+from parallel_splp.writers.number_formats import counted, distance, few, format_for
 from parallel_splp.writers.wording import wording_of
 
 STOP_REASONS = {
@@ -143,7 +143,7 @@ def _loads(result: Answer) -> list[tuple[str, str]]:
     lines = [("Load", full)]
     if len(split := result.split_customers):
         who = few(customer_names(result, split), 6)
-        lines.append(("Split", f"{len(split):,} customer{'s' * (len(split) > 1)}: {who}"))
+        lines.append(("Split", f"{counted(len(split), 'customer')}: {who}"))
     if (result.capacity_worth > 0).any():
         best = int(np.nanargmax(result.capacity_worth))
         where = few(site_names(result, result.open_sites[[best]]))
@@ -176,7 +176,7 @@ def facts(result: Answer) -> list[tuple[str, str]]:
     if result.nodes:
         done = result.history["share_done"][-1]
         share = "" if done == 1 else f", about {done:.1%} of the tree"
-        nodes = f"{result.nodes:,} node{'s' * (result.nodes > 1)}"
+        nodes = counted(result.nodes, "node")
         lines.append(("Tree", f"{nodes}{share}; root bound {written(result.root_bound)}"))
     if result.verified or result.parameters.get("verify"):
         said = "yes, the checker has confirmed the whole bound" if result.verified else "no"

@@ -45,8 +45,8 @@ def sweep_text(option: str, cases: list[SweptCase], warnings: list[str]) -> str:
     results = [case.result for case in cases if case.result]
     covering = any(objective(k).allows_unserved for k in results)
     by_cost = all(objective(k).figure == "cost" for k in results)
-    shown = [option, "sites", *(["cost", "service_cost"] * by_cost)]
-    shown += ["covered_demand"] * any(covering or len(k.unserved) for k in results)
+    shown = [option, "sites", *(["cost", "service_cost"] if by_cost else [])]
+    shown += ["covered_demand"] if any(covering or len(k.unserved) for k in results) else []
     unit = "".join(f" ({k.distance_unit})" for k in results[:1] if k.distance_unit)
     table = [["status", *(k.replace("_", " ") for k in shown), f"mean distance{unit}", "longest"]]
     sites = ["open sites"]

@@ -33,11 +33,11 @@ def ods_details(name: str, xml: bytes) -> dict[str, Details]:
             column = 0
         elif part[2] is not None:
             columns = range(column, column := column + _count(part[2], "columns-repeated"))
-            sheets[title].hidden_columns += [columns] * bool(_HIDDEN.search(part[2]))
+            sheets[title].hidden_columns += [columns] if _HIDDEN.search(part[2]) else []
         else:
             rows = range(row, row := row + _count(part[3], "rows-repeated"))
             at = 0
-            sheets[title].hidden_rows += [rows] * bool(_HIDDEN.search(part[3]))
+            sheets[title].hidden_rows += [rows] if _HIDDEN.search(part[3]) else []
             for _, tag, content in _CELL.findall(part[4] or b""):
                 cells = range(at, at := at + _count(tag, "columns-repeated"))
                 if b"value-type" in tag or b"table:formula" in tag:

@@ -43,7 +43,7 @@ class Share:
                 first, last = (
                     min(max(k - begin, 0), len(batch)) for k in (self.rows.start, self.rows.stop)
                 )
-                batches += [batch.slice(first, last - first)] * (first < last)
+                batches += [batch.slice(first, last - first)] if first < last else []
                 if (begin := begin + len(batch)) >= self.rows.stop:
                     break
         return pyarrow.Table.from_batches(batches, file.schema_arrow)

@@ -87,8 +87,10 @@ def read_matrix(table: Table, hints: Hints) -> tuple[CostTable, Table]:
     lines = [k for k, role in row_roles.items() if role == "capacity"]
     capacities = None
     if lines:
-        fault = f"{down.where(lines[-1])}: a second line of capacities; delete one" * (
-            len(lines) > 1
+        fault = (
+            f"{down.where(lines[-1])}: a second line of capacities; delete one"
+            if len(lines) > 1
+            else ""
         )
         line = values[lines[0], place_lines(across, column_roles)]
         capacities = checked_values(line, heads.where, fault)

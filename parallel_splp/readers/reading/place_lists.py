@@ -131,7 +131,11 @@ def _with_ids(
         texts = _told_apart(table, column, places.located, remarks)
         ids = Ids.checked(texts, table.where, table.name)
         return replace(places, ids=ids, labels=_labels(table, column, ids.names))
-    advice = "; if its rows are parts of its demand, add --sum-demand" * (wanted.kind == "customer")
+    advice = (
+        "; if its rows are parts of its demand, add --sum-demand"
+        if wanted.kind == "customer"
+        else ""
+    )
     return replace(places, ids=Ids.checked(table.texts(column), table.where, table.name, advice))
 
 

@@ -123,8 +123,8 @@ def _order(table: Table, column: int, points: Array, is_wkt: bool) -> str:
     axes = [
         k[:3].replace("lng", "lon") for k in words(header) if k.startswith(("lat", "lon", "lng"))
     ]
-    possible = ["lon_lat"] * bool(fit_degrees(points).all())
-    possible += ["lat_lon"] * bool(not is_wkt and fit_degrees(points[:, ::-1]).all())
+    possible = ["lon_lat"] if fit_degrees(points).all() else []
+    possible += ["lat_lon"] if not is_wkt and fit_degrees(points[:, ::-1]).all() else []
     if not possible or "xy" in words(header):
         return "x_y"
     if axes and not is_wkt:

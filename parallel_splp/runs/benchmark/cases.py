@@ -105,7 +105,9 @@ def _capacitated(table: Table, at: dict[str, int], folder: Path) -> list[Case]:
             )
         family = f"{Path(file).parent.name or 'all'}-{kind}"
         given = math.isfinite(capacity)
-        name = f"{family}-{case_name(Path(file)).removesuffix('.plc')}" + f"-{capacity:g}" * given
+        name = f"{family}-{case_name(Path(file)).removesuffix('.plc')}" + (
+            f"-{capacity:g}" if given else ""
+        )
         case = Case(name, family, folder / file, value if math.isfinite(value) else None)
         decimals = len(written.replace(",", ".").partition(".")[2])
         cases.append(
