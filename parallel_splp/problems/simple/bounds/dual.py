@@ -2,7 +2,6 @@
 
 Dual ascent gives a start, and Barahona and Anbil's volume algorithm takes it towards the
 LP value. It steps from the best point so far and can stick at a kink, so a last phase steps
-from parallel_splp.problems.shared.step_control import GROWTH, LARGEST_STEP_SIZE, next_step_size
 from the latest point instead, ever more gently. No multiplier passes its customer's
 `horizon`, below which the list is complete, so the value on the lists is the value on the
 whole problem.

@@ -8,7 +8,7 @@ from parallel_splp.problems.simple.nodes.blocks import NARROW_BITS, lay_out, nar
 from parallel_splp.problems.simple.nodes.branch import explore
 from parallel_splp.problems.simple.nodes.node import Cutoff, Nodes, SubgradientParameters
 from parallel_splp.problems.simple.nodes.passes import ROWS_AT_ONCE, Workspace
-from parallel_splp.problems.simple.nodes.proximal import count_prices
+from parallel_splp.problems.simple.nodes.proximal import set_count_price
 from parallel_splp.problems.simple.nodes.recording import ListRecorder
 from parallel_splp.problems.simple.nodes.screening import WOULD_SERVE, Screen
 from parallel_splp.problems.simple.nodes.tight import TightSearch
@@ -132,7 +132,7 @@ class Explorer:
         nodes = self.stack.rows
         self._parameters = WIDE_GAP
         if tight:
-            uncompiled(count_prices)(nodes)[0] = math.nan  # Not yet known.
+            uncompiled(set_count_price)(nodes, 0, math.nan)  # Not yet known.
             self._tight = TightSearch(
                 self._lists, self._layout, self._space, self.stack.tally, self._journal
             )

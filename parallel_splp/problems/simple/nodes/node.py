@@ -42,7 +42,7 @@ class Nodes(NamedTuple):
 
     bound: Array
     weight: Array  # Of the whole tree: an estimate.
-    step_size: Array  # Of the subgradient method. See also `proximal.count_prices`.
+    step_size: Array  # Of the subgradient method. See also `proximal.count_price`.
     status: Array
     estimate: Array  # A running mean of which sites were chosen.
     pseudocost: Array  # What strong branching on a site has gained; 0 if it was never tried.

@@ -64,9 +64,15 @@ def new_proximal_workspace(lists: Lists, whole: Array) -> ProximalWorkspace:
 
 
 @inline
-def count_prices(nodes: Nodes) -> Array:
-    """Each node's price of the count. This method has no step size, so it uses that row."""
-    return nodes.step_size
+def count_price(nodes: Nodes, node: int) -> float:
+    """The price of the count, or NaN. This method has no step size, so it is kept in that row."""
+    price: float = nodes.step_size[node]
+    return price
+
+
+@inline
+def set_count_price(nodes: Nodes, node: int, price: float) -> None:
+    nodes.step_size[node] = price
 
 
 @inline
@@ -177,7 +183,7 @@ def bound_tightly(
     if outcome != UNDECIDED:
         return outcome, 0.0, work
     _set_stiffness(lp, rows)
-    price = count_prices(nodes)[top]
+    price = count_price(nodes, top)
     at_first = count
     likely = missed = 0.0  # The LP value, going by the shares; and by how much they miss the count.
     for turn in range(most_rounds):
@@ -213,7 +219,7 @@ def bound_tightly(
         for _ in range(SWEEPS):
             work += sweep(lp, rows, IN_ORDER) + FREE_SITE_WORK * count
             price, missed = follow(lp, space.free[:count], shares, price, fewest, most)
-    count_prices(nodes)[top] = price
+    set_count_price(nodes, top, price)
     for row in range(rows):
         nodes.multipliers[top, proximal.lane[row]] = lp.multipliers[row]
     return outcome, likely, work
