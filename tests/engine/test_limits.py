@@ -136,7 +136,7 @@ def test_a_run_that_is_cut_short_claims_nothing_false_and_resumes_to_the_optimum
 def test_last_flows_that_are_cut_short_are_finished_in_haste(ring_after):
     instance = generate("cornuejols", 1, 30, 200, ratio=1.05)
     whole = solve(instance, seed=1, generations=2)
-    ring_after(formulation.Postsolve, "with_new_flows", 0)
+    ring_after(formulation.FlowPostsolve, "with_new_flows", 0)
     hasty = solve(instance, seed=1, generations=2)
     assert whole.cost < hasty.cost < 1.1 * whole.cost and not hasty.warnings
     assert not verify(instance, hasty, Question()).faults

@@ -32,6 +32,9 @@ FEW_CUSTOMERS = 0.002  # Whose lists may stay too short: this share of them, and
 CLOSING_BUILDS, FREE_SECONDS = 3.0, 0.2
 # Arcs that are cheaper than their customer's multiplier. The standard sets have fewer than this.
 CROWDED_ARCS = 150_000
+# The first bound may be too rough to show that. It is also so if this share of the demand is that
+# of customers who are larger than their nearest site. Set on `benchmarks/limits.py`.
+CROWDED_DEMAND = 0.5
 MOST_PAIRS = 12_000_000  # From which lists grow no more: about 1.2 GB.
 
 
@@ -107,7 +110,9 @@ def _is_crowded(network: Network, advice: Advice) -> bool:
     if is_large(network) or network.has_min_loads or len(network.site) < CROWDED_ARCS:
         return False
     in_play = np.count_nonzero(network.unit < advice.multipliers[network.customer])
-    return bool(in_play >= CROWDED_ARCS)
+    too_large = network.demand > network.capacity[network.site[network.start[:-1]]]
+    spills_over = network.demand[too_large].sum() > CROWDED_DEMAND * network.demand.sum()
+    return bool(in_play >= CROWDED_ARCS or spills_over)
 
 
 def _first_bound(network: Network, shift: Shift, multipliers: Array, pool: WorkerPool) -> Advice:

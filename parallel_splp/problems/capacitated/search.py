@@ -96,6 +96,10 @@ class FlowSearch(Search):
         scale, units = self._prepared.scale, self._prepared.units
         advice = self._best_advice()
         plan, has_best_flows = self._best_plan(root.postsolve, state)
+        if not has_best_flows and self._solver.cheapest:
+            is_open, served = self._solver.cheapest
+            kept = root.postsolve.plan_of(is_open, served.shipments)
+            plan = kept if kept.cost < plan.cost else plan
         believed_cost = scale.highest_cost(self.incumbent.best.cost) if has_best_flows else math.inf
         others = (decode(network, pack(bits)) for bits in self._tree.ranking.plans())
         if root.first_plan.cost < plan.cost - NOISE * abs(root.first_plan.cost):

@@ -9,7 +9,7 @@ from parallel_splp.engine.alarm import NEVER
 from parallel_splp.engine.checkpoint import Saved, State
 from parallel_splp.engine.worker import Context
 from parallel_splp.problems.capacitated.bounds.root import Advice
-from parallel_splp.problems.capacitated.costing import cost_assignment, cost_sites
+from parallel_splp.problems.capacitated.costing import Served, cost_assignment, cost_sites
 from parallel_splp.problems.capacitated.genome import decode, plan_bits
 from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
 from parallel_splp.problems.capacitated.islands import FlowIsland
@@ -47,6 +47,8 @@ class FlowNodeSolver(NodeSolver):
                 network=prepared.network._replace(alarm=NEVER.flag)
             )
         self.stack = self._explorer.stack
+        # The sites and flows of the best plan that was costed here, in case time runs out.
+        self.cheapest: tuple[Array, Served] | None = None
         self._at_root = True
         self._latest_cutoff = 0.0  # In the network's terms, above the cheapest that a plan can be.
         if prepared.network.single_source:  # Whose larger cases are decided by the search.
@@ -115,6 +117,8 @@ class FlowNodeSolver(NodeSolver):
         else:
             found = cost_sites(self._for_costing, is_open)
             plan = plan_bits(network, is_open, found.shipments.site % len(network.fixed))
+        if self.cheapest is None or found.cost < self.cheapest[1].cost:
+            self.cheapest = is_open, found
         self.stack.tally.work += found.work
         in_use = np.bincount(found.shipments.site + 1, minlength=len(network.fixed))[1:] > 0
         uses_all = found.cost < math.inf and (in_use | (network.status[:-1] == OPEN))[is_open].all()
