@@ -51,8 +51,8 @@ def solve_exactly(
     upper: list[Any]
     lower = [rows, -np.inf * ones, [instance.fewest]]
     upper = [rows, 0 * ones, [instance.most or np.inf]]
-    if isinstance(instance, CapacitatedDefinition):
-        rules = instance.delivery
+    rules = instance.delivery if isinstance(instance, CapacitatedDefinition) else None
+    if rules:
         demand = instance.places.demand
         capacities = np.minimum(rules.capacities, demand.sum())
         nothing = np.zeros(sites)
