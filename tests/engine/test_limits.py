@@ -12,6 +12,9 @@ from support import CASES, HARD, solve_with, wait_for
 
 from parallel_splp import Instance, solve
 from parallel_splp.engine import alarm
+from parallel_splp.engine.formulation import WorkerPool
+from parallel_splp.engine.worker import Settings
+from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.question import Question, question_in
 from parallel_splp.problems.capacitated import formulation, islands
 from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
@@ -140,6 +143,31 @@ def test_last_flows_that_are_cut_short_are_finished_in_haste(ring_after):
     hasty = solve(instance, seed=1, generations=2)
     assert whole.cost < hasty.cost < 1.1 * whole.cost and not hasty.warnings
     assert not verify(instance, hasty, Question()).faults
+
+
+def test_flows_that_the_tree_has_found_are_not_given_up_in_haste(ring_after, monkeypatch):
+    instance = generate("cornuejols", 1, 30, 200, ratio=1.05)
+    monkeypatch.setattr(islands.FlowIsland, "_next_generation", skip_a_generation)
+    whole = solve(instance, seed=1, prove=True)
+    ring_after(formulation.FlowPostsolve, "with_new_flows", 0)
+    assert solve(instance, seed=1, prove=True).cost == pytest.approx(whole.cost, rel=1e-12)
+
+
+def skip_a_generation(island, target):
+    island.counts.generation += 1
+    island.counts.work += 10**6
+
+
+@pytest.mark.parametrize(("town", "crowded"), [(10, False), (100_000, True)])
+def test_a_map_is_crowded_if_its_customers_outgrow_their_nearest_sites(town, crowded):
+    sites, customers = np.random.default_rng(1).uniform(0, 100, (2, 400, 1, 2))
+    demand = np.where(np.arange(400) == 0, town, 10.0)
+    costs = demand[:, None] * np.linalg.norm(customers - sites[:, 0], axis=2)
+    given = definition_of(Instance(10, costs, demand=demand, capacities=1000))
+    settings = Settings(Parameters(capacitated=True), Limits(), seed=1)
+    problem = formulation_for(given, settings.parameters)
+    presolved = problem.presolve(problem.pose(given, settings.parameters), settings, WorkerPool())
+    assert presolved.blueprint.start.prepared.is_crowded == crowded
 
 
 def test_a_kernel_sees_the_flag_rise_when_a_signal_comes():

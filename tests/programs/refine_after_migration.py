@@ -1,10 +1,10 @@
 """The ranks of a test in `large_map/test_maps.py`."""
 
 from mpi4py import MPI
-from parallel_splp.problems.simple.large import coarsening
 from support import solve_with
 
 from parallel_splp.parallel.mpi import MpiWorld
+from parallel_splp.problems.large_map import coarsening
 from parallel_splp.problems.simple.strategies import Scope
 from parallel_splp.runs.benchmark.generators import generate
 
