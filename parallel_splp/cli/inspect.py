@@ -9,7 +9,7 @@ from parallel_splp.cli import inputs
 from parallel_splp.cli.invocation import Invocation
 from parallel_splp.geometry.costs import Pairs
 from parallel_splp.model.question import Question
-from parallel_splp.model.site_columns import SITE_COLUMNS, SiteColumn, SiteValues
+from parallel_splp.model.site_columns import CAPACITY, SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.support.notify import printable, some
 from parallel_splp.writers.number_formats import amount
@@ -40,12 +40,13 @@ def run(options: argparse.Namespace, invocation: Invocation) -> int:
     def named(mask: np.ndarray) -> str:
         return some([places.site_ids[k] for k in np.flatnonzero(mask)]) or "none"
 
+    shown = [k for k in SITE_COLUMNS if k in given.site_columns or k == CAPACITY]
     facts = [
         ("Sites", f"{given.sites:,}: {some(list(places.site_ids), SAMPLES)}"),
         ("Customers", f"{given.customers:,}: {some(list(places.customer_ids), SAMPLES)}"),
         ("Fixed costs", f"{amount(fixed.min())} to {amount(fixed.max())}"),
         ("Demand", f"{amount(places.demand.sum())} in all"),
-        *(_range_of(column, given.site_columns.get(column)) for column in SITE_COLUMNS),
+        *(_range_of(column, given.site_columns.get(column)) for column in shown),
         ("Unit", given.unit.name if given.unit else "not known; --distance-unit names it"),
         ("Existing", named(given.forced)),
         ("Ruled out", named(given.closed)),
