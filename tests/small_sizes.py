@@ -3,12 +3,13 @@
 from parallel_splp.cli import large_input
 from parallel_splp.model import large_answer, pieces
 from parallel_splp.problems.large_map import thresholds, tiling
+from parallel_splp.readers import shares
 from parallel_splp.readers.cells import splitting
 from parallel_splp.storage import run_file
 
 SMALL = [
     (large_input, "FEWEST_BYTES", 0),
-    (splitting, "SHARE", 1500),
+    (shares, "SHARE", 1500),
     (splitting, "BLOCK", 2000),
     (pieces, "PIECE", 1000),
     (run_file, "PIECE", 1000),

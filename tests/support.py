@@ -186,12 +186,16 @@ def cli(*arguments, ranks=1, status=0, **how):
     return execute(command(*arguments, ranks=ranks), status, **how)
 
 
-def script(name, *arguments, ranks, status=0, env=None, **how):
-    """Run a file of `tests/programs`, which can import the helpers of the tests."""
-    env = dict(env or os.environ)
-    env["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT / "tests"), env.get("PYTHONPATH")]))
+def with_test_helpers(env):
+    """So that a program can import them."""
+    folders = filter(None, [str(ROOT / "tests"), env.get("PYTHONPATH")])
+    return env | {"PYTHONPATH": os.pathsep.join(folders)}
+
+
+def script(name, *arguments, ranks, status=0, env=os.environ, **how):
+    """Run a file of `tests/programs`."""
     words = command(*arguments, ranks=ranks, program=[str(PROGRAMS / name)])
-    return execute(words, status, env=env, **how)
+    return execute(words, status, env=with_test_helpers(env), **how)
 
 
 def in_process(*arguments, status=0):

@@ -51,7 +51,7 @@ def test_another_rank_count_keeps_the_best_individuals(hard):
     options = hard, "--preset", "paper", "--topology", "none", "--output", "run.h5", "--resume"
     cli(*options, "--seed", 1, "--generations", 30, ranks=3)
     three = load("run.h5")
-    cli(*options, "--generations", 30)
+    cli(*options, "--generations", 30, "--time-limit", 1000)  # A new limit reopens the run.
     one = load("run.h5")
     assert (one.islands, one.cost) == (1, three.cost)
     assert one.history["mean_cost"][-1, 0] <= three.history["mean_cost"][-1].min()

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,15 @@ import pyarrow
 import pytest
 from pyarrow import parquet
 from small_sizes import SMALL
-from support import assert_same_run, execute, in_process, script, solve_with
+from support import (
+    PROGRAMS,
+    assert_same_run,
+    execute,
+    in_process,
+    script,
+    solve_with,
+    with_test_helpers,
+)
 
 from parallel_splp import load, read, read_tables
 from parallel_splp.model.tables import site_columns
@@ -139,8 +148,11 @@ def test_rank_0_sends_the_shares_of_a_file_that_it_alone_sees():
     options = *write_lists(".parquet"), "--generations", 6, "--output"
     script(ON_RANKS, *options, "seen.h5", ranks=2)
     Path("elsewhere").mkdir()
-    one = ["-n", 1, "python", Path("script.py").resolve(), *options, "sent.h5"]
-    execute(["mpirun", *one, ":", "-wdir", Path("elsewhere").resolve(), *one])
+    one = ["-n", 1, "python", PROGRAMS / ON_RANKS, *options, "sent.h5"]
+    execute(
+        ["mpirun", *one, ":", "-wdir", Path("elsewhere").resolve(), *one],
+        env=with_test_helpers(os.environ),
+    )
     assert_same_run(load("seen.h5"), load("sent.h5"))
 
 

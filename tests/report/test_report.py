@@ -11,12 +11,12 @@ from support import in_process
 
 from parallel_splp import InputError, Instance, load, read_tables, solve
 from parallel_splp.geometry.costs import Points
-from parallel_splp.report import words
 from parallel_splp.report.charts import distance_chart, search_charts
 from parallel_splp.report.figures import pictures
 from parallel_splp.report.page import make_page
 from parallel_splp.report.plan_map import MapMaker
 from parallel_splp.runs.benchmark.generators import generate
+from parallel_splp.writers.number_formats import number, share
 
 HOSTILE = "<script>$\\x$</script>"
 
@@ -79,7 +79,7 @@ def test_a_short_run_shows_no_flat_charts():
     ],
 )
 def test_numbers_are_written_for_people(value, text):
-    assert words.number(value) == text and words.share(0.99999) == "99.9%"
+    assert number(value) == text and share(0.99999) == "99.9%"
 
 
 def test_pooled_points_hold_all_the_demand():
