@@ -40,7 +40,7 @@ class Objective:
             return float(np.abs(paid).sum()) + float(np.abs(fixed_costs).sum())
 
 
-class Coverage(Objective):
+class MostCovered(Objective):
     """The most demand within the distance limit: a plan costs the demand that it leaves out."""
 
     name = "coverage"
@@ -96,7 +96,7 @@ def _with_free_service(posed: "Kind") -> "Kind":
 
 
 LEAST_COST = Objective()
-COVERAGE = Coverage()
+COVERAGE = MostCovered()
 FEWEST_SITES = FewestSites()
 LONGEST_DISTANCE = LongestDistance()
 OBJECTIVES = {k.name: k for k in (LEAST_COST, COVERAGE, FEWEST_SITES, LONGEST_DISTANCE)}
