@@ -79,6 +79,7 @@ def test_ranks_and_parts_do_the_same_runs_as_one_process(known):
     assert len(list(Path("spread").glob("runs-*"))) == 3
 
 
+@pytest.mark.slow
 def test_islands_share_each_run(known):
     assert "2/2" in cli(*known, "--only", "one", "--seeds", 2, "--islands", ranks=2).stdout
     assert len(list(Path("out").glob("runs-*"))) == 1

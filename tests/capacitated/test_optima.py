@@ -176,6 +176,7 @@ def small_is_large(monkeypatch):
 
 @BOTH_KINDS
 @pytest.mark.parametrize("path", ["crowded", "pools", "lists that cannot grow"])
+@pytest.mark.slow
 def test_a_planted_plan_is_never_ruled_out_or_undercut(
     small_is_large, monkeypatch, single_source, path
 ):
@@ -221,6 +222,7 @@ def test_the_tree_alone_finds_the_optimum_from_a_poor_plan(monkeypatch, single_s
 
 
 @pytest.mark.parametrize("verified", [False, True])
+@pytest.mark.slow
 def test_costs_over_twelve_orders_of_magnitude_match_enumeration(verified):
     for seed in range(CASES // 6):
         rng = np.random.default_rng(seed)

@@ -270,6 +270,7 @@ def test_a_resumed_run_is_the_same_as_one_without_a_break_or_a_cache(single_sour
     assert_same_run(whole, solve_with(instance, generations=20, cache_size=0, **options))
 
 
+@pytest.mark.slow
 def test_flows_from_pooled_prices_cost_the_same(monkeypatch):
     instance = generate("clustered", 1, 30, 900)
     direct = solve(instance, capacity=400, seed=1, prove=True)

@@ -150,6 +150,7 @@ def test_sites_of_a_large_map_move_towards_their_customers_within_the_radius(mon
     ],
     ids=lambda k: k[0],
 )
+@pytest.mark.slow
 def test_a_run_repeats_through_a_resume(ranks, asked):
     customers = 16_000 if asked[0] == "coverage" else 700
     save_instance("map.h5", generate("euclidean", 1, 500, customers))

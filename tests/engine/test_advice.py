@@ -29,6 +29,7 @@ WAYS = {
 
 
 @pytest.mark.parametrize("single_source", [False, True])
+@pytest.mark.slow
 def test_every_way_out_that_is_advised_gives_a_plan(single_source):
     advised = set()
     for seed in range(CASES // 3):

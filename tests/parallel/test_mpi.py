@@ -41,6 +41,7 @@ def test_a_seed_and_a_rank_count_fix_the_run(hard):
     assert done.stdout.count("Cost") == done.stderr.count("seed 7") == 1
 
 
+@pytest.mark.slow
 def test_eight_ranks_solve_the_example():
     found = answer(cli("--json", "--generations", 64, ranks=8))
     assert (found["islands"], found["cost"]) == (8, pytest.approx(950.017))
@@ -83,6 +84,7 @@ def test_an_exception_on_any_rank_ends_the_job_with_one_message(hard, failing):
     assert done.stderr == f"error: rank {failing[0]}: RuntimeError: broken on purpose\n"
 
 
+@pytest.mark.slow
 def test_only_rank_0_reads_and_a_node_holds_one_copy(hard):
     done = script(
         "one_copy_for_a_node.py", hard, "--generations", 2, "--quiet", ranks=4, env=TWO_NODES
@@ -90,6 +92,7 @@ def test_only_rank_0_reads_and_a_node_holds_one_copy(hard):
     assert done.stderr == "[(False, False), (False, False), (False, True), (True, True)]\n"
 
 
+@pytest.mark.slow
 def test_rank_0_gathers_rarely_and_an_epoch_moves_a_fixed_few_numbers(hard):
     options = "--preset", "paper", "--generations", 3000, "--migration-interval", 1, "--quiet"
     assert (

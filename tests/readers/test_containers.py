@@ -173,6 +173,7 @@ def outcome(**sources):
 
 
 @pytest.mark.parametrize("container", TABLES + LAYERS)
+@pytest.mark.slow
 def test_every_container_and_layout_gives_the_same_plan(container):
     for seed, how in enumerate(("whole", "rows", "columns")):
         sites, customers, pairs = planning_data(np.random.default_rng(seed))

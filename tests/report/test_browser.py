@@ -133,6 +133,7 @@ def test_a_sweep_fits_a_phone(browser):
         assert page.evaluate("map.data.find(k => k.name === 'New site').x.length") == 2
 
 
+@pytest.mark.slow
 def test_only_a_basemap_asks_for_tiles_and_gives_their_credit(browser):
     in_process(*PLACES, "--report", "page.html", "--basemap")
     with opened(browser, "page.html", requests=(requests := [])) as page:

@@ -26,6 +26,7 @@ def cells(page):
     return [[html.unescape(k) for k in re.findall(r"<t[dh][^>]*>(.*?)</t", row)] for row in rows]
 
 
+@pytest.mark.slow
 def test_a_page_and_its_figures_match_the_run_file():
     Path("<b>.csv").write_text(f"site,x,y,fixed\n{HOSTILE},0,0,1\nB,9,0,2\nC,5,50,1\n")
     Path("c.csv").write_text("id,x,y,demand\n1,0,1,2\n2,9,1,3\n3,9,-2,4\n")

@@ -72,6 +72,7 @@ def second():
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.slow
 def test_an_interrupted_proof_goes_on_from_its_open_nodes(second, ranks):
     old = load("proof.h5")
     assert (old.stop_reason, old.islands, old.nodes) == ("signal", 2, 1047)
