@@ -69,16 +69,16 @@ def write_assignments(path: Path, result: Answer) -> None:
     elif suffix == ".xlsx":
         _write_xlsx(path, result)
     else:
-        write_csv(path, _flow_header(result), _flow_rows(result))
+        rows = _header_and_flows(result)
+        write_csv(path, next(rows), rows)
 
 
-def _flow_header(result: Answer) -> list[str]:
-    return list(flow_columns(result))
-
-
-def _flow_rows(result: Answer) -> Iterator[tuple[Any, ...]]:
-    for piece in pieces_of(result):
-        yield from rows_of(flow_columns(piece))
+def _header_and_flows(result: Answer) -> Iterator[tuple[Any, ...]]:
+    for number, piece in enumerate(pieces_of(result)):
+        columns = flow_columns(piece)
+        if number == 0:
+            yield tuple(columns)
+        yield from rows_of(columns)
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -112,12 +112,14 @@ def _write_parquet(path: Path, result: Answer) -> None:
     from pyarrow import parquet
 
     special = {Quantity.TEXT: pyarrow.string(), Quantity.FLAG: pyarrow.bool_()}
-    kinds = [special.get(column.quantity, pyarrow.float64()) for column in flow_table(result)]
+    tables = map(flow_table, pieces_of(result))
+    first = next(tables)
+    kinds = [special.get(column.quantity, pyarrow.float64()) for column in first]
     about = {"warnings": json.dumps(result.warnings), "distance_unit": result.distance_unit}
-    schema = pyarrow.schema(zip(_flow_header(result), kinds, strict=True), about)
+    schema = pyarrow.schema(zip(by_name(first), kinds, strict=True), about)
     with atomic_write(path) as stream, parquet.ParquetWriter(stream, schema) as writer:
-        for piece in pieces_of(result):
-            columns = zip(flow_columns(piece).values(), kinds, strict=True)
+        for table in itertools.chain([first], tables):
+            columns = zip(by_name(table).values(), kinds, strict=True)
             arrays = [pyarrow.array(values, kind, from_pandas=True) for values, kind in columns]
             writer.write_table(pyarrow.table(arrays, schema=schema))
 
@@ -133,7 +135,7 @@ def _write_xlsx(path: Path, result: Answer) -> None:
     if has_capacities(result):
         figures.append(("split_customers", len(result.split_customers)))
     sheets: dict[str, Iterable[Sequence[object]]] = {
-        "assignments": itertools.chain([_flow_header(result)], _flow_rows(result)),
+        "assignments": _header_and_flows(result),
         "summary": [("figure", "value"), *figures, *(("warning", k) for k in result.warnings)],
     }
     for name, table in ({SITES: site_table(result)} | added_tables(result)).items():
