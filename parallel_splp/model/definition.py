@@ -166,14 +166,18 @@ class Definition:
             raise InputError(given.doubt or given.fault)
         return given.values
 
+    def columns_in_use(self, options: Mapping[str, Any]) -> list[SiteColumn]:
+        """Those of its columns that a run with these `options` uses, in their declared order."""
+        present = (k for k in SITE_COLUMNS if k in self.site_columns)
+        return [k for k in present if not k.switch or options.get(k.switch)]
+
     def digest(self, checksum: str, options: Mapping[str, Any]) -> str:
         """SHA-256 of all that can change an answer.
 
         That is the `checksum`, demand, distances, and the columns that a run with these `options`
         uses.
         """
-        used = (k for k in SITE_COLUMNS if not k.switch or options.get(k.switch))
-        columns = [self.site_columns[k].values for k in used if k in self.site_columns]
+        columns = [self.site_columns[k].values for k in self.columns_in_use(options)]
         own = self.distances and not isinstance(self.distances, Points)  # Else in the checksum.
         distances = _parts(self.distances) if own else []  # type: ignore[arg-type]
         return sha256(checksum, [*columns, self.places.demand, *distances])

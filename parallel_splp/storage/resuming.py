@@ -26,7 +26,7 @@ def check_same_input(earlier: Answer, given: Definition, checksum: str) -> None:
     if not np.array_equal(earlier.places.demand, given.places.demand):
         changed = "demand"
     elif not _same_distances(earlier, given, checksum):
-        used = [k for k in given.site_columns if not k.switch or earlier.parameters.get(k.switch)]
+        used = given.columns_in_use(earlier.parameters)
         changed = " or ".join([*(k.plural for k in used), "distances"])
     else:
         return
