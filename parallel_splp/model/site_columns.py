@@ -1,7 +1,6 @@
 """The optional columns of a list of sites. Each is declared once, here or by `declare`.
 
 Reading, `--column`, merging several files, `inspect`, the digest and the binary instance all follow
-import numpy as np
 from the declaration. A column holds a number that is not negative for each site.
 """
 

@@ -59,9 +59,8 @@ def _delivery(
 ) -> Delivery:
     """`capacity` and `min_load` hold for every site, in place of the input's own."""
     own = given.site_columns.get(CAPACITY)
-    if (
-        own and own.doubt
-    ):  # It is about the whole file, so it stands even if the column goes unused.
+    # A doubt is about the whole file, so it stands even if the column goes unused.
+    if own and own.doubt:
         raise InputError(own.doubt)
     if capacity is None and own is None and min_load is None:
         raise InputError(
