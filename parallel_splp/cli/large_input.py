@@ -8,6 +8,7 @@ from parallel_splp.cli import inputs
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.parallel.world import World
+from parallel_splp.problems.chooser import is_added_kind
 from parallel_splp.problems.large_map.thresholds import is_large_by_size, may_be_large_map
 from parallel_splp.readers.cells.sources import splitter_of
 from parallel_splp.readers.cells.splitting import Share, Splitter
@@ -43,7 +44,8 @@ def read_region(
         region = read_in_shares(world, shares, read, all_see_it, notices.append)
     if not (region and is_large_by_size(region.sites, region.all_customers)):
         return None
-    if request.parameters.about(region).capacitated:
+    asked = request.parameters.about(region)
+    if is_added_kind(region, asked) or not may_be_large_map(asked, request.limits):
         return None
     for notice in notices:
         notify(notice)

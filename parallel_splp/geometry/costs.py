@@ -83,8 +83,8 @@ class Matrix:
         `counts` says how many, for all customers or for each.
         """
         for block, count in _blocks_by_count(customers, counts, len(among)):
-            whole = len(among) == self.shape[1]
-            costs = self.values[block] if whole else self.values[np.ix_(block, among)]
+            are_all = len(among) == self.shape[1]
+            costs = self.values[block] if are_all else self.values[np.ix_(block, among)]
             places = costs.argmin(axis=1)[:, None] if count == 1 else lowest_places(costs, count)
             yield block, among[places], np.take_along_axis(costs, places, axis=1)
 

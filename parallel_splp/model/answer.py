@@ -72,6 +72,8 @@ class Answer:
 
     @property
     def split_customers(self) -> Array:
+        if self._flows is None:
+            return np.empty(0, np.int64)
         return flows_of(self).split_customers()
 
     @property

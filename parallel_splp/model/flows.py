@@ -50,13 +50,13 @@ def loads_of(site: Array, amount: Array, sites: int) -> Array:
     return np.bincount(site + 1, amount, sites + 1)[1:]
 
 
-def distances_of(posed: Definition, customer: Array, site: Array, whole_cost: Array) -> Array:
+def distances_of(posed: Definition, customer: Array, site: Array, cost_of_all: Array) -> Array:
     """NaN where the `site` is -1. If only costs were given, it is the cost for a unit of demand."""
     if posed.has_distances:
         distance = posed.measured.at(customer, np.maximum(site, 0))
     else:
         demand = posed.places.demand[customer]
-        distance = whole_cost / np.where(demand > 0, demand, 1.0)
+        distance = cost_of_all / np.where(demand > 0, demand, 1.0)
     return np.where(site < 0, np.nan, distance)
 
 
@@ -75,7 +75,7 @@ def costed_flows(posed: Definition, customer: Array, site: Array, amount: Array)
 def flows_again(posed: Definition, assignment: Array, records: Array | None) -> Flows:
     """Of a saved plan, costed afresh: only who gets how much from where is taken over."""
     if records is None:
-        return whole_flows(posed, assignment)
+        return undivided_flows(posed, assignment)
     return costed_flows(posed, records["customer"], records["site"], records["demand"])
 
 
@@ -84,7 +84,7 @@ def exceeds(first: Array, second: Array, total_demand: float) -> Array:
     return ~(first <= second * (1 + OWN_TOLERANCE) + TOTAL_TOLERANCE * total_demand)
 
 
-def whole_flows(posed: Definition, assignment: Array) -> Flows:
+def undivided_flows(posed: Definition, assignment: Array) -> Flows:
     """Each customer gets all its demand from its site in the `assignment`."""
     return costed_flows(posed, np.arange(len(assignment)), assignment, posed.places.demand)
 

@@ -45,7 +45,7 @@ class Pieces(ABC):
         for begin in range(0, self.customers, PIECE):
             yield begin, self.between(names, begin, min(begin + PIECE, self.customers))
 
-    def whole(self, name: str) -> Array:
+    def entire(self, name: str) -> Array:
         return np.concatenate([piece[name] for _, piece in self.each(name)])
 
 

@@ -23,14 +23,14 @@ T = TypeVar("T")
 class SpreadMap(Definition):
     """One rank's region of a large map: all the sites, but only this rank's customers.
 
-    Costs and bounds are still those of the whole map, so all ranks must ask for them together.
+    Costs and bounds are still those of the entire map, so all ranks must ask for them together.
     """
 
     world: World
     rows: HeldRows
     ids: Array | None  # Of this rank's customers, as bytes; None if rank 0 has all of them.
-    whole_checksum: str = ""
-    whole_digest: str = ""
+    entire_checksum: str = ""
+    entire_digest: str = ""
 
     def add_up(self, own: Array) -> Array:
         return self.world.total(own)
@@ -47,10 +47,10 @@ class SpreadMap(Definition):
 
     @property
     def checksum(self) -> str:
-        return self.whole_checksum
+        return self.entire_checksum
 
     def digest(self, checksum: str, options: Mapping[str, Any]) -> str:
-        return self.whole_digest
+        return self.entire_digest
 
 
 def columns_of(given: Definition) -> Columns:
@@ -120,7 +120,7 @@ def own_region(world: World, sites: Definition, share: Columns) -> SpreadMap:
     region = with_customers(sites, own).as_a(SpreadMap, world=world, rows=rows, ids=ids)
     pieces = RankPieces(world, rows, own)
     checksum, digest = world.broadcast(world.on_root(lambda: _checksum_and_digest(region, pieces)))
-    return replace(region, whole_checksum=checksum, whole_digest=digest)
+    return replace(region, entire_checksum=checksum, entire_digest=digest)
 
 
 def _owners(world: World, numbers: Array, customers: int, points: Array) -> Array:
@@ -138,7 +138,7 @@ def _owners(world: World, numbers: Array, customers: int, points: Array) -> Arra
 
 
 def _checksum_and_digest(region: Definition, pieces: RankPieces) -> tuple[str, str]:
-    """The same as those of the whole map."""
+    """The same as those of the entire map."""
 
     def in_order(*names: str) -> Iterator[Array]:
         return (piece[name] for name in names for _, piece in pieces.each(name))

@@ -19,7 +19,8 @@ def objective(result: Answer) -> Objective:
     return OBJECTIVES[result.parameters.get("objective", LEAST_COST.name)]
 
 
-def has_capacities(result: Answer) -> bool:
+def has_own_flows(result: Answer) -> bool:
+    """Whether it lists its flows, since they do not follow from the open sites alone."""
     return stored_flows(result) is not None
 
 
@@ -47,7 +48,7 @@ def site_table(result: Answer) -> list[Output]:
     totals = Totals._make(k[result.open_sites + 1] for k in totals_of(result))
     column = partial(Output, SITES)
     limits = []
-    if has_capacities(result):
+    if len(result.capacities):
         capacities = np.where(result.capacities < np.inf, result.capacities, np.nan)
         limits.append(column("capacity", Quantity.AMOUNT, capacities))
     if len(result.capacity_worth):

@@ -31,9 +31,14 @@ def _added_kind(given: Definition, question: Question) -> Formulation[Any] | Non
     return next(filter(None, (recognise(given, question) for recognise in _added)), None)
 
 
+def is_added_kind(given: Definition, question: Question) -> bool:
+    """Such a problem gets the entire instance, however large it is."""
+    return _added_kind(given, question) is not None
+
+
 def is_spread(given: Definition, settings: Settings) -> bool:
     """Whether each rank is to hold only a region of the customers."""
-    return not _added_kind(given, settings.parameters) and is_large_map(given, settings)
+    return not is_added_kind(given, settings.parameters) and is_large_map(given, settings)
 
 
 def formulation_for_run(given: Definition, settings: Settings) -> Formulation[Any]:

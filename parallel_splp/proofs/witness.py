@@ -105,19 +105,19 @@ class Witness:
             state[PARTS] = np.frombuffer(json.dumps([self._serial, parts]).encode(), np.uint8)
         if checker := self._checker:
             found = self._world.collect((checker.odd, checker.bound, self._refusal))
-            whole = joined(checker.problem, [k[:2] for k in found])
+            entire = joined(checker.problem, [k[:2] for k in found])
             refusal = max((k[2] for k in found), default="")
             if finished and found and not refusal:
                 try:
-                    whole.proved()
+                    entire.proved()
                 except Refused as error:
                     refusal = str(error)
             self.verdict = CheckerVerdict(
-                float(whole.bound) if finished and not refusal else None, refusal
+                float(entire.bound) if finished and not refusal else None, refusal
             )
             if not refusal:
-                state[ODD_NODES] = np.frombuffer(b"".join(sorted(whole.odd)), np.uint8)
-                state[BOUND] = np.array(float(whole.bound))
+                state[ODD_NODES] = np.frombuffer(b"".join(sorted(entire.odd)), np.uint8)
+                state[BOUND] = np.array(float(entire.bound))
         return state
 
     def _save_parts(self) -> dict[str, int] | None:
@@ -169,8 +169,8 @@ class Witness:
 
 def joined(problem: Problem, findings: list[tuple[set[bytes], Fraction | float]]) -> Checker:
     """One that has taken the records of several."""
-    whole = Checker(problem)
+    entire = Checker(problem)
     for odd, bound in findings:
-        whole.odd ^= odd
-        whole.bound = min(whole.bound, bound)
-    return whole
+        entire.odd ^= odd
+        entire.bound = min(entire.bound, bound)
+    return entire

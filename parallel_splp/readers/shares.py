@@ -23,7 +23,7 @@ from parallel_splp.support.memory import MOST_CUSTOMERS, machine_memory
 from parallel_splp.support.notify import Notify
 
 SHARE = 1_000_000  # The most customers that a rank reads at a time: about 250 MB.
-WHOLE_BYTES = 500  # For each customer, if one rank reads them all, as measured.
+ENTIRE_BYTES = 500  # For each customer, if one rank reads them all, as measured.
 HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)  # Odd, and 2**64 over the golden ratio.
 Reader = Callable[[Share, Notify], Definition]
 
@@ -61,7 +61,7 @@ def read_in_shares(
         elif world.rank == owner:
             own.append(world.receive(reader))
     if error := world.first(next((k for k in own if isinstance(k, InputError)), None)):
-        if world.broadcast(customers * WHOLE_BYTES > machine_memory()):
+        if world.broadcast(customers * ENTIRE_BYTES > machine_memory()):
             raise error
         return None  # Other rows may settle a doubt, or hold an earlier fault.
     readings = [k for k in own if isinstance(k, ReadShare)]

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from parallel_splp.model.answer import Answer, flows_of
-from parallel_splp.model.tables import has_capacities, site_columns, site_names
+from parallel_splp.model.tables import site_columns, site_names
 from parallel_splp.report.charts import Chart
 from parallel_splp.report.outlines import BORDER, LAND, SEA, land_around
 from parallel_splp.report.plan_map import (
@@ -165,7 +165,7 @@ def _loads(result: Answer) -> Figure:
         order = np.argsort(load)
         ids = site_names(result, result.open_sites)
         axes.barh(range(len(load)), load[order], tick_label=[plain(ids[k]) for k in order])
-        if has_capacities(result):
+        if len(result.capacities):
             limits = site_columns(result)["capacity"][order]
             axes.plot(limits, range(len(load)), "|", color=INK, markersize=12, label="capacity")
             axes.legend(loc="lower right")

@@ -41,8 +41,9 @@ from parallel_splp.storage import sweep_folder
 from parallel_splp.storage.run_file import opened_answer
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import counted
 from parallel_splp.writers import summary
-from parallel_splp.writers.number_formats import counted, listed, number
+from parallel_splp.writers.number_formats import listed, number
 from parallel_splp.writers.sweep_table import open_site_names, sweep_rows
 from parallel_splp.writers.wording import wording_of
 
@@ -179,7 +180,6 @@ def _run_page(result: Answer) -> Page:
     settings = (f"{k} {v}" for k, v in result.parameters.items() if v is not None)
     facts = [
         *(fact for fact in summary.facts(result) if fact[0] in ("Status", "Stopped", "Search")),
-        *summary.added_lines(result),
         ("Tree", f"{result.nodes:,} nodes" if result.nodes else "not searched; --prove does that"),
         ("Strategy", result.strategy or "not recorded"),
         ("Run file", result.output.name if result.output else "none"),

@@ -24,7 +24,8 @@ from parallel_splp.report.words import names_existing_sites
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.extras import require
-from parallel_splp.writers.number_formats import counted, length, number
+from parallel_splp.support.notify import counted
+from parallel_splp.writers.number_formats import length, number
 
 MOST_POINTS = 5000  # Above this, customers are pooled and unused sites left out.
 MOST_LABELS = 30

@@ -1,19 +1,16 @@
 """A plan in plain words, with numbers written for people."""
 
 import html
-import math
 
 import numpy as np
 
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.tables import (
-    customer_names,
-    full_sites,
-    has_capacities,
     site_names,
-    unserved_totals,
 )
-from parallel_splp.writers.number_formats import counted, length, listed, number
+from parallel_splp.support.notify import counted
+from parallel_splp.writers.facts import facts_of
+from parallel_splp.writers.number_formats import listed
 from parallel_splp.writers.wording import wording_of
 
 
@@ -41,28 +38,7 @@ def sentences(result: Answer) -> list[str]:
     """What follows from the decision."""
     if result.status == "unsettled":
         return []
-    said = wording_of(result).sentences()
-    if not math.isnan(result.mean_distance):
-        mean, longest = (length(result, k) for k in (result.mean_distance, result.longest_distance))
-        said.append(f"Customers are {mean} from their site on average, and at most {longest}.")
-    if (left := unserved_totals(result)).customers:
-        who = counted(left.customers, "customer")
-        said.append(f"Left unserved: {who}, with a demand of {number(left.demand)}.")
-    return said + _loads(result) if has_capacities(result) else said
-
-
-def _loads(result: Answer) -> list[str]:
-    ids = site_names(result, result.open_sites)
-    full = np.flatnonzero(full_sites(result))
-    said = [f"Full: {listed([ids[k] for k in full])}." if len(full) else "No site is full."]
-    if (result.capacity_worth > 0).any():
-        best = int(np.nanargmax(result.capacity_worth))
-        gain = number(result.capacity_worth[best])
-        said.append(f"One more unit of capacity is worth most at {ids[best]}: {gain}.")
-    if len(split := result.split_customers):
-        who = listed(customer_names(result, split))
-        said.append(f"Served by more than one site: {who}.")
-    return said
+    return [*wording_of(result).sentences(), *(fact.sentence for fact in facts_of(result))]
 
 
 def as_html(result: Answer) -> str:

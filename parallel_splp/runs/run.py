@@ -30,8 +30,7 @@ from parallel_splp.runs.request import Request
 from parallel_splp.runs.run_output import RunOutput
 from parallel_splp.storage import resuming, run_file
 from parallel_splp.support.errors import Impossible, InputError, NoPlanYet, OutputError
-from parallel_splp.support.notify import Activity, Notify, silent
-from parallel_splp.writers.number_formats import counted
+from parallel_splp.support.notify import Activity, Notify, counted, silent
 from parallel_splp.writers.progress import ProgressPrinter
 
 ADVICE_SECONDS = 0.25  # Beyond the time limit, to find out why a question has no plan.
@@ -65,7 +64,7 @@ class Run(Observer):
         self._request = request
         self._world = world
         self._region = instance if isinstance(instance, SpreadMap) else None
-        self._whole: OnRoot[Definition] = None
+        self._entire: OnRoot[Definition] = None
         self._pieces: RankPieces | None = None  # Kept for as long as rank 0 may read the answer.
         self._progress = ProgressPrinter(self.notify, request.limits.time_limit)
         self._output = RunOutput(request, self.notify)
@@ -87,7 +86,7 @@ class Run(Observer):
             raise
 
     def _ways_out(self) -> str:
-        given = self._whole
+        given = self._entire
         if given is None or self.interrupted():
             return ""
         return ways_out(given, self._request.parameters.about(given))
@@ -110,10 +109,10 @@ class Run(Observer):
     # Before the solve.
 
     def _open(self) -> tuple[Opening, Task | None]:
-        """On rank 0: lock the output, settle the seed, and make the task of a whole instance."""
+        """On rank 0: lock the output, settle the seed, and make the task of an entire instance."""
         instance = self._instance
         if isinstance(instance, Instance):
-            given = self._whole = definition_of(instance)
+            given = self._entire = definition_of(instance)
         elif isinstance(instance, SpreadMap):
             given = instance
         else:
@@ -128,7 +127,7 @@ class Run(Observer):
         seconds_spent = time.perf_counter() - began
         task = None
         if not spreads:
-            task, settings = self._task_for_whole(given, instance.checksum, settings, resumed)
+            task, settings = self._task_for_entire(given, instance.checksum, settings, resumed)
         elif resumed:
             with run_file.opened_with_state(resumed) as (earlier, _, _):
                 settings = self._settings_after(earlier, settings)
@@ -156,7 +155,7 @@ class Run(Observer):
                 problem = auditor.formulation.checker_problem(auditor.posed)
         return Witness(self._world, problem, root, about, self._request.certificate, self.notify)
 
-    def _task_for_whole(
+    def _task_for_entire(
         self, given: Definition, checksum: str, settings: Settings, resumed: Path | None
     ) -> tuple[Task, Settings]:
         """On rank 0. The settings that come back have the seed of a resumed run."""
@@ -175,7 +174,7 @@ class Run(Observer):
 
     def _task_for_region(self, settings: Settings, resumed: Path | None) -> Task:
         """Together. A map that rank 0 has read whole is dealt out first."""
-        region = self._region or spread_run.spread_from_root(self._world, self._whole)
+        region = self._region or spread_run.spread_from_root(self._world, self._entire)
         self._region = region
         start = spread_run.own_checkpoint(resumed, region) if resumed else None
         return Task(_auditor(region, region.checksum, settings), start)
@@ -210,7 +209,7 @@ class Run(Observer):
             return self._output.save(own)
         pieces = self._pieces = spread_run.offered(own, self._region)
         return self._world.on_root(
-            lambda: self._output.save(spread_run.of_all_regions(own, pieces, self._whole))
+            lambda: self._output.save(spread_run.of_all_regions(own, pieces, self._entire))
         )
 
     # After a solve that has found no plan.

@@ -58,13 +58,13 @@ def offered(own: Checkpoint, region: SpreadMap) -> RankPieces:
     return RankPieces(region.world, region.rows, columns)
 
 
-def of_all_regions(own: Checkpoint, pieces: RankPieces, whole: Definition | None) -> Checkpoint:
-    """On rank 0, inside `on_root`. It is in one piece if that rank holds the `whole` map anyway."""
+def of_all_regions(own: Checkpoint, pieces: RankPieces, entire: Definition | None) -> Checkpoint:
+    """On rank 0, inside `on_root`. It is in one piece if that rank holds the `entire` map."""
     keys = [key for key in STATE_BY_CUSTOMER if key in own.state]
-    if whole is None:
+    if entire is None:
         return Checkpoint(
             in_pieces(own.answer, pieces), own.state | dict.fromkeys(keys, np.empty(0))
         )
-    answer = with_columns(own.answer, {name: pieces.whole(name) for name in OF_THE_ANSWER})
-    state = {key: pieces.whole(key) for key in keys}
-    return Checkpoint(replace(answer, places=whole.places), own.state | state)
+    answer = with_columns(own.answer, {name: pieces.entire(name) for name in OF_THE_ANSWER})
+    state = {key: pieces.entire(key) for key in keys}
+    return Checkpoint(replace(answer, places=entire.places), own.state | state)

@@ -14,7 +14,7 @@ from parallel_splp.model.flows import (
     Flows,
     flows_again,
     site_faults,
-    whole_flows,
+    undivided_flows,
 )
 from parallel_splp.model.plan import sites_in_use
 from parallel_splp.model.question import Question
@@ -60,7 +60,9 @@ class Verifier:
         reward = posed.fixed_costs.copy()
         reward[assignment[assignment >= 0]] = -np.inf
         opened = np.flatnonzero(sites_in_use(posed, posed.choose(reward), assignment))
-        return self._of_plan(opened, whole_flows(posed, assignment), stated, _last_digit(stated))
+        return self._of_plan(
+            opened, undivided_flows(posed, assignment), stated, _last_digit(stated)
+        )
 
     def of_run(self, result: Answer) -> Verdict:
         posed = self._posed

@@ -208,8 +208,10 @@ def put_places(group: Any, places: Places) -> None:
 def get_places(group: Any, customers: slice = ALL) -> Places:
     def of_kind(kind: str, rows: slice) -> tuple[tuple[str, ...], Array | None]:
         name = f"{kind}_ids"
-        whole = _with_long_ids(get(group, name, rows=rows), _long_ids(group, name), rows.start or 0)
-        ids = tuple(map(bytes.decode, whole.tolist()))
+        encoded = _with_long_ids(
+            get(group, name, rows=rows), _long_ids(group, name), rows.start or 0
+        )
+        ids = tuple(map(bytes.decode, encoded.tolist()))
         return ids, get(group, f"{kind}_points", rows=rows) if f"{kind}_points" in group else None
 
     (site_ids, sites), (ids, points) = of_kind("site", ALL), of_kind("customer", customers)

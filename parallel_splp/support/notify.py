@@ -88,3 +88,7 @@ def some(names: list[str], most: int = 8) -> str:
     """Quote the first few of `names` for a message."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(repr(name) for name in names[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -68,6 +68,6 @@ def hand_over(world: World, stack: Stack[Any], reports: Array) -> Array:
 
 def fitting_turn(weights: Array, work: float, share_done: float) -> float:
     """The work for the next turn, given the busiest rank's `work` so far."""
-    whole_tree = work * len(weights) / max(share_done, 1e-100)
-    until_idle = np.sort(weights)[len(weights) // IDLE_SHARE] * whole_tree
+    entire_tree = work * len(weights) / max(share_done, 1e-100)
+    until_idle = np.sort(weights)[len(weights) // IDLE_SHARE] * entire_tree
     return float(max(until_idle / TURNS_UNTIL_IDLE, work / MOST_TURNS))

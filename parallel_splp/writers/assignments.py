@@ -20,7 +20,7 @@ from parallel_splp.model.tables import (
     by_name,
     flow_columns,
     flow_table,
-    has_capacities,
+    has_own_flows,
     rows_of,
     site_table,
     unserved_totals,
@@ -132,7 +132,7 @@ def _write_xlsx(path: Path, result: Answer) -> None:
         ("open_sites", len(result.open_sites)),
         ("unserved", unserved_totals(result).customers),
     ]
-    if has_capacities(result):
+    if has_own_flows(result):
         figures.append(("split_customers", len(result.split_customers)))
     sheets: dict[str, Iterable[Sequence[object]]] = {
         "assignments": _header_and_flows(result),

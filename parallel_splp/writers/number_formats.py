@@ -60,10 +60,6 @@ def length(result: Answer, value: float) -> str:
     return f"{number(value)} {result.distance_unit}".strip()
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def listed(names: list[str], most: int = 10) -> str:
     names = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
     return " and ".join(filter(None, [separator(names).join(names[:-1]), *names[-1:]])) or "none"

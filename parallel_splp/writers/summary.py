@@ -1,6 +1,5 @@
 """The closing summary, as text or as JSON."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,18 +7,15 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.model.answer import Answer
-from parallel_splp.model.outputs import Output, Quantity
+from parallel_splp.model.outputs import Output
 from parallel_splp.model.tables import (
     added_facts,
     added_tables,
     added_to_sites,
     by_name,
-    customer_names,
     differences,
     for_people,
-    full_sites,
-    has_capacities,
-    labelled,
+    has_own_flows,
     rows_of,
     site_columns,
     site_names,
@@ -28,8 +24,9 @@ from parallel_splp.model.tables import (
     unserved_totals,
 )
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.notify import printable
-from parallel_splp.writers.number_formats import counted, distance, few, format_for
+from parallel_splp.support.notify import counted, printable
+from parallel_splp.writers.facts import cells_of, facts_of, label_of
+from parallel_splp.writers.number_formats import few, format_for
 from parallel_splp.writers.wording import wording_of
 
 STOP_REASONS = {
@@ -66,24 +63,10 @@ def aligned(rows: Sequence[Sequence[str]], texts: int = 1) -> str:
     )
 
 
-def _label(result: Answer, column: Output) -> str:
-    has_unit = column.quantity == Quantity.DISTANCE and result.distance_unit
-    return column.name.replace("_", " ") + (f" ({result.distance_unit})" if has_unit else "")
-
-
-def _cells(result: Answer, column: Output) -> list[str]:
-    if column.quantity == Quantity.TEXT:
-        return list(map(str, column.values))
-    if column.quantity == Quantity.FLAG:
-        return ["yes" if value else "no" for value in column.values]
-    write = distance if column.quantity == Quantity.DISTANCE else format_for(result)
-    return ["-" if math.isnan(value) else write(value) for value in column.values]
-
-
 def _table(result: Answer, table: list[Output], shown: Array, hint: str) -> str:
     """The rows that are `shown`. The `hint` says where to find the others."""
     columns = [
-        [_label(result, column), *_cells(result, column._replace(values=column.values[shown]))]
+        [label_of(result, column), *cells_of(result, column._replace(values=column.values[shown]))]
         for column in for_people(result, table)
     ]
     hidden = len(table[0].values) - len(shown)
@@ -105,11 +88,6 @@ def _added_tables(result: Answer) -> str:
         shown = np.arange(len(table[0].values))[:MOST_ROWS]
         text += "\n\n" + _table(result, table, shown, "more; --json has all")
     return text
-
-
-def added_lines(result: Answer) -> list[tuple[str, str]]:
-    facts = for_people(result, added_facts(result))
-    return [(_label(result, k).capitalize(), _cells(result, k)[0]) for k in facts]
 
 
 def _as_objects(columns: dict[str, Array]) -> list[dict[str, Any]]:
@@ -134,24 +112,6 @@ def _alternatives(result: Answer) -> str:
     return text
 
 
-def _loads(result: Answer) -> list[tuple[str, str]]:
-    written = format_for(result)
-    filled = np.count_nonzero(full_sites(result))
-    full = f"{filled:,} of the open sites {'is' if filled == 1 else 'are'} full"
-    if (held := float(result.capacities.sum())) < math.inf:
-        full = f"{written(result.covered_demand)} of a capacity of {written(held)}; {full}"
-    lines = [("Load", full)]
-    if len(split := result.split_customers):
-        who = few(customer_names(result, split), 6)
-        lines.append(("Split", f"{counted(len(split), 'customer')}: {who}"))
-    if (result.capacity_worth > 0).any():
-        best = int(np.nanargmax(result.capacity_worth))
-        where = few(site_names(result, result.open_sites[[best]]))
-        gain = f"{written(result.capacity_worth[best])} at {where}"
-        lines.append(("Worth", f"one more unit of capacity gains most, {gain}"))
-    return lines
-
-
 def facts(result: Answer) -> list[tuple[str, str]]:
     written = format_for(result)
     wording = wording_of(result)
@@ -160,19 +120,7 @@ def facts(result: Answer) -> list[tuple[str, str]]:
     else:
         lines = wording.lines()
     lines.append(("Status", result.status))
-    if not math.isnan(result.longest_distance):
-        mean, longest = (
-            f"{distance(k)} {result.distance_unit}".strip()
-            for k in (result.mean_distance, result.longest_distance)
-        )
-        lines.append(("Distance", f"mean {mean}, by demand; longest {longest}"))
-    if (left := unserved_totals(result)).customers:
-        who = f"{left.customers:,} customers with a demand of {written(left.demand)}"
-        names = labelled(result, "customer", itertools.islice(unserved_ids(result), 6))
-        lines.append(("Unserved", f"{who}: {few(names, 6, left.customers)}"))
-    if has_capacities(result) and result.status != "unsettled":
-        lines += _loads(result)
-    lines += added_lines(result)
+    lines += [(fact.label, fact.brief) for fact in facts_of(result)]
     if result.nodes:
         done = result.history["share_done"][-1]
         share = "" if done == 1 else f", about {done:.1%} of the tree"
@@ -198,7 +146,7 @@ def facts(result: Answer) -> list[tuple[str, str]]:
 
 def as_text(result: Answer, with_sites: bool) -> str:
     lines = facts(result)
-    with_sites = with_sites or has_capacities(result) or bool(added_to_sites(result))
+    with_sites = with_sites or has_own_flows(result) or bool(added_to_sites(result))
     count = f"{len(result.open_sites):,} of {len(result.places.site_ids):,}"
     listed = "" if with_sites else ": " + few(site_names(result, result.open_sites))
     lines.insert(1, ("Open sites", count + listed))
@@ -218,7 +166,7 @@ def as_values(result: Answer) -> dict[str, Any]:
     }
     values["open_sites"] = result.open_site_ids
     values["unserved"] = list(unserved_ids(result))
-    if has_capacities(result):
+    if has_own_flows(result):
         columns = site_columns(result)
         shown: dict[str, Any] = {
             k: columns[k] for k in ("site", "demand", "capacity", "capacity_worth") if k in columns

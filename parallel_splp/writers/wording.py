@@ -10,8 +10,8 @@ from parallel_splp.model.tables import (
     objective,
     unserved_totals,
 )
+from parallel_splp.support.notify import counted
 from parallel_splp.writers.number_formats import (
-    counted,
     few,
     format_for,
     length,

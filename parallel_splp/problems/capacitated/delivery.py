@@ -123,9 +123,8 @@ def delivery_faults(posed: CapacitatedDefinition, open_sites: Array, flows: Flow
     places = posed.places
     rules = posed.delivery
     total = math.fsum(places.demand.tolist())
-    rows = np.bincount(flows.customer, minlength=posed.customers)
     if rules.single_source:
-        for k in np.flatnonzero(rows > 1)[:1]:
+        for k in np.flatnonzero(np.bincount(flows.customer) > 1)[:1]:
             faults.append(f"customer {places.customer_ids[k]!r} is split")
     loads = flows.loads(posed.sites)
     short = open_sites[exceeds(rules.min_loads, loads, total)[open_sites]]

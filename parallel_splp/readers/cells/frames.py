@@ -111,10 +111,10 @@ def _read_partitioned(folder: Path, most_rows: float) -> Any:
 
     first = next(folder.rglob("*.parquet")).relative_to(folder)
     keys = pa.schema((k.partition("=")[0], pa.string()) for k in first.parts[:-1] if "=" in k)
-    whole = dataset.dataset(folder, partitioning=dataset.partitioning(keys, flavor="hive"))
-    _check_size(folder, whole.count_rows(), len(whole.schema), most_rows)
-    table = whole.to_table()
-    metadata = whole.schema.metadata or {}
+    entire = dataset.dataset(folder, partitioning=dataset.partitioning(keys, flavor="hive"))
+    _check_size(folder, entire.count_rows(), len(entire.schema), most_rows)
+    table = entire.to_table()
+    metadata = entire.schema.metadata or {}
     return table.replace_schema_metadata({k: v for k, v in metadata.items() if k == b"geo"})
 
 

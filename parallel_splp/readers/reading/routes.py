@@ -15,6 +15,7 @@ from parallel_splp.readers.reading.vocabulary import fit
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import counted
 
 FEWEST_ZEROS = 3  # Of one place, from which they are no accident.
 
@@ -92,10 +93,9 @@ def _warn_of_markers(finite: Array, source: str, remarks: Remarks) -> None:
         (high, below > 0 and high > (5 if nines else 1000) * below),
     ):
         if odd:
-            count = int(np.count_nonzero(finite == value))
+            cells = counted(int(np.count_nonzero(finite == value)), "cell")
             remarks.warn(
-                f"{source}: {value:.15g} is read as a real cost in {count:,} "
-                f"cell{'s' * (count > 1)}; "
+                f"{source}: {value:.15g} is read as a real cost in {cells}; "
                 f"if it means no route, add --unreachable={value:.17g}"
             )
 

@@ -149,7 +149,7 @@ class Table:
         )
         return self.roles.only(found, role, self.header, self.name)
 
-    def _require_whole(self, column: int) -> None:
+    def _require_intact(self, column: int) -> None:
         if self._shortest and self._shortest[1] <= self._places[column]:
             raise InputError(
                 f"{self.name}, row {self._shortest[0]}: has {self._shortest[1]} cells, but the "
@@ -162,13 +162,13 @@ class Table:
             )
 
     def texts(self, column: int) -> list[str]:
-        self._require_whole(column)
+        self._require_intact(column)
         codes, texts = self.columns[column].coded
         return texts if len(texts) == len(codes) else [texts[code] for code in codes.tolist()]
 
     def distinct_ids(self, column: int) -> tuple[Array, Ids]:
         """Each row's number among the column's ids, and those."""
-        self._require_whole(column)
+        self._require_intact(column)
         codes, texts = self.columns[column].coded
         return codes, Ids.checked(
             texts, lambda k: self.where(self.columns[column].first_row(k)), self.name
@@ -186,7 +186,7 @@ class Table:
         shared = marks[0] if len(marks) == 1 or (marks and alike) else None
         values = []
         for k, (mark, doubtful) in zip(columns, evidence, strict=True):
-            self._require_whole(k)
+            self._require_intact(k)
             column = self.columns[k]
             mark = shared or mark
             if (

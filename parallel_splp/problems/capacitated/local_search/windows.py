@@ -73,13 +73,13 @@ def improve_window(
     # The other open sites offer the room that they have left, and cost nothing more.
     stays = np.append(plan.is_open & ~inside, True)
     loads = np.bincount(at, demand * ~freed, sites + 1)
-    whole = network._replace(
+    entire = network._replace(
         fixed=np.where(stays, 0.0, network.fixed),
         capacity=network.capacity - loads,
         min_load=np.maximum(network.min_load - loads, 0),
         status=np.where(stays, OPEN, network.status).astype(np.int8),
     )
-    window, its_sites, its_arcs = part_of(whole, customers)
+    window, its_sites, its_arcs = part_of(entire, customers)
     elsewhere = np.count_nonzero(plan.is_open) - np.count_nonzero(plan.is_open[its_sites])
     window.limits[:] = network.limits - elsewhere
     cost = window.fixed[:-1][plan.is_open[its_sites]].sum()

@@ -75,10 +75,10 @@ class ListLevel:
     def for_checkpoint(self, own: Array) -> Array:
         """Every customer's value, on rank 0."""
         parts = self.world.collect((self.customers, own))
-        whole = np.empty(sum(len(customers) for customers, _ in parts))
+        entire = np.empty(sum(len(customers) for customers, _ in parts))
         for customers, values in parts:
-            whole[customers] = values
-        return whole
+            entire[customers] = values
+        return entire
 
     def from_checkpoint(self, saved: OnRoot[Array]) -> Array:
         parts = self.world.collect(self.customers)

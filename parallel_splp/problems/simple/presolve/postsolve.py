@@ -6,7 +6,7 @@ import numpy as np
 
 from parallel_splp.engine.scale import Scale
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.flows import whole_flows
+from parallel_splp.model.flows import undivided_flows
 from parallel_splp.model.plan import Plan, plan_of
 from parallel_splp.problems.simple.presolve.evaluate import serve
 from parallel_splp.problems.simple.presolve.lists import Lists
@@ -37,7 +37,7 @@ class Postsolve:
         assignment = np.append(self.sites, -1)[place]
         if (place < 0).any():
             assignment = np.where(place < 0, instance.assign(is_open)[0], assignment)
-        return plan_of(instance, is_open, assignment, whole_flows(instance, assignment).cost)
+        return plan_of(instance, is_open, assignment, undivided_flows(instance, assignment).cost)
 
     def plan(self, instance: Definition, bits: Array) -> Plan:
         """Recomputed from the instance. A site that serves nobody is closed, if it may be."""
