@@ -16,14 +16,14 @@ from parallel_splp.engine.strategy import Strategy
 from parallel_splp.genetic.island import Island
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.outputs import FACTS, FLOWS, SITES, Output, Quantity
+from parallel_splp.model.place_columns import Names, PlaceColumn, declare
 from parallel_splp.model.plan import plan_of
-from parallel_splp.model.site_columns import Names, SiteColumn, declare
 from parallel_splp.problems.chooser import add_problem
 from parallel_splp.problems.shared.nearest_service import NearestService
 from parallel_splp.support.bits import unpack
 
 NOISE = declare(
-    SiteColumn("noise", "noise", "noise levels", Names("noise"), 0.0, "noise", unit="dB")
+    PlaceColumn("noise", "noise", "noise levels", Names("noise"), 0.0, "noise", unit="dB")
 )
 LOUD = 50  # Decibels from which a site needs a permit.
 
@@ -69,7 +69,7 @@ class NoisySearch(Search):
     def fits(self, earlier):
         return "islands/best_genome" in earlier.state
 
-    def adopt(self, plan, multipliers):
+    def adopt(self, plan):
         self.incumbent.offer(plan, round(self._posed.cost(plan)))
 
     def postsolve(self, state):
@@ -90,7 +90,7 @@ class Noisy(NearestService):
     """The bound has one multiplier more than usual: noise that every plan has to pay for."""
 
     def pose(self, given, question):
-        return super().pose(given, question).as_a(NoisyDefinition, noise=given.site_values(NOISE))
+        return super().pose(given, question).as_a(NoisyDefinition, noise=given.values_of(NOISE))
 
     def presolve(self, posed, settings, pool):
         strategy = Strategy("all pairs", "bit flips", "the nearest sites", tree=False)
@@ -121,4 +121,4 @@ class Noisy(NearestService):
         ]
 
 
-add_problem(lambda given, question: Noisy() if NOISE in given.site_columns else None)
+add_problem(lambda given, question: Noisy() if NOISE in given.columns else None)

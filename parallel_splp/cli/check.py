@@ -55,7 +55,7 @@ def _check_solution(
     result = load_as_stated(options.solution) if is_hdf5(options.solution) else None
     if options.certificate and not result:
         raise InputError(f"{options.solution}: --certificate needs the run file, not a solution")
-    asked = question_in(flags.given(options))
+    asked = question_in(flags.given(options) | {"within": None})  # Which the input passes on.
     question = question_in(result.parameters) if result and asked.is_plain else asked
     verifier = Verifier(inputs.read_instance(options, invocation.notify, question), question)
     verdict = verifier.of_run(result) if result else verifier.of_opt_file(options.solution)

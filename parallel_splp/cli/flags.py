@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
+from parallel_splp.model.options import Distance
 from parallel_splp.model.parameters import OPTIONS, PAPER, Limits, Parameters
 from parallel_splp.model.question import Question
 
@@ -17,7 +18,7 @@ def distance(text: str) -> float | str:
     return text if text[-1:].isalpha() and text[:1] in "0123456789." else float(text)
 
 
-_PARSERS = {"gap": fraction, "max_distance": distance}
+_PARSERS: dict[Any, Any] = {"gap": fraction, Distance: distance}  # By an option's name or kind.
 
 TITLES = {
     Question: "the question",
@@ -33,13 +34,13 @@ def add_arguments(
     done = set()
     for kind in kinds:
         group = parser.add_argument_group(TITLES[kind])
-        for option in (k for k in fields(kind) if k.name not in done):
+        for option in (k for k in fields(kind) if k.name not in done and k.metadata["help"]):
             done.add(option.name)
             takes, text = option.metadata["kind"], option.metadata["help"]
             if option.default is not None:
                 paper = f"; paper {PAPER[option.name]}" if option.name in PAPER else ""
                 text += f" ({option.default}{paper})"
-            how: dict[str, Any] = {"type": _PARSERS.get(option.name, takes)}
+            how: dict[str, Any] = {"type": _PARSERS.get(option.name) or _PARSERS.get(takes, takes)}
             how |= special.get(option.name, {})
             how["metavar"] = "N" if takes is int else "X"
             if isinstance(takes, tuple):

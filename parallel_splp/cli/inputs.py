@@ -11,6 +11,7 @@ from typing import Any
 from parallel_splp.geometry.costs import ROUNDINGS
 from parallel_splp.geometry.units import UNIT_NAMES
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.place_columns import UNSERVED_COST
 from parallel_splp.model.question import Question
 from parallel_splp.readers.cells.splitting import Share
 from parallel_splp.readers.detect import FORMATS, read_file, with_unit
@@ -27,7 +28,7 @@ from parallel_splp.support.notify import Activity, Notify, silent, to_stderr
 _TABLES = ("costs", "sites", "customers", "places")
 _FOR_TABLES = (
     "column unit_cost unreachable encoding rows matrix_ids unweighted crs sum_demand symmetric "
-    "yes_no"
+    "yes_no default repeated_pairs"
 )
 
 
@@ -58,6 +59,10 @@ def add_arguments(
     add("--rows", choices=CHOICES["rows"], help="what the rows of a matrix are")
     add("--matrix-ids", choices=CHOICES["matrix_ids"], help="which lines of a matrix have ids")
     repeated("--column", metavar="ROLE=HEADER", help=f"roles: {', '.join(roles())}")
+    repeated("--default", metavar="ROLE=VALUE", help="for blanks, and files without the column")
+    text = "how the rows of one pair are combined"
+    add("--repeated-pairs", choices=CHOICES["repeated_pairs"], help=text)
+    add("--within", metavar="COLUMN", help="serve a customer only from sites with its value there")
     how = fixed_cost or {"type": float}
     add("--fixed-cost", metavar="COST", help="of every site, in place of a column", **how)
     add("--unit-cost", type=float, metavar="COST", help="per unit of demand and distance (1)")
@@ -110,9 +115,11 @@ def read_quietly(
     options: argparse.Namespace, question: Question, share: Share | None, notify: Notify
 ) -> Instance:
     """With all customers, or with one `share` of them."""
-    given = _read(options, share, notify, None if question.needs_fixed_costs else 0.0)
+    given = _read(options, question, share, notify)
     warnings = (*_overridden(options), *given.warnings)
-    given = replace(given, allows_unserved=question.allows_unserved, warnings=warnings)
+    allows_unserved = question.allows_unserved or UNSERVED_COST in given.columns
+    within = options.within or given.within
+    given = replace(given, allows_unserved=allows_unserved, within=within, warnings=warnings)
     return with_statuses(given, options.open, options.closed)
 
 
@@ -125,14 +132,15 @@ def _overridden(options: argparse.Namespace) -> list[str]:
 
 
 def _read(
-    options: argparse.Namespace, share: Share | None, notify: Notify, usual_fixed_cost: float | None
+    options: argparse.Namespace, question: Question, share: Share | None, notify: Notify
 ) -> Definition:
+    usual_fixed_cost = None if question.needs_fixed_costs else 0.0
     if uses_tables(options):
         if options.instance:
             raise InputError(f"give either {options.instance} or tables, not both")
         if options.format:
             raise InputError("--format goes with an INSTANCE, not with tables")
-        return join(_tables(options, share), Remarks(notify), usual_fixed_cost)
+        return join(_tables(options, question, share), Remarks(notify), usual_fixed_cost)
     for name in _FOR_TABLES.split():
         if getattr(options, name) is not None:
             raise InputError(
@@ -146,17 +154,32 @@ def _read(
     )
 
 
-def _tables(options: argparse.Namespace, share: Share | None) -> Tables:
-    columns: dict[str, list[str]] = {}
-    for choice in options.column or ():
-        role, _, header = choice.partition("=")
-        if not header.strip():
-            raise InputError(f"--column {choice}: expected ROLE=HEADER")
-        columns.setdefault(role.strip().lower().replace("-", "_"), []).append(header.strip())
+def _by_role(choices: list[str] | None, flag: str, what: str) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for choice in choices or ():
+        role, _, value = choice.partition("=")
+        if not value.strip():
+            raise InputError(f"{flag} {choice}: expected ROLE={what}")
+        found.setdefault(role.strip().lower().replace("-", "_"), []).append(value.strip())
+    return found
+
+
+def _tables(options: argparse.Namespace, question: Question, share: Share | None) -> Tables:
+    defaults = _by_role(options.default, "--default", "VALUE")
+    for role in (role for role, values in defaults.items() if len(set(values)) > 1):
+        raise InputError(f"--default {role} is given twice, with different values")
     given: Any = {option.name: getattr(options, option.name, None) for option in fields(Tables)}
-    given["customers"] = share or given["customers"]
-    unit_cost = 1.0 if options.unit_cost is None else options.unit_cost
-    return Tables(**given | {"columns": columns, "unit_cost": unit_cost, "crs": _systems(options)})
+    given |= {
+        "customers": share or options.customers,
+        "columns": _by_role(options.column, "--column", "HEADER"),
+        "defaults": {role: values[0] for role, values in defaults.items()},
+        "unit_cost": 1.0 if options.unit_cost is None else options.unit_cost,
+        "crs": _systems(options),
+        "within": options.within or question.within,
+        "grouped_by": (),
+        "allow_unserved": question.allows_unserved,
+    }
+    return Tables(**given)
 
 
 def _systems(options: argparse.Namespace) -> dict[str, str]:

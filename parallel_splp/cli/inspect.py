@@ -8,8 +8,8 @@ import numpy as np
 from parallel_splp.cli import inputs
 from parallel_splp.cli.invocation import Invocation
 from parallel_splp.geometry.costs import Pairs
+from parallel_splp.model.place_columns import CAPACITY, OPTIONAL_COLUMNS, ColumnValues, PlaceColumn
 from parallel_splp.model.question import Question
-from parallel_splp.model.site_columns import CAPACITY, SITE_COLUMNS, SiteColumn, SiteValues
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.support.notify import printable, some
 from parallel_splp.writers.number_formats import amount
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_arguments(parser)
 
 
-def _range_of(column: SiteColumn, given: SiteValues | None) -> tuple[str, str]:
+def _range_of(column: PlaceColumn, given: ColumnValues | None) -> tuple[str, str]:
     label = column.plural.capitalize()
     if given is None:
         return label, "none"
@@ -40,17 +40,19 @@ def run(options: argparse.Namespace, invocation: Invocation) -> int:
     def named(mask: np.ndarray) -> str:
         return some([places.site_ids[k] for k in np.flatnonzero(mask)]) or "none"
 
-    shown = [k for k in SITE_COLUMNS if k in given.site_columns or k == CAPACITY]
+    shown = [k for k in OPTIONAL_COLUMNS if k in given.columns or k == CAPACITY]
     facts = [
         ("Sites", f"{given.sites:,}: {some(list(places.site_ids), SAMPLES)}"),
         ("Customers", f"{given.customers:,}: {some(list(places.customer_ids), SAMPLES)}"),
         ("Fixed costs", f"{amount(fixed.min())} to {amount(fixed.max())}"),
         ("Demand", f"{amount(places.demand.sum())} in all"),
-        *(_range_of(column, given.site_columns.get(column)) for column in shown),
+        *(_range_of(column, given.columns.get(column)) for column in shown),
+        *([("Within", given.within)] if given.within else []),
         ("Unit", given.unit.name if given.unit else "not known; --distance-unit names it"),
         ("Existing", named(given.forced)),
         ("Ruled out", named(given.closed)),
         *(("Warning", warning) for warning in given.warnings),
+        *(("Caution", caution.text) for caution in given.cautions),
     ]
     rows = [["site", "customer", "value", "demand", "service cost"]]
     values = given.measured

@@ -26,6 +26,7 @@ MOST_CASES = 1000
 SERIES = ("open_count", "fixed_cost", "capacity")
 # Left out of a folder's name unless they are used, so that released folders are found again.
 ON_CAPACITIES = ("capacitated", "capacity", "single_source", "min_load")
+ONLY_IF_GIVEN = ("full_within", "within", "own_limits", "own_penalties")
 
 
 def series(text: str) -> list[float]:
@@ -94,6 +95,7 @@ def _plan(options: argparse.Namespace, notify: Notify) -> Sweep:
         k: v
         for k, v in asdict(parameters).items()
         if parameters.capacitated or k not in ON_CAPACITIES
+        if v is not None or k not in ONLY_IF_GIVEN
     }
     asked = json.dumps([given.checksum, varied, named, options.seed])
     name = f"{inputs.stem(options)}-sweep-{hashlib.sha256(asked.encode()).hexdigest()[:8]}"

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_splp import __version__
+from parallel_splp.engine.alarm import Alarm
 from parallel_splp.engine.formulation import Formulation, Solution, WorkerPool
 from parallel_splp.engine.worker import Settings
 from parallel_splp.model import history, recheck
@@ -129,6 +130,14 @@ class Auditor:
             "The cost and the bound given here were computed afresh from the input, and hold"
         )
         return safe._replace(plan=found.plan, others=found.others), warning
+
+    def with_preferred_plan(self, found: Solution, alarm: Alarm) -> Solution:
+        """If that is another plan, the first one stays among the alternatives."""
+        if found.plan.cost == math.inf:
+            return found
+        plan = self.formulation.preferred(self.posed, found.plan, self._settings, alarm)
+        others = [found.plan, *found.others] if found.others else []
+        return found if plan is found.plan else found._replace(plan=plan, others=others)
 
     def _with_earlier_plan(self, found: Solution) -> Solution:
         """A resumed run never ends with a dearer plan."""

@@ -93,19 +93,15 @@ class Search(ABC):
         """On rank 0 alone: whether the workers can go on from this checkpoint's state."""
 
     @abstractmethod
-    def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
-        """Start from the open sites and the multipliers of an earlier answer."""
+    def adopt(self, plan: Array) -> None:
+        """Start from these open sites."""
+
+    def adopt_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+        """After `adopt`: start from the multipliers of the earlier answer that had this `plan`."""
 
     @abstractmethod
     def postsolve(self, state: State) -> Solution:
         """On each rank with a task: what the workers' saved `state` means for the instance."""
-
-    def finish(self, found: Solution) -> Solution:
-        """A last improvement of what `postsolve` gave, within the time limit.
-
-        A checkpoint or a signal goes without.
-        """
-        return found
 
 
 class Blueprint(Protocol[Taken]):
@@ -166,6 +162,13 @@ class Formulation(ABC, Generic[Posed]):
             return Proven(-math.inf)
         formula = self.own_lower_bound if by_own_search else self.lower_bound
         return proven_bound(partial(formula, posed), posed, multipliers)
+
+    def preferred(self, posed: Posed, plan: Plan, settings: Settings, alarm: Alarm) -> Plan:
+        """Of the plans that are as good as `plan`, one that users will like better.
+
+        It is asked for once, at the end, within the time limit. A signal goes without.
+        """
+        return plan
 
     def warnings(self, posed: Posed, plan: Plan) -> list[str]:
         return []

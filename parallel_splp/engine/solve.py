@@ -18,6 +18,7 @@ from parallel_splp.model import history
 from parallel_splp.model.answer import Answer
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.proofs.witness import CheckerVerdict, Witness
+from parallel_splp.support.arrays import Array
 from parallel_splp.support.jit import loading
 from parallel_splp.support.notify import Activity, Notify, silent
 
@@ -32,6 +33,7 @@ class Task(NamedTuple):
 
     auditor: Auditor
     start: Checkpoint | None = None  # To go on from.
+    first_plan: Array | None = None  # Marks open sites to begin with, if there is no checkpoint.
 
 
 class Observer:
@@ -100,11 +102,14 @@ def solve(
         posed = task.auditor.posed if task else None
         context = Context(world, settings, strategy, observer.witness, alarm, posed)
         search = blueprint.search(context, arrays, own.private if own else None)
-        seconds, resuming = world.broadcast((clock(), bool(start)))
+        first_plan = task.first_plan if task else None
+        seconds, resuming, first_plan = world.broadcast((clock(), bool(start), first_plan))
         for worker in search.workers:
             context.load_kernels(worker.load_kernels)
         if resuming:
             _resume(search, start, is_sound)
+        elif first_plan is not None:
+            search.adopt(first_plan)
         reason = _step_until_stopped(search, task, observer, seconds)
         with Activity(observer.notify, "Checking"):
             return _checkpoint(search, task, reason)
@@ -168,7 +173,8 @@ def _adopt(search: Search, start: OnRoot[Checkpoint]) -> None:
     context.islands.generation = generation
     search.island.counts.generation = generation
     search.incumbent.best.generation = generation
-    search.adopt(plan, multipliers)
+    search.adopt(plan)
+    search.adopt_bound(plan, multipliers)
 
 
 def _step_until_stopped(
@@ -209,6 +215,7 @@ def _checkpoint(search: Search, task: OnRoot[Task], reason: str) -> OnRoot[Check
     if reason != "running":
         context.alarm.allow(CLOSING_GRACE)
     found = search.postsolve(state)
-    found = found if reason in ("running", "signal") else search.finish(found)
+    if reason not in ("running", "signal"):
+        found = task.auditor.with_preferred_plan(found, context.alarm)
     task.auditor.cost_existing_sites(WorkerPool(alarm=context.alarm))
     return Checkpoint(task.auditor.answer(found, statistics), state)

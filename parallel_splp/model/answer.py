@@ -10,6 +10,7 @@ import numpy as np
 from parallel_splp.model.claims import relative_gap
 from parallel_splp.model.definition import Places
 from parallel_splp.model.flows import Flows, Totals
+from parallel_splp.model.objectives import LEAST_COST, OBJECTIVES, Objective
 from parallel_splp.model.outputs import Output
 from parallel_splp.model.pieces import Pieces
 from parallel_splp.model.plan import Plan
@@ -78,7 +79,8 @@ class Answer:
 
     @property
     def covered_demand(self) -> float:
-        return totals_of(self).covered_demand
+        totals = totals_of(self)
+        return objective(self).covered(totals.served_demand, math.fsum(totals.cost[1:].tolist()))
 
     @property
     def mean_distance(self) -> float:
@@ -103,6 +105,10 @@ class Answer:
     @property
     def open_site_ids(self) -> list[str]:
         return [self.places.site_ids[site] for site in self.open_sites]
+
+
+def objective(result: Answer) -> Objective:
+    return OBJECTIVES[result.parameters.get("objective", LEAST_COST.name)]
 
 
 def flows_of(result: Answer) -> Flows:

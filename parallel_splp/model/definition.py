@@ -2,10 +2,10 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,9 +21,18 @@ from parallel_splp.geometry.costs import (
 from parallel_splp.geometry.units import Unit
 from parallel_splp.model.counts import cheapest_allowed
 from parallel_splp.model.objectives import LEAST_COST, Objective
-from parallel_splp.model.site_columns import SITE_COLUMNS, SiteColumn, SiteValues
+from parallel_splp.model.place_columns import (
+    CUSTOMER,
+    OPTIONAL_COLUMNS,
+    SITE,
+    ColumnValues,
+    Groups,
+    PlaceColumn,
+    simplify,
+)
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import some
 
 Kind = TypeVar("Kind", bound="Definition")
 
@@ -47,6 +56,14 @@ def labels_of(places: Places, kind: str) -> dict[str, str]:
     return places._labels.get(kind, {})  # noqa: SLF001
 
 
+class Caution(NamedTuple):
+    """A warning about the input that matters only for some questions."""
+
+    text: str
+    when: str = ""  # These name an option or a property of the question.
+    unless: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Definition:
     """The sites, the customers and the costs of an instance.
@@ -66,8 +83,11 @@ class Definition:
     fewest: int = 0  # The count of open sites lies from this to `most`.
     most: int | None = None
     allows_unserved: bool = False  # There may be customers whom no site can serve.
-    unserved: Array | None = None  # What leaving each customer unserved costs, if it is allowed.
-    site_columns: Mapping[SiteColumn, SiteValues] = field(default_factory=dict)
+    unserved: Array | None = None  # What leaving each customer out costs; infinity forbids that.
+    columns: Mapping[PlaceColumn, ColumnValues] = field(default_factory=dict)  # The optional ones.
+    groups: Mapping[str, Sequence[Groups]] = field(default_factory=dict)  # By the kind of place.
+    within: str | None = None  # The question's option of that name, if the input settles it.
+    cautions: tuple[Caution, ...] = ()
     unit: Unit | None = None  # Of the distances, if it is known.
     mixed_units: bool = False  # The lists' coordinates came in different ones.
     objective: Objective = LEAST_COST
@@ -157,18 +177,35 @@ class Definition:
         """SHA-256 of the costs, the forced sites and the count."""
         return checksum_of(self, _parts(self.costs))
 
-    def site_values(self, column: SiteColumn) -> Array:
+    def values_of(self, column: PlaceColumn) -> Array:
         """A column that is about to be used, so that a fault in it is now an error."""
-        given = self.site_columns.get(column)
+        given = self.columns.get(column)
         if given is None:
-            return np.full(self.sites, column.blank)
+            return np.full(self.count_of(column.kind), column.blank)
         if given.doubt or given.fault:
             raise InputError(given.doubt or given.fault)
         return given.values
 
-    def columns_in_use(self, options: Mapping[str, Any]) -> list[SiteColumn]:
+    def count_of(self, kind: str) -> int:
+        return self.sites if kind == SITE else self.customers
+
+    def groups_by(self, kind: str, header: str, option: str) -> Groups:
+        """The column that the user has named in this `option`."""
+        kept = self.groups.get(kind, ())
+        found = [k for k in kept if k.header == header]
+        found = found or [k for k in kept if simplify(k.header) == simplify(header)]
+        if not found:
+            others = f"; it can be {some([k.header for k in kept])}" if kept else ""
+            raise InputError(
+                f"{self.name}: {option} needs a column {header!r} of the {kind}s{others}"
+            )
+        if found[0].fault:
+            raise InputError(found[0].fault)
+        return found[0]
+
+    def columns_in_use(self, options: Mapping[str, Any]) -> list[PlaceColumn]:
         """Those of its columns that a run with these `options` uses, in their declared order."""
-        present = (k for k in SITE_COLUMNS if k in self.site_columns)
+        present = (k for k in OPTIONAL_COLUMNS if k in self.columns)
         return [k for k in present if not k.switch or options.get(k.switch)]
 
     def digest(self, checksum: str, options: Mapping[str, Any]) -> str:
@@ -177,10 +214,32 @@ class Definition:
         That is the `checksum`, demand, distances, and the columns that a run with these `options`
         uses.
         """
-        columns = [self.site_columns[k].values for k in self.columns_in_use(options)]
+        columns = [self.columns[k].values for k in self.columns_in_use(options)]
+        if header := options.get("within"):
+            columns += self.districts(header)
         own = self.distances and not isinstance(self.distances, Points)  # Else in the checksum.
         distances = _parts(self.distances) if own else []  # type: ignore[arg-type]
         return sha256(checksum, [*columns, self.places.demand, *distances])
+
+    def districts(self, header: str) -> tuple[Array, Array]:
+        """For `--within`: a number for each site and for each customer. Equal values have one."""
+        numbers: dict[str, int] = {}
+        found = []
+        for kind, ids in ((SITE, self.places.site_ids), (CUSTOMER, self.places.customer_ids)):
+            groups = self.groups_by(kind, header, "--within")
+            for place in np.flatnonzero(groups.codes < 0)[:1]:
+                raise InputError(
+                    f"{self.name}: {kind} {ids[place]!r} has nothing under {groups.header!r}, "
+                    "which --within needs; fill it in"
+                )
+            own = [numbers.setdefault(name, len(numbers)) for name in groups.names]
+            found.append(np.array(own, np.int64)[groups.codes])
+        return found[0], found[1]
+
+    @property
+    def must_serve(self) -> Array:
+        """Marks the customers who may not go unserved."""
+        return np.ones(self.customers, bool) if self.unserved is None else np.isinf(self.unserved)
 
     @property
     def indifferent(self) -> Array:
@@ -217,7 +276,7 @@ class Definition:
             sites = np.where(self.costs.of(nearest) <= paid, nearest, sites)
         if self.unserved is None:
             return np.where(paid < np.inf, sites.astype(np.int64), -1), paid
-        served = paid <= self.unserved
+        served = (paid <= self.unserved) & (paid < np.inf)
         return np.where(served, sites.astype(np.int64), -1), np.minimum(paid, self.unserved)
 
     def total(self, sites: Array, paid: Array) -> float:

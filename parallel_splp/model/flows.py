@@ -142,7 +142,7 @@ class Totals(NamedTuple):
         return Totals._make([*sums, np.fmax(self.longest, other.longest)])
 
     @property
-    def covered_demand(self) -> float:
+    def served_demand(self) -> float:
         return math.fsum(self.demand[1:].tolist())
 
     @property
@@ -151,8 +151,8 @@ class Totals(NamedTuple):
 
     @property
     def mean_distance(self) -> float:
-        covered = self.covered_demand
-        return float(self.travel[1:].sum()) / covered if covered else math.nan
+        served = self.served_demand
+        return float(self.travel[1:].sum()) / served if served else math.nan
 
     @property
     def longest_distance(self) -> float:

@@ -34,6 +34,10 @@ class Objective:
         """The cost of a plan, from those of its open sites and of its customers, rounded once."""
         return math.fsum(chain(fixed_costs.tolist(), paid.tolist()))
 
+    def covered(self, demand: float, service_cost: float) -> float:
+        """What counts of the `demand` that is served at this cost."""
+        return demand
+
     def magnitude(self, fixed_costs: Array, paid: Array) -> float:
         """The size of the terms of `total`, from which its rounding error follows."""
         with np.errstate(over="ignore"):
@@ -56,6 +60,10 @@ class MostCovered(Objective):
             fixed_costs=np.zeros(posed.sites),
             unserved=posed.places.demand,
         )
+
+    def covered(self, demand: float, service_cost: float) -> float:
+        """Under `--full-within`, service costs the part of the demand that has faded."""
+        return demand - service_cost
 
 
 class FewestSites(Objective):

@@ -9,8 +9,15 @@ from parallel_splp.geometry.units import UNIT_NAMES, measure
 from parallel_splp.support.errors import InputError
 
 
+class Distance:
+    """The kind of an option that is a number, or a text with a unit such as '5km'."""
+
+
 def option(default: Any, kind: Any, text: str, low: float = 0, high: float = math.inf) -> Any:
-    """`kind` is a type or a tuple of choices; numbers must lie from `low` to `high`."""
+    """`kind` is a type or a tuple of choices; numbers must lie from `low` to `high`.
+
+    An option without a `text` has no flag, since the input settles it.
+    """
     return field(default=default, metadata={"kind": kind, "help": text, "range": (low, high)})
 
 
@@ -19,13 +26,19 @@ def check_value(known: Field[Any], value: Any) -> Any:
     kind, (low, high) = known.metadata["kind"], known.metadata["range"]
     if value is None and known.default is None or known.name == "gap" and value == "off":
         return value
-    if known.name == "max_distance" and isinstance(value, str):
+    name = known.name.replace("_", "-")
+    if kind is Distance and isinstance(value, str):
         if not measure(value):
             raise InputError(
-                f"max-distance must be a number, or one with a unit of {UNIT_NAMES}, not {value!r}"
+                f"{name} must be a number, or one with a unit of {UNIT_NAMES}, not {value!r}"
             )
         return value
-    if isinstance(kind, tuple):
+    if kind is Distance:
+        kind = float
+    if kind is str:
+        valid = isinstance(value, str) and bool(value.strip())
+        wanted = "a text"
+    elif isinstance(kind, tuple):
         valid = value in kind
         wanted = "one of " + ", ".join(kind)
     elif kind is bool:
@@ -39,7 +52,7 @@ def check_value(known: Field[Any], value: Any) -> Any:
         if low > -math.inf:
             wanted += f" of at least {low}" if high == math.inf else f" from {low} to {high}"
     if not valid:
-        raise InputError(f"{known.name.replace('_', '-')} must be {wanted}, not {value!r}")
+        raise InputError(f"{name} must be {wanted}, not {value!r}")
     return value if isinstance(kind, tuple) else kind(value)
 
 

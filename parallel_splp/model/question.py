@@ -1,19 +1,16 @@
-"""What a planner asks beyond the least cost, and the instance whose optimum answers it."""
+"""What a planner asks beyond the least cost."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
-import numpy as np
-
-from parallel_splp.geometry.costs import Costs, Pairs, Points, assign, without_huge
-from parallel_splp.model.definition import Definition, Kind
+from parallel_splp.model.definition import Definition
 from parallel_splp.model.distance_limit import in_own_unit
 from parallel_splp.model.objectives import OBJECTIVES, Objective
-from parallel_splp.model.options import Checked, option
-from parallel_splp.support.errors import Impossible, InputError
-from parallel_splp.support.notify import some
+from parallel_splp.model.options import Checked, Distance, option
+from parallel_splp.model.place_columns import CUSTOMER_LIMIT, UNSERVED_COST
+from parallel_splp.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -21,9 +18,16 @@ class Question(Checked):
     open_count: int | None = option(None, int, "exactly this many open sites, existing ones too", 1)
     min_open: int | None = option(None, int, "at least this many", 1)
     max_open: int | None = option(None, int, "at most this many", 1)
-    max_distance: Any = option(  # A number or, until `about` converts it, a text with a unit.
-        None, float, "no service above this distance: a number, or as in 800m, 5km, 3mi or 20min"
+    # A distance is a number or, until `about` converts it, a text with a unit.
+    max_distance: Any = option(
+        None, Distance, "no service above this distance: a number, or as in 800m, 5km, 3mi or 20min"
     )
+    full_within: Any = option(
+        None, Distance, "with coverage: demand counts fully up to here, and then ever less"
+    )
+    within: str | None = option(None, str, "")  # Its flag is among those of the input.
+    own_limits: bool | None = option(None, bool, "")  # Places have distance limits of their own.
+    own_penalties: bool | None = option(None, bool, "")  # Customers have their own unserved costs.
     unserved_cost: float | None = option(
         None, float, "a unit of demand may go unserved at this cost", 0, 1e50
     )
@@ -51,21 +55,27 @@ class Question(Checked):
             raise InputError("give either --open-count, or --min-open and --max-open")
         if (self.min_open or 0) > (self.max_open or math.inf):
             raise InputError(f"--min-open {self.min_open} is above --max-open {self.max_open}")
-        if self.aim.needs_distance_limit and self.max_distance is None:
-            raise InputError(f"--objective {self.objective} needs --max-distance")
-        if not self.aim.counts_costs and self.unserved_cost is not None:
-            raise InputError(f"--unserved-cost plays no part in --objective {self.objective}")
+        if not self.aim.counts_costs and self.prices_unserved:
+            what = "--column unserved_cost" if self.own_penalties else "--unserved-cost"
+            raise InputError(f"{what} plays no part in --objective {self.objective}")
+        if self.full_within is not None and not self.aim.allows_unserved:
+            raise InputError("--full-within goes with --objective coverage")
         if not self.aim.is_a_sum and (self.alternatives or self.capacitated):
             what = "--alternatives" if self.alternatives else "capacities"
             raise InputError(f"--objective {self.objective} does not go with {what}")
 
     def about(self, given: Definition) -> Self:
         """In the instance's own unit, and with the columns turned on that the user has named."""
-        switches = {k.switch for k, own in given.site_columns.items() if own.named and k.switch}
+        switches = {k.switch for k, own in given.columns.items() if own.named and k.switch}
         settled: dict[str, Any] = {k: True for k in switches if getattr(self, k) is None}
-        if isinstance(self.max_distance, str):
-            settled["max_distance"] = in_own_unit(given, self.max_distance)
-        return replace(self, **settled) if settled else self
+        if given.within and not self.within:
+            settled["within"] = given.within
+        for name in ("max_distance", "full_within"):
+            if isinstance(stated := getattr(self, name), str):
+                settled[name] = in_own_unit(given, stated, f"--{name.replace('_', '-')}")
+        question = replace(self, **settled) if settled else self
+        _check_settled(question, given)
+        return question
 
     @property
     def aim(self) -> Objective:
@@ -82,7 +92,24 @@ class Question(Checked):
 
     @property
     def allows_unserved(self) -> bool:
-        return self.aim.allows_unserved or self.unserved_cost is not None
+        return self.aim.allows_unserved or self.prices_unserved
+
+    @property
+    def prices_unserved(self) -> bool:
+        return self.unserved_cost is not None or bool(self.own_penalties)
+
+    @property
+    def limits_distance(self) -> bool:
+        return self.max_distance is not None or bool(self.own_limits)
+
+    @property
+    def limits_pairs(self) -> bool:
+        return self.limits_distance or bool(self.within)
+
+    @property
+    def measures_distance(self) -> bool:
+        """Whether the plan depends on distances, and not only on costs."""
+        return self.limits_distance or not self.aim.counts_costs
 
     @property
     def is_plain(self) -> bool:
@@ -90,84 +117,24 @@ class Question(Checked):
         return not self.capacitated and all(getattr(self, k.name) == k.default for k in others)
 
 
+def _check_settled(question: Question, given: Definition) -> None:
+    """What cannot be tested until the input is known."""
+    if question.aim.needs_distance_limit and not question.limits_distance:
+        raise InputError(f"--objective {question.objective} needs --max-distance")
+    limit = math.inf if question.max_distance is None else question.max_distance
+    if (question.full_within or 0) > limit:
+        raise InputError(
+            f"--full-within {question.full_within:g} is above --max-distance {limit:g}"
+        )
+    switches = {column.switch for column in given.columns}
+    for column in (CUSTOMER_LIMIT, UNSERVED_COST):
+        if getattr(question, column.switch) and column.switch not in switches:
+            raise InputError(
+                f"{given.name}: the question uses a column that is not named; add "
+                f"--column {column.role}=HEADER"
+            )
+
+
 def question_in(options: Mapping[str, Any]) -> Question:
     names = (k.name for k in fields(Question))
     return Question(**{name: options[name] for name in names if options.get(name) is not None})
-
-
-def pose(given: Kind, question: Question) -> Kind:
-    """The instance whose cheapest plan answers `question`. A count replaces a file's own.
-
-    A formulation adds its own rules to this, such as capacities.
-    """
-    given = replace(given, costs=without_huge(given.costs))
-    posed = given
-    demand = given.places.demand
-    question = question.about(given)
-    if question.has_count:
-        fewest = question.open_count or question.min_open or 0
-        posed = replace(posed, fewest=fewest, most=question.open_count or question.max_open)
-    if question.max_distance is not None:
-        costs, distances = _within(given, question.max_distance)
-        posed = replace(posed, costs=costs, distances=distances)
-    if question.aim.needs_count and posed.most is None:
-        raise InputError(f"--objective {question.objective} needs --open-count or --max-open")
-    posed = question.aim.applied_to(replace(posed, objective=question.aim))
-    if question.unserved_cost is not None:
-        posed = replace(posed, unserved=question.unserved_cost * demand)
-    if posed.unserved is None and (posed.most or question.alternatives):
-        posed = replace(posed, fewest=max(posed.fewest, 1))
-    _check_count(posed)
-    if posed.unserved is None and (given.allows_unserved or question.max_distance is not None):
-        _check_reach(given, posed, question)
-    return posed
-
-
-def _within(given: Definition, most: float) -> tuple[Costs, Costs | None]:
-    """Costs and distances of the pairs in reach, nearest first: a tie goes to the nearer site."""
-    distances, costs = given.measured, given.costs
-    most *= 1 + 1e-12  # A distance that was derived from a cost has been rounded twice.
-    if isinstance(costs, Points):
-        return replace(costs, reach=most), given.distances
-    start, site, distance = distances.rows()
-    with np.errstate(over="ignore"):  # A source of 32-bit floats holds the limit a little off.
-        near = np.flatnonzero(
-            (distance <= most) | ((distance == np.float32(most)) & (distance < np.inf))
-        )
-    customer = np.searchsorted(start, near, "right") - 1
-    site = site[near]
-    distance = distance[near]
-    cost = costs.rows().cost[near]
-    order = np.lexsort((site, distance, customer))
-    start = np.searchsorted(customer[order], np.arange(given.customers + 1)).astype(np.uint32)
-    pairs = Pairs(start, site[order].astype(np.uint32), cost[order], given.sites)
-    return pairs, replace(pairs, cost=distance[order])
-
-
-def _check_count(posed: Definition) -> None:
-    existing = np.count_nonzero(posed.forced)
-    usable = np.count_nonzero(~posed.closed)
-    if posed.fewest > usable:
-        raise Impossible(
-            f"{posed.name}: {posed.fewest:,} sites cannot be open: only {usable:,} may open"
-        )
-    if posed.most and posed.most < existing:
-        raise Impossible(
-            f"{posed.name}: {existing:,} sites exist already and count as open, but at most "
-            f"{posed.most:,} may be; ask for {existing:,} or more"
-        )
-
-
-def _check_reach(given: Definition, posed: Definition, question: Question) -> None:
-    cut_off = np.flatnonzero(posed.assign(~posed.closed)[0] < 0)
-    if not len(cut_off):
-        return
-    names = some([given.places.customer_ids[k] for k in cut_off.tolist()])
-    needed = assign(given.measured, ~given.closed)[1].max()
-    if needed == math.inf:
-        raise Impossible(f"{given.name}: no site can serve customer {names}")
-    digits = 10.0 ** (5 - math.floor(math.log10(needed)))
-    raise Impossible(
-        f"{given.name}: no site is within {question.max_distance:g} of customer {names}. "
-        f"--max-distance {math.ceil(needed * digits) / digits:.10g} would reach everyone"
-    )

@@ -70,6 +70,7 @@ def with_customers(given: Definition, columns: Columns) -> Definition:
         ),
         costs=replace(costs, customer_points=points, weight=columns["weight"]),
         unserved=columns.get("unserved"),
+        groups={},
         distances=None,
     )
 

@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer, flows_of, outputs_of, stored_flows, totals_of
+from parallel_splp.model.answer import (
+    Answer,
+    flows_of,
+    objective,
+    outputs_of,
+    stored_flows,
+    totals_of,
+)
 from parallel_splp.model.definition import labels_of
 from parallel_splp.model.flows import Totals, exceeds
 from parallel_splp.model.large_answer import pieces_of
-from parallel_splp.model.objectives import LEAST_COST, OBJECTIVES, Objective
 from parallel_splp.model.outputs import FACTS, FLOWS, SITES, Output, Quantity
 from parallel_splp.support.arrays import Array
-
-
-def objective(result: Answer) -> Objective:
-    return OBJECTIVES[result.parameters.get("objective", LEAST_COST.name)]
 
 
 def has_own_flows(result: Answer) -> bool:

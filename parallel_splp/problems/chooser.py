@@ -11,6 +11,7 @@ from parallel_splp.engine.worker import Settings
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.objectives import COVERAGE, FEWEST_SITES, LEAST_COST, LONGEST_DISTANCE
 from parallel_splp.model.parameters import Parameters
+from parallel_splp.model.posing import with_costs_for
 from parallel_splp.model.question import Question
 from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.problems.large_map.formulation import LargeMap
@@ -59,7 +60,7 @@ def formulation_for(
         from parallel_splp.problems.capacitated.formulation import Capacitated
 
         return Capacitated()
-    if question.aim == LEAST_COST and question.max_distance is None:
+    if question.aim == LEAST_COST and not question.limits_pairs:
         return Uncapacitated()
     if question.aim == COVERAGE:
         from parallel_splp.problems.covering.demand.formulation import MostDemand
@@ -82,8 +83,11 @@ def posed_for(given: Definition, question: Question) -> Definition:
 
 
 def as_stated(given: Definition) -> tuple[Formulation[Any], Definition]:
-    """An instance whose capacities are turned on, with split deliveries. It may have no plan."""
-    from parallel_splp.problems.capacitated.delivery import with_capacities
-    from parallel_splp.problems.capacitated.formulation import Capacitated
+    """With the columns that the user has named, and not tested for whether it has any plan."""
+    question = Question().about(given)
+    posed = with_costs_for(given, question)
+    if question.capacitated:
+        from parallel_splp.problems.capacitated.delivery import with_capacities
 
-    return Capacitated(), with_capacities(given, Question())
+        posed = with_capacities(posed, question)
+    return formulation_for(given, question), posed

@@ -26,8 +26,15 @@ class Located(NamedTuple):
     converted: str = ""  # Says which list was in another unit, if one was.
 
 
-def in_one_system(given: Sequence[PlaceList], for_distances: bool, remarks: Remarks) -> Located:
-    """Without `for_distances` the points only make a map, so lists that do not fit lose them."""
+def in_one_system(
+    given: Sequence[PlaceList], for_distances: bool, unit: Unit | None, remarks: Remarks
+) -> Located:
+    """Without `for_distances` the points only make a map, so lists that do not fit lose them.
+
+    Lists whose headers name different units are brought to the user's `unit`, if there is one.
+    """
+    if not any(False in k.points for k in given):
+        given = list(map(_in_named_angles, given))
     lists = [_with_known_system(k) for k in given]
     located = [k for k in lists if k.points]
     known = [k for k in located if k.system]
@@ -35,7 +42,7 @@ def in_one_system(given: Sequence[PlaceList], for_distances: bool, remarks: Rema
     if all(True in k.points for k in located):
         found = Located([_only(k, True) for k in lists], KILOMETRE)
     elif alike and all(False in k.points for k in located):
-        found = _on_a_plane([_only(k, False) for k in lists], for_distances, remarks)
+        found = _on_a_plane([_only(k, False) for k in lists], for_distances, unit, remarks)
     elif all(k.system or True in k.points for k in located):
         flat = next(k for k in located if True not in k.points)
         note = f"{flat.ids.source} is in {_unit_of(flat.system).name}, but another list is not"
@@ -58,8 +65,15 @@ def _only(places: PlaceList, geographic: bool) -> PlaceList:
     return replace(places, points={k: v for k, v in places.points.items() if k == geographic})
 
 
+def _in_named_angles(places: PlaceList) -> PlaceList:
+    """A system of angles that the user names, and that no x and y need, is for these."""
+    if places.system and places.points and _crs(places).is_geographic:
+        return replace(places, points={False: places.points[True]})
+    return places
+
+
 def _with_known_system(places: PlaceList) -> PlaceList:
-    """As pyproj has it, or None. Datums differ by metres, so any degrees are taken as they are."""
+    """As pyproj has it, or None. Any angles become degrees east of Greenwich, on WGS 84."""
     if not (places.system and False in places.points):
         return replace(places, system=None)
     system = None if places.system == DEGREES else _crs(places)
@@ -68,10 +82,12 @@ def _with_known_system(places: PlaceList) -> PlaceList:
     if system and not system.is_geographic:
         return replace(places, system=system)
     points = places.points[False]
+    if system and not system.equals(DEGREES, ignore_axis_order=True):
+        points = _degrees_of(replace(places, system=system), points)
     if len(bad := np.flatnonzero(~fit_degrees(points))):
         raise InputError(
-            f"{places.ids.where(int(bad[0]))}: {points[bad[0]].tolist()} is outside the range of "
-            "longitude and latitude; if they are projected, --crs names their system"
+            f"{places.ids.where(int(bad[0]))}: {places.points[False][bad[0]].tolist()} is outside "
+            "the range of longitude and latitude; if they are projected, --crs names their system"
         )
     return replace(places, points={True: points}, system=None)
 
@@ -113,26 +129,45 @@ def _to_degrees(places: PlaceList, remarks: Remarks) -> PlaceList:
     return replace(places, points={True: points}, system=None)
 
 
-def _on_a_plane(lists: list[PlaceList], for_distances: bool, remarks: Remarks) -> Located:
+def _on_a_plane(
+    lists: list[PlaceList], for_distances: bool, wanted: Unit | None, remarks: Remarks
+) -> Located:
     located = [k for k in lists if k.points]
     known = next((k for k in located if k.system), None)
     units = [_unit_of(known.system)] if known else [k.unit for k in located if k.unit]
+    if len(set(units)) > 1:
+        return _in_one_unit(lists, (for_distances and wanted) or units[0])
     if not for_distances:
         return Located(lists)
     if known:
         for places in (k for k in located if not k.system):
             _borrow_system(places, known, remarks)
         _warn_of_distortion(known, np.concatenate([_sample(k) for k in located]), remarks)
-    elif len(set(units)) > 1:
-        sources = " and ".join(dict.fromkeys(k.ids.source for k in located))
-        names = " and ".join(dict.fromkeys(unit.name for unit in units))
-        raise InputError(f"{sources}: their x and y are in {names}; give them in one unit")
     elif not units and look_like_degrees(np.concatenate([_sample(k) for k in located])):
         remarks.warn(
             f"{' and '.join(dict.fromkeys(k.ids.source for k in located))}: X and Y look like "
             "degrees, but are read as flat; if they are, add --column lon=X --column lat=Y"
         )
     return Located(lists, units[0] if units else None)
+
+
+def _in_one_unit(lists: list[PlaceList], unit: Unit) -> Located:
+    converted = []
+    for places in lists:
+        factor = unit.per(places.unit) if places.unit else None
+        if places.points and factor is None:
+            raise InputError(
+                f"{places.ids.source}: its x and y cannot be brought to {unit.name}, and the other "
+                "lists differ in their units; name one in its headers, as in 'x (km)'"
+            )
+        converted.append(
+            replace(places, points={k: own * factor for k, own in places.points.items()})
+        )
+    other = next(k for k in lists if k.unit and k.unit != unit)
+    assert other.unit
+    return Located(
+        converted, unit, f"{other.ids.source} is in {other.unit.name}, but another list is not"
+    )
 
 
 def _borrow_system(places: PlaceList, known: PlaceList, remarks: Remarks) -> None:

@@ -1,6 +1,7 @@
 """A problem as the user gave it."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_splp.geometry.costs import LARGEST_COST, Costs, Matrix, Pairs, Points, assign
-from parallel_splp.geometry.units import Unit
 from parallel_splp.model.definition import Definition, Places
+from parallel_splp.model.place_columns import (
+    CAPACITY,
+    MIN_LOAD,
+    ColumnValues,
+    with_those_brought,
+)
 from parallel_splp.model.question import Question
-from parallel_splp.model.site_columns import CAPACITY, MIN_LOAD, SiteValues, with_those_brought
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
@@ -49,11 +54,8 @@ class Instance:
     ) -> None:
         self.name = name.encode(errors="replace").decode()  # File names may not be text.
         self.warnings: tuple[str, ...] = ()
-        self._distances: Costs | None = None
-        self._count: tuple[int, int | None] = 0, None  # As a file may state it.
-        self._allows_unserved = allow_unserved
-        self._unit: Unit | None = None
-        self._mixed_units = False
+        # The fields of its definition that are no public members.
+        self._further: dict[str, Any] = {"allows_unserved": allow_unserved}
         site_ids = self._listed(site_ids, "site_ids")
         customer_ids = self._listed(customer_ids, "customer_ids")
         site_labels = site_ids
@@ -87,9 +89,11 @@ class Instance:
         self._forced = self._mask(open_sites, "open_sites")
         self._closed = self._mask(closed_sites, "closed_sites")
         self._check_feasible()
-        self._site_columns = with_those_brought(
+        self._further["columns"] = with_those_brought(
             {
-                column: SiteValues(self._loads(values, column.stored_as, column.blank), named=True)
+                column: ColumnValues(
+                    self._loads(values, column.stored_as, column.blank), named=True
+                )
                 for column, values in ((MIN_LOAD, min_loads), (CAPACITY, capacities))
                 if values is not None
             }
@@ -102,20 +106,20 @@ class Instance:
         """The cost of opening exactly these sites; infinite if a customer goes unserved."""
         is_open = self._mask(open_sites, "open_sites")
         given = definition_of(self)
-        if not Question().about(given).capacitated:
+        if Question().about(given).is_plain:
             return given.cost(is_open)
         from parallel_splp.engine.formulation import WorkerPool
 
-        formulation, posed = _with_capacities(given)
+        formulation, posed = _as_stated(given)
         return formulation.cost(posed, is_open, WorkerPool())
 
     def lower_bound(self, multipliers: ArrayLike) -> float:
         """The Lagrangian bound that `multipliers`, one a customer, prove."""
         values = self._vector(multipliers, self.customers, "multipliers")
         given = definition_of(self)
-        if not Question().about(given).capacitated:
+        if Question().about(given).is_plain:
             return given.lower_bound(values)
-        formulation, posed = _with_capacities(given)
+        formulation, posed = _as_stated(given)
         return formulation.lower_bound(posed, values)
 
     @cached_property
@@ -213,7 +217,7 @@ class Instance:
             raise self._error(f"site {_named(self.places.site_ids, both)} is both open and closed")
         if self._closed.all():
             raise self._error("every site is closed")
-        if isinstance(self._costs, Points) or self._allows_unserved:
+        if isinstance(self._costs, Points) or self._further["allows_unserved"]:
             return
         unserved = assign(self._costs, ~self._closed)[1] > LARGEST_COST
         if unserved.any():
@@ -224,7 +228,6 @@ class Instance:
 
 def definition_of(instance: Instance) -> Definition:
     """The way in for the rest of the package; an instance's own members are public interface."""
-    fewest, most = instance._count
     return Definition(
         name=instance.name,
         places=instance.places,
@@ -232,14 +235,8 @@ def definition_of(instance: Instance) -> Definition:
         costs=instance._costs,
         forced=instance._forced,
         closed=instance._closed,
-        distances=instance._distances,
         warnings=instance.warnings,
-        fewest=fewest,
-        most=most,
-        allows_unserved=instance._allows_unserved,
-        site_columns=instance._site_columns,
-        unit=instance._unit,
-        mixed_units=instance._mixed_units,
+        **instance._further,
     )
 
 
@@ -257,14 +254,14 @@ def instance_from(definition: Definition) -> Instance:
         allow_unserved=definition.allows_unserved,
     )
     instance.places, instance.warnings = definition.places, definition.warnings
-    instance._distances = definition.distances
-    instance._site_columns = dict(definition.site_columns)
-    instance._unit, instance._mixed_units = definition.unit, definition.mixed_units
-    instance._count = definition.fewest, definition.most
+    members = "name", "places", "fixed_costs", "costs", "forced", "closed", "warnings"
+    instance._further = {
+        k.name: getattr(definition, k.name) for k in fields(Definition) if k.name not in members
+    }
     return instance
 
 
-def _with_capacities(given: Definition) -> tuple["Formulation[Any]", Definition]:
+def _as_stated(given: Definition) -> tuple["Formulation[Any]", Definition]:
     from parallel_splp.problems.chooser import as_stated  # Which loads Numba.
 
     return as_stated(given)

@@ -2,25 +2,49 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points, round_distances
 from parallel_splp.geometry.units import Unit
 from parallel_splp.model.definition import Definition, Places
-from parallel_splp.model.site_columns import CAPACITY, SiteColumn, SiteValues, with_those_brought
+from parallel_splp.model.place_columns import (
+    CUSTOMER,
+    DEMAND,
+    FIXED_COST,
+    HANDLING_COST,
+    SITE,
+    SITE_LIMIT,
+    UNSERVED_COST,
+    all_columns,
+    simplify,
+    with_those_brought,
+)
 from parallel_splp.readers.cells.sources import open_grid
+from parallel_splp.readers.completing import (
+    groups_of,
+    in_unit,
+    optional_column,
+    values_of,
+    warn_of_measures,
+    with_defaults,
+)
 from parallel_splp.readers.coordinates import Located, in_one_system
+from parallel_splp.readers.cost_files import CostFiles, in_order, on_the_same_pairs, read_cost_files
 from parallel_splp.readers.ids import Ids
-from parallel_splp.readers.merging import merge_costs, merge_lists
+from parallel_splp.readers.merging import merge_lists, with_cost_table
 from parallel_splp.readers.numbers import decimal_mark
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
-from parallel_splp.readers.reading.layout import read_costs
-from parallel_splp.readers.reading.one_way import completed
-from parallel_splp.readers.reading.place_lists import ListRequest, PlaceList, read_list
+from parallel_splp.readers.reading.place_lists import (
+    ListRequest,
+    PlaceList,
+    ReadRows,
+    read_rows,
+    with_ids,
+)
 from parallel_splp.readers.reading.roles import Roles
-from parallel_splp.readers.reading.statuses import EXISTING, RULED_OUT
+from parallel_splp.readers.reading.statuses import EXISTING, EXISTS, RULED_OUT, STATUS, combined
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.unused import warn_of_unused
 from parallel_splp.readers.remarks import Remarks
@@ -37,108 +61,119 @@ class Opened(NamedTuple):
     sites: list[Table]
     customers: list[Table]
     costs: list[Table]
+    roles: Roles
 
 
 class TableParts(NamedTuple):
     sites: PlaceList
     customers: PlaceList
-    costs: CostTable | None
+    costs: CostFiles | None
     located: Located
-
-
-def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None) -> Definition:
-    """`usual_fixed_cost` holds if neither the user nor a table gives any."""
-    sites, customers, costs, located = _read(tables, remarks)
-    fixed = _fixed_costs(tables, sites, usual_fixed_cost, remarks)
-    demand = customers.quantity
-    if demand is None:
-        demand = np.ones(len(customers.ids.names))
-        remarks.notice(
-            "No demand column: every customer counts as 1 (--column demand=HEADER names one)"
-        )
-    labels = {"site": sites.labels, "customer": customers.labels}
-    places = Places(tuple(sites.ids.names), tuple(customers.ids.names), demand, _labels=labels)
-    if sites.located is not None and customers.located is not None:
-        points: dict[str, Any] = {
-            "site_points": sites.located,
-            "customer_points": customers.located,
-        }
-        places = replace(places, **points, geographic=True in sites.points)
-    distances: Costs
-    if costs:
-        distances = _in_order(costs, sites.ids, customers.ids, remarks)
-        unit = costs.unit
-    elif places.site_points is not None and places.customer_points is not None:
-        ones = np.ones(len(demand))
-        unit = _unit_of_points(tables, located, fixed, remarks)
-        distances = Points(places.site_points, places.customer_points, ones, places.geographic)
-        kind = "great-circle km" if places.geographic else "straight lines in x, y"
-        remarks.notice(
-            f"Distances are {kind}"
-            + (f", in {unit.name}" if unit and not places.geographic else "")
-        )
-    else:
-        raise InputError(
-            f"{(customers if sites.points else sites).ids.source}: without --costs, both lists "
-            "need latitude and longitude, or both x and y; --column names them"
-        )
-    name = (costs.sites if costs else sites.ids).source
-    distances = round_distances(distances, tables.rounding)
-    if sites.handling_costs is not None and isinstance(distances, Points):
-        require_size(
-            len(fixed), len(demand), len(fixed) * len(demand), f"{name}, with handling costs"
-        )
-        distances = Matrix(distances.rows().cost.reshape(distances.shape))
-    service = distances.times(
-        tables.unit_cost * (np.ones_like(demand) if tables.unweighted else demand)
-    )
-    statuses = np.zeros(len(fixed)) if sites.statuses is None else sites.statuses
-    return Definition(
-        name=name,
-        places=places,
-        fixed_costs=fixed,
-        costs=_with_handling(service, demand, sites.handling_costs),
-        forced=statuses == EXISTING,
-        closed=statuses == RULED_OUT,
-        distances=distances,
-        warnings=tuple(remarks.warnings),
-        site_columns=_site_columns(tables, sites),
-        unit=unit,
-        mixed_units=bool(located.converted) and not costs,
-    )
-
-
-def _read(tables: Tables, remarks: Remarks) -> TableParts:
-    roles = Roles(tables.columns)
-    opened = _opened(tables, roles, remarks)
-    costs = _cost_table(tables, opened, remarks) if opened.costs else None
-    site_lists = _lists(tables, "site", opened.sites, costs.sites if costs else None, remarks)
-    customer_lists = _lists(
-        tables, "customer", opened.customers, costs.customers if costs else None, remarks
-    )
-    roles.check_all_used()
-    located = in_one_system([*site_lists, *customer_lists], not costs, remarks)
-    site_lists, customer_lists = located.lists[: len(site_lists)], located.lists[len(site_lists) :]
-    sites = merge_lists(site_lists, "fixed cost", not costs) if site_lists else None
-    customers = merge_lists(customer_lists, "demand", not costs) if customer_lists else None
-    if costs:
-        if tables.symmetric:
-            costs = costs.only(
-                sites.ids if sites else costs.sites, customers.ids if customers else costs.customers
-            )
-        sites = _sites_with(sites or PlaceList(costs.sites, None), costs)
-        customers = _customers_with(customers or PlaceList(costs.customers, None), costs)
-    assert sites and customers
-    _warn_of_unused_columns(opened, _filled_roles(tables, sites, customers), remarks)
-    if tables.sources("places") and not costs and len(customers.ids.names) == len(sites.ids.names):
-        customers = replace(customers, ids=sites.ids)
-    return TableParts(sites, customers, costs, located)
 
 
 MOST_ROWS = {"sites": MOST_SITES, "places": MOST_SITES, "customers": MOST_CUSTOMERS}
 
 
-def _opened(tables: Tables, roles: Roles, remarks: Remarks) -> Opened:
+def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None) -> Definition:
+    """`usual_fixed_cost` holds if neither the user nor a table gives any."""
+    opened = _opened(tables, remarks)
+    sites, customers, costs, located = _read(tables, opened, remarks)
+    may_go_unserved = tables.allow_unserved or UNSERVED_COST in customers.columns
+    # The ids are joined first, since a slip in one would pass for a missing value.
+    paid, distances = (
+        _of_pairs(tables, costs, sites.ids, customers.ids, may_go_unserved, remarks)
+        if costs
+        else (None, None)
+    )
+    fixed = _fixed_costs(tables, sites, usual_fixed_cost, remarks)
+    places = _places(sites, customers, remarks)
+    unit = costs.unit if costs else _unit_of_points(tables, located, fixed, remarks)
+    name = (costs.costs.sites if costs else sites.ids).source
+    measured = round_distances(distances or _between_points(places, unit, remarks), tables.rounding)
+    handling = values_of(sites, HANDLING_COST)
+    if handling is not None and isinstance(measured, Points):
+        require_size(
+            len(fixed),
+            len(places.demand),
+            math.prod(measured.shape),
+            f"{name}, with handling costs",
+        )
+        measured = measured.as_matrix()
+    weight = tables.unit_cost * (
+        np.ones_like(places.demand) if tables.unweighted else places.demand
+    )
+    statuses = combined(*(_or_zeros(values_of(sites, k), len(fixed)) for k in (STATUS, EXISTS)))
+    columns = {
+        column: optional_column(own, column, tables.names(column.role), remarks)
+        for own in (sites, customers)
+        for column in own.columns
+        if column.is_optional
+    }
+    warn_of_measures(sites, customers, remarks)
+    _warn_of_unused_columns(opened, _filled_roles(tables, sites, customers, statuses), remarks)
+    given = Definition(
+        name=name,
+        places=places,
+        fixed_costs=fixed,
+        costs=_with_handling((paid or measured).times(weight), places.demand, handling),
+        forced=statuses == EXISTING,
+        closed=statuses == RULED_OUT,
+        distances=measured,
+        warnings=tuple(remarks.warnings),
+        allows_unserved=may_go_unserved,
+        columns=with_those_brought(columns),
+        groups={SITE: groups_of(sites), CUSTOMER: groups_of(customers)},
+        within=tables.within,
+        cautions=tuple(remarks.cautions),
+        unit=unit,
+        mixed_units=bool(located.converted) and not costs,
+    )
+    if tables.within:
+        given.districts(tables.within)  # A fault should show in `inspect` and `convert` too.
+    return given
+
+
+def _or_zeros(values: Array | None, count: int) -> Array:
+    return np.zeros(count) if values is None else values
+
+
+def _read(tables: Tables, opened: Opened, remarks: Remarks) -> TableParts:
+    costs = _cost_files(tables, opened, remarks) if opened.costs else None
+    table = costs.costs if costs else None
+    site_rows = _rows(tables, SITE, opened, table.sites if table else None, remarks)
+    customer_rows = _rows(tables, CUSTOMER, opened, table.customers if table else None, remarks)
+    opened.roles.check_all_used()
+    if not costs:
+        _require_coordinates(site_rows)
+        _require_coordinates(customer_rows)
+    site_lists = [with_ids(rows, remarks) for rows in site_rows]
+    customer_lists = [with_ids(rows, remarks) for rows in customer_rows]
+    located = in_one_system([*site_lists, *customer_lists], not costs, tables.unit, remarks)
+    unit = costs.unit if costs else located.unit or tables.unit
+
+    def merged(lists: list[PlaceList], **how: bool) -> PlaceList:
+        return merge_lists([in_unit(k, unit) for k in lists], remarks, **how)
+
+    site_lists, customer_lists = located.lists[: len(site_lists)], located.lists[len(site_lists) :]
+    sums = bool(tables.sum_demand and customer_lists)
+    if table:
+        site_lists = site_lists or [PlaceList(table.sites)]
+        customer_lists = customer_lists or [PlaceList(table.customers)]
+    sites = merged(site_lists, needs_points=not costs)
+    customers = merged(customer_lists, needs_points=not costs, sums=sums)
+    if costs:
+        sites = with_cost_table(sites, merged(costs.of_sites), remarks)
+        customers = with_cost_table(customers, merged(costs.of_customers), remarks)
+    elif tables.sources("places") and len(customers.ids.names) == len(sites.ids.names):
+        customers = replace(customers, ids=sites.ids)
+    of_sites, of_customers = tables.defaults_for(sites.columns, customers.columns)
+    return TableParts(
+        with_defaults(sites, of_sites), with_defaults(customers, of_customers), costs, located
+    )
+
+
+def _opened(tables: Tables, remarks: Remarks) -> Opened:
+    roles = Roles(tables.columns)
     mark = decimal_mark(tables.decimal)
 
     def of_role(role: str) -> list[Table]:
@@ -150,30 +185,72 @@ def _opened(tables: Tables, roles: Roles, remarks: Remarks) -> Opened:
             open_grid(source, label, tables.encoding, remarks, most_rows)
             for source, label in zip(sources, labels, strict=True)
         )
-        return [Table(grid, roles, mark) for grid in grids]
+        found = [Table(grid, roles, mark) for grid in grids]
+        return (
+            found if role == "costs" else [_without_header_if_numbered(k, remarks) for k in found]
+        )
 
     places = of_role("places")
-    return Opened(places or of_role("sites"), places or of_role("customers"), of_role("costs"))
+    return Opened(
+        places or of_role("sites"), places or of_role("customers"), of_role("costs"), roles
+    )
 
 
-def _cost_table(tables: Tables, opened: Opened, remarks: Remarks) -> CostTable:
-    marker = "" if tables.unreachable is None else str(tables.unreachable).strip()
-    how = tables.rows, tables.matrix_ids, marker, tables.symmetric, tables.yes_no, tables.unit
-    hints = Hints(opened.sites, opened.customers, *how, remarks)
-    return completed(merge_costs([read_costs(k, hints) for k in opened.costs]), hints)
+def _without_header_if_numbered(table: Table, remarks: Remarks) -> Table:
+    if table.grid.header_first or not table.roles.are_numbers_for(table.header):
+        return table
+    remarks.notice(f"{table.name}: there is no header, so the columns are called 1, 2, 3")
+    return table.headless()
 
 
-def _lists(
-    tables: Tables, kind: str, given: list[Table], joined: Ids | None, remarks: Remarks
-) -> list[PlaceList]:
+def _cost_files(tables: Tables, opened: Opened, remarks: Remarks) -> CostFiles:
+    hints = Hints(
+        sites=opened.sites,
+        customers=opened.customers,
+        rows=tables.rows,
+        matrix_ids=tables.matrix_ids,
+        unreachable="" if tables.unreachable is None else str(tables.unreachable).strip(),
+        symmetric=tables.symmetric,
+        yes_no=tables.yes_no,
+        unit=tables.unit,
+        pairs_repeat=bool(tables.repeated_pairs),
+        remarks=remarks,
+    )
+    return read_cost_files(opened.costs, hints, tables.repeated_pairs)
+
+
+def _rows(
+    tables: Tables, kind: str, opened: Opened, joined: Ids | None, remarks: Remarks
+) -> list[ReadRows]:
     role = "places" if tables.sources("places") else f"{kind}s"
-    with_quantity = kind == "customer" or tables.fixed_cost is None
-    sums_rows = tables.sum_demand and kind == "customer"
-    systems = (tables.system_of(role, source) for source in tables.sources(role))
+    # Of places that are both sites and customers, a distance limit is the customer's.
+    left_out = [SITE_LIMIT] if role == "places" else []
+    left_out += [] if tables.fixed_cost is None else [FIXED_COST]
+    of_sites = {simplify(header) for table in opened.sites for header in table.header}
+    wanted = ListRequest(
+        kind,
+        columns=[column for column in all_columns(kind) if column not in left_out],
+        joined=joined,
+        system=(None, False),
+        sums_rows=tables.sum_demand and kind == CUSTOMER,
+        kept={simplify(header) for header in (tables.within, *tables.grouped_by) if header},
+        may_keep=None if kind == SITE else of_sites,
+    )
+    given = opened.sites if kind == SITE else opened.customers
     return [
-        read_list(table, ListRequest(kind, with_quantity, joined, system, sums_rows), remarks)
-        for table, system in zip(given, systems, strict=True)
+        read_rows(table, wanted._replace(system=tables.system_of(role, source)), remarks)
+        for table, source in zip(given, tables.sources(role), strict=True)
     ]
+
+
+def _require_coordinates(read: list[ReadRows]) -> None:
+    if not any(k.places.points for k in read):
+        first = read[0].table
+        raise InputError(
+            f"{first.top}: no coordinates were found among {some(first.header, 15)}. Without "
+            "--costs, both lists need latitude and longitude, or both x and y; --column lat=HEADER "
+            "--column lon=HEADER names them, in a list without a header by their numbers"
+        )
 
 
 def _warn_of_unused_columns(opened: Opened, filled: set[str], remarks: Remarks) -> None:
@@ -185,49 +262,79 @@ def _warn_of_unused_columns(opened: Opened, filled: set[str], remarks: Remarks) 
         warn_of_unused(table, *table.of_each, filled, remarks)
 
 
-def _filled_roles(tables: Tables, sites: PlaceList, customers: PlaceList) -> set[str]:
-    filled = {
-        "demand": customers.quantity is not None,
-        "fixed_cost": sites.quantity is not None or tables.fixed_cost is not None,
-        "same_fixed_cost": tables.fixed_cost is not None,
-        "handling_cost": sites.handling_costs is not None,
-        "existing": sites.statuses is not None and sites.statuses.any(),
-    }
-    return {role for role, has_value in filled.items() if has_value}
+def _filled_roles(
+    tables: Tables, sites: PlaceList, customers: PlaceList, statuses: Array
+) -> set[str]:
+    filled = {column.role for column in (*sites.columns, *customers.columns)} - {EXISTS.role}
+    if tables.fixed_cost is not None:
+        filled |= {FIXED_COST.role, "same_fixed_cost"}
+    return filled | {EXISTS.role} if statuses.any() else filled
 
 
-def _in_list_order(values: Array | None, of_costs: Ids, listed: Ids, kind: str) -> Array | None:
-    if values is None:
-        return None
-    of_costs.positions_in(listed, kind)
-    return values[listed.positions_in(of_costs, kind)]
-
-
-def _sites_with(sites: PlaceList, costs: CostTable) -> PlaceList:
-    """The list, completed by what the cost table says about the same sites."""
-    for own, given in (("quantity", costs.fixed_costs), ("handling_costs", costs.handling_costs)):
-        if getattr(sites, own) is None:
-            found: dict[str, Any] = {own: _in_list_order(given, costs.sites, sites.ids, "site")}
-            sites = replace(sites, **found)
-    if CAPACITY in sites.columns or not costs.capacities:
-        return sites
-    values = np.full(len(sites.ids.names), np.inf)
-    values[costs.sites.positions_in(sites.ids, "site")] = costs.capacities.values
+def _places(sites: PlaceList, customers: PlaceList, remarks: Remarks) -> Places:
+    demand = values_of(customers, DEMAND)
+    if demand is None:
+        demand = np.ones(len(customers.ids.names))
+        remarks.notice(
+            "No demand column: every customer counts as 1 (--column demand=HEADER names one)"
+        )
+    labels = {SITE: sites.labels, CUSTOMER: customers.labels}
+    places = Places(tuple(sites.ids.names), tuple(customers.ids.names), demand, _labels=labels)
+    if sites.located is None or customers.located is None:
+        return places
     return replace(
-        sites, columns=sites.columns | {CAPACITY: replace(costs.capacities, values=values)}
+        places,
+        site_points=sites.located,
+        customer_points=customers.located,
+        geographic=True in sites.points,
     )
 
 
-def _customers_with(customers: PlaceList, costs: CostTable) -> PlaceList:
-    if customers.quantity is not None:
-        return customers
-    demand = _in_list_order(costs.demand, costs.customers, customers.ids, "customer")
-    return replace(customers, quantity=demand)
+def _between_points(places: Places, unit: Unit | None, remarks: Remarks) -> Points:
+    assert places.site_points is not None and places.customer_points is not None
+    if places.geographic:
+        remarks.notice("Distances are great-circle km")
+    else:
+        remarks.notice(
+            "Distances are straight lines in x, y" + (f", in {unit.name}" if unit else "")
+        )
+    ones = np.ones(len(places.demand))
+    return Points(places.site_points, places.customer_points, ones, places.geographic)
+
+
+def _of_pairs(
+    tables: Tables,
+    files: CostFiles,
+    sites: Ids,
+    customers: Ids,
+    may_go_unserved: bool,
+    remarks: Remarks,
+) -> tuple[Costs | None, Costs]:
+    """What a unit of demand pays, unless that is the distance; and the distances."""
+
+    def values(table: CostTable, role: str) -> Matrix | Pairs:
+        table = table.only(sites, customers) if tables.symmetric else table
+        return in_order(
+            table, sites, customers, tables.default_of_pairs(role), may_go_unserved, remarks
+        )
+
+    paid = None
+    distances = values(files.costs, "cost")
+    if files.distances:
+        paid, distances = on_the_same_pairs(distances, values(files.distances, "distance"))
+    pairs = math.prod(distances.shape)
+    stated = distances.values if isinstance(distances, Matrix) else distances.cost
+    if forbidden := pairs - np.count_nonzero(stated < np.inf):
+        remarks.notice(
+            f"{files.costs.sites.source}: {forbidden:,} of {pairs:,} pairs are missing, empty, NA "
+            "or unreachable: there the site cannot serve the customer"
+        )
+    return paid, distances
 
 
 def _fixed_costs(tables: Tables, sites: PlaceList, usual: float | None, remarks: Remarks) -> Array:
-    if tables.fixed_cost is None and sites.quantity is not None:
-        return sites.quantity
+    if tables.fixed_cost is None and (own := values_of(sites, FIXED_COST)) is not None:
+        return own
     each = usual if tables.fixed_cost is None else tables.fixed_cost
     if each is None:
         raise InputError(
@@ -246,10 +353,14 @@ def _unit_of_points(
             f"--distance-unit {tables.distance_unit}: the coordinates give distances in "
             f"{located.unit.name}. --max-distance takes any unit, and --unit-cost scales the cost"
         )
-    if located.converted and fixed.any() and not tables.unit:
+    if located.converted and located.unit and fixed.any() and not tables.unit:
+        name = located.unit.name
+        measure = (
+            "great-circle km" if any(True in k.points for k in located.lists) else f"in {name}"
+        )
         remarks.warn(
-            f"{located.converted}, so distances are great-circle km, and fixed costs are weighed "
-            "against those; --unit-cost scales them, and --distance-unit km ends this warning"
+            f"{located.converted}, so distances are {measure}, and fixed costs are weighed "
+            f"against those; --unit-cost scales them, and --distance-unit {name} ends this warning"
         )
     return located.unit or tables.unit
 
@@ -261,40 +372,3 @@ def _with_handling(service: Costs, demand: Array, handling: Array | None) -> Cos
         return Matrix(service.values + np.outer(demand, handling))
     handled = np.repeat(demand, np.diff(service.start)) * handling[service.site]
     return replace(service, cost=service.cost + handled)
-
-
-def _site_columns(tables: Tables, sites: PlaceList) -> dict[SiteColumn, SiteValues]:
-    """With their blanks filled in."""
-    columns = {}
-    for column, read in sites.columns.items():
-        values = np.where(read.values < np.inf, read.values, column.blank)
-        columns[column] = replace(read, values=values, named=column.role in tables.columns)
-    return with_those_brought(columns)
-
-
-def _in_order(table: CostTable, sites: Ids, customers: Ids, remarks: Remarks) -> Matrix | Pairs:
-    """The table's values in the order of the lists, with infinity where nothing is stated."""
-    shape = len(customers.names), len(sites.names)
-    require_size(shape[1], shape[0], table.values.size, table.sites.source)
-    site_at = table.sites.positions_in(sites, "site")
-    customer_at = table.customers.positions_in(customers, "customer")
-    customer_from = customers.positions_in(table.customers, "customer")
-    table.values[np.isnan(table.values)] = np.inf
-    values: Matrix | Pairs
-    if table.pairs is None:
-        values = Matrix(
-            table.values[np.ix_(customer_from, sites.positions_in(table.sites, "site"))]
-        )
-    else:
-        if len(idle := np.setdiff1d(np.arange(shape[1]), site_at)):
-            names = some([sites.names[k] for k in idle])
-            remarks.warn(f"{sites.where(idle[0])}: no row of the cost table has the site {names}")
-        values = Pairs.collect(
-            customer_at[table.pairs[0]], site_at[table.pairs[1]], table.values, shape
-        )
-    if forbidden := shape[0] * shape[1] - np.count_nonzero(np.isfinite(table.values)):
-        remarks.notice(
-            f"{table.sites.source}: {forbidden:,} of {shape[0] * shape[1]:,} pairs are missing, "
-            "empty, NA or unreachable: there the site cannot serve the customer"
-        )
-    return values

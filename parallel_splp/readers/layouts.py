@@ -10,10 +10,10 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Costs, Matrix, Points
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.site_columns import CAPACITY
+from parallel_splp.model.place_columns import CAPACITY
 from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.numbers import NumberColumn
-from parallel_splp.readers.reading.declared_columns import checked_values
+from parallel_splp.readers.reading.stated import of_a_benchmark
 from parallel_splp.readers.tokens import locate, words
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -145,9 +145,9 @@ def read_layout(path: Path, layout: str, text: str, decimal: str | None) -> Defi
     if count > len(capacities):
         raise InputError(f"{path}: {count:,} of {len(capacities):,} sites cannot be open")
     given = Instance(fixed, costs, demand=demand, name=str(path), allow_unserved=True)
-    limits = checked_values(capacities, stream.where)
+    limits = of_a_benchmark(capacities, stream.where, CAPACITY)
     return replace(
-        definition_of(given), site_columns={CAPACITY: limits}, fewest=count, most=count or None
+        definition_of(given), columns={CAPACITY: limits}, fewest=count, most=count or None
     )
 
 

@@ -1,18 +1,21 @@
-"""Several files in one role. New ids add rows, and the same ids add columns."""
+"""Several files about the same kind of place. New ids add rows, and the same ids add columns."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.site_columns import CAPACITY, SITE_COLUMNS, SiteColumn, SiteValues
+from parallel_splp.model.place_columns import DEMAND, Names, PlaceColumn
 from parallel_splp.readers.ids import Ids
-from parallel_splp.readers.reading.cost_table import CostTable
-from parallel_splp.readers.reading.place_lists import PlaceList
+from parallel_splp.readers.reading.place_lists import Labels, PlaceList
+from parallel_splp.readers.reading.stated import SAME_VALUE, Stated, added_up, one_for_each
+from parallel_splp.readers.reading.vocabulary import measures_differ
+from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
+
+POSITION = PlaceColumn("position", "position", "positions", Names(""))
 
 
 class Union:
@@ -28,150 +31,157 @@ class Union:
         sources = " and ".join(dict.fromkeys(ids.source for ids in parts))
         self.ids = Ids(list(position), self._first_place, sources)
 
-    def _where(self, part: int, place: int) -> str:
+    def _first_place(self, place: int) -> str:
+        part = next(k for k, own in enumerate(self.places) if place in own)
         return self._parts[part].where(int(np.argmax(self.places[part] == place)))
 
-    def _first_place(self, place: int) -> str:
-        return self._where(next(k for k, own in enumerate(self.places) if place in own), place)
-
-    def merged(self, values: Sequence[Array | None], what: str, unstated: float | None) -> Any:
-        """One value, or one row of them, for each id; None if no source has any.
-
-        NaN and `unstated` in a source leave the word to the others. An id that none has a value for
-        gets `unstated`, or without that is an error.
-        """
-        given = [(k, own) for k, own in enumerate(values) if own is not None]
-        if not given:
-            return None
-        merged = np.full((len(self.ids.names), *given[0][1].shape[1:]), np.nan)
-        source = np.full(len(merged), -1)
-        within_a_row = tuple(range(1, merged.ndim))
-        for part, own in given:
-            stated = ~(np.isnan(own) | (own == unstated)).any(axis=within_a_row)
-            places = self.places[part][stated]
-            own = own[stated]
-            differs = ~np.isclose(merged[places], own, 1e-9, 0).all(axis=within_a_row)
-            for place in places[differs & (source[places] >= 0)][:1]:
-                raise InputError(
-                    f"{self._where(part, place)}: the {what} of {self.ids.names[place]!r} differs "
-                    f"from that in {self._where(source[place], place)}"
-                )
-            merged[places] = own
-            source[places] = part
-        for place in np.flatnonzero(source < 0)[: int(unstated is None)]:
-            raise InputError(
-                f"{self.ids.where(place)}: no file gives the {what} of {self.ids.names[place]!r}, "
-                f"although {self._parts[given[0][0]].source} does for others"
-            )
-        merged[source < 0] = unstated
-        return merged
-
-    def merged_column(
-        self, parts: Sequence[SiteValues | None], column: SiteColumn
-    ) -> SiteValues | None:
-        """As in one file, a fault stops only a run that uses them."""
-        if not (given := [k for k in parts if k]):
-            return None
-        fault = next((k.fault for k in given if k.fault), "")
-        try:
-            return SiteValues(
-                self.merged([k.values if k else None for k in parts], column.noun, np.inf), fault
-            )
-        except InputError as error:
-            return SiteValues(np.full(len(self.ids.names), np.inf), fault or str(error))
+    def merged(
+        self, parts: Sequence[Stated | None], column: PlaceColumn, sums: bool = False
+    ) -> Stated:
+        """One value for each id. At least one of the sources has the column."""
+        given = [(own, places) for own, places in zip(parts, self.places, strict=True) if own]
+        rows = _end_to_end([own for own, _ in given])
+        place = np.concatenate([places for _, places in given])
+        return (added_up if sums else one_for_each)(rows, place, self.ids, column)
 
 
-def merge_lists(lists: Sequence[PlaceList], quantity: str, needs_points: bool) -> PlaceList:
-    """Their points are in one system. `quantity` names the fixed cost or the demand."""
-    if len(lists) == 1:
+def _end_to_end(parts: Sequence[Stated]) -> Stated:
+    starts = np.cumsum([0, *(len(k.values) for k in parts)])
+
+    def where(row: int) -> str:
+        part = int(np.searchsorted(starts, row, "right")) - 1
+        return parts[part].where(int(row - starts[part]))
+
+    first = next((k for k in parts if k.fault), parts[0])
+    return replace(first, values=np.concatenate([k.values for k in parts]), where=where)
+
+
+def merge_lists(
+    lists: Sequence[PlaceList], remarks: Remarks, needs_points: bool = False, sums: bool = False
+) -> PlaceList:
+    """Their points are in one system. If it `sums`, the demand of equal ids is added up."""
+    if len(lists) == 1 and not sums:
         return lists[0]
-    union = Union(_numbered_on(lists))
-
-    def each(name: str) -> list[Any]:
-        return [getattr(k, name) for k in lists]
-
-    points = union.merged([k.located for k in lists], "position", None if needs_points else np.inf)
+    if sums and not any(DEMAND in k.columns for k in lists):  # Each row then counts as 1.
+        ones = (Stated(np.ones(len(k.ids.names)), k.ids.where) for k in lists)
+        lists = [
+            replace(k, columns=k.columns | {DEMAND: own})
+            for k, own in zip(lists, ones, strict=True)
+        ]
+    union = Union(_distinct_ids(lists))
+    columns = {}
+    for column in dict.fromkeys(column for k in lists for column in k.columns):
+        parts = [k.columns.get(column) for k in lists]
+        _warn_of_measures(list(filter(None, parts)), column, remarks)
+        columns[column] = union.merged(parts, column, sums and column == DEMAND)
     located = next((k for k in lists if k.points), lists[0])
+    headers = dict.fromkeys(name for k in lists for name in k.spare)
     return replace(
         located,
         ids=union.ids,
-        points={kind: points for kind in located.points if np.isfinite(points).all()},
-        quantity=union.merged(each("quantity"), quantity, None),
-        statuses=union.merged(each("statuses"), "status", 0),
-        handling_costs=union.merged(each("handling_costs"), "handling cost", None),
-        columns={
-            column: values
-            for column in SITE_COLUMNS
-            if (values := union.merged_column([k.columns.get(column) for k in lists], column))
-        },
+        columns=columns,
+        points=_merged_points(union, lists, needs_points),
+        spare={name: _merged_labels(union, [k.spare.get(name) for k in lists]) for name in headers},
+        labels={name: label for k in lists for name, label in k.labels.items()},
     )
 
 
-def _numbered_on(lists: Sequence[PlaceList]) -> list[Ids]:
-    """Lists without ids of their own add rows, so their numbers go on from one to the next."""
+def _distinct_ids(lists: Sequence[PlaceList]) -> list[Ids]:
+    """Ids that we have made up join two lists only if they stand for the same place."""
     numbers = map(str, itertools.count(1))
-    return [
-        k.ids if k.has_ids else replace(k.ids, names=[next(numbers) for _ in k.ids.names])
-        for k in lists
+    seen: dict[str, list[float]] = {}
+    found = []
+    for places in lists:
+        names = (
+            list(places.ids.names) if places.has_ids else [next(numbers) for _ in places.ids.names]
+        )
+        for k in places.told_apart:
+            assert places.located is not None
+            point = places.located[k].tolist()
+            if seen.setdefault(names[k], point) != point:
+                names[k] = f"{names[k].removesuffix(')')} of {places.ids.source})"
+        found.append(replace(places.ids, names=names))
+    return found
+
+
+def _merged_points(union: Union, lists: Sequence[PlaceList], needed: bool) -> dict[bool, Array]:
+    """Unless they are `needed`, there are none if some place has none."""
+    geographic = next((kind for k in lists for kind in k.points), None)
+    if geographic is None:
+        return {}
+    axes = [
+        union.merged(
+            [None if k.located is None else Stated(k.located[:, axis], k.ids.where) for k in lists],
+            POSITION,
+        )
+        for axis in range(2)
     ]
+    if needed:
+        require_all(axes[0], union.ids, POSITION)
+    points = np.column_stack([k.values for k in axes])
+    return {} if np.isnan(points).any() else {geographic: points}
 
 
-def merge_costs(tables: Sequence[CostTable]) -> CostTable:
-    """Batches of one table, in the unit of the first that has one."""
-    if len(tables) == 1:
-        return tables[0]
-    sites, customers = Union([k.sites for k in tables]), Union([k.customers for k in tables])
-    measured = next((k for k in tables if k.unit), tables[0])
-    keys = []
-    values = []
-    origins = []
-    for table, site_at, customer_at in zip(tables, sites.places, customers.places, strict=True):
-        customer, site, stated, where = table.stated()
-        keys.append(customer_at[customer] * len(sites.ids.names) + site_at[site])
-        values.append(stated * _conversion(table, measured))
-        origins.append(where)
-    kept, value = _distinct(keys, values, origins)
-    pairs = np.divmod(kept, len(sites.ids.names))
-    return CostTable(
-        sites.ids,
-        customers.ids,
-        value,
-        pairs,
-        customers.merged([k.demand for k in tables], "demand", None),
-        sites.merged([k.fixed_costs for k in tables], "fixed cost", None),
-        sites.merged_column([k.capacities for k in tables], CAPACITY),
-        sites.merged([k.handling_costs for k in tables], "handling cost", None),
-        measured.unit,
-    )
+def _merged_labels(union: Union, parts: Sequence[Labels | None]) -> Labels:
+    numbers: dict[str, int] = {}
+
+    def renumbered(part: Labels) -> Stated:
+        own = np.array([numbers.setdefault(name, len(numbers)) for name in part.names])
+        values = part.stated.values
+        return replace(part.stated, values=own[np.nan_to_num(values).astype(int)] + 0 * values)
+
+    header = next(filter(None, parts)).stated.header
+    optional = PlaceColumn(header, header, header, Names(""), stored_as=header)
+    merged = union.merged([part and renumbered(part) for part in parts], optional)
+    return Labels(merged, list(numbers))
 
 
-def _conversion(table: CostTable, measured: CostTable) -> float:
-    if not (table.unit and measured.unit):
-        return 1.0
-    if (factor := measured.unit.per(table.unit)) is None:
-        raise InputError(
-            f"{table.sites.source}: is in {table.unit.name}, but {measured.sites.source} is in "
-            f"{measured.unit.name}; the files of --costs must be parts of one table"
+def _warn_of_measures(parts: Sequence[Stated], column: PlaceColumn, remarks: Remarks) -> None:
+    for other in (k for k in parts if measures_differ(parts[0].header, k.header)):
+        text = (
+            f"{other.where(0)}: the {column.noun} seems to be measured otherwise than in "
+            f"{parts[0].where(0)}, but is not converted; give both in one unit"
         )
-    return factor
+        remarks.caution(text, when=column.switch)
 
 
-def _distinct(
-    keys: list[Array], values: list[Array], origins: list[Callable[[int], str]]
-) -> tuple[Array, Array]:
-    """A pair may stand in several batches, if it has the same value in all."""
-    starts = np.cumsum([0, *map(len, keys)])
-    value = np.concatenate(values)
-    kept, first, group = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
+def with_cost_table(listed: PlaceList, table: PlaceList, remarks: Remarks) -> PlaceList:
+    """The list, completed by what the cost `table` says of its places. The list wins."""
+    if not table.columns:
+        return listed
+    count = len(listed.ids.names)
+    union = Union([listed.ids, table.ids])
+    columns = dict(listed.columns)
+    for column, stated in table.columns.items():
+        theirs = union.merged([None, stated], column).at(np.arange(count))
+        own = listed.columns.get(column)
+        columns[column] = _overriding(own, theirs, listed.ids, column, remarks) if own else theirs
+    return replace(listed, columns=columns)
 
-    def where(index: int) -> str:
-        part = int(np.searchsorted(starts, index, "right")) - 1
-        return origins[part](int(index - starts[part]))
 
-    for k in np.flatnonzero(~np.isclose(value, value[first[group]], 1e-9, 0))[:1]:
-        earlier = first[group[k]]
-        raise InputError(
-            f"{where(k)}: has {value[k]:g} for a pair that has {value[earlier]:g} in "
-            f"{where(earlier)}"
+def _overriding(
+    own: Stated, theirs: Stated, ids: Ids, column: PlaceColumn, remarks: Remarks
+) -> Stated:
+    is_blank = np.isnan(own.values)
+    same = np.isclose(own.values, theirs.values, SAME_VALUE, 0)
+    differing = np.flatnonzero(~(is_blank | np.isnan(theirs.values) | same))
+    for k in differing[:1].tolist():
+        others = f" ({len(differing):,} such in all)" if len(differing) > 1 else ""
+        remarks.warn(
+            f"{own.where(k)}: the {column.noun} of {ids.names[k]!r} is {own.values[k]:.12g}, which "
+            f"replaces the {theirs.values[k]:.12g} in {theirs.where(k)}{others}"
         )
-    return kept, value[first]
+    filled = replace(own, values=np.where(is_blank, theirs.values, own.values), absent=None)
+    return filled.with_fault(column, theirs.fault) if theirs.fault and is_blank.any() else filled
+
+
+def require_all(stated: Stated, ids: Ids, column: PlaceColumn) -> None:
+    """Raise an error unless every place has a value."""
+    for k in np.flatnonzero(np.isnan(stated.values))[:1].tolist():
+        way_on = "" if column == POSITION else f"; --default {column.role}=VALUE fills it in"
+        if stated.absent is None or not stated.absent[k]:
+            raise InputError(f"{stated.where(k)}: the {column.noun} is missing{way_on}")
+        raise InputError(
+            f"{ids.where(k)}: no file gives the {column.noun} of {ids.names[k]!r}, although "
+            f"{stated.where(int(stated.absent.argmin()))} does for another{way_on}"
+        )

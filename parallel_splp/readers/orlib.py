@@ -10,11 +10,11 @@ import numpy as np
 
 from parallel_splp.geometry.costs import LARGEST_COST
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.site_columns import CAPACITY
+from parallel_splp.model.place_columns import CAPACITY
 from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.layouts import other_layouts
 from parallel_splp.readers.numbers import NumberColumn, is_number
-from parallel_splp.readers.reading.declared_columns import checked_values
+from parallel_splp.readers.reading.stated import of_a_benchmark
 from parallel_splp.readers.tokens import WORD, locate, words
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -101,11 +101,11 @@ def read_benchmark(
             f"{path}: is read in OR-Library's layout, but its lines suggest another; say which "
             f"with --format {' or '.join([*others, 'orlib'])}"
         )
-    capacities = checked_values(ids, lambda site: where(2 * site), fault)
+    capacities = of_a_benchmark(ids, lambda site: where(2 * site), CAPACITY, fault)
     capacities = replace(capacities, warns=False, doubt=doubt)
     return replace(
         definition_of(given),
-        site_columns={CAPACITY: capacities},
+        columns={CAPACITY: capacities},
         warnings=((doubt,) if doubt else ()),
     )
 

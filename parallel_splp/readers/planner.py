@@ -42,6 +42,9 @@ def read_tables(
     sum_demand: bool = False,
     symmetric: bool | None = None,
     yes_no: bool | None = None,
+    defaults: Mapping[str, Any] | None = None,
+    repeated_pairs: str | None = None,
+    within: str | None = None,
 ) -> Instance:
     """Build an instance from files or data frames, or lists of them.
 
@@ -71,9 +74,12 @@ def read_tables(
         sum_demand=sum_demand,
         symmetric=symmetric,
         yes_no=yes_no,
+        defaults=defaults or {},
+        repeated_pairs=repeated_pairs,
+        within=within,
+        allow_unserved=allow_unserved,
     )
-    given = replace(join(tables, Remarks(notify)), allows_unserved=allow_unserved)
-    instance = with_statuses(given, open_ids, closed_ids)
+    instance = with_statuses(join(tables, Remarks(notify)), open_ids, closed_ids)
     for warning in instance.warnings:
         warnings.warn(warning, stacklevel=2)
     return instance

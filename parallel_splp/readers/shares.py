@@ -14,6 +14,7 @@ import numpy as np
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.pieces import ALWAYS_FITS, Columns, as_bytes
+from parallel_splp.model.place_columns import CUSTOMER
 from parallel_splp.model.spreading import SpreadMap, columns_of, own_region, without_customers
 from parallel_splp.parallel.world import World
 from parallel_splp.readers.cells.splitting import Share
@@ -86,6 +87,8 @@ def _read_share(read: Reader, share: Share) -> ReadShare | InputError | None:
     except InputError as error:
         return error
     if not isinstance(given.costs, Points) or given.customers != len(share.rows):
+        return None
+    if any(column.kind == CUSTOMER for column in given.columns):
         return None
     columns = columns_of(given) | {"customer_ids": as_bytes(given.places.customer_ids)}
     alike = (k.replace(f": {given.customers:,} customers", ": # customers") for k in notices)

@@ -1,17 +1,25 @@
 """The sources of a planner's tables, and the user's word on how to read them."""
 
+import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from parallel_splp.geometry.costs import check_rounding
+from parallel_splp.geometry.costs import LARGEST_COST, check_rounding
 from parallel_splp.geometry.units import Unit, named_unit
+from parallel_splp.model.place_columns import CUSTOMER, SITE, PlaceColumn, all_columns
 from parallel_splp.readers.cells.splitting import Share
+from parallel_splp.readers.reading.statuses import EXISTS, STATUS, status_named
 from parallel_splp.support.errors import InputError
 
-CHOICES = {"rows": ("sites", "customers"), "matrix_ids": ("both", "rows", "columns", "none")}
+CHOICES = {
+    "rows": ("sites", "customers"),
+    "matrix_ids": ("both", "rows", "columns", "none"),
+    "repeated_pairs": ("mean", "min", "max"),
+}
+OF_PAIRS = ("cost", "distance")  # The roles of a cost table that take a default.
 LISTS = ("sites", "customers", "places")
 
 
@@ -36,6 +44,11 @@ class Tables:
     sum_demand: bool = False
     symmetric: bool | None = None
     yes_no: bool | None = None
+    defaults: Mapping[str, Any] = field(default_factory=dict)  # For blanks, by role.
+    repeated_pairs: str | None = None
+    within: str | None = None
+    grouped_by: Sequence[str] = ()  # Further columns that the question needs.
+    allow_unserved: bool = False
 
     def __post_init__(self) -> None:
         check_rounding(self.rounding)
@@ -58,9 +71,57 @@ class Tables:
                 raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         if not isinstance(self.columns, Mapping):
             raise InputError("columns must map each role to a header, as in {'demand': 'people'}")
+        if not isinstance(self.defaults, Mapping):
+            raise InputError("defaults must map each role to a value, as in {'capacity': 150}")
+        if not isinstance(self.within, str | None):
+            raise InputError(f"within must be a header, not {self.within!r}")
+        for role in self.defaults:
+            self._default(role)
+        for role in (k for k in OF_PAIRS if k in self.defaults and not costs):
+            raise InputError(f"--default {role} goes with --costs")
+        if self.repeated_pairs and not costs:
+            raise InputError("--repeated-pairs goes with --costs")
         known = {"", *LISTS, *(_label(k) for k in (*sites, *customers, *places))}
         for key in self.crs.keys() - known if isinstance(self.crs, Mapping) else ():
             raise InputError(f"--crs {key}=...: name a list's file, or one of {', '.join(LISTS)}")
+
+    def _default(self, role: str) -> float:
+        given = self.defaults[role]
+        columns = {column.role: column for column in (*all_columns(), STATUS, EXISTS)}
+        if role not in (*columns, *OF_PAIRS):
+            roles = ", ".join([*columns, *OF_PAIRS])
+            raise InputError(f"--default: {role!r} takes no default; these do: {roles}")
+        column = columns.get(role)
+        if column in (STATUS, EXISTS):
+            if (status := status_named(str(given))) is None:
+                raise InputError(f"--default {role}={given}: expected open, closed or candidate")
+            return status
+        value = _number(given)
+        lowest = 0 if column and not column.may_be_negative else -LARGEST_COST
+        highest = LARGEST_COST if column and not column.is_optional else math.inf
+        if not lowest <= value <= highest:
+            wanted = "a number of at least 0" if lowest == 0 else "a number"
+            raise InputError(f"--default {role}={given}: expected {wanted}, with a decimal point")
+        return value
+
+    def default_of_pairs(self, role: str) -> float:
+        return self._default(role) if role in self.defaults else math.inf
+
+    def defaults_for(
+        self, of_sites: Collection[PlaceColumn], of_customers: Collection[PlaceColumn]
+    ) -> tuple[dict[PlaceColumn, float], dict[PlaceColumn, float]]:
+        """A role that both kinds of place have goes to those that have its column already."""
+        found: dict[str, dict[PlaceColumn, float]] = {SITE: {}, CUSTOMER: {}}
+        for role in self.defaults:
+            columns = [k for k in (*all_columns(), STATUS, EXISTS) if k.role == role]
+            present = [k for k in columns if k in of_sites or k in of_customers]
+            for column in present or columns[:1]:
+                found[column.kind][column] = self._default(role)
+        return found[SITE], found[CUSTOMER]
+
+    def names(self, role: str) -> bool:
+        """Whether the user has asked for this column."""
+        return role in self.columns or role in self.defaults
 
     def sources(self, role: str) -> list[Any]:
         given = getattr(self, role)
@@ -76,6 +137,13 @@ class Tables:
             return self.crs, False
         own = self.crs.get(_label(source)) or self.crs.get(role)
         return own or self.crs.get(""), bool(own)
+
+
+def _number(given: Any) -> float:
+    try:
+        return float(given)
+    except (TypeError, ValueError):
+        return math.nan
 
 
 def _label(source: Any) -> str | None:

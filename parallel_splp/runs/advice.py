@@ -44,7 +44,7 @@ def _changes(given: Definition, asked: Parameters) -> Iterator[tuple[str, Change
         yield "lower --min-load", {"min_load": 0}
         if asked.capacity is not None:
             yield "raise --capacity", {"capacity": float(given.places.demand.sum())}
-    if not asked.allows_unserved:
+    if asked.aim.counts_costs and asked.unserved_cost is None:
         yield "let some demand go unserved with --unserved-cost", {"unserved_cost": ANY_PRICE}
 
 

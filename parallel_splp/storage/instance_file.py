@@ -1,6 +1,7 @@
 """The binary instance format, so that a large input is parsed once."""
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,15 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points
 from parallel_splp.geometry.units import KILOMETRE, Unit
-from parallel_splp.model.definition import Definition
-from parallel_splp.model.site_columns import SITE_COLUMNS, SiteColumn, SiteValues
+from parallel_splp.model.definition import Caution, Definition
+from parallel_splp.model.place_columns import (
+    CUSTOMER,
+    OPTIONAL_COLUMNS,
+    SITE,
+    ColumnValues,
+    Groups,
+    PlaceColumn,
+)
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 
@@ -35,22 +43,26 @@ def save_instance(path: Path, instance: Definition) -> None:
     if (distances := instance.distances) and not isinstance(distances, Points):
         plain = distances.values if isinstance(distances, Matrix) else distances.cost
         arrays["distances"] = np.empty(0) if distances is costs else plain
-    arrays |= {column.stored_as: own.values for column, own in instance.site_columns.items()}
+    arrays |= {column.stored_as: own.values for column, own in instance.columns.items()}
     with atomic_write(path) as stream, hdf5.writing(stream, "instance", FORMAT_VERSION) as file:
         hdf5.put(file, arrays, compress=False)
         file.attrs["warnings"] = json.dumps(instance.warnings)
         file.attrs["rounding"] = costs.rounding if isinstance(costs, Points) else "none"
         file.attrs.update(unit=json.dumps(instance.unit), mixed_units=instance.mixed_units)
         file.attrs["count"] = instance.fewest, instance.most or 0
-        for column, own in instance.site_columns.items():
-            file.attrs.update({f"{column.role}_{k}": getattr(own, k) for k in _ABOUT_A_COLUMN})
+        for column, own in instance.columns.items():
+            file.attrs.update({_attribute(column, k): getattr(own, k) for k in _ABOUT_A_COLUMN})
+        file.attrs["within"] = instance.within or ""
+        hdf5.put_json(file, "cautions", instance.cautions)
+        _put_groups(file, instance.groups)
         hdf5.put_places(file, instance.places)
 
 
 def customers_of_map(path: Path) -> int:
-    """How many the instance has, or 0 unless its costs come from coordinates."""
+    """How many the instance has, or 0 unless it is a map that can be read in shares."""
     with hdf5.reading(path, "instance", FORMAT_VERSION) as file:
-        return len(file["weight"]) if "weight" in file else 0
+        own_columns = any(k.stored_as in file for k in OPTIONAL_COLUMNS if k.kind == CUSTOMER)
+        return len(file["weight"]) if "weight" in file and not own_columns else 0
 
 
 def load_instance(path: Path, rows: range | None = None) -> Definition:
@@ -90,16 +102,42 @@ def load_instance(path: Path, rows: range | None = None) -> Definition:
         stated = json.loads(file.attrs.get("unit", "null"))
         mixed = bool(file.attrs.get("mixed_units", False))
         given = replace(given, unit=Unit(*stated) if stated else of_points, mixed_units=mixed)
-        columns = {k: _column(file, k, len(fixed)) for k in SITE_COLUMNS if k.stored_as in file}
-        return replace(given, site_columns=columns, fewest=int(fewest), most=int(most) or None)
+        stored = [k for k in OPTIONAL_COLUMNS if k.stored_as in file]
+        return replace(
+            given,
+            columns={k: _column(file, k, given.count_of(k.kind)) for k in stored},
+            groups=_groups(file, given) if rows is None else {},
+            within=str(file.attrs.get("within", "")) or None,
+            cautions=tuple(Caution(*k) for k in hdf5.get_json(file, "cautions", [])),
+            fewest=int(fewest),
+            most=int(most) or None,
+        )
 
 
-def _column(file: Any, column: SiteColumn, sites: int) -> SiteValues:
+def _put_groups(file: Any, groups: Mapping[str, Sequence[Groups]]) -> None:
+    listed = [(kind, column) for kind, columns in groups.items() for column in columns]
+    hdf5.put_json(file, "groups/about", [(kind, k.header, k.names, k.fault) for kind, k in listed])
+    hdf5.put(file, {f"groups/{number}": k.codes for number, (_, k) in enumerate(listed)})
+
+
+def _groups(file: Any, given: Definition) -> dict[str, list[Groups]]:
+    groups: dict[str, list[Groups]] = {}
+    for number, (kind, header, names, fault) in enumerate(hdf5.get_json(file, "groups/about", [])):
+        codes = hdf5.get(file, f"groups/{number}").reshape(given.count_of(kind))
+        groups.setdefault(kind, []).append(Groups(header, codes, tuple(names), fault))
+    return groups
+
+
+def _attribute(column: PlaceColumn, name: str) -> str:
+    return f"{column.role}_{name}" if column.kind == SITE else f"{column.kind}_{column.role}_{name}"
+
+
+def _column(file: Any, column: PlaceColumn, places: int) -> ColumnValues:
     """A file of an earlier format lacks some of the attributes."""
     about = {}
     for name, kind in _ABOUT_A_COLUMN.items():
-        key = f"{column.role}_{name}"
+        key = _attribute(column, name)
         stated = file.attrs.get(key, file.attrs.get(_NAMES_IN_FORMAT_2.get(key, key)))
         if stated is not None:
             about[name] = kind(stated)
-    return SiteValues(hdf5.get(file, column.stored_as, np.float64).reshape(sites), **about)
+    return ColumnValues(hdf5.get(file, column.stored_as, np.float64).reshape(places), **about)

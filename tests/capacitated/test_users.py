@@ -12,7 +12,7 @@ import pytest
 from support import answer, assert_same_run, cli, in_process, solve_with
 
 from parallel_splp import InputError, Instance, load, read, read_tables, solve
-from parallel_splp.model.site_columns import CAPACITY
+from parallel_splp.model.place_columns import CAPACITY
 from parallel_splp.problems.capacitated import pooling
 from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
 from parallel_splp.readers.instance import definition_of
@@ -225,7 +225,7 @@ def test_a_file_that_looks_like_another_layout_is_a_question():
 
 def test_generated_instances_keep_their_capacities_in_every_format():
     given = generate("cornuejols", 1, 12, 30, ratio=2)
-    assert definition_of(given).site_values(
+    assert definition_of(given).values_of(
         CAPACITY
     ).sum() / given.places.demand.sum() == pytest.approx(2, 0.02)
     for name in ("g.txt", "g.csv", "g.h5"):

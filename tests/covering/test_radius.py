@@ -13,8 +13,9 @@ from support import CASES, ROOT, answer, assert_same_run, cli, in_process, save_
 from parallel_splp import InputError, Instance, load, read, solve
 from parallel_splp.geometry.costs import Matrix, Points
 from parallel_splp.model.question import question_in
-from parallel_splp.problems.covering import islands, mean_distance, reach
+from parallel_splp.problems.covering import islands, reach
 from parallel_splp.problems.covering.demand.formulation import RUNS
+from parallel_splp.problems.shared import less_travel
 from parallel_splp.readers.instance import definition_of, instance_from
 from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.runs.verify import verify
@@ -133,9 +134,9 @@ def test_sites_of_a_large_map_move_towards_their_customers_within_the_radius(mon
         generate("clustered", 1, 2000, 2000),
         RADIUS | {"open_count": 6, "generations": 60},
     )
-    monkeypatch.setattr(mean_distance, "MOST_PAIRS", 0)
+    monkeypatch.setattr(less_travel, "MOST_PAIRS", 0)
     moved = solve(instance, seed=1, **asked)
-    monkeypatch.setattr(mean_distance, "ROUNDS", 0)
+    monkeypatch.setattr(less_travel, "ROUNDS", 0)
     unmoved = solve(instance, seed=1, **asked)
     assert moved.cost <= unmoved.cost and moved.mean_distance < unmoved.mean_distance
 

@@ -26,7 +26,8 @@ from support import (
 from parallel_splp import InputError, Instance, load, read, solve
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.model.question import Question, pose
+from parallel_splp.model.posing import pose
+from parallel_splp.model.question import Question
 from parallel_splp.problems.large_map import coarsening
 from parallel_splp.problems.simple.local_search import partition
 from parallel_splp.problems.simple.local_search.regional import RegionalIsland

@@ -6,7 +6,7 @@ from support import assert_same_run, prepare, reduced_case
 
 from parallel_splp import solve
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.model.question import pose
+from parallel_splp.model.posing import pose
 from parallel_splp.problems.simple.islands import TabuIsland
 from parallel_splp.problems.simple.presolve.evaluate import serve
 from parallel_splp.problems.simple.presolve.reduction import among

@@ -12,7 +12,8 @@ from parallel_splp import Instance, solve
 from parallel_splp.geometry.costs import Points
 from parallel_splp.geometry.curve import along_a_curve
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.model.question import Question, pose
+from parallel_splp.model.posing import pose
+from parallel_splp.model.question import Question
 from parallel_splp.problems.simple.bounds import relaxation
 from parallel_splp.problems.simple.bounds.listed import ListedRegion
 from parallel_splp.problems.simple.bounds.located import LocatedRegion, rows_below

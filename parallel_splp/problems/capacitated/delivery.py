@@ -8,9 +8,9 @@ import numpy as np
 from parallel_splp.geometry.costs import is_whole, whole_for_a_unit
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import Flows, exceeds, flow_faults
+from parallel_splp.model.place_columns import CAPACITY, MIN_LOAD, PlaceColumn
 from parallel_splp.model.plan import Plan
 from parallel_splp.model.question import Question
-from parallel_splp.model.site_columns import CAPACITY, MIN_LOAD, SiteColumn
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import Impossible, InputError
 
@@ -45,8 +45,8 @@ class CapacitatedDefinition(Definition):
         demand = self.places.demand
         if not all(map(is_whole, (demand, delivery.capacities, delivery.min_loads))):
             return False
-        unserved = self.unserved is None or not (self.unserved % np.maximum(demand, 1)).any()
-        return unserved and whole_for_a_unit(self.costs, demand)
+        unserved = np.nan_to_num(0 if self.unserved is None else self.unserved, posinf=0)
+        return not (unserved % np.maximum(demand, 1)).any() and whole_for_a_unit(self.costs, demand)
 
 
 def with_capacities(given: Definition, question: Question) -> CapacitatedDefinition:
@@ -58,7 +58,7 @@ def _delivery(
     given: Definition, capacity: float | None, min_load: float | None, single_source: bool
 ) -> Delivery:
     """`capacity` and `min_load` hold for every site, in place of the input's own."""
-    own = given.site_columns.get(CAPACITY)
+    own = given.columns.get(CAPACITY)
     # A doubt is about the whole file, so it stands even if the column goes unused.
     if own and own.doubt:
         raise InputError(own.doubt)
@@ -68,10 +68,8 @@ def _delivery(
             "(--column capacity=HEADER)"
         )
 
-    def of_each_site(column: SiteColumn, for_all: float | None) -> Array:
-        return (
-            given.site_values(column) if for_all is None else np.full(given.sites, float(for_all))
-        )
+    def of_each_site(column: PlaceColumn, for_all: float | None) -> Array:
+        return given.values_of(column) if for_all is None else np.full(given.sites, float(for_all))
 
     min_loads = of_each_site(MIN_LOAD, min_load)
     return Delivery(of_each_site(CAPACITY, capacity), min_loads, single_source)
@@ -90,7 +88,9 @@ def check_amounts(posed: CapacitatedDefinition) -> None:
         )
     free = ~(posed.closed | posed.forced | unusable)
     existing = np.count_nonzero(posed.forced)
-    if (usable := existing + np.count_nonzero(free)) < max(posed.fewest, posed.unserved is None):
+    if (usable := existing + np.count_nonzero(free)) < max(
+        posed.fewest, int(posed.must_serve.any())
+    ):
         raise Impossible(
             f"{posed.name}: only {usable:,} sites can reach their minimum load, which is too few"
         )
@@ -101,8 +101,8 @@ def check_amounts(posed: CapacitatedDefinition) -> None:
             f"{posed.name}: the sites that must open have minimum loads of {required:.12g} in all, "
             f"but demand is only {demand:.12g}"
         )
-    if posed.unserved is not None:
-        return
+    demand = math.fsum(posed.places.demand[posed.must_serve].tolist())
+    what = "demand" if posed.unserved is None else "the demand that must be served"
     largest = np.sort(capacities[free])[::-1]
     most = posed.most or posed.sites
     for added, sites in (
@@ -112,7 +112,7 @@ def check_amounts(posed: CapacitatedDefinition) -> None:
         held = math.fsum(np.minimum([*capacities[posed.forced], *added], 2 * demand))
         if exceeds(np.array(demand), np.array(held), demand):
             raise Impossible(
-                f"{posed.name}: {demand - held:.12g} of capacity is missing: demand is "
+                f"{posed.name}: {demand - held:.12g} of capacity is missing: {what} is "
                 f"{demand:.12g} in all, and {sites} {held:.12g}"
             )
 

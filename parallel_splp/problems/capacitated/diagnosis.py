@@ -8,7 +8,6 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from parallel_splp.geometry.costs import LARGEST_COST
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.claims import NoPlan
 from parallel_splp.model.definition import Definition
@@ -18,6 +17,7 @@ from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
 from parallel_splp.problems.capacitated.flows.transport import Transport
 from parallel_splp.problems.capacitated.growing_lists import FULL_PAIRS
 from parallel_splp.problems.capacitated.network import Network
+from parallel_splp.problems.shared.too_few_sites import same_pairs
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import Impossible
 from parallel_splp.support.notify import some
@@ -28,7 +28,7 @@ def check_reach(posed: CapacitatedDefinition, network: Network, per_unit: float)
     """Raise an error if some customers need more than all the sites in their reach can give."""
     places = posed.places
     usable = network.status[:-1] != CLOSED
-    if not network.must_serve:
+    if not network.must_serve.all():
         return
     too_large = np.floor(network.demand) > network.capacity[:-1][usable].max(initial=0)
     if not network.is_cut:
@@ -83,14 +83,13 @@ def most_served(
         return None
     if answer.stop_reason == "signal" or not posed.most or posed.pairs > FULL_PAIRS:
         return None
-    within = answer.parameters["max_distance"]
     asked = Parameters(
         objective="coverage",
-        max_distance=LARGEST_COST if within is None else within,
         max_open=posed.most,
         capacitated=True,
         capacity=answer.parameters["capacity"],
         min_load=0,
+        **same_pairs(answer),
     )
     return solve(replace(given, fewest=0, most=None), asked)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.engine.alarm import CutShort
+from parallel_splp.engine.alarm import Alarm, CutShort
 from parallel_splp.engine.formulation import Formulation, Presolved, Search, Solution, WorkerPool
 from parallel_splp.engine.strategy import Strategy, Wanted
 from parallel_splp.engine.worker import Context, Settings
@@ -18,7 +18,8 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import Flows, exceeds, flows_again
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.plan import Plan
-from parallel_splp.model.question import Question, pose
+from parallel_splp.model.posing import pose
+from parallel_splp.model.question import Question
 from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.capacitated import diagnosis, variants
 from parallel_splp.problems.capacitated.amounts import whole_amounts
@@ -40,6 +41,7 @@ from parallel_splp.problems.capacitated.network import LARGE_FROM
 from parallel_splp.problems.capacitated.postsolve import FirstPlan, FlowPostsolve
 from parallel_splp.problems.capacitated.presolve import MOST_PAIRS, prepare
 from parallel_splp.problems.capacitated.search import FlowSearch, FlowsOnRoot, ForAllRanks
+from parallel_splp.problems.shared.less_travel import with_less_travel
 from parallel_splp.problems.shared.nearest_service import without_a_search
 from parallel_splp.problems.simple.strategies import Bounding, Scope
 from parallel_splp.proofs.checker import Problem
@@ -126,6 +128,11 @@ class Capacitated(Formulation[CapacitatedDefinition]):
 
     def faults(self, posed: CapacitatedDefinition, open_sites: Array, flows: Flows) -> list[str]:
         return delivery_faults(posed, open_sites, flows)
+
+    def preferred(
+        self, posed: CapacitatedDefinition, plan: Plan, settings: Settings, alarm: Alarm
+    ) -> Plan:
+        return with_less_travel(Capacitated(), posed, plan, settings.parameters, alarm)
 
     def beyond_the_checker(self, posed: CapacitatedDefinition) -> str:
         if posed.delivery.single_source:

@@ -38,7 +38,7 @@ class Network(NamedTuple):
     column_customer: Array
     column_unit: Array
     penalty: float  # For a unit that is stranded, or missing from a minimum load.
-    must_serve: bool  # So the outside's arcs cost the penalty.
+    must_serve: Array  # Marks the customers whose arc to the outside costs the penalty.
     has_min_loads: bool
     single_source: bool
     is_cut: bool  # Some rows lack arcs.
@@ -82,8 +82,8 @@ def build_network(
     _fill_rows(kept, cheapest_first, demand, lowest, highest, arcs, sites)
     lowest[np.isinf(lowest)] = 0
 
-    if posed.unserved is not None:
-        highest = np.maximum(highest, outside - lowest)
+    must_serve = posed.must_serve
+    highest = np.where(must_serve, highest, np.maximum(highest, outside - lowest))
     fixed = np.where(closed, 0, posed.fixed_costs)
     dearest_plan = float(highest.sum() + np.maximum(fixed, 0).sum())
     reward = -float(np.minimum(fixed, 0).sum())
@@ -95,7 +95,7 @@ def build_network(
     way_out = (outside - lowest) / demand
     horizon = np.minimum(way_out, (complete_below - lowest) / demand)
     stranded = np.where(real, penalty, 2 * spread / demand)
-    arcs.unit[start[1:] - 1] = stranded if posed.unserved is None else way_out
+    arcs.unit[start[1:] - 1] = np.where(must_serve, stranded, way_out)
 
     status = np.select([closed, posed.always_open], [CLOSED, OPEN], FREE)
     network = Network(
@@ -109,7 +109,7 @@ def build_network(
         *arcs,
         *_columns(arcs, sites),
         penalty,
-        posed.unserved is None,
+        must_serve,
         has_min_loads,
         posed.delivery.single_source,
         bool(np.any(complete_below < outside)),
@@ -241,7 +241,8 @@ def part_of(network: Network, customers: Array) -> tuple[Network, Array, Array]:
     place = (reached.cumsum() - 1).astype(np.int32)
     customer = np.repeat(np.arange(len(customers), dtype=np.int32), lengths)
     own = Arcs(start, customer, place[network.site[arcs]], network.unit[arcs])
-    horizon = np.full(len(customers), np.inf) if network.must_serve else own.unit[start[1:] - 1]
+    must_serve = network.must_serve[customers]
+    horizon = np.where(must_serve, np.inf, own.unit[start[1:] - 1])
     part = network._replace(
         fixed=network.fixed[sites],
         capacity=network.capacity[sites],
@@ -249,6 +250,7 @@ def part_of(network: Network, customers: Array) -> tuple[Network, Array, Array]:
         status=network.status[sites],
         limits=network.limits.copy(),
         demand=network.demand[customers],
+        must_serve=must_serve,
         horizon=horizon,
         is_cut=False,
     )

@@ -20,11 +20,12 @@ class Assigned(NamedTuple):
 def assigned(network: Network, is_open: Array, arcs: Array) -> Assigned:
     """With its cost, unless a load is out of bounds or a customer is stranded."""
     sites = network.site[arcs]
-    with_outside = np.append(is_open, not network.must_serve)
+    with_outside = np.append(is_open, True)
     loads = np.bincount(sites, np.floor(network.demand), len(network.fixed))
     within = (loads >= network.min_load * with_outside) & (loads <= network.capacity)
     cost = network.fixed[with_outside].sum() + (network.demand * network.unit[arcs]).sum()
-    feasible = within.all() and with_outside[sites].all()
+    stranded = network.must_serve & (sites == len(is_open))
+    feasible = within.all() and with_outside[sites].all() and not stranded.any()
     return Assigned(float(cost) if feasible else math.inf, is_open, arcs)
 
 

@@ -53,7 +53,9 @@ def pooled(network: Network, alike_in: int = ALIKE_IN) -> Network:
     start = np.append(0, np.bincount(customer).cumsum())
     arcs = Arcs(start, customer[order], site[order], unit[order])
     horizon = np.full(len(demand), np.inf)
-    return with_arcs(network._replace(demand=demand, horizon=horizon, single_source=False), arcs)
+    must_serve = np.bincount(pool, network.must_serve) == members
+    pools = network._replace(demand=demand, horizon=horizon, must_serve=must_serve)
+    return with_arcs(pools._replace(single_source=False), arcs)
 
 
 def transport_for(

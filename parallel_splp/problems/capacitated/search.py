@@ -83,8 +83,10 @@ class FlowSearch(Search):
         islands_have_a_plan = state["standing/best"] < self._prepared.scale.infeasible_from
         return bool(islands_have_a_plan or earlier.answer.cost == math.inf)
 
-    def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+    def adopt(self, plan: Array) -> None:
         self._island.adopt(plan)
+
+    def adopt_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
         if self._root and multipliers is not None:
             above_lowest = multipliers - self._root.lowest
             self._solver.multipliers[:] = above_lowest / self._prepared.network.demand

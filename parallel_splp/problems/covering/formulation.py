@@ -20,7 +20,7 @@ from parallel_splp.problems.covering.aims import CoverQuestion
 from parallel_splp.problems.covering.presolve import first_plan, least_radius, objective_and_plan
 from parallel_splp.problems.covering.reach import joined, reach_of, split
 from parallel_splp.problems.covering.search import CoverSearch
-from parallel_splp.problems.shared.nearest_service import NearestService
+from parallel_splp.problems.covering.within_reach import Reaching
 from parallel_splp.problems.shared.quick_plans import quick_cover
 from parallel_splp.problems.simple.strategies import Bounding
 from parallel_splp.support.arrays import Array
@@ -48,7 +48,7 @@ class CoverBlueprint(NamedTuple):
         return CoverSearch(context, question, self.first_plan, self.least_cost, root)
 
 
-class Covering(NearestService):
+class Covering(Reaching):
     def presolve(
         self, posed: Definition, settings: Settings, pool: WorkerPool
     ) -> Presolved[Definition]:

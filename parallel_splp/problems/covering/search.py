@@ -8,12 +8,10 @@ from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.ring import best_of_all
 from parallel_splp.engine.worker import Context, Worker
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.objectives import LONGEST_DISTANCE
 from parallel_splp.model.plan import plan_of
 from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.covering.aims import CoverQuestion
 from parallel_splp.problems.covering.bounding import CoverBound
-from parallel_splp.problems.covering.mean_distance import with_low_mean
 from parallel_splp.problems.covering.nodes import CoverNodeSolver
 from parallel_splp.problems.covering.presolve import island_from
 from parallel_splp.support.arrays import Array
@@ -59,7 +57,7 @@ class CoverSearch(Search):
         )
         return bool(state["standing/best"] == self._objective.cost_of(best)) and not found_otherwise
 
-    def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+    def adopt(self, plan: Array) -> None:
         self.incumbent.offer(plan, self._objective.cost_of(plan))
 
     def postsolve(self, state: State) -> Solution:
@@ -76,9 +74,3 @@ class CoverSearch(Search):
             tree_bound=self.incumbent.tree_bound() if self.context.tree.nodes else -np.inf,
             believed_cost=scale.highest_cost(self.incumbent.best.cost),
         )
-
-    def finish(self, found: Solution) -> Solution:
-        assert self._posed
-        if self._posed.objective != LONGEST_DISTANCE or found.plan.cost == np.inf:
-            return found
-        return found._replace(plan=with_low_mean(self._posed, found.plan, self.context.alarm))

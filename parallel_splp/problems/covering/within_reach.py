@@ -2,13 +2,17 @@
 
 from dataclasses import replace
 
+from parallel_splp.engine.alarm import Alarm
 from parallel_splp.engine.formulation import Presolved, WorkerPool
 from parallel_splp.engine.worker import Settings
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters
+from parallel_splp.model.plan import Plan
 from parallel_splp.problems.covering.presolve import island_from, objective_and_plan
 from parallel_splp.problems.covering.reach import reach_of
+from parallel_splp.problems.shared.less_travel import with_less_travel
+from parallel_splp.problems.shared.nearest_service import NearestService
 from parallel_splp.problems.simple.formulation import Uncapacitated
 from parallel_splp.problems.simple.search import ListsOnRoot
 from parallel_splp.support.arrays import Array
@@ -18,19 +22,22 @@ from parallel_splp.support.arrays import Array
 MOST_STALL, PAIRS_A_GENERATION = 200, 2000
 
 
-class WithinReach(Uncapacitated):
-    """The islands of the simple problem start from a cover, which is searched for unless given."""
+class Reaching(NearestService):
+    """What all questions about reach share."""
 
-    def __init__(self, cover: Array | None = None) -> None:
-        self._cover = cover
+    def preferred(self, posed: Definition, plan: Plan, settings: Settings, alarm: Alarm) -> Plan:
+        return with_less_travel(Uncapacitated(), posed, plan, settings.parameters, alarm)
+
+
+class WithinReach(Reaching, Uncapacitated):
+    """The islands of the simple problem start from a cover, which is searched for first."""
 
     def presolve(
         self, posed: Definition, settings: Settings, pool: WorkerPool
     ) -> Presolved[ListsOnRoot]:
         presolved = super().presolve(posed, settings, pool)
-        cover = self._cover
-        if cover is None and posed.most and posed.unserved is None:
-            cover = _first_cover(posed, settings.seed, pool)
+        needs_cover = posed.most and posed.unserved is None
+        cover = _first_cover(posed, settings.seed, pool) if needs_cover else None
         if cover is None:
             return presolved
         fill_up(cover, posed.fewest, posed.opening_costs)

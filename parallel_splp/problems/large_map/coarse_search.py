@@ -54,9 +54,11 @@ class CoarseSearch(Search):
     def fits(self, earlier: Checkpoint) -> bool:
         return "whole/trial" in earlier.state and same_lists(self._prepared, earlier)
 
-    def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
-        self._relaxing.adopt(plan[self._fine.region.sites], multipliers)
+    def adopt(self, plan: Array) -> None:
         self._refining.adopt(plan)
+
+    def adopt_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+        self._relaxing.adopt(plan[self._fine.region.sites], multipliers)
 
     def postsolve(self, state: State) -> Solution:
         """Until a plan has been refined, the island's own stands in."""

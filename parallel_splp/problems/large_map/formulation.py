@@ -9,7 +9,7 @@ from parallel_splp.engine.strategy import Strategy
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.genetic.island import require_island_memory
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.question import pose
+from parallel_splp.model.posing import pose
 from parallel_splp.model.spreading import SpreadMap, by_a_sample
 from parallel_splp.problems.large_map.coarse_search import CoarseSearch
 from parallel_splp.problems.large_map.coarsening import coarse_size, coarsen

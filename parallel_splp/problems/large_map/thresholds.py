@@ -4,7 +4,7 @@ from parallel_splp.engine.worker import Settings
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Limits, Parameters
-from parallel_splp.model.question import pose
+from parallel_splp.model.posing import pose
 from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.problems.large_map.coarsening import SHORTEST_LIST, CoarseSize, coarse_size
 from parallel_splp.problems.simple.strategies import Scope
@@ -21,9 +21,9 @@ FEW_POOLS, MOST_POOLS, GREAT_GAIN = 100_000, 400_000, 10
 
 def may_be_large_map(parameters: Parameters, limits: Limits) -> bool:
     """Whether the question can do without the lists of the whole map."""
-    by_reach = parameters.max_distance is not None or not parameters.aim.counts_costs
+    by_reach = parameters.limits_pairs or not parameters.aim.counts_costs
     needs_lists = limits.prove or parameters.alternatives or not parameters.memetic
-    return not (needs_lists or parameters.capacitated or by_reach)
+    return not (needs_lists or parameters.capacitated or parameters.own_penalties or by_reach)
 
 
 def is_large_by_size(sites: int, customers: int) -> bool:

@@ -224,10 +224,12 @@ class TileSearch(Search):
     def fits(self, earlier: Checkpoint) -> bool:
         return "tiles/plan" in earlier.state
 
-    def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
-        self._relaxing.adopt(plan[self._fine.region.sites], multipliers)
+    def adopt(self, plan: Array) -> None:
         self._tiles.start_from(plan, self._fine.share.cost(plan))
         self._tiles.note_cost()
+
+    def adopt_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+        self._relaxing.adopt(plan[self._fine.region.sites], multipliers)
 
     def postsolve(self, state: State) -> Solution:
         """In the middle of a pass, the plan in hand is nearly always better than the last one."""

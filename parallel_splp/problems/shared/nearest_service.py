@@ -12,9 +12,10 @@ from parallel_splp.model.claims import NoPlan
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import Flows, exceeds, flow_faults, loads_of
 from parallel_splp.model.parameters import Parameters
+from parallel_splp.model.place_columns import CAPACITY, MIN_LOAD, PlaceColumn
 from parallel_splp.model.plan import Plan, plan_of
-from parallel_splp.model.question import Question, pose
-from parallel_splp.model.site_columns import CAPACITY
+from parallel_splp.model.posing import pose
+from parallel_splp.model.question import Question
 from parallel_splp.problems.shared import too_few_sites
 from parallel_splp.problems.shared.quick_plans import quick_plan
 from parallel_splp.support.arrays import Array
@@ -45,23 +46,20 @@ class NearestService(Formulation[Definition]):
         return posed.lower_bound(multipliers)
 
     def warnings(self, posed: Definition, plan: Plan) -> list[str]:
-        """Names the worst overload, if the input gives capacities that the plan breaks."""
-        given = posed.site_columns.get(CAPACITY)
-        if given is None or not given.warns or plan.cost == math.inf:
+        """Of the limits on loads that the input gives, and that the plan breaks."""
+        stated = {
+            k: own.values
+            for k in (CAPACITY, MIN_LOAD)
+            if (own := posed.columns.get(k)) and own.warns
+        }
+        if not stated or plan.cost == math.inf:
             return []
-        capacities = given.values
         loads = posed.add_up(loads_of(plan.assignment, posed.places.demand, posed.sites))
-        over = np.flatnonzero(exceeds(loads, capacities, total_demand=0.0))
-        if not len(over):
-            return []
-        with np.errstate(divide="ignore"):
-            worst = over[(loads[over] / capacities[over]).argmax()]
-        site = f"site {posed.places.site_ids[worst]!r}"
-        if len(over) > 1:
-            site = f"{len(over):,} sites are overloaded, and the worst is {site}, which"
-        share = f" ({loads[worst] / capacities[worst]:.0%})" if capacities[worst] else ""
-        overload = f"serves {loads[worst]:.12g} with a capacity of {capacities[worst]:.12g}{share}"
-        return [f"capacities are ignored: {site} {overload}; --capacitated keeps to them"]
+        return [
+            warning
+            for column, limits in stated.items()
+            if (warning := _broken_limits(posed, column, limits, plan.open_sites, loads))
+        ]
 
     def beyond_the_checker(self, posed: Definition) -> str:
         return ""
@@ -74,6 +72,25 @@ class NearestService(Formulation[Definition]):
         solve: Callable[[Definition, Parameters], Answer],
     ) -> Plan | NoPlan:
         return too_few_sites.plan_or_finding(given, posed, answer, solve)
+
+
+def _broken_limits(
+    posed: Definition, column: PlaceColumn, limits: Array, open_sites: Array, loads: Array
+) -> str:
+    """Names the worst case, if there is any."""
+    smaller, larger = (loads, limits) if column == CAPACITY else (limits, loads)  # As it should be.
+    broken = open_sites[exceeds(smaller, larger, total_demand=0.0)[open_sites]]
+    if not len(broken):
+        return ""
+    with np.errstate(divide="ignore"):
+        worst = broken[(smaller[broken] / larger[broken]).argmax()]
+    site = f"site {posed.places.site_ids[worst]!r}"
+    if len(broken) > 1:
+        state = "overloaded" if column == CAPACITY else "underloaded"
+        site = f"{len(broken):,} sites are {state}, and the worst is {site}, which"
+    share = f" ({loads[worst] / limits[worst]:.0%})" if limits[worst] else ""
+    load = f"serves {loads[worst]:.12g} with a {column.noun} of {limits[worst]:.12g}{share}"
+    return f"{column.plural} are ignored: {site} {load}; --capacitated keeps to them"
 
 
 def without_a_search(posed: Definition, plan: Plan) -> Solution:

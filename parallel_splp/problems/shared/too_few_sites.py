@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,16 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.plan import Plan, plan_of
 from parallel_splp.problems.shared.quick_plans import quick_plan
+
+
+def same_pairs(answer: Answer) -> dict[str, Any]:
+    """The options with which a covering question allows just the pairs that this run did."""
+    limit = answer.parameters["max_distance"]
+    return {
+        "max_distance": LARGEST_COST if limit is None else limit,
+        "within": answer.parameters.get("within"),
+        "own_penalties": False,
+    }
 
 
 def plan_or_finding(
@@ -28,13 +39,11 @@ def plan_or_finding(
     what = f"plan with at most {most:,} open sites that reaches {reach}"
     if answer.stop_reason != "impossible" and (plan := quick_plan(posed)).cost < math.inf:
         return plan
+    if posed.unserved is not None:
+        return NoPlan(f"{what} that must be served")
     if answer.stop_reason == "signal":
         return NoPlan(what)
-    asked = Parameters(
-        objective="fewest-sites",
-        max_distance=LARGEST_COST if within is None else within,
-        capacitated=False,
-    )
+    asked = Parameters(objective="fewest-sites", capacitated=False, **same_pairs(answer))
     fewest = solve(replace(given, fewest=0, most=None), asked)
     if len(fewest.open_sites) <= most:
         is_open = np.isin(np.arange(posed.sites), fewest.open_sites)

@@ -73,13 +73,17 @@ class ListSearch(Search):
         self._prepared = prepared
         self._root = root
         if root and root.first_plan is not None:
-            self._offer(root, root.first_plan)
+            self.adopt(root.first_plan)
 
-    def _offer(self, root: ListsOnRoot, plan: Array) -> Array:
-        """Returns the plan as a genome's bits."""
+    def adopt(self, plan: Array) -> None:
+        if self._root:
+            bits = self._bits_of(self._root, plan)
+            self.incumbent.offer(bits, cost_of(self._prepared.lists, bits))
+
+    @staticmethod
+    def _bits_of(root: ListsOnRoot, plan: Array) -> Array:
         sites = root.postsolve.sites
         bits: Array = plan[sites] if len(sites) else np.zeros(1, bool)
-        self.incumbent.offer(bits, cost_of(self._prepared.lists, bits))
         return bits
 
     def _tree_worker(self, solver: ListNodeSolver) -> TreeWorker:
@@ -98,17 +102,17 @@ class ListSearch(Search):
         """On rank 0: the multipliers and their bound, in units."""
 
     @abstractmethod
-    def _adopt_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+    def _start_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
         """In the terms of the lists."""
 
-    def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+    def adopt_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
         lists = self._prepared.lists
         scale = self._prepared.scale
         bits = None
         if self._root and multipliers is not None:
-            bits = self._offer(self._root, plan)
+            bits = self._bits_of(self._root, plan)
             multipliers = self._root.postsolve.units(multipliers, scale, lists)
-        self._adopt_bound(self.context.world.broadcast(bits), multipliers)
+        self._start_bound(self.context.world.broadcast(bits), multipliers)
 
     def postsolve(self, state: State) -> Solution:
         assert self._root
@@ -154,7 +158,7 @@ class VolumeSearch(ListSearch):
         assert bound
         return bound.dual.multipliers, bound.progress.value
 
-    def _adopt_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+    def _start_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
         if multipliers is not None:
             self._bounding.consider(multipliers, np.zeros(len(plan)))
 
@@ -183,5 +187,5 @@ class RelaxationSearch(ListSearch):
     def _root_bound(self, state: State) -> tuple[Array, float]:
         return state["relaxation/multipliers"], self.incumbent.best.bound
 
-    def _adopt_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+    def _start_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
         self._relaxing.adopt(plan, multipliers)

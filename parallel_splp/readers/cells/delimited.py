@@ -14,10 +14,12 @@ import numpy as np
 
 from parallel_splp.readers.cells.columns import BLANKS, ArrowText, Column
 from parallel_splp.readers.cells.grid import Body, Grid, Row, from_rows
+from parallel_splp.readers.numbers import is_number
 from parallel_splp.readers.text import LONGEST_LINE
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import MOST_SITES
 
+FEWEST_WORDS = 3  # In each line of a table that spaces part.
 ARROW_FROM = 1_000_000  # Bytes from which importing Arrow pays.
 MOST_EMPTY_CELLS = MOST_SITES  # Side by side. No matrix with a column for each site has more.
 
@@ -64,7 +66,20 @@ def delimiter_of(data: bytes) -> str:
         return max((lines for count, lines in counts.items() if count), default=0)
 
     best = max("\t;,|", key=agreement)  # A tie with the comma means decimal commas.
+    if agreement(best) < len(sample) and _is_in_columns_of_words(sample):
+        return " "
     return best if 3 * agreement(best) > len(sample) else ","
+
+
+def _is_in_columns_of_words(lines: list[bytes]) -> bool:
+    """Whether spaces part all lines alike. A list of names such as 'Depot 1' has too few words."""
+    rows = [line.decode(errors="replace").split() for line in lines]
+    widths = set(map(len, rows))
+    if len(rows) < 2 or len(widths) > 1 or min(widths) < FEWEST_WORDS:
+        return False
+    return all(any(map(is_number, row)) for row in rows[1:]) and not any(
+        b"\t" in k or b";" in k for k in lines
+    )
 
 
 def _rows(path: Path, data: bytes, delimiter: str) -> Iterator[Row]:

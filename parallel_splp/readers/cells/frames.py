@@ -2,18 +2,22 @@
 
 import contextlib
 import json
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
+from parallel_splp.model.place_columns import simplify
 from parallel_splp.readers.cells.columns import ArrowText, Column, NumberCells, as_cell
 from parallel_splp.readers.cells.geometry import inner_points, require_geo
 from parallel_splp.readers.cells.grid import DEGREES, Geometry, Grid, from_columns
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_memory
+from parallel_splp.support.notify import some
 
 CELL_BYTES = 24  # While a table is read, as measured.
 
@@ -104,18 +108,65 @@ def holds_parquet(folder: Path) -> bool:
     return any(folder.rglob("*.parquet"))
 
 
-def _read_partitioned(folder: Path, most_rows: float) -> Any:
+def _read_partitioned(folder: Path, most_rows: float, remarks: Remarks) -> Any:
+    """Every file's columns count, under the spelling of the first file that has each."""
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    paths = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.is_file() and not any(k[0] in "._" for k in path.relative_to(folder).parts)
+    ]
+    footers = [parquet.read_metadata(path) for path in paths]
+    _check_size(
+        folder, sum(k.num_rows for k in footers), max(k.num_columns for k in footers), most_rows
+    )
+    spelling: dict[str, str] = {}
+    parts = []
+    for path in paths:
+        table = _with_folder_keys(parquet.ParquetFile(path).read(), path.relative_to(folder))
+        names = table.column_names
+        alike = Counter(map(simplify, names))
+        names = [
+            spelling.setdefault(simplify(k), k) if alike[simplify(k)] == 1 else k for k in names
+        ]
+        parts.append(table.rename_columns(names))
+    for path, table in zip(paths, parts, strict=True):
+        if lacking := [k for k in spelling.values() if k not in table.column_names]:
+            remarks.warn(f"{path}: has no column {some(lacking)}, which other files have")
+            break
+    kinds: dict[str, set[Any]] = {}
+    for field in (field for table in parts for field in table.schema if field.type != pa.null()):
+        kinds.setdefault(field.name, set()).add(field.type)
+    entire = pa.concat_tables(
+        [_as_text_where_mixed(k, kinds) for k in parts], promote_options="permissive"
+    )
+    metadata = footers[0].metadata or {}
+    return entire.replace_schema_metadata({k: v for k, v in metadata.items() if k == b"geo"})
+
+
+def _with_folder_keys(table: Any, path: Path) -> Any:
     """The values in the names of its folders stay text, so that ids keep their zeros."""
     import pyarrow as pa
-    from pyarrow import dataset
 
-    first = next(folder.rglob("*.parquet")).relative_to(folder)
-    keys = pa.schema((k.partition("=")[0], pa.string()) for k in first.parts[:-1] if "=" in k)
-    entire = dataset.dataset(folder, partitioning=dataset.partitioning(keys, flavor="hive"))
-    _check_size(folder, entire.count_rows(), len(entire.schema), most_rows)
-    table = entire.to_table()
-    metadata = entire.schema.metadata or {}
-    return table.replace_schema_metadata({k: v for k, v in metadata.items() if k == b"geo"})
+    for key, is_key, value in (part.partition("=") for part in path.parts[:-1]):
+        if is_key and key not in table.column_names:
+            text = None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+            table = table.append_column(key, pa.repeat(pa.scalar(text, pa.string()), len(table)))
+    return table
+
+
+def _as_text_where_mixed(table: Any, kinds: dict[str, set[Any]]) -> Any:
+    """`kinds` are the types that each column has in any file. Only numbers can be widened."""
+    import pyarrow as pa
+
+    for k, name in enumerate(table.column_names):
+        own = kinds.get(name, set())
+        are_numbers = all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in own)
+        if len(own) > 1 and not are_numbers:
+            table = table.set_column(k, name, table.column(k).cast(pa.large_string()))
+    return table
 
 
 def _check_size(path: Path, rows: int, columns: int, most_rows: float) -> None:
@@ -130,7 +181,7 @@ def read_parquet(path: Path, most_rows: float, remarks: Remarks) -> Grid:
 
     with damage_named(path):
         if path.is_dir():
-            return from_arrow(_read_partitioned(path, most_rows), str(path), remarks)
+            return from_arrow(_read_partitioned(path, most_rows, remarks), str(path), remarks)
         with open(path, "rb") as stream:
             file = parquet.ParquetFile(stream)
             _check_size(path, file.metadata.num_rows, file.metadata.num_columns, most_rows)

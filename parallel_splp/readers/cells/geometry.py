@@ -119,7 +119,12 @@ def read_layer(path: Path, opened: str, name: str, layer: str | None, remarks: R
         geometry = inner_points(shapely.from_wkb(shapes), about["crs"], name, remarks)
     columns = dict(zip(about["fields"], fields, strict=True))
     if opened.lower().endswith(".kml"):  # GDAL adds these, and calls the placemark's own id "id".
-        columns = {k: v for k, v in columns.items() if k not in _KML_FIELDS}
+        # The user's own id then stands under "id2", or else under "id".
+        own_ids = next(
+            (columns[k] for k in ("id2", "id") if "id2" in columns and all(columns[k])), None
+        )
+        columns = {k: v for k, v in columns.items() if k not in (*_KML_FIELDS, "id2")}
+        columns |= {} if own_ids is None else {"id": own_ids}
     if key_name and key_name not in columns:
         columns[key_name] = keys
     cells = [Column(map(as_cell, field.tolist())) for field in columns.values()]

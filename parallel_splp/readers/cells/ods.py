@@ -63,10 +63,9 @@ def _as_shown(tag: bytes, content: bytes, row: int, column: int) -> str | None:
     text = re.sub(rb"<[^>]*>", b"", content).decode()
     if b'value-type="error"' in tag:
         return html.unescape(text)
-    is_padded = text[:1] == "0" and text.isdigit() and b"office:value=" in tag
-    return (
-        Typed(text) if is_padded and text.lstrip("0") == _attribute(tag, "office:value") else None
-    )
+    is_padded = re.fullmatch(r"0\d*(?:[- ]\d+)*", text) and b"office:value=" in tag
+    digits = re.sub(r"\D", "", text).lstrip("0")
+    return Typed(text) if is_padded and digits == _attribute(tag, "office:value") else None
 
 
 def _attribute(tag: bytes, name: str) -> str:

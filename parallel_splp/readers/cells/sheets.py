@@ -1,5 +1,6 @@
 """What a workbook says of a sheet beside its values, in the same terms for every format."""
 
+import re
 from dataclasses import dataclass, field
 
 from parallel_splp.readers.numbers import Typed
@@ -20,9 +21,15 @@ class Details:
 
 
 def padded(value: str, number_format: str) -> Typed | None:
-    """A whole number with the leading zeros that a format such as 00000 gives it."""
-    pads = value.isdigit() and set(number_format) == {"0"}
-    return Typed(value.zfill(len(number_format))) if pads else None
+    """A whole number as a format such as 00000 or 00000-0000 shows it, with its leading zeros."""
+    pattern = re.sub(
+        r'\[\$-\w+\]|[\\"]', "", number_format.partition(";")[0]
+    )  # No locale or quotes.
+    if not (value.isdigit() and re.fullmatch(r"0+(?:[- ]0+)*", pattern)):
+        return None
+    digits = list(value.zfill(pattern.count("0")))
+    shown = [digits.pop() if mark == "0" else mark for mark in reversed(pattern)]
+    return Typed("".join([*digits, *reversed(shown)]))
 
 
 def require_sheet_size(where: str, rows: int, columns: int, filled: int) -> None:

@@ -1,14 +1,14 @@
 """What a table of costs says, in either layout."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from parallel_splp.geometry.units import Unit
-from parallel_splp.model.site_columns import SiteValues
 from parallel_splp.readers.ids import Ids
+from parallel_splp.readers.reading.place_lists import PlaceList
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import NO_ROUTE
 from parallel_splp.readers.remarks import Remarks
@@ -23,11 +23,11 @@ class CostTable:
     customers: Ids
     values: Array  # NaN where nothing is stated.
     pairs: tuple[Array, Array] | None = None  # Customer and site.
-    demand: Array | None = None
-    fixed_costs: Array | None = None
-    capacities: SiteValues | None = None
-    handling_costs: Array | None = None
+    _: KW_ONLY
+    of_sites: PlaceList  # What else it says of them, such as their fixed costs.
+    of_customers: PlaceList
     unit: Unit | None = None
+    stated_unit: Unit | None = None  # That of its header, which the user's word may correct.
     row_of_pair: Callable[[int], str] | None = None  # Of a long table, as it was read.
 
     def stated(self) -> tuple[Array, Array, Array, Callable[[int], str]]:
@@ -59,18 +59,21 @@ class CostTable:
         customer, site = (
             kept.cumsum()[k[stays]] - 1 for (_, kept), k in zip(ends, self.pairs, strict=True)
         )
-        limits = self.capacities
-        return CostTable(
-            sites,
-            customers,
-            self.values[stays],
-            (customer, site),
-            None if self.demand is None else self.demand[of_customers],
-            None if self.fixed_costs is None else self.fixed_costs[of_sites],
-            limits and replace(limits, values=limits.values[of_sites]),
-            None if self.handling_costs is None else self.handling_costs[of_sites],
-            self.unit,
+        return self.with_pairs(sites, customers, (customer, site), self.values[stays])
+
+    def with_pairs(
+        self, sites: Ids, customers: Ids, pairs: tuple[Array, Array], values: Array
+    ) -> "CostTable":
+        return replace(
+            self, sites=sites, customers=customers, pairs=pairs, values=values, row_of_pair=None
         )
+
+
+class CostsAndDistances(NamedTuple):
+    """What one file holds. Distances stand apart only if the user has named their column."""
+
+    costs: CostTable | None
+    distances: CostTable | None = None
 
 
 class Hints(NamedTuple):
@@ -84,6 +87,7 @@ class Hints(NamedTuple):
     symmetric: bool | None
     yes_no: bool | None
     unit: Unit | None
+    pairs_repeat: bool  # The user has said how to combine their rows.
     remarks: Remarks
 
     @property

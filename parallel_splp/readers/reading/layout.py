@@ -3,29 +3,29 @@
 import itertools
 
 from parallel_splp.readers.numbers import is_number
-from parallel_splp.readers.reading.cost_table import CostTable, Hints
+from parallel_splp.readers.reading.cost_table import CostsAndDistances, Hints
 from parallel_splp.readers.reading.long import MOST_COLUMNS, Evidence, read_long
 from parallel_splp.readers.reading.matrix import read_matrix
 from parallel_splp.readers.reading.roles import question
-from parallel_splp.readers.reading.routes import with_routes
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import end_of, fit, is_known
 
 NARROW = 12  # Columns, up to which a table may be long although its headers do not say so.
 
 
-def read_costs(table: Table, hints: Hints) -> CostTable:
+def read_costs(table: Table, hints: Hints) -> CostsAndDistances:
     says_yes_or_no = table.ends_in_words_for_yes() if hints.yes_no is None else hints.yes_no
     if says_yes_or_no:
         table.count_yes_as_one()
-    costs, table = (read_long if _is_long(table, hints) else read_matrix)(table, hints)
-    return with_routes(costs, table, says_yes_or_no, hints)
+    read = read_long if _is_long(table, hints) else read_matrix
+    return read(table, says_yes_or_no, hints)
 
 
 def _is_long(table: Table, hints: Hints) -> bool:
     header = table.header
     named = [table.roles.named(role, header, table.name) for role in ("site", "customer", "cost")]
-    if named[2] is not None or None not in named[:2]:
+    has_distances = table.roles.named("distance", header, table.name) is not None
+    if has_distances or named[2] is not None or None not in named[:2]:
         return True
     if len(header) < 3 or len(header) > MOST_COLUMNS or hints.matrix_ids:
         return False

@@ -1,36 +1,51 @@
 """A long table: one row a pair. Every reading that the evidence allows is listed, then narrowed."""
 
 import itertools
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.site_columns import CAPACITY, SiteValues
+from parallel_splp.model.place_columns import (
+    BASIC_COLUMNS,
+    CUSTOMER,
+    SITE,
+    PlaceColumn,
+    all_columns,
+    simplify,
+)
 from parallel_splp.readers.cells.columns import Column
 from parallel_splp.readers.numbers import is_number
-from parallel_splp.readers.reading.cost_table import CostTable, Hints
-from parallel_splp.readers.reading.declared_columns import read_site_column
+from parallel_splp.readers.reading.cost_table import CostsAndDistances, CostTable, Hints
 from parallel_splp.readers.reading.one_way import ANSWERS
-from parallel_splp.readers.reading.place_lists import match
+from parallel_splp.readers.reading.place_lists import PlaceList, match
 from parallel_splp.readers.reading.roles import flag, question
+from parallel_splp.readers.reading.routes import with_routes
+from parallel_splp.readers.reading.stated import Stated, candidates, one_for_each, read_column
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
+    DISTANCE_WORDS,
+    LIST_IDS,
     REMARKS,
     ROW_NUMBERS,
+    Fit,
     end_of,
     fit,
     label_leaning,
     leaning,
-    simplify,
     unit_in,
     words,
 )
-from parallel_splp.support.arrays import Array
+from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import some
 
 EVIDENCE_ROWS = 20_000
 MOST_COLUMNS = 40  # That are tried in every role.
+
+
+Extras = dict[str, list[int]]  # The columns that say something of a site or a customer, by role.
 
 
 class Reading(NamedTuple):
@@ -58,30 +73,69 @@ class Evidence:
         return self.together(column, leader) == self.distinct[leader]
 
 
-def read_long(table: Table, hints: Hints) -> tuple[CostTable, Table]:
-    """And the table as it was read, which may be without its header."""
+def read_long(table: Table, says_yes_or_no: bool, hints: Hints) -> CostsAndDistances:
     if not table.grid.header_first and any(map(is_number, table.header)):
         table = table.headless()
         hints.remarks.notice(f"{table.name}: there is no header, so the columns are called 1, 2, 3")
     named = {role: table.roles.named(role, table.header, table.name) for role in Reading._fields}
-    numeric = [k for k in table.all if not table.is_text(k) and k not in named.values()]
-    found = {role: table.find(role, numeric) for role in ("demand", "fixed_cost", "handling_cost")}
-    extras = {role: k for role, k in found.items() if k is not None}
+    distance = table.roles.named("distance", table.header, table.name)
+    free = [k for k in table.all if k not in (*named.values(), distance)]
+    extras = table.roles.together(candidates(table, all_columns(), free), table.header, table.name)
+    if distance is not None and named["cost"] is None and not _amounts(table, free, extras):
+        named["cost"] = distance  # It holds only distances.
     if None in named.values():
         reading, extras = _choose(table, named, extras, hints)
     else:
         reading = Reading(*(k or 0 for k in named.values()))
-    return _read(table, reading, extras, hints), table
+    roles = reading._asdict() | ({} if distance is None else {"distance": distance})
+    table.used.update(roles.values(), *extras.values())
+    pairs = _pairs(table, reading, extras, hints)
+    counts = f"{len(pairs.sites.names):,} sites and {len(pairs.customers.names):,} customers"
+    roles |= {role: found[0] for role, found in extras.items()}
+    table.describe(f"a long table, {len(table):,} pairs of {counts}", roles, hints.remarks)
+    _note_spare_columns(table, reading, distance is not None, hints.remarks)
+
+    def with_values(column: int) -> CostTable:
+        values = table.numbers([column], hints.missing)[0]
+        read = replace(pairs, values=values, unit=unit_in(table.header[column]))
+        return with_routes(read, table, [column], says_yes_or_no and column == reading.cost, hints)
+
+    costs = None if reading.cost == distance else with_values(reading.cost)
+    return CostsAndDistances(costs, None if distance is None else with_values(distance))
+
+
+def _amounts(table: Table, among: list[int], extras: Extras) -> list[int]:
+    """The columns of numbers that have no role yet, and that do not look like ids."""
+    labels = (*LIST_IDS, *ROW_NUMBERS)
+    return [
+        k
+        for k in among
+        if not any(k in found for found in extras.values())
+        and not (table.is_text(k) or table.roles.is_taken(table.header[k]))
+        and end_of(table.header[k]) is None
+        and simplify(table.header[k]) not in labels
+    ]
+
+
+def _fewer_extras(table: Table, extras: Extras) -> Iterator[Extras]:
+    """A column called weight may be the cost, and one called supply the site's id."""
+    yield extras
+    fits = {role: fit(table.header[found[0]], role) for role, found in extras.items()}
+    guessed = [role for role in extras if not table.roles.is_taken(table.header[extras[role][0]])]
+    for count in range(1, len(guessed) + 1):
+        for dropped in itertools.combinations(sorted(guessed, key=fits.__getitem__), count):
+            yield {role: found for role, found in extras.items() if role not in dropped}
 
 
 def _choose(
-    table: Table, named: dict[str, int | None], extras: dict[str, int], hints: Hints
-) -> tuple[Reading, dict[str, int]]:
+    table: Table, named: dict[str, int | None], likely: Extras, hints: Hints
+) -> tuple[Reading, Extras]:
     evidence = Evidence(table)
-    readings = _readings(table, evidence, named, set(extras.values()))
-    if not readings and extras:  # A column called weight may be the cost.
-        readings = _readings(table, evidence, named, set())
-        extras = {}
+    distance = table.roles.named("distance", table.header, table.name)
+    for extras in _fewer_extras(table, likely):
+        used = {distance, *itertools.chain(*extras.values())}
+        if readings := _readings(table, evidence, named, used):
+            break
     if not readings:
         missing = [role for role, k in named.items() if k is None]
         raise InputError(
@@ -100,7 +154,7 @@ def _choose(
             for k in readings[:8]
         )
         cause = f"{table.top}: cannot tell which column is the {' and which the '.join(open_roles)}"
-        raise question(cause, [*answers, *ANSWERS[: _lists_one_way(table, readings[0])]])
+        raise question(cause, [*answers, *(ANSWERS if _lists_one_way(table, readings[0]) else ())])
     return readings[0], extras
 
 
@@ -112,7 +166,7 @@ def _lists_one_way(table: Table, reading: Reading) -> bool:
 
 
 def _readings(
-    table: Table, evidence: Evidence, named: dict[str, int | None], used: set[int]
+    table: Table, evidence: Evidence, named: dict[str, int | None], used: set[int | None]
 ) -> list[Reading]:
     """Those that fit best, each in one direction only unless the user has named an end."""
     header = table.header
@@ -127,8 +181,12 @@ def _readings(
     free = [k for k in free if not any(fit(header[k], axis) for axis in ("lat", "lon"))]
     numeric = [k for k in free if not table.is_text(k) and end_of(header[k]) is None]
     costs = table.roles.likeliest(
-        "cost", header, table.name, [k for k in free if k in numeric or fit(header[k], "cost") == 3]
+        "cost",
+        header,
+        table.name,
+        [k for k in free if k in numeric or fit(header[k], "cost") >= Fit.SURE],
     )
+    costs = costs if named["cost"] is None else [named["cost"]]
     given = [k for k in (named["site"], named["customer"]) if k is not None]
     if max(given, default=0) >= MOST_COLUMNS:
         return []
@@ -168,12 +226,13 @@ def _readings(
 
 
 def _directions(
-    table: Table, evidence: Evidence, reading: Reading, extras: dict[str, int], hints: Hints
+    table: Table, evidence: Evidence, reading: Reading, extras: Extras, hints: Hints
 ) -> list[Reading]:
     """The reading, turned if need be; both if nothing tells them apart and it matters."""
     ends = reading[:2]
     both = [reading, reading.turned()]
-    if hints.symmetric and not extras:
+    has_amounts = any(column.role in extras for column in BASIC_COLUMNS)
+    if hints.symmetric and not has_amounts:
         return [reading]
     first, second = (end_of(table.header[k]) or leaning(table.header[k]) for k in ends)
     if first != second and 2 in (abs(first), abs(second)):
@@ -185,9 +244,10 @@ def _directions(
         - match(hints.sites, ids[1])
         - match(hints.customers, ids[0]),
         sum(
-            (-1 if role == "demand" else 1)
+            (1 if column.kind == SITE else -1)
             * (evidence.follows(k, ends[0]) - evidence.follows(k, ends[1]))
-            for role, k in extras.items()
+            for column in all_columns()
+            for k in extras.get(column.role, [])[:1]
             if k < MOST_COLUMNS
         ),
         (first - second) * (first * second < 0),
@@ -195,75 +255,72 @@ def _directions(
     ]
     if vote := next((vote for vote in votes if abs(vote) > 1e-9), 0):
         return [both[vote < 0]]
-    if set(ids[0]) == set(ids[1]) and not extras:
+    if set(ids[0]) == set(ids[1]) and not has_amounts:
         rows = set(zip(*map(table.texts, reading), strict=True))
         if rows == {(customer, site, cost) for site, customer, cost in rows}:
             return [reading]
     return both
 
 
-def _read(table: Table, reading: Reading, extras: dict[str, int], hints: Hints) -> CostTable:
-    (site, sites), (customer, customers) = map(table.distinct_ids, reading[:2])
-    cost, *others = table.numbers([reading.cost, *extras.values()], hints.missing)
-    values = dict(zip(extras, others, strict=True))
-
-    def per_id(role: str, code: Array, count: int) -> Array | None:
-        """A value that the table repeats in every row of one id."""
-        if role not in values:
-            return None
-        table.check_range(values[role], extras[role], role)
-        first = np.empty(count)
-        first[code[::-1]] = values[role][::-1]
-        if len(odd := np.flatnonzero(values[role] != first[code])):
-            row = int(odd[0])
-            raise InputError(
-                f"{table.where(row, extras[role])}: {values[role][row]:g} differs from the "
-                f"{first[code[row]]:g} given for the same id before"
-            )
-        return first
-
+def _pairs(table: Table, reading: Reading, extras: Extras, hints: Hints) -> CostTable:
+    """The table without the values of its pairs."""
+    site, sites = table.distinct_ids(reading.site)
+    customer, customers = table.distinct_ids(reading.customer)
     keys = customer.astype(np.int64) * len(sites.names) + site
-    if not np.diff(np.sort(keys)).all():
+    if not (hints.pairs_repeat or np.diff(np.sort(keys)).all()):
         order = np.argsort(keys, kind="stable")
         row = int(order[1:][np.diff(keys[order]) == 0].min())
+        earlier = table.where(int(np.argmax(keys == keys[row]))).removeprefix(f"{table.name}, ")
         raise InputError(
-            f"{table.where(row)}: duplicate pair of site {sites.names[site[row]]!r} "
-            f"and customer {customers.names[customer[row]]!r}"
+            f"{table.where(row)}: duplicate pair of site {sites.names[site[row]]!r} and customer "
+            f"{customers.names[customer[row]]!r}, first at {earlier}; --repeated-pairs mean, min "
+            "or max combines them"
         )
-    counts = f"{len(keys):,} pairs of {len(sites.names):,} sites and {len(customers.names):,}"
-    capacities = None
-    if limits := read_site_column(table, {*reading, *extras.values()}, CAPACITY):
-        extras = extras | {"capacity": limits[0]}
-        capacities = _of_each_site(table, site, *limits)
-    table.describe(f"a long table, {counts} customers", reading._asdict() | extras, hints.remarks)
-    if spare := [k for k in table.all[:MOST_COLUMNS] if k not in table.used and table.header[k]]:
-        evidence = Evidence(table)
-        ends = [k for k in reading[:2] if k < MOST_COLUMNS]
-        for columns, end in zip(table.of_each, ends if len(ends) == 2 else (), strict=False):
-            repeats = evidence.distinct[end] < evidence.rows
-            columns += [k for k in spare if repeats and evidence.follows(k, end)]
-    demand = per_id("demand", customer, len(customers.names))
+    ends = {SITE: (site, sites), CUSTOMER: (customer, customers)}
+    columns: dict[str, dict[PlaceColumn, Stated]] = {SITE: {}, CUSTOMER: {}}
+    for role, found in extras.items():
+        # A role that both kinds of place have goes to the one whose rows agree.
+        readings = {
+            k: one_for_each(read_column(table, k, found, hints.remarks), *ends[k.kind], k)
+            for k in all_columns()
+            if k.role == role
+        }
+        column = min(readings, key=lambda k: readings[k].is_conflict)
+        columns[column.kind][column] = readings[column]
     return CostTable(
         sites,
         customers,
-        cost,
+        np.empty(0),
         (customer, site),
-        demand,
-        per_id("fixed_cost", site, len(sites.names)),
-        capacities,
-        per_id("handling_cost", site, len(sites.names)),
-        unit_in(table.header[reading.cost]),
-        table.where,
+        of_sites=PlaceList(sites, columns[SITE]),
+        of_customers=PlaceList(customers, columns[CUSTOMER]),
+        row_of_pair=table.where,
     )
 
 
-def _of_each_site(table: Table, site: Array, column: int, of_rows: SiteValues) -> SiteValues:
-    """A site's capacity may stand in all its rows, or in one alone."""
-    least = np.full(site.max() + 1, np.inf)
-    fault = of_rows.fault
-    np.minimum.at(least, site, of_rows.values)
-    odd = np.flatnonzero((of_rows.values != least[site]) & (of_rows.values < np.inf))
-    if len(odd):  # It may be a limit on each route, which says nothing about the sites.
-        fault = f"{table.where(int(odd[0]), column)}: another row gives this site another capacity"
-        least[:] = np.inf
-    return SiteValues(least, fault)
+def _note_spare_columns(
+    table: Table, reading: Reading, has_distances: bool, remarks: Remarks
+) -> None:
+    """Those that go with one end, and those that may be the distance beside a cost."""
+    spare = [k for k in table.all[:MOST_COLUMNS] if k not in table.used and table.header[k]]
+    ends = reading.site, reading.customer
+    if not spare or max(ends) >= MOST_COLUMNS:
+        return
+    evidence = Evidence(table)
+    for columns, end in zip(table.of_each, ends, strict=True):
+        if evidence.distinct[end] < evidence.rows:
+            columns += [k for k in spare if evidence.follows(k, end)]
+
+    def is_distance(k: int) -> bool:
+        header = table.header[k]
+        return bool(DISTANCE_WORDS & set(words(header)) or unit_in(header))
+
+    others = [k for k in _amounts(table, spare, {}) if is_distance(k)]
+    if others and not (has_distances or is_distance(reading.cost)):
+        other = table.header[others[0]]
+        remarks.caution(
+            f"{table.name}: distances are taken from {table.header[reading.cost]!r}, which looks "
+            f"like money; if they stand under {other!r}, add {flag('distance', other)}. If not, "
+            f"{flag('unused', other)} ends this warning",
+            when="measures_distance",
+        )

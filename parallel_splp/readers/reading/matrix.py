@@ -1,22 +1,24 @@
 """Reading a matrix, and telling which way round it is."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
+from parallel_splp.model.place_columns import CUSTOMER, SITE, all_columns
 from parallel_splp.readers.ids import Ids
-from parallel_splp.readers.reading.cost_table import CostTable, Hints
-from parallel_splp.readers.reading.declared_columns import checked_values
+from parallel_splp.readers.reading.cost_table import CostsAndDistances, CostTable, Hints
 from parallel_splp.readers.reading.matrix_ids import has_header, label_column, value_columns
 from parallel_splp.readers.reading.matrix_lines import (
+    columns_in_lines,
     find_summaries,
-    line_of,
     line_roles,
     place_lines,
     places_among,
 )
 from parallel_splp.readers.reading.place_lists import match
 from parallel_splp.readers.reading.roles import question
+from parallel_splp.readers.reading.routes import with_routes
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
     end_of,
@@ -28,8 +30,7 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
 
-def read_matrix(table: Table, hints: Hints) -> tuple[CostTable, Table]:
-    """And the table as it was read, which may be without its header."""
+def read_matrix(table: Table, says_yes_or_no: bool, hints: Hints) -> CostsAndDistances:
     if not has_header(table, hints):
         table = table.headless()
         hints.remarks.notice(
@@ -41,6 +42,7 @@ def read_matrix(table: Table, hints: Hints) -> tuple[CostTable, Table]:
         raise InputError(
             f"{table.top}: a matrix needs ids in its first row and in its first column"
         )
+    table.used.update(columns)
     values = np.column_stack(table.numbers(columns, hints.missing, alike=True))
     down = Ids.numbered(len(table), table.where, table.name)
     if at is None:
@@ -54,18 +56,8 @@ def read_matrix(table: Table, hints: Hints) -> tuple[CostTable, Table]:
         lambda k: f"{table.top}, column {columns[k] + 1}",
         table.name,
     )
-    named = {
-        table.header[k]: role
-        for role in ("demand", "fixed_cost", "capacity", "handling_cost")
-        if (k := table.roles.named(role, table.header, table.name)) is not None
-    }
-    named_rows = {
-        down.names[k]: role
-        for role in ("capacity", "handling_cost")
-        if (k := table.roles.named(role, down.names, f"the rows of {table.name}")) is not None
-    }
-    row_roles = line_roles(down, named_rows, hints)
-    column_roles = line_roles(across, named, hints)
+    row_roles = line_roles(down, table.roles, f"the rows of {table.name}", hints)
+    column_roles = line_roles(across, table.roles, table.name, hints)
     find_summaries(values, down, row_roles, column_roles, hints)
     find_summaries(values.T, across, column_roles, row_roles, hints)
 
@@ -76,37 +68,36 @@ def read_matrix(table: Table, hints: Hints) -> tuple[CostTable, Table]:
     if turned:
         down, across, rows, heads, values, inner = across, down, heads, rows, values.T, inner.T
         row_roles, column_roles = column_roles, row_roles
-    demand = line_of(values.T, column_roles, "demand", rows, place_lines(down, row_roles))
-    fixed = line_of(values, row_roles, "fixed_cost", heads, place_lines(across, column_roles))
-    for ids, roles, wrong in ((down, row_roles, "demand"), (across, column_roles, "fixed_cost")):
-        for k in (k for k, role in roles.items() if role == wrong):
+    are_rows = "sites" if turned else "customers"
+    for ids, roles, kind in ((down, row_roles, SITE), (across, column_roles, CUSTOMER)):
+        wrong = {k.role for k in all_columns()} - {k.role for k in all_columns(kind)}
+        for k in (k for k, role in roles.items() if role in wrong):
             raise InputError(
-                f"{ids.where(k)}: {ids.names[k]!r} runs the wrong way, if "
-                f"{'sites' if turned else 'customers'} are rows; see --rows"
+                f"{ids.where(k)}: {ids.names[k]!r} runs the wrong way, if {are_rows} are rows; "
+                "see --rows"
             )
-    lines = [k for k, role in row_roles.items() if role == "capacity"]
-    capacities = None
-    if lines:
-        fault = (
-            f"{down.where(lines[-1])}: a second line of capacities; delete one"
-            if len(lines) > 1
-            else ""
-        )
-        line = values[lines[0], place_lines(across, column_roles)]
-        capacities = checked_values(line, heads.where, fault)
+    site_places = place_lines(across, column_roles)
+    customer_places = place_lines(down, row_roles)
     first, second = ("sites", "customers") if turned else ("customers", "sites")
     hints.remarks.notice(
         f"{table.name}: a matrix of {len(heads.names):,} sites and {len(rows.names):,} customers; "
         f"{first} are rows, {second} are columns"
         + (f"; header in row {table.header_row}" if table.titles else "")
     )
-    table.used.update(columns)
-    handling = line_of(values, row_roles, "handling_cost", heads, place_lines(across, column_roles))
     corner = [] if at is None else [table.header[at]]
     titles = [cell for cells in table.titles for cell in cells]
     unit = next(filter(None, map(unit_in, [*corner, *titles])), None)
-    about_places = demand, fixed, capacities, handling
-    return CostTable(heads, rows, np.ascontiguousarray(inner), None, *about_places, unit), table
+    costs = CostTable(
+        heads,
+        rows,
+        np.ascontiguousarray(inner),
+        of_sites=columns_in_lines(values, down, row_roles, heads, site_places, SITE),
+        of_customers=columns_in_lines(
+            values.T, across, column_roles, rows, customer_places, CUSTOMER
+        ),
+        unit=unit,
+    )
+    return CostsAndDistances(with_routes(costs, table, columns, says_yes_or_no, hints))
 
 
 def _sites_are_rows(
@@ -136,7 +127,9 @@ def _sites_are_rows(
     )
     beside = [table.sample(k)[0] for k in table.all[: at or 0] if len(set(table.sample(k))) == 1]
     above = [cell for cells in table.titles[-1:] for cell in cells[1:] if end_of(cell) is not None]
-    sides = {"demand": -2, "fixed_cost": 2, "capacity": 2, "handling_cost": 2}
+    sides = Counter[str]()  # A role that both kinds of place have says nothing.
+    for column in all_columns():
+        sides[column.role] += 2 if column.kind == SITE else -2
     says = [  # Positive if sites are rows.
         leaning(corner[0]) - sum(map(leaning, corner[1:])),
         sum(map(leaning, beside)) - sum(map(leaning, above)),

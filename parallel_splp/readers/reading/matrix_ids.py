@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from parallel_splp.model.place_columns import simplify
 from parallel_splp.readers.numbers import is_number, parse_number
 from parallel_splp.readers.reading.cost_table import Hints
 from parallel_splp.readers.reading.place_lists import match
@@ -13,9 +14,9 @@ from parallel_splp.readers.reading.vocabulary import (
     LIST_IDS,
     REMARKS,
     ROW_NUMBERS,
+    Fit,
     end_of,
     fit,
-    simplify,
     words,
 )
 
@@ -162,8 +163,8 @@ def value_columns(table: Table, at: int | None, hints: Hints) -> list[int]:
             "northing",
         )
         located = (
-            fit(table.header[k], "lat") == 3
-            or fit(table.header[k], "lon") == 3
+            fit(table.header[k], "lat") >= Fit.SURE
+            or fit(table.header[k], "lon") >= Fit.SURE
             or (planar and simple[k] in ("x", "y"))
         )
         if table.header[k] in listed - {""} or not (worded or about or located):

@@ -7,20 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from parallel_splp.model.place_columns import PlaceColumn, all_columns, simplify
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.reading.cost_table import Hints
-from parallel_splp.readers.reading.roles import flag
-from parallel_splp.readers.reading.table import RANGES
-from parallel_splp.readers.reading.vocabulary import (
-    BY_THE_UNIT,
-    CAPACITY,
-    fit,
-    simplify,
-    words,
-)
+from parallel_splp.readers.reading.place_lists import PlaceList
+from parallel_splp.readers.reading.roles import Roles, flag
+from parallel_splp.readers.reading.stated import Stated, in_range, warn_of_guess
+from parallel_splp.readers.reading.vocabulary import BY_THE_UNIT, CAPACITY, Fit, fit, unit_in, words
 from parallel_splp.support.arrays import Array
-from parallel_splp.support.errors import InputError
 
+MOST_LINES_OF_A_ROLE = 3  # More than these with a word such as "demand" are names of places.
 _SUMMARIES: dict[str, Callable[..., Any]] = {
     "total totals grandtotal sum subtotal summe gesamt all": np.nansum,
     "average avg mean": np.nanmean,
@@ -41,45 +37,39 @@ _NEVER_PLACES = (
 )
 
 
-def line_roles(ids: Ids, named: dict[str, str], hints: Hints) -> dict[int, str]:
-    """The lines that hold demand, fixed costs or capacities."""
-    roles = {k: named[name] for k, name in enumerate(ids.names) if name in named}
+def line_roles(ids: Ids, user: Roles, source: str, hints: Hints) -> dict[int, str]:
+    """The lines that hold a declared column, such as the demand, or that are "unused"."""
+    roles = {
+        k: column.role
+        for column in all_columns()
+        if (k := user.named(column.role, ids.names, source)) is not None
+    }
     for k, name in enumerate(ids.names):
-        if (
-            k not in roles
-            and "cost" in name.casefold()
-            and BY_THE_UNIT.search(" ".join(words(name)))
-        ):
+        by_the_unit = "cost" in name.casefold() and BY_THE_UNIT.search(" ".join(words(name)))
+        if by_the_unit and k not in roles:
             hints.remarks.warn(
                 f"{ids.where(k)}: {name!r} is read as a place; if it is a cost for each unit "
                 f"handled, add {flag('handling_cost', name)}"
             )
-    for role in ("demand", "fixed_cost"):
-        fits = {
-            k: fit(name, role)
-            for k, name in enumerate(ids.names)
-            if not re.search(r"\b\d{1,3}$|_\d{1,3}$", name)
-        }
-        if (
-            len(found := [k for k, value in fits.items() if value]) <= 3
-        ):  # More are names of places.
-            best = [
-                k for k in found if fits[k] == max(fits.values()) and role not in named.values()
-            ]
-            if len(best) > 1:
-                raise InputError(
-                    f"{ids.where(best[1])}: {ids.names[best[0]]!r} and {ids.names[best[1]]!r} "
-                    f"could both be the {RANGES[role][0]}; use --column {role}=HEADER, or delete "
-                    "one"
-                )
-            roles = dict.fromkeys(found, "unused") | roles | dict.fromkeys(best, role)
-    limits = [
-        k
-        for k, name in enumerate(ids.names)
-        if simplify(name) in CAPACITY or fit(name, "capacity") == 3
-    ]
-    roles = dict.fromkeys(limits, "unused" if "capacity" in named.values() else "capacity") | roles
+    for column in all_columns():
+        fits = {k: own for k, name in enumerate(ids.names) if (own := _fit(name, column))}
+        if len(fits) > MOST_LINES_OF_A_ROLE:
+            continue
+        best = [k for k in fits if fits[k] == max(fits.values()) and k not in roles]
+        best = [] if column.role in roles.values() else best
+        for k in best:
+            warn_of_guess(ids.source, ids.names[k], column, hints.remarks)
+        roles = dict.fromkeys(fits, "unused") | roles | dict.fromkeys(best, column.role)
     return roles
+
+
+def _fit(name: str, column: PlaceColumn) -> Fit:
+    """Stricter than for a header, since the line may be a place, such as 'Demand 3' or 'Limit'."""
+    if column.only_when_named or re.search(r"\b\d{1,3}$|_\d{1,3}$", name):
+        return Fit.NONE
+    found = fit(name, column.role)
+    is_weak = column.is_optional and found == Fit.LIKELY and simplify(name) not in CAPACITY
+    return Fit.NONE if is_weak else found
 
 
 def find_summaries(
@@ -146,15 +136,22 @@ def places_among(ids: Ids, roles: dict[int, str], hints: Hints) -> Ids:
     return Ids.checked([ids.names[k] for k in kept], lambda k: ids.where(kept[k]), ids.source)
 
 
-def line_of(
-    values: Array, roles: dict[int, str], role: str, places: Ids, kept: list[int]
-) -> Array | None:
-    for k in (k for k in roles if roles[k] == role):
-        line: Array = values[k, kept]
-        what, low, high = RANGES[role]
-        if len(bad := np.flatnonzero(~((line >= low) & (line <= high)))):
-            raise InputError(
-                f"{places.where(int(bad[0]))}: the {what} is missing, negative or huge"
+def columns_in_lines(
+    values: Array, lines: Ids, roles: dict[int, str], places: Ids, kept: list[int], kind: str
+) -> PlaceList:
+    """What the rows of `values` that have `roles` say of the `places` in the `kept` columns."""
+    columns = {}
+    for column in all_columns(kind):
+        found = [k for k, role in roles.items() if role == column.role]
+        if not found:
+            continue
+        name = lines.names[found[0]]
+        stated = Stated(values[found[0], kept], places.where, name, unit_in(name))
+        for k in found[1:2]:
+            stated = stated.with_fault(
+                column,
+                f"{lines.where(k)}: {name!r} and {lines.names[k]!r} could both be the "
+                f"{column.noun}; use --column {column.role}=HEADER, or delete one",
             )
-        return line
-    return None
+        columns[column] = in_range(stated, column)
+    return PlaceList(places, columns)

@@ -1,7 +1,5 @@
 """Tables of places against themselves, which often leave out the way back, and the way to stay."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from parallel_splp.readers.ids import Ids
@@ -67,32 +65,7 @@ def _both_ways(table: CostTable) -> CostTable:
     keys = np.append(customer * count + site, site.astype(np.int64) * count + customer)
     keys, first = np.unique(keys, return_index=True)
 
-    def spread(known: Array | None, at: Array, what: str) -> Array | None:
-        if known is None:
-            return None
-        everywhere = np.full(count, np.nan)
-        everywhere[at] = known
-        for k in np.flatnonzero(np.isnan(everywhere))[:1]:
-            raise question(
-                f"{places.where(k)}: {places.names[k]!r} has no {what}", ["--places FILE"]
-            )
-        return everywhere
-
-    own = np.arange(len(table.sites.names))
-    limits = table.capacities
-    if limits:
-        limits = replace(limits, values=np.append(limits.values, np.full(count - len(own), np.inf)))
-    return CostTable(
-        places,
-        places,
-        np.tile(values, 2)[first],
-        np.divmod(keys, count),
-        spread(table.demand, customer_at, "demand"),
-        spread(table.fixed_costs, own, "fixed cost"),
-        limits,
-        spread(table.handling_costs, own, "handling cost"),
-        table.unit,
-    )
+    return table.with_pairs(places, places, np.divmod(keys, count), np.tile(values, 2)[first])
 
 
 def _with_self_pairs(table: CostTable, hints: Hints) -> CostTable:
@@ -113,4 +86,4 @@ def _with_self_pairs(table: CostTable, hints: Hints) -> CostTable:
         table.values[np.arange(count), own] = 0
         return table
     pairs = np.append(customer, np.arange(count)), np.append(site, own)
-    return replace(table, pairs=pairs, values=np.append(values, np.zeros(count)))
+    return table.with_pairs(sites, customers, pairs, np.append(values, np.zeros(count)))

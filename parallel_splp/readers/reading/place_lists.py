@@ -3,44 +3,63 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 
 from parallel_splp.geometry.units import Unit
-from parallel_splp.model.site_columns import SITE_COLUMNS, SiteColumn, SiteValues
+from parallel_splp.model.place_columns import (
+    CUSTOMER,
+    FIXED_COST,
+    SITE,
+    PlaceColumn,
+    all_columns,
+    simplify,
+)
+from parallel_splp.readers.cells.grid import HEAD_ROWS
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import is_number
-from parallel_splp.readers.reading.declared_columns import read_site_column
 from parallel_splp.readers.reading.points import AXES, position_in_one_column, read_position
 from parallel_splp.readers.reading.roles import flag, question
-from parallel_splp.readers.reading.statuses import read_statuses
+from parallel_splp.readers.reading.stated import Stated, candidates, read_column
+from parallel_splp.readers.reading.statuses import find_statuses, read_statuses
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
     BY_THE_UNIT,
     LIST_IDS,
     ROW_NUMBERS,
+    Fit,
     end_of,
     fit,
-    simplify,
 )
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
+MOST_KEPT_CELLS = 1_000_000  # Of a list whose spare columns are all kept: about 0.2 s to read.
+
+
+class Labels(NamedTuple):
+    """A column without a role. Its values are numbers among the `names`."""
+
+    stated: Stated
+    names: Sequence[str]
+
 
 @dataclass(frozen=True)
 class PlaceList:
+    """What one table says of the sites, or of the customers."""
+
     ids: Ids
-    quantity: Array | None  # Fixed costs of sites, or demand of customers.
+    columns: dict[PlaceColumn, Stated] = field(default_factory=dict)
     points: dict[bool, Array] = field(default_factory=dict)  # (lon, lat) under True, else (x, y).
     system: Any = None  # Of (x, y), if the source or the user names one.
     unit: Unit | None = None  # The same, if a header does.
     has_ids: bool = True  # Else its rows are numbered.
-    statuses: Array | None = None
-    handling_costs: Array | None = None
-    columns: dict[SiteColumn, SiteValues] = field(default_factory=dict)
+    spare: dict[str, Labels] = field(default_factory=dict)  # By the simplified header.
+    told_apart: Sequence[int] = ()  # The places whose id has got its row's number.
     labels: dict[str, str] = field(default_factory=dict)  # As `Places` has them.
 
     @property
@@ -53,10 +72,21 @@ class ListRequest(NamedTuple):
     """What is asked of a list."""
 
     kind: str  # "site" or "customer".
-    with_quantity: bool
+    columns: list[PlaceColumn]
     joined: Ids | None  # The ids that the cost table has for these places, if there is one.
     system: tuple[Any, bool]  # As `Tables.system_of` gives it.
     sums_rows: bool  # Rows with the same id are one customer.
+    kept: Collection[str]  # The simplified headers by which the question groups the places.
+    may_keep: Collection[str] | None  # Those by which another question might; None for any.
+
+
+class ReadRows(NamedTuple):
+    """A list whose rows have only their numbers for ids so far."""
+
+    places: PlaceList
+    table: Table
+    id_column: int | None
+    wanted: ListRequest
 
 
 def match(tables: Sequence[Table], ids: Collection[str]) -> float:
@@ -76,95 +106,63 @@ def _matches(table: Table, ids: Collection[str]) -> list[float]:
     return shares
 
 
-def read_list(table: Table, wanted: ListRequest, remarks: Remarks) -> PlaceList:
-    kind, joined = wanted.kind, wanted.joined
-    quantity = "fixed_cost" if kind == "site" else "demand"
-    numeric = [
-        k
-        for k in table.all
-        if not table.is_text(k) or simplify(table.header[k]) in (*AXES, "demand", "fixedcost")
-    ]
-    found = {} if table.grid.geometry else {role: table.find(role, numeric) for role in AXES}
-    axes = {role: k for role, k in found.items() if k is not None}
-    if wanted.with_quantity:
-        found[quantity] = _quantity(table, quantity, numeric)
-    else:
-        table.roles.named(quantity, table.header, table.name)
-    if kind == "site":
-        found["handling_cost"] = table.find("handling_cost")
-    numbers = {role: k for role, k in found.items() if k is not None}
-    values = dict(zip(numbers, table.numbers(list(numbers.values())), strict=True))
+def read_rows(table: Table, wanted: ListRequest, remarks: Remarks) -> ReadRows:
+    """All roles are chosen together, and the id comes last."""
+    kind = wanted.kind
+    found = _roles(table, wanted)
+    declared = {column: found[column.role] for column in wanted.columns if column.role in found}
+    axes = {role: found[role][0] for role in AXES if role in found}
+    for role in axes:
+        table.roles.only(found[role], role, table.header, table.name)
+    taken = {k for columns in found.values() for k in columns}
+    table.used.update(taken)
+    columns = {k: read_column(table, k, at, remarks) for k, at in declared.items()}
+
+    values = dict(zip(axes, table.numbers(list(axes.values())), strict=True))
     position = read_position(table, values, axes, wanted.system)
-    needed = not (position.points or joined)
+    needed = not (position.points or wanted.joined)
     position = position_in_one_column(table, wanted.system[0], needed, remarks) or position
-    for role in (k for k in numbers if k not in axes):
-        table.check_range(values[role], numbers[role], role)
-    marks, statuses = read_statuses(table, remarks) if kind == "site" else ({}, None)
-    columns = numbers | position.columns | marks
-    at = _id_column(table, kind, {*columns.values()}, joined)
-    if at is None and (joined or not position.points):
-        raise InputError(f"{table.name}: no column of ids; name it with --column {kind}=HEADER")
-    columns = columns if at is None else {kind: at} | columns
-    declared: dict[SiteColumn, SiteValues] = {}
-    for column in reversed(SITE_COLUMNS) if kind == "site" else ():
-        if read := read_site_column(table, {*columns.values()}, column):
-            columns[column.role], declared[column] = read
-    table.describe(f"{len(table):,} {kind}s", columns, remarks)
+    taken |= set(position.columns.values())
+    free = [k for k in table.all if k not in taken]
+    marks = find_statuses(table, free, remarks) if kind == SITE else {}
+    columns |= {column: read_statuses(table, column, at) for column, at in marks.items()}
+    taken |= set(marks.values())
+
+    at = _id_column(table, kind, taken, wanted.joined)
+    roles = {} if at is None else {kind: at}
+    roles |= position.columns | {k.role: own[0] for k, own in declared.items()}
+    roles |= {column.role: k for column, k in marks.items()}
+    table.used.update(roles.values())
+    table.describe(f"{len(table):,} {kind}s", roles, remarks)
     places = PlaceList(
         Ids.numbered(len(table), table.where, table.name, table.grid.rows_before),
-        values.get(quantity),
-        *position[:3],
+        columns,
+        position.points,
+        position.system,
+        position.unit,
         has_ids=at is not None,
-        statuses=statuses,
-        handling_costs=values.get("handling_cost"),
-        columns=declared,
+        spare=_spare_columns(table, wanted),
     )
-    return places if at is None else _with_ids(places, table, at, wanted, remarks)
+    return ReadRows(places, table, at, wanted)
 
 
-def _with_ids(
-    places: PlaceList, table: Table, column: int, wanted: ListRequest, remarks: Remarks
-) -> PlaceList:
-    if wanted.sums_rows:
-        return _summed(places, table, column)
-    if places.located is not None and not wanted.joined:
-        texts = _told_apart(table, column, places.located, remarks)
-        ids = Ids.checked(texts, table.where, table.name)
-        return replace(places, ids=ids, labels=_labels(table, column, ids.names))
-    advice = (
-        "; if its rows are parts of its demand, add --sum-demand"
-        if wanted.kind == "customer"
-        else ""
-    )
-    return replace(places, ids=Ids.checked(table.texts(column), table.where, table.name, advice))
-
-
-def _summed(places: PlaceList, table: Table, column: int) -> PlaceList:
-    """Without a column of demand, each row counts as 1."""
-    codes, ids = table.distinct_ids(column)
-    first = np.unique(codes, return_index=True)[1]
-    for points in places.points.values():
-        for row in np.flatnonzero((points != points[first[codes]]).any(axis=1))[:1]:
-            raise InputError(
-                f"{table.where(row)}: the position of {ids.names[codes[row]]!r} differs from that "
-                f"in {table.where(first[codes[row]])}"
-            )
-    demand = np.bincount(codes, places.quantity).astype(float)
-    points_of_ids = {kind: points[first] for kind, points in places.points.items()}
-    return replace(places, ids=ids, quantity=demand, points=points_of_ids)
-
-
-def _quantity(table: Table, role: str, numeric: list[int]) -> int | None:
-    if role == "demand":
-        return table.find(role, numeric)
-    spare = [k for k in table.all if not table.roles.is_taken(table.header[k])]
-    for header in (
-        table.header[k] for k in spare if fit(table.header[k], role) == 1 and table.is_flag(k)
-    ):
-        answers = flag("existing", header), flag("fixed_cost", header)
-        raise question(f"{table.name}: {header!r} may mark existing sites, or be a cost", answers)
-    if (found := table.find(role, numeric)) is not None:
+def _roles(table: Table, wanted: ListRequest) -> dict[str, list[int]]:
+    for column in all_columns(wanted.kind):  # One that an option replaces may still be named.
+        table.roles.named(column.role, table.header, table.name)
+    numeric = [k for k in table.all if not table.is_text(k) or simplify(table.header[k]) in AXES]
+    among = {} if table.grid.geometry else dict.fromkeys(AXES, numeric)
+    among |= candidates(table, wanted.columns, table.all)
+    found = table.roles.together(among, table.header, table.name)
+    if FIXED_COST not in wanted.columns:
         return found
+    role = FIXED_COST.role
+    spare = [k for k in table.all if not table.roles.is_taken(table.header[k])]
+    for k in spare:
+        if fit(header := table.header[k], role) == Fit.LIKELY and table.is_flag(k):
+            answers = flag("existing", header), flag(role, header)
+            raise question(
+                f"{table.name}: {header!r} may mark existing sites, or be a cost", answers
+            )
     plain = [  # In a list of sites any cost is a fixed one, unless it is by the unit.
         k
         for k in spare
@@ -172,7 +170,49 @@ def _quantity(table: Table, role: str, numeric: list[int]) -> int | None:
         and simplify(table.header[k]) in ("cost", "rent")
         and not BY_THE_UNIT.search(table.header[k].casefold().replace("rent", "cost"))
     ]
-    return table.roles.only(plain, role, table.header, table.name)
+    return ({role: plain} if plain else {}) | found
+
+
+def _spare_columns(table: Table, wanted: ListRequest) -> dict[str, Labels]:
+    is_small = len(table) * len(table.header) <= MOST_KEPT_CELLS
+    spare = {}
+    for k, header in enumerate(table.header):
+        name = simplify(header)
+        may_keep = (
+            is_small
+            and k not in table.used
+            and (wanted.may_keep is None or name in wanted.may_keep)
+        )
+        if name and (may_keep or name in wanted.kept):
+            codes, texts = table.columns[k].coded
+            values = np.where(np.array([bool(text) for text in texts])[codes], codes, np.nan)
+            stated = Stated(values, partial(table.where, column=k), header)
+            if name in spare:
+                stated = replace(stated, fault=f"{table.name}: has {header!r} twice; rename one")
+            spare[name] = Labels(stated, texts)
+        if name in wanted.kept:
+            table.used.add(k)
+    return spare
+
+
+def with_ids(read: ReadRows, remarks: Remarks) -> PlaceList:
+    places, table, column, wanted = read
+    if column is None:
+        if wanted.joined or not places.points:
+            raise InputError(
+                f"{table.name}: no column of ids; name it with --column {wanted.kind}=HEADER"
+            )
+        return places
+    if places.located is not None and not (wanted.joined or wanted.sums_rows):
+        texts, odd = _told_apart(table, column, places.located, remarks)
+        ids = Ids.checked(texts, table.where, table.name)
+        return replace(places, ids=ids, told_apart=odd, labels=_labels(table, column, ids.names))
+    if wanted.sums_rows:  # Its ids may repeat, until `merge_lists` adds their rows up.
+        table.distinct_ids(column)
+        return replace(places, ids=Ids(table.texts(column), table.where, table.name))
+    advice = "; if its rows are parts of its demand, add --sum-demand"
+    advice = advice if wanted.kind == CUSTOMER else ""
+    return replace(places, ids=Ids.checked(table.texts(column), table.where, table.name, advice))
 
 
 def _id_column(table: Table, kind: str, used: set[int], joined: Ids | None) -> int | None:
@@ -197,9 +237,13 @@ def _id_column(table: Table, kind: str, used: set[int], joined: Ids | None) -> i
             best
         ] > 0.5:
             return best
-    amounts = [k for k in spare if any(fit(table.header[k], q) for q in ("demand", "fixed_cost"))]
+    amounts = [k for k in spare if any(fit(table.header[k], q.role) for q in all_columns())]
     spare = [k for k in spare if k not in amounts or table.is_text(k)]
     first = next(iter(spare), None)
+    if first is not None and 2 * len(table.sample(first)) < min(len(table), HEAD_ROWS):
+        complete = [k for k in spare if _holds_ids(table, k)]  # Better than mostly nothing.
+        if complete:
+            return complete[0]
     if first is None or rank(first)[0] < 2:
         return first
     if simplify(table.header[first]) in ROW_NUMBERS or table.grid.geometry:
@@ -208,11 +252,21 @@ def _id_column(table: Table, kind: str, used: set[int], joined: Ids | None) -> i
     return None if numbers and (first or table.grid.geometry) else first
 
 
-def _told_apart(table: Table, column: int, points: Array, remarks: Remarks) -> list[str]:
-    """Nothing is joined to these ids, so repeated or missing ones get their row's number."""
+def _holds_ids(table: Table, column: int) -> bool:
+    says_so = simplify(table.header[column]).endswith(("id", "code", "key", "ref", "no"))
+    return says_so and len(set(table.columns[column].coded[1]) - {""}) == len(table)
+
+
+def _told_apart(
+    table: Table, column: int, points: Array, remarks: Remarks
+) -> tuple[list[str], list[int]]:
+    """Nothing is joined to these ids, so repeated or missing ones get their row's number.
+
+    Returns the ids, and the rows of those that have changed.
+    """
     texts = table.texts(column)
     if len(set(texts)) == len(texts) and all(texts):
-        return texts
+        return texts, []
     counts = Counter(texts)
     odd = [k for k, text in enumerate(texts) if counts[text] > 1 or not text]
     remarks.notice(
@@ -229,7 +283,7 @@ def _told_apart(table: Table, column: int, points: Array, remarks: Remarks) -> l
     texts = list(texts)
     for k in odd:
         texts[k] = f"{texts[k]} ({table.where(k).removeprefix(f'{table.name}, ')})".lstrip()
-    return texts
+    return texts, odd
 
 
 def _labels(table: Table, column: int, ids: list[str]) -> dict[str, str]:

@@ -62,7 +62,9 @@ def read_position(
         values = {"x": values["lon"], "y": values["lat"]}
     for role in (k for k in AXES if k in values):
         table.check_range(values[role], columns.get(role), role)
-    unit = unit_in(table.header[columns["x"]]) if "x" in columns else None
+    unit, of_y = (unit_in(table.header[columns[k]]) if k in columns else None for k in "xy")
+    if False in points and unit and of_y:
+        points[False] = points[False] * (1, unit.per(of_y) or 1)
     return Position(points, system, unit, columns)
 
 

@@ -3,7 +3,9 @@
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 
-from parallel_splp.readers.reading.vocabulary import fit, is_known, roles, simplify
+from parallel_splp.model.place_columns import simplify
+from parallel_splp.readers.numbers import is_number
+from parallel_splp.readers.reading.vocabulary import Fit, fit, is_known, roles
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import some
 
@@ -68,6 +70,45 @@ class Roles:
             return [named]
         fits = {k: fit(header[k], role) for k in among if not self.is_taken(header[k])}
         return [k for k, value in fits.items() if value == max(fits.values()) > 0]
+
+    def together(
+        self, candidates: Mapping[str, Iterable[int]], header: Sequence[str], table: str
+    ) -> dict[str, list[int]]:
+        """For each role that is found, its column, or those that fit it equally well.
+
+        The user's word comes first, and then the best fits. No column gets two roles by its header.
+        """
+        found = {
+            role: [named]
+            for role in candidates
+            if (named := self.named(role, header, table)) is not None
+        }
+        free = {k for k, name in enumerate(header) if not self.is_taken(name)}
+        fits = {
+            role: {k: fit(header[k], role) for k in among if k in free}
+            for role, among in candidates.items()
+        }
+        for level in (Fit.OWN, Fit.SURE, Fit.CONTAINS, Fit.LIKELY):
+            claims = {
+                role: columns
+                for role in candidates
+                if role not in found
+                if (columns := [k for k, own in fits[role].items() if own == level and k in free])
+            }
+            for k in sorted(free):
+                if len(rivals := [role for role, columns in claims.items() if columns == [k]]) > 1:
+                    cause = f"{table}: column {k + 1} ({header[k]!r}) fits more than one role"
+                    raise question(cause, (flag(role, header[k]) for role in (*rivals, "unused")))
+            found |= claims
+            free -= {k for columns in claims.values() for k in columns}
+        return {role: found[role] for role in candidates if role in found}
+
+    def are_numbers_for(self, first_row: Sequence[str]) -> bool:
+        """Whether the user names columns by their place, since this row is no header."""
+        places = {str(k) for k in range(1, len(first_row) + 1)}
+        named = places & {name for names in self._chosen.values() for name in names}
+        is_header = named <= set(first_row) and any(map(is_known, first_row))
+        return bool(named) and any(map(is_number, first_row)) and not is_header
 
     def only(self, found: list[int], role: str, header: Sequence[str], table: str) -> int | None:
         if len(found) < 2:

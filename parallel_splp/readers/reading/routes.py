@@ -7,6 +7,7 @@ import numpy as np
 
 from parallel_splp.geometry.costs import LARGEST_COST
 from parallel_splp.geometry.units import MINUTE
+from parallel_splp.model.place_columns import DEMAND, FIXED_COST
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import parse_number
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
@@ -20,8 +21,10 @@ from parallel_splp.support.notify import counted
 FEWEST_ZEROS = 3  # Of one place, from which they are no accident.
 
 
-def with_routes(costs: CostTable, table: Table, says_yes_or_no: bool, hints: Hints) -> CostTable:
-    """With infinity for each value that stands for no route, and with its unit."""
+def with_routes(
+    costs: CostTable, table: Table, columns: list[int], says_yes_or_no: bool, hints: Hints
+) -> CostTable:
+    """With infinity for each value of these `columns` that stands for no route, and a unit."""
     values = costs.values
     source = costs.sites.source
     values[values > LARGEST_COST] = np.inf
@@ -46,17 +49,17 @@ def with_routes(costs: CostTable, table: Table, says_yes_or_no: bool, hints: Hin
         _warn_of_zeros(costs, hints.remarks)
     for ids in (costs.sites, costs.customers) if costs.pairs else ():
         _warn_of_spellings(ids, hints.remarks)
-    if any(table.columns[k].holds_durations() for k in table.used):
+    if any(table.columns[k].holds_durations() for k in columns):
         unit = hints.unit if hints.unit and hints.unit.is_time else MINUTE
         hints.remarks.notice(f"{source}: its durations are read in {unit.name}")
         return replace(costs, values=values * (MINUTE.size / unit.size), unit=unit)
-    return replace(costs, unit=hints.unit or costs.unit)
+    return replace(costs, unit=hints.unit or costs.unit, stated_unit=costs.unit)
 
 
 def _may_say_yes_or_no(costs: CostTable, table: Table, finite: Array) -> bool:
     """Whether it holds only 0 and 1, and nothing in it speaks of costs or distances."""
     named = costs.unit or any(fit(table.header[k], "cost") for k in table.used)
-    if named or costs.fixed_costs is not None:
+    if named or FIXED_COST in costs.of_sites.columns:
         return False
     return bool(0 < np.count_nonzero(finite) == np.count_nonzero(finite == 1) < len(finite))
 
@@ -71,8 +74,8 @@ def _warn_of_zeros(costs: CostTable, remarks: Remarks) -> None:
             np.bincount(place, k, len(ids.names)) for k in (values == 0, values < np.inf)
         )
         odd = np.flatnonzero((zeros == routes) & (zeros >= FEWEST_ZEROS))
-        if ids is costs.customers and costs.demand is not None:
-            odd = odd[costs.demand[odd] > 0]
+        if ids is costs.customers and (demand := costs.of_customers.columns.get(DEMAND)):
+            odd = odd[demand.values[odd] != 0]
         if 0 < len(odd) <= len(ids.names) / 2:
             remarks.warn(
                 f"{ids.where(odd[0])}: every cost of {ids.names[odd[0]]!r} is 0; if that means no "

@@ -5,22 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from parallel_splp.geometry.costs import LARGEST_COST
 from parallel_splp.readers.cells.columns import NumberCells
 from parallel_splp.readers.cells.grid import HEAD_ROWS, Grid, Row
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.numbers import is_number
 from parallel_splp.readers.reading.roles import Roles
-from parallel_splp.readers.reading.vocabulary import NO, NO_ROUTE, YES, end_of, fit
+from parallel_splp.readers.reading.vocabulary import LIST_IDS, NO, NO_ROUTE, YES, end_of, fit, words
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import some
 
 RANGES = {
-    "demand": ("demand", 0, LARGEST_COST),
-    "fixed_cost": ("fixed cost", -LARGEST_COST, LARGEST_COST),
-    "handling_cost": ("handling cost", -LARGEST_COST, LARGEST_COST),
     "lat": ("latitude", -90, 90),
     "lon": ("longitude", -180, 360),
     "x": ("x", -1e50, 1e50),
@@ -61,6 +57,7 @@ class Table:
         self.grid = grid
         self.roles = roles
         self._decimal = decimal
+        self._evidence_of: dict[int, tuple[str | None, str | None]] = {}
         at = 0 if grid.header_first or not grid.head else _header_position(grid.head, roles)
         self.header_row, header = grid.head[at] if grid.head else (1, [])
         self.titles = [cells for _, cells in grid.head[:at]]
@@ -177,40 +174,59 @@ class Table:
     def numbers(
         self, columns: Sequence[int], missing: Collection[str] = (), alike: bool = False
     ) -> list[Array]:
-        """A column that leaves the decimal mark open follows the others; all do if `alike`."""
-        evidence = [
-            (self._decimal, None) if self._decimal else self.columns[k].decimal_mark()
-            for k in columns
-        ]
-        marks = list(dict.fromkeys(mark for mark, _ in evidence if mark))
-        shared = marks[0] if len(marks) == 1 or (marks and alike) else None
+        """A column that leaves the decimal mark open follows the table; all do if `alike`."""
+        common = next(iter(self._marks_in(columns)), None) if alike else None
         values = []
-        for k, (mark, doubtful) in zip(columns, evidence, strict=True):
+        for k in columns:
             self._require_intact(k)
-            column = self.columns[k]
-            mark = shared or mark
-            if (
-                not mark
-                and doubtful
-                and (self.grid.delimiter == ";" or any("," in cell for cell in column.coded[1]))
-            ):
-                place = self.where(column.first_row(column.coded[1].index(doubtful)), k)
-                raise InputError(
-                    f"{place}: {doubtful!r} is ambiguous: the mark may set off decimals or "
-                    "thousands. Give --decimal point or --decimal comma"
-                )
-            values.append(column.numbers(mark or ".", missing, partial(self.where, column=k)))
+            mark = common or self.decimal_mark_of(k)
+            values.append(self.columns[k].numbers(mark, missing, partial(self.where, column=k)))
         return values
 
+    def _evidence(self, column: int) -> tuple[str | None, str | None]:
+        if column not in self._evidence_of:
+            self._evidence_of[column] = self.columns[column].decimal_mark()
+        return self._evidence_of[column]
+
+    def _marks_in(self, columns: Iterable[int]) -> list[str]:
+        if self._decimal:
+            return [self._decimal]
+        return list(dict.fromkeys(mark for k in columns if (mark := self._evidence(k)[0])))
+
+    def decimal_mark_of(self, column: int) -> str:
+        """The one that its own cells prove. Else that of the amounts that are read, or of all."""
+        if own := self._marks_in([column]):
+            return own[0]
+        doubtful = self._evidence(column)[1]
+        if doubtful is None:
+            return "."
+        amounts = [k for k in self.all if self._may_hold_amounts(k)]
+        marks = self._marks_in(k for k in amounts if k in self.used) or self._marks_in(amounts)
+        if len(marks) == 1:
+            return marks[0]
+        cells = self.columns[column]
+        if marks or self.grid.delimiter == ";" or any("," in cell for cell in cells.coded[1]):
+            place = self.where(cells.first_row(cells.coded[1].index(doubtful)), column)
+            raise InputError(
+                f"{place}: {doubtful!r} is ambiguous: the mark may set off decimals or "
+                "thousands. Give --decimal point or --decimal comma"
+            )
+        return "."
+
+    def _may_hold_amounts(self, column: int) -> bool:
+        """An id such as 1.2 says nothing about the decimal mark."""
+        header = self.header[column]
+        is_id = end_of(header) is not None or not {*LIST_IDS, "no"}.isdisjoint(words(header))
+        return not is_id and not self.is_text(column)
+
     def check_range(self, values: Array, column: int | None, role: str) -> None:
+        """Of a coordinate."""
         what, low, high = RANGES[role]
         if len(bad := np.flatnonzero(~((values >= low) & (values <= high)))):
             value = values[bad[0]]
             cause = f"{value:g} is outside {low:g} to {high:g}"
             if np.isnan(value):
                 cause = "is missing"
-            elif high == LARGEST_COST:
-                cause = f"{value:g} is {'negative' if value < low == 0 else 'too large'}"
             elif role == "lat" and abs(value) <= 180:
                 cause += "; are latitude and longitude swapped?"
             elif role in ("lat", "lon"):
@@ -221,7 +237,6 @@ class Table:
 
     def describe(self, what: str, columns: dict[str, int], remarks: Remarks) -> None:
         """Say how the table was read, and what was left unread."""
-        self.used.update(columns.values())
         used = "".join(
             f"{', ' if n else '; '}{role} = {self.header[k]!r}"
             for n, (role, k) in enumerate(columns.items())

@@ -4,27 +4,34 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
+from parallel_splp.model.place_columns import SITE, all_columns, simplify
 from parallel_splp.readers.numbers import is_number, parse_number
 from parallel_splp.readers.reading.roles import flag
+from parallel_splp.readers.reading.statuses import holds_marks
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
     AMOUNT_WORDS,
     BY_THE_UNIT,
     COST_WORDS,
     LABEL_WORDS,
+    NO_COST_WORDS,
     ROW_NUMBERS,
     end_of,
-    simplify,
+    fit_of,
     words,
 )
 from parallel_splp.readers.remarks import Remarks
 
 MOST_OFFERED = 4  # Columns in one warning.
+REFERENCE_DIGITS = 6  # The fewest in a reference number; five may well be a price.
 _CALLED = {
     "demand": "the demand",
     "fixed_cost": "the fixed cost",
     "handling_cost": "a cost for each unit handled",
     "existing": "marking existing sites",
+    "status": "the status, with -1 for a site that is ruled out",
+    "max_distance": "a distance limit",
+    "unserved_cost": "the cost of a unit that goes unserved",
 }
 
 
@@ -65,15 +72,21 @@ def _likely_role(
     said = set(words(header))
     if table.is_flag(column):
         return "existing" if of_sites and "existing" not in filled else ""
+    if of_sites and "-1" in table.sample(column) and holds_marks(table, column):
+        return "" if "existing" in filled else "status"
     if not _holds_amounts(table, column):
         return ""
+    for own in (k for k in all_columns() if k.is_optional and k.only_when_named):
+        if fit_of(header, own.headers) and (of_sites if own.kind == SITE else of_customers):
+            return "" if own.role in filled else own.role
     if of_sites and BY_THE_UNIT.search(" ".join([header, *words(header)])):
         return "" if "handling_cost" in filled else "handling_cost"
     if of_sites and said & COST_WORDS:
         return "" if "same_fixed_cost" in filled else "fixed_cost"
     if of_customers:
         return "" if "demand" in filled else "demand"
-    return "" if "fixed_cost" in filled or said & AMOUNT_WORDS else "fixed_cost"
+    is_no_cost = said & (AMOUNT_WORDS | NO_COST_WORDS)
+    return "" if "fixed_cost" in filled or is_no_cost else "fixed_cost"
 
 
 def _holds_amounts(table: Table, column: int) -> bool:
@@ -93,4 +106,9 @@ def _holds_amounts(table: Table, column: int) -> bool:
     with np.errstate(invalid="ignore"):
         counts_up = len(values) > 2 and (np.diff(values) == 1).all()
         years = ((values % 1 == 0) & (values >= 1900) & (values <= 2100)).all()
-    return bool(len(set(values)) > 1 and (values >= 0).all() and not (counts_up or years))
+    # Reference numbers are long, all of one length, all different, and not round as prices are.
+    are_long = len(set(map(len, sample))) == 1 and len(sample[0]) >= REFERENCE_DIGITS
+    references = are_long and all(map(str.isdigit, sample)) and len(set(sample)) == len(sample)
+    references = references and np.mean(values % 10 == 0) < 0.5
+    is_label = counts_up or years or references
+    return bool(len(set(values)) > 1 and (values >= 0).all() and not is_label)

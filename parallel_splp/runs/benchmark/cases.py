@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from parallel_splp.model.place_columns import simplify
 from parallel_splp.readers.cells.sources import open_grid
 from parallel_splp.readers.detect import read
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.instance import Instance
 from parallel_splp.readers.reading.roles import Roles
 from parallel_splp.readers.reading.table import Table
-from parallel_splp.readers.reading.vocabulary import NO_LIMIT, simplify
+from parallel_splp.readers.reading.vocabulary import NO_LIMIT
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.support.errors import InputError

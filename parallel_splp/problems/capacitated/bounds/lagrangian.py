@@ -143,7 +143,7 @@ def bring_into_play(
     listed = work = unsigned(0)
     for customer in range(len(network.demand)):
         size = np.floor(network.demand[customer])
-        summary.needed += size * network.must_serve
+        summary.needed += size * network.must_serve[customer]
         if len(assigned) and assigned[customer] != UNASSIGNED:
             cap[customer] = 0.0
             continue

@@ -162,7 +162,7 @@ def set_amount(network: Network, flows: FlowState, arc: int, amount: float) -> N
     flows.load[site] += change
     flows.totals.cost += (amount - before) * network.unit[arc]
     flows.totals.slackness += change * flows.price[site]
-    if network.must_serve and site == len(network.fixed) - 1:
+    if site == len(network.fixed) - 1 and network.must_serve[customer]:
         flows.cursors.stranded += (amount > 0) - (before > 0)
     if amount > 0 and before == 0:
         head = flows.following[arc] = flows.head[site]

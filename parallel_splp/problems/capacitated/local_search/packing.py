@@ -112,7 +112,7 @@ def _list_options(
     costs = packing.option_cost[customer]
     count = 0
     last = network.start[customer + 1] - 1
-    for arc in range(network.start[customer], last + 1 - network.must_serve):
+    for arc in range(network.start[customer], last + 1 - network.must_serve[customer]):
         site = network.site[arc]
         if count == OPTIONS and network.unit[arc] >= costs[count - 1]:
             break

@@ -62,7 +62,7 @@ def new_site_search(network: Network, advice: Advice) -> SiteSearch:
     network = network._replace(capacity=network.capacity.copy(), fixed=network.fixed.copy())
     prices, excess = advice.prices, advice.excess
     is_open, unexamined, listed = np.zeros((3, len(excess)), bool)
-    needed = float(np.floor(network.demand).sum()) * network.must_serve
+    needed = float(np.floor(network.demand[network.must_serve]).sum())
     scratch = np.empty(APPRAISED, np.int64), np.empty(APPRAISED), np.ones(4, np.uint64)
     return SiteSearch(
         network,

@@ -16,7 +16,7 @@ from parallel_splp.problems.covering.demand.runs import Runs, runs_of
 from parallel_splp.problems.covering.demand.search import CoverageOnRoot, CoverageSearch
 from parallel_splp.problems.covering.demand.swaps import new_coverage
 from parallel_splp.problems.covering.reach import PointReach, reach_of
-from parallel_splp.problems.shared.nearest_service import NearestService
+from parallel_splp.problems.covering.within_reach import Reaching
 from parallel_splp.problems.simple.formulation import Uncapacitated
 from parallel_splp.problems.simple.presolve.reduction import TOTAL_BITS, finest_per_cost
 from parallel_splp.problems.simple.strategies import Bounding, Scope
@@ -37,7 +37,7 @@ class CoverageBlueprint(NamedTuple):
         return CoverageSearch(context, problem, self.scale, root)
 
 
-class MostDemand(NearestService):
+class MostDemand(Reaching):
     def presolve(self, posed: Definition, settings: Settings, pool: WorkerPool) -> Presolved[Any]:
         if (settings.wanted.scope or _scope(posed, settings)) != RUNS:
             return Uncapacitated().presolve(posed, settings, pool)

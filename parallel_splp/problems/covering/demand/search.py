@@ -61,12 +61,15 @@ class CoverageSearch(Search):
     def fits(self, earlier: Checkpoint) -> bool:
         return "coverage/shares" in earlier.state
 
-    def adopt(self, plan: Array, multipliers: OnRoot[Array]) -> None:
-        if (root := self._root) and multipliers is not None:
+    def adopt(self, plan: Array) -> None:
+        if root := self._root:
             problem = self._problem
             bits = plan[root.sites]
             count_reaching(problem.runs, np.flatnonzero(bits), problem.times)
             self.incumbent.offer(bits, int(problem.weight[problem.times[:-1] == 0].sum()))
+
+    def adopt_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
+        if (root := self._root) and multipliers is not None:
             self._bounding.adopt(multipliers[root.order] * self.incumbent.scale.per_cost)
 
     def postsolve(self, state: State) -> Solution:
