@@ -12,3 +12,8 @@ fi
 echo "Installing into $root/.venv ..." >&2
 "$root/.venv/bin/python" -m pip install --quiet --disable-pip-version-check \
     --editable "$root${1:+[$1]}"
+if [[ ${1:-} == *report* ]]; then
+    # The maps' outlines are one file of this package, which is never imported.
+    "$root/.venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-deps \
+        "bqplot>=0.12.43"
+fi

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer, flows_of
-from parallel_splp.model.tables import objective
+from parallel_splp.model.answer import Answer, flows_of, objective
 from parallel_splp.report.plan_map import PALETTE
 from parallel_splp.runs.benchmark.ledger import Outcome
 from parallel_splp.storage.sweep_folder import SweptCase

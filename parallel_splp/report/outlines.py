@@ -34,6 +34,11 @@ def _countries() -> list[Array]:
     return sorted(rings, key=lambda ring: -np.ptp(ring, axis=0).prod())  # Enclaves come last.
 
 
+def lacks_outlines(points: Array) -> bool:
+    """Whether a map of these longitudes and latitudes would have some, if they were installed."""
+    return bool(np.ptp(points, axis=0).max() >= LEAST_DEGREES) and not _countries()
+
+
 def land_around(points: Array) -> list[Array]:
     """The countries near these longitudes and latitudes, cut off some way beyond them."""
     if (width := np.ptp(points, axis=0).max()) < LEAST_DEGREES:

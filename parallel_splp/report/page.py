@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 from plotly.offline import get_plotlyjs
 
-from parallel_splp.model.answer import Answer, flows_of
+from parallel_splp.model.answer import Answer, flows_of, objective
 from parallel_splp.model.definition import labels_of
 from parallel_splp.model.large_answer import abridged, customer_count
 from parallel_splp.model.tables import (
@@ -19,7 +19,6 @@ from parallel_splp.model.tables import (
     flow_table,
     for_people,
     labelled,
-    objective,
     rows_of,
     site_table,
 )
@@ -64,7 +63,11 @@ class View(NamedTuple):
 
     label: str
     result: Answer
-    certainty: str
+    sentences: list[str]
+
+    @classmethod
+    def of(cls, label: str, result: Answer, certainty: str = "") -> "View":
+        return cls(label, result, [*words.sentences(result), certainty or words.certainty(result)])
 
 
 @dataclass(frozen=True)
@@ -82,11 +85,13 @@ class Page:
         count = len(self.views) or 1
         maps = []
         data = dict[str, object]()
+        lacks_outlines = False
         folder = Path(__file__).parent
         tiles = tiles if results and results[0].places.geographic else None
         if results and has_map(results[0]):
             maker = MapMaker(results[0].places, min(max(MOST_MAP_POINTS // count, 30), MOST_POINTS))
             maps = [maker.of(result) for result in results]
+            lacks_outlines = maker.lacks_outlines and not tiles
             data = {
                 "maps": [k.traces for k in maps],
                 "layout": maker.layout(tiles.credit if tiles else None),
@@ -104,6 +109,7 @@ class Page:
             maps=maps,
             data=data,
             tiles=tiles,
+            lacks_outlines=lacks_outlines,
             needs_referer=bool(tiles and tiles.origin == OPEN_STREET_MAP.origin),
             library=get_plotlyjs(),
             script=(folder / "page.js").read_text("utf-8"),
@@ -158,7 +164,7 @@ def make_page(source: Path | Answer) -> Page:
 
 
 def _run_page(result: Answer) -> Page:
-    views = [View("Best plan", result, words.certainty(result))]
+    views = [View.of("Best plan", result)]
     rows = []
     for place, plan in enumerate(result.alternatives, 1):
         opens, closes = (listed(ids, 5) for ids in differences(result, plan.open_sites))
@@ -168,7 +174,7 @@ def _run_page(result: Answer) -> Page:
         said = f"This is alternative {place}, worse than the best plan by {number(extra)}."
         other = replace(result, **plan.as_fields())
         views.append(
-            View(f"Alternative {place}", other, f"{said} Its place in the order is {order}.")
+            View.of(f"Alternative {place}", other, f"{said} Its place in the order is {order}.")
         )
     header = (
         "Alternative",
@@ -202,7 +208,7 @@ def _sweep_page(folder: Path) -> Page:
             if option == "open_count"
             else f"{option.replace('_', ' ').capitalize()} {value:,}"
         )
-        views += [View(label, result, words.certainty(result))] if result else []
+        views += [View.of(label, result)] if result else []
     if not views:
         raise InputError(f"{folder}: the sweep has no case with a plan yet")
     figures = objective(views[0].result).figure, "mean_distance", "longest_distance"

@@ -19,7 +19,7 @@ from parallel_splp.model.tables import (
     site_columns,
     site_names,
 )
-from parallel_splp.report.outlines import BORDER, LAND, SEA, land_around
+from parallel_splp.report.outlines import BORDER, LAND, SEA, lacks_outlines, land_around
 from parallel_splp.report.words import names_existing_sites
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -101,6 +101,7 @@ class MapMaker:
     def __init__(self, places: Places, most_points: int = MOST_POINTS) -> None:
         self._sites, self._customers = points = unwrapped(places)
         self._land = land_around(np.concatenate(points)) if places.geographic else []
+        self.lacks_outlines = places.geographic and lacks_outlines(np.concatenate(points))
         if places.geographic:  # Mercator, in degrees at the equator.
             for part in (*points, *self._land):
                 part[:, 1] = np.degrees(np.arcsinh(np.tan(np.radians(part[:, 1].clip(-85, 85)))))
@@ -137,7 +138,11 @@ class MapMaker:
             "xanchor": "right",
             "yanchor": "bottom",
         }
-        note = corner | {"text": html.escape(credit or ""), "showarrow": False, "bgcolor": "white"}
+        note = corner | {
+            "text": html.escape(credit or "", quote=False),
+            "showarrow": False,
+            "bgcolor": "white",
+        }
         return {
             "xaxis": {"visible": False, "range": x},
             "yaxis": {"visible": False, "range": y, "scaleanchor": "x"},

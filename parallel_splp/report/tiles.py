@@ -26,6 +26,8 @@ def tiles_from(url: str | None, credit: str | None, basemap: bool) -> Tiles | No
         if credit is not None:
             raise InputError("--tiles-credit goes with --tiles")
         return OPEN_STREET_MAP if basemap else None
+    # Leaflet's addresses choose among a server's names by {s}, and ask for finer tiles by {r}.
+    url = url.replace("{s}", "a").replace("{r}", "")
     address = _ADDRESS.fullmatch(url)
     if not (address and all(f"{{{name}}}" in url for name in "zxy")):
         raise InputError(

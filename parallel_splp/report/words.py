@@ -10,19 +10,24 @@ from parallel_splp.model.tables import (
 )
 from parallel_splp.support.notify import counted
 from parallel_splp.writers.facts import facts_of
-from parallel_splp.writers.number_formats import listed
+from parallel_splp.writers.number_formats import LONGEST_NAME, listed
 from parallel_splp.writers.wording import wording_of
+
+HEADLINE_SITES, HEADLINE_LETTERS = 5, 80  # Of their names, so that a headline has two lines.
 
 
 def decision(result: Answer) -> str:
     if result.status == "unsettled":
         return "No plan that reaches every customer has been found yet."
     new = site_names(result, np.setdiff1d(result.open_sites, result.existing_sites))
+    # As many as fit, but at least one.
+    lengths = np.cumsum([min(len(name), LONGEST_NAME) for name in new[:HEADLINE_SITES]])
+    named = listed(new, max(int(np.count_nonzero(lengths <= HEADLINE_LETTERS)), 1))
     if not names_existing_sites(result):
-        return f"Have {counted(len(new), 'site')} open, existing ones included: {listed(new)}."
+        return f"Have {counted(len(new), 'site')} open, existing ones included: {named}."
     if not (existing := len(result.existing_sites)):
-        return f"Open {counted(len(new), 'site')}: {listed(new)}." if new else "Open no site."
-    more = f"{len(new):,} more: {listed(new)}" if new else "no other"
+        return f"Open {counted(len(new), 'site')}: {named}." if new else "Open no site."
+    more = f"{len(new):,} more: {named}" if new else "no other"
     kept = "existing site" if existing == 1 else f"{existing:,} existing sites"
     return f"Keep the {kept} and open {more}."
 

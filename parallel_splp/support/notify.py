@@ -27,8 +27,9 @@ def to_stderr(message: str) -> None:
         if Activity.bar is not None:
             Activity.bar.clear()
         # Only the indented answers to a question begin new lines.
-        lines = map(printable, message.split("\n  --"))
-        print(*lines, sep="\n  --", file=sys.stderr, flush=True)
+        cause, asks, answers = message.partition(":\n  ")
+        lines = [f"{cause}:", *answers.split("\n  ")] if asks else [message]
+        print(*map(printable, lines), sep="\n  ", file=sys.stderr, flush=True)
 
 
 class Activity:

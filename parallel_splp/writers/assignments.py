@@ -34,6 +34,8 @@ FORMATS = (".csv", ".tsv", ".xlsx", ".parquet", ".geojson")
 XLSX_ROWS = 2**20 - 1
 BLOCK_BYTES = 2**24  # Of a file that is read back.
 COLUMN_WIDTH = 19  # Characters; the longest header fits.
+_OTHER_DELIMITER = re.compile(r"[;,\t]")
+_DELICATE = re.compile(r"^[=+\-@\r]|[;,\t]")  # Finds either of the two quickly.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)[=+\-@\t\r]")
 
 
@@ -82,13 +84,23 @@ def _header_and_flows(result: Answer) -> Iterator[tuple[Any, ...]]:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Text that it might split, at a delimiter of its own, is quoted.
+    """
     with atomic_write(path) as stream:
         text = io.TextIOWrapper(stream, "utf-8", "replace", newline="")
-        writer = csv.writer(text, delimiter="\t" if path.suffix.lower() == ".tsv" else ",")
-        writer.writerow(header)
-        for row in rows:
-            writer.writerow(f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row)
+        delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
+        plain = csv.writer(text, delimiter=delimiter)
+        quoting = csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC)
+        for row in itertools.chain([header], rows):
+            cells = list(row)
+            writer = plain
+            for k, cell in enumerate(cells):
+                if isinstance(cell, str) and _DELICATE.search(cell):
+                    cells[k] = f"'{cell}" if _FORMULA.match(cell) else cell
+                    writer = quoting if _OTHER_DELIMITER.search(cell) else writer
+            writer.writerow(cells)
         text.detach()
         _mark_unless_ascii(stream)
 

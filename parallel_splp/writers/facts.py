@@ -70,7 +70,7 @@ def _loads(result: Answer) -> Iterator[Fact]:
         full = site_names(result, result.open_sites[full_sites(result)])
         brief = f"{len(full):,} of the open sites {'is' if len(full) == 1 else 'are'} full"
         if (held := float(result.capacities.sum())) < math.inf:
-            served = totals_of(result).covered_demand
+            served = totals_of(result).served_demand
             brief = f"{written(served)} of a capacity of {written(held)}; {brief}"
         yield Fact("Load", brief, f"Full: {listed(full)}." if full else "No site is full.")
     if split := customer_names(result, result.split_customers):

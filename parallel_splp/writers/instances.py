@@ -9,7 +9,7 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Matrix
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.site_columns import CAPACITY
+from parallel_splp.model.place_columns import CAPACITY, SITE
 from parallel_splp.storage.instance_file import save_instance
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -40,8 +40,9 @@ def write_instance(path: Path, instance: Definition, overwrite: bool) -> list[Pa
 def _write_lists(paths: list[Path], instance: Definition) -> None:
     places = instance.places
     sites = {"site": places.site_ids, "fixed_cost": instance.fixed_costs.tolist()}
-    sites |= {k.role: own.values.tolist() for k, own in instance.site_columns.items()}
     customers = {"customer": places.customer_ids, "demand": places.demand.tolist()}
+    for column, own in instance.columns.items():
+        (sites if column.kind == SITE else customers)[column.role] = own.values.tolist()
     lists = (sites, places.site_points), (customers, places.customer_points)
     for path, (columns, points) in zip(paths, lists, strict=True):
         assert points is not None
@@ -57,7 +58,7 @@ def _write_text(path: Path, instance: Definition) -> None:
     require_size(sites, customers, sites * customers, str(path))
     values = costs.values if isinstance(costs, Matrix) else costs.rows().cost
     values = values.reshape(customers, sites)
-    if capacities := instance.site_columns.get(CAPACITY):
+    if capacities := instance.columns.get(CAPACITY):
         head = f"{sites} {customers}"
         lines = itertools.chain(
             map(_line, np.column_stack([capacities.values, instance.fixed_costs])),

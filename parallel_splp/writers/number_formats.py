@@ -9,6 +9,7 @@ from parallel_splp.model.tables import separator
 from parallel_splp.support.notify import printable
 
 Format = Callable[[float], str]
+LONGEST_NAME = 40  # Characters, in a sentence or a terminal's table: half a line.
 MOST_IDS = 24  # In one list, so that a summary fits a screen.
 EXACT_DIGITS = 12  # Those of capa's optimum, the longest value in the benchmarks' literature.
 
@@ -60,15 +61,22 @@ def length(result: Answer, value: float) -> str:
     return f"{number(value)} {result.distance_unit}".strip()
 
 
+def shortened(name: str) -> str:
+    """The middle goes, since names that begin alike often differ at the end."""
+    end = LONGEST_NAME // 3
+    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - end - 1]}…{name[-end:]}"
+
+
 def listed(names: list[str], most: int = 10) -> str:
-    names = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
+    rest = [f"{len(names) - most:,} more"] if len(names) > most else []
+    names = [*map(shortened, names[:most]), *rest]
     return " and ".join(filter(None, [separator(names).join(names[:-1]), *names[-1:]])) or "none"
 
 
 def few(names: list[str], most: int = MOST_IDS, count: int = 0) -> str:
     """The first of the `names`, which may themselves be the first of `count`."""
     count = count or len(names)
-    shown = names[:most]
+    shown = list(map(shortened, names[:most]))
     rest = f" and {count - most:,} more" if count > most else ""
     return printable(separator(shown).join(shown)) + rest
 

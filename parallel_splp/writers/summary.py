@@ -26,7 +26,7 @@ from parallel_splp.model.tables import (
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.notify import counted, printable
 from parallel_splp.writers.facts import cells_of, facts_of, label_of
-from parallel_splp.writers.number_formats import few, format_for
+from parallel_splp.writers.number_formats import few, format_for, shortened
 from parallel_splp.writers.wording import wording_of
 
 STOP_REASONS = {
@@ -76,7 +76,8 @@ def _table(result: Answer, table: list[Output], shown: Array, hint: str) -> str:
 
 def _site_table(result: Answer) -> str:
     ids, _existing, *figures = site_table(result)
-    names = ids._replace(values=np.array(site_names(result, result.open_sites), object))
+    short_names = list(map(shortened, site_names(result, result.open_sites)))
+    names = ids._replace(values=np.array(short_names, object))
     shown = np.sort(np.argsort(-by_name(figures)["demand"], kind="stable")[:MOST_ROWS])
     hint = "with less demand; --report and --assignments show more"
     return _table(result, [names, *figures], shown, hint) + "\n\n"

@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from parallel_splp.model.tables import objective, site_names
+from parallel_splp.model.answer import objective
+from parallel_splp.model.tables import site_names
 from parallel_splp.storage.sweep_folder import SweptCase
 from parallel_splp.support.notify import printable
 from parallel_splp.writers.number_formats import amount, distance, few, format_for

@@ -1,15 +1,12 @@
 """How each objective is put into words: as lines of the summary, and as sentences of the page."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
-from parallel_splp.model.answer import Answer, totals_of
+from parallel_splp.model.answer import Answer, objective, totals_of
 from parallel_splp.model.objectives import COVERAGE, FEWEST_SITES, LEAST_COST, LONGEST_DISTANCE
-from parallel_splp.model.tables import (
-    customer_names,
-    farthest_customers,
-    objective,
-    unserved_totals,
-)
+from parallel_splp.model.tables import customer_names, farthest_customers, unserved_totals
 from parallel_splp.support.notify import counted
 from parallel_splp.writers.number_formats import (
     few,
@@ -82,9 +79,16 @@ class Wording:
     def bound_sentence(self) -> str:
         return f"No plan can be more than {share(self.result.gap)} cheaper."
 
-    @property
-    def limit(self) -> float:
-        return float(self.result.parameters.get("max_distance") or 0)
+    def within(self, write: Callable[[float], str]) -> str:
+        """The reach of a site, with each distance as `write` gives it."""
+        asked = self.result.parameters
+        limits = [write(asked["max_distance"])] if asked.get("max_distance") is not None else []
+        if asked.get("own_limits"):
+            limits.append("each place's own limit")
+        said = f"within {' and '.join(limits)}"
+        if asked.get("full_within") is not None:
+            said += f", counted fully up to {write(asked['full_within'])}"
+        return said
 
     def with_unit(self, distance: float) -> str:
         return f"{self.written(distance)} {self.result.distance_unit}".strip()
@@ -104,9 +108,9 @@ class CoverageWording(Wording):
     def lines(self) -> list[Line]:
         result, written = self.result, self.written
         covered = f"{written(result.covered_demand)} of {written(self._demand)}"
-        within = self.with_unit(self.limit)
+        within = self.within(self.with_unit)
         return [
-            ("Covered", f"{covered} ({percent(self._share)}) within {within}"),
+            ("Covered", f"{covered} ({percent(self._share)}) {within}"),
             ("Upper bound", f"no plan covers over {written(self._demand - result.lower_bound)}"),
         ]
 
@@ -116,9 +120,9 @@ class CoverageWording(Wording):
 
     def sentences(self) -> list[str]:
         result = self.result
-        within = length(result, self.limit)
+        within = self.within(partial(length, result))
         figures = f"{number(result.covered_demand)} of {number(self._demand)}"
-        said = [f"That brings {share(self._share)} of the demand within {within}: {figures}."]
+        said = [f"That brings {share(self._share)} of the demand {within}: {figures}."]
         if (alone := result.existing_cost) is not None:
             said.append(f"The existing sites alone cover {number(self._demand - alone)}.")
         return said
@@ -135,9 +139,9 @@ class FewestSitesWording(Wording):
         return math.ceil(self.result.lower_bound - WHOLE_MARGIN)
 
     def lines(self) -> list[Line]:
-        within = self.with_unit(self.limit)
+        within = self.within(self.with_unit)
         return [
-            ("Sites", f"{self.result.cost:,.0f} reach everyone within {within}"),
+            ("Sites", f"{self.result.cost:,.0f} reach everyone {within}"),
             ("Lower bound", f"no fewer than {self._fewest:,} can"),
         ]
 
@@ -146,7 +150,8 @@ class FewestSitesWording(Wording):
         return super().existing_lines(alone) if alone == math.inf else []
 
     def sentences(self) -> list[str]:
-        return [f"That brings every customer within {length(self.result, self.limit)} of a site."]
+        within = self.within(partial(length, self.result))
+        return [f"That brings every customer {within} of a site."]
 
     def bound_sentence(self) -> str:
         return f"It takes at least {counted(self._fewest, 'site')}."
