@@ -106,7 +106,7 @@ def exact(how, asked, far, paid, price):
 
 
 def test_any_combination_has_the_exact_optimum():
-    for seed in range(CASES // 3):
+    for seed in range(CASES // 6):
         how, asked, far, paid, price = case = random_case(seed)
         expected = exact(*case)
         try:

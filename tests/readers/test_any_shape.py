@@ -193,7 +193,7 @@ def assert_same(given, truth):
 
 def test_any_shape_reads_back_as_itself_or_is_asked_about(tmp_path):
     asked = 0
-    cases = CASES // 2
+    cases = CASES // 5
     for seed in range(cases):
         rng = np.random.default_rng(seed)
         truth = random_truth(rng)

@@ -4,11 +4,17 @@ import re
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import answer, cli, command, in_process, started
 
+from parallel_splp import Instance, solve
 from parallel_splp.cli.main import COMMANDS
+from parallel_splp.report.tiles import tiles_from
+from parallel_splp.report.words import decision
+from parallel_splp.writers.assignments import write_csv
 from parallel_splp.writers.number_formats import amount, number
+from parallel_splp.writers.summary import as_text
 
 CITIES = """name,state,lon,lat,demand
 Springfield,Missouri,-93.29,37.21,169176000
@@ -70,3 +76,20 @@ def test_ctrl_c_ends_a_read_where_there_is_no_setitimer():
         process.stdout.readline()
         process.send_signal(signal.SIGINT)
         assert process.wait(100) == 75 and "Stopped by a signal" in process.stderr.read()
+
+
+def test_long_names_are_cut_and_a_headline_names_few():
+    names = [f"{'Distribution centre ' * 5}{k}" for k in range(10)]
+    result = solve(Instance(np.zeros(10), 1 - np.eye(10), site_ids=names), seed=1)
+    assert len(decision(result)) < 130 and decision(result).endswith("1 and 8 more.")
+    assert max(map(len, as_text(result, with_sites=True).splitlines()[:11])) < 130
+
+
+def test_text_that_a_spreadsheet_might_split_is_quoted(tmp_path):
+    write_csv(tmp_path / "a.csv", ["id", "cost"], [["a;=2+2", 1], ["b", 2]])
+    assert (tmp_path / "a.csv").read_text().splitlines()[1:] == ['"a;=2+2",1', "b,2"]
+
+
+def test_a_leaflet_address_loses_its_own_placeholders():
+    tiles = tiles_from("https://{s}.tiles.test/{z}/{x}/{y}{r}.png", None, False)
+    assert tiles.url == "https://a.tiles.test/{z}/{x}/{y}.png"
