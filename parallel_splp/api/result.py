@@ -5,6 +5,7 @@ from typing import Any
 
 from parallel_splp.model import tables
 from parallel_splp.model.answer import Answer
+from parallel_splp.support.arrays import Array
 from parallel_splp.support.extras import require
 
 
@@ -19,6 +20,17 @@ class Result(Answer):
     def sites_frame(self) -> Any:
         """A pandas frame with a row for each open site."""
         return _pandas().DataFrame(tables.site_columns(self))
+
+    @property
+    def tables(self) -> dict[str, dict[str, Array]]:
+        """The further tables that the question has, such as "rules", as columns by name."""
+        return {name: tables.by_name(own) for name, own in tables.added_tables(self).items()}
+
+    @property
+    def variables(self) -> dict[str, float]:
+        """The values of those that the user's rules have added and named."""
+        columns = self.tables.get("variables", {})
+        return dict(tables.rows_of(columns))
 
     def map(self) -> Any:
         """The plan as a Plotly figure."""

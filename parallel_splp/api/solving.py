@@ -1,13 +1,17 @@
 """`solve` and `load`, the Python interface to a run."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from parallel_splp.api.result import Result
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.parallel.world import World
-from parallel_splp.readers.instance import Instance
+from parallel_splp.readers.instance import Instance, definition_of, instance_from
+from parallel_splp.readers.remarks import Remarks
+from parallel_splp.readers.sizes import with_sizes
+from parallel_splp.readers.user_code import user_code
 from parallel_splp.runs.request import Request
 from parallel_splp.runs.run import Run
 from parallel_splp.storage.run_file import CHECKPOINT_EVERY, load_answer
@@ -26,6 +30,9 @@ def solve(
     progress: bool = False,
     comm: Any = None,
     certificate: str | os.PathLike[str] | None = None,
+    sizes: Any = None,
+    rules: Callable[[Any], object] | None = None,
+    cost_function: Callable[[Any], float] | None = None,
     **options: Any,
 ) -> Result:
     """Search for the cheapest set of sites.
@@ -35,7 +42,8 @@ def solve(
     if `output` is given; if that fails, the OSError carries the answer as its `result`.
 
     With an mpi4py communicator as `comm`, all its ranks must call this and each is an
-    island. Rank 0's arguments count, and every rank gets the result. An unexpected error on
+    island. Rank 0's arguments count, except that every rank calls its own `cost_function`.
+    Every rank gets the result. An unexpected error on
     one rank aborts the job, because the others would wait for ever.
     """
     world = World()
@@ -59,9 +67,16 @@ def solve(
             certificate=folder,
         )
 
+    def with_its_sizes() -> Instance | None:
+        if sizes is None or not isinstance(instance, Instance):
+            return instance
+        return instance_from(with_sizes(definition_of(instance), sizes, Remarks()))
+
     try:
         request = world.broadcast(world.on_root(make_request))
-        run = Run(instance, request, world, to_stderr if progress else silent)
+        code = world.on_all(lambda: user_code(rules, cost_function))
+        instance = world.on_root(with_its_sizes)
+        run = Run(instance, request, world, to_stderr if progress else silent, code=code)
         answer, write_error = world.broadcast((run.execute(), run.write_error))
     except InputError:
         world.close()

@@ -8,6 +8,7 @@ from pathlib import Path
 from parallel_splp.cli import flags, inputs
 from parallel_splp.cli.invocation import Invocation
 from parallel_splp.model.question import Question, question_in
+from parallel_splp.parallel.world import World
 from parallel_splp.proofs.checker import Refused
 from parallel_splp.proofs.checking import proved_by
 from parallel_splp.readers.detect import is_hdf5
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "what solve wrote with that option, to verify the tree's bound too"
     parser.add_argument("--certificate", type=Path, metavar="FOLDER", help=text)
     flags.add_arguments(parser, [Question])
+    inputs.add_rules_argument(parser)
     parser.add_argument("--json", action="store_true", help="one JSON object on stdout")
 
 
@@ -44,8 +46,8 @@ def run(options: argparse.Namespace, invocation: Invocation) -> int:
             found = verifier.with_certified_bound(found, proved) if verifier else found
         except Refused as error:
             faults.append(f"the certificate is refused: {error}")
-    if world.rank == 0:
-        _show(options, found, faults)
+    if verifier:
+        _show(options, found, faults, verifier.unchecked(found))
     return world.broadcast(1 if faults else 0)
 
 
@@ -57,7 +59,8 @@ def _check_solution(
         raise InputError(f"{options.solution}: --certificate needs the run file, not a solution")
     asked = question_in(flags.given(options) | {"within": None})  # Which the input passes on.
     question = question_in(result.parameters) if result and asked.is_plain else asked
-    verifier = Verifier(inputs.read_instance(options, invocation.notify, question), question)
+    instance = inputs.read_instance(options, invocation.notify, question)
+    verifier = Verifier(instance, question, inputs.read_rules(options, World()))
     verdict = verifier.of_run(result) if result else verifier.of_opt_file(options.solution)
     job = None
     if result and options.certificate:
@@ -68,9 +71,15 @@ def _check_solution(
     return verifier, verdict, job
 
 
-def _show(options: argparse.Namespace, found: dict[str, float], faults: list[str]) -> None:
-    verified = ["plan", "cost", *(["multipliers' bound"] if "lower_bound" in found else [])]
-    unverified = ["tree's bound"] if "unverified_bound" in found else []
+def _show(
+    options: argparse.Namespace,
+    found: dict[str, float],
+    faults: list[str],
+    unverified: dict[str, str],
+) -> None:
+    """`unverified` has the reason for each part that was not checked."""
+    verified = [part for part in ("plan", "cost") if part not in unverified]
+    verified += ["multipliers' bound"] if "lower_bound" in found else []
     verified += ["tree's bound"] if "certified_bound" in found else []
     if options.json:
         finite = {key: value if math.isfinite(value) else None for key, value in found.items()}
@@ -79,7 +88,7 @@ def _show(options: argparse.Namespace, found: dict[str, float], faults: list[str
                 finite
                 | {
                     "checked": verified,
-                    "not_checked": unverified,
+                    "not_checked": list(unverified),
                     "valid": not faults,
                     "faults": faults,
                 }
@@ -91,8 +100,7 @@ def _show(options: argparse.Namespace, found: dict[str, float], faults: list[str
             for key, value in found.items()
         ]
         rows.append(("Checked", ", ".join(f"the {part}" for part in verified)))
-        if unverified:
-            rows.append(("Not checked", "the tree's bound, which needs --certificate"))
+        rows += [("Not checked", f"the {part}, {why}") for part, why in unverified.items()]
         print(aligned([*rows, ("Verdict", "wrong" if faults else "valid")], texts=2))
     if faults:
         to_stderr(f"error: {options.solution}: {'; '.join(faults)}")

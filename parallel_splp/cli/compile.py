@@ -10,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from parallel_splp.cli.invocation import Invocation
+from parallel_splp.genetic import dear
 from parallel_splp.parallel.world import usable_cores
 from parallel_splp.problems.capacitated.variants import load_all
 from parallel_splp.problems.covering import variants as covering_variants
@@ -26,6 +27,7 @@ JOBS = {
     **variants.ALL,
     "maps": map_variants.load_all,
     "covering": covering_variants.load_all,
+    "dear": dear.load_all,
 }
 
 

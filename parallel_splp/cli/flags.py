@@ -45,9 +45,13 @@ def add_arguments(
             how["metavar"] = "N" if takes is int else "X"
             if isinstance(takes, tuple):
                 how = {"choices": takes}
+            elif takes is list:
+                how = {"action": "append", "metavar": "RULE"}
             elif takes is bool:
                 how = {"action": argparse.BooleanOptionalAction}
-            group.add_argument(f"--{option.name.replace('_', '-')}", help=text, **how)
+            group.add_argument(
+                f"--{option.name.replace('_', '-')}", help=text.replace("%", "%%"), **how
+            )
 
 
 def given(options: argparse.Namespace) -> dict[str, Any]:

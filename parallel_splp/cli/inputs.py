@@ -13,6 +13,8 @@ from parallel_splp.geometry.units import UNIT_NAMES
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.place_columns import UNSERVED_COST
 from parallel_splp.model.question import Question
+from parallel_splp.model.rules import UserCode
+from parallel_splp.parallel.world import World
 from parallel_splp.readers.cells.splitting import Share
 from parallel_splp.readers.detect import FORMATS, read_file, with_unit
 from parallel_splp.readers.instance import Instance
@@ -20,7 +22,9 @@ from parallel_splp.readers.joining import join
 from parallel_splp.readers.planner import with_statuses
 from parallel_splp.readers.reading.vocabulary import roles
 from parallel_splp.readers.remarks import Remarks
+from parallel_splp.readers.sizes import with_sizes
 from parallel_splp.readers.table_options import CHOICES, Tables
+from parallel_splp.readers.user_code import read_user_code
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import check_distinct
 from parallel_splp.support.notify import Activity, Notify, silent, to_stderr
@@ -56,6 +60,7 @@ def add_arguments(
     repeated("--sites", metavar="FILE", help="ids, fixed costs, coordinates, status, capacities")
     repeated("--customers", metavar="FILE", help="ids, demand, coordinates")
     repeated("--places", metavar="FILE", help="a list whose places are both sites and customers")
+    add("--sizes", metavar="FILE", help="size, capacity, fixed_cost, and perhaps site and min_load")
     add("--rows", choices=CHOICES["rows"], help="what the rows of a matrix are")
     add("--matrix-ids", choices=CHOICES["matrix_ids"], help="which lines of a matrix have ids")
     repeated("--column", metavar="ROLE=HEADER", help=f"roles: {', '.join(roles())}")
@@ -81,6 +86,16 @@ def add_arguments(
     add("--encoding", metavar="NAME", help="of tables that are not Unicode, such as cp1250")
 
 
+def add_rules_argument(parser: argparse.ArgumentParser) -> None:
+    text = "Python that defines rules(model) or cost_function(is_open)"
+    parser.add_argument("--rules", type=Path, metavar="FILE.py", help=text)
+
+
+def read_rules(options: argparse.Namespace, world: World) -> UserCode | None:
+    """Together: every rank runs the file, since a function cannot be sent."""
+    return world.on_all(lambda: read_user_code(options.rules)) if options.rules else None
+
+
 def uses_tables(options: argparse.Namespace) -> bool:
     return any(getattr(options, name) is not None for name in _TABLES)
 
@@ -93,7 +108,7 @@ def stem(options: argparse.Namespace) -> str:
 
 
 def check_not_input(options: argparse.Namespace, outputs: list[Path]) -> None:
-    sources = [getattr(options, name, None) for name in ("instance", "config")]
+    sources = [getattr(options, name, None) for name in ("instance", "config", "sizes", "rules")]
     sources += [source for name in _TABLES for source in getattr(options, name) or ()]
     check_distinct(outputs, filter(None, sources))
 
@@ -116,6 +131,8 @@ def read_quietly(
 ) -> Instance:
     """With all customers, or with one `share` of them."""
     given = _read(options, question, share, notify)
+    if options.sizes:
+        given = with_sizes(given, options.sizes, Remarks(notify), options.decimal, options.encoding)
     warnings = (*_overridden(options), *given.warnings)
     allows_unserved = question.allows_unserved or UNSERVED_COST in given.columns
     within = options.within or given.within
@@ -134,7 +151,7 @@ def _overridden(options: argparse.Namespace) -> list[str]:
 def _read(
     options: argparse.Namespace, question: Question, share: Share | None, notify: Notify
 ) -> Definition:
-    usual_fixed_cost = None if question.needs_fixed_costs else 0.0
+    usual_fixed_cost = None if question.needs_fixed_costs and not options.sizes else 0.0
     if uses_tables(options):
         if options.instance:
             raise InputError(f"give either {options.instance} or tables, not both")
@@ -176,7 +193,7 @@ def _tables(options: argparse.Namespace, question: Question, share: Share | None
         "unit_cost": 1.0 if options.unit_cost is None else options.unit_cost,
         "crs": _systems(options),
         "within": options.within or question.within,
-        "grouped_by": (),
+        "grouped_by": [limit.header for limit in question.group_limits],
         "allow_unserved": question.allows_unserved,
     }
     return Tables(**given)

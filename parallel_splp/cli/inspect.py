@@ -47,6 +47,7 @@ def run(options: argparse.Namespace, invocation: Invocation) -> int:
         ("Fixed costs", f"{amount(fixed.min())} to {amount(fixed.max())}"),
         ("Demand", f"{amount(places.demand.sum())} in all"),
         *(_range_of(column, given.columns.get(column)) for column in shown),
+        *([("Sizes", some(list(dict.fromkeys(given.sizes.names))))] if given.sizes else []),
         *([("Within", given.within)] if given.within else []),
         ("Unit", given.unit.name if given.unit else "not known; --distance-unit names it"),
         ("Existing", named(given.forced)),

@@ -17,6 +17,7 @@ from parallel_splp.cli.signals import EXIT_SIGNAL
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import settings_from
+from parallel_splp.model.rules import RULES, UserCode
 from parallel_splp.problems.simple.methods import wants_tree
 from parallel_splp.problems.simple.variants import tree_compiled_meanwhile
 from parallel_splp.readers.config import checked_options, read_toml
@@ -54,22 +55,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     report.add_map_arguments(add)
     add("--json", action="store_true", help="one JSON object on stdout in place of the summary")
     flags.add_arguments(parser)
+    inputs.add_rules_argument(parser)
 
 
 def run(options: argparse.Namespace, invocation: Invocation) -> int:
     world, notify = invocation.world, invocation.notify
-    request = world.broadcast(world.on_root(lambda: _request(options, notify)))
+    code = inputs.read_rules(options, world)
+    request = world.broadcast(world.on_root(lambda: _request(options, code, notify)))
     region = read_region(options, request, world, notify)
     instance = world.on_root(
         lambda: None if region else inputs.read_instance(options, notify, request.parameters)
     )
     given = definition_of(instance) if instance else region
     world.on_root(lambda: _check_outputs(options, request, given) if given else None)
-    search = Run(region or instance, request, world, notify, invocation.interrupt.listen)
+    search = Run(region or instance, request, world, notify, invocation.interrupt.listen, code)
     with contextlib.ExitStack() as stack:
         if instance and given:
             parameters = request.parameters.about(given)
-            if not parameters.capacitated and wants_tree(given, parameters, request.limits):
+            on_lists = not (parameters.capacitated or parameters.has_rules)
+            if on_lists and wants_tree(given, parameters, request.limits):
                 stack.enter_context(tree_compiled_meanwhile(given))
         result = search.execute()
     invocation.interrupt.listen()  # From here on, finishing is the quickest way to stop.
@@ -80,7 +84,7 @@ def run(options: argparse.Namespace, invocation: Invocation) -> int:
     )
 
 
-def _request(options: argparse.Namespace, notify: Notify) -> Request:
+def _request(options: argparse.Namespace, code: UserCode | None, notify: Notify) -> Request:
     if not options.instance and not inputs.uses_tables(options):
         notify("No instance given: solving the bundled example. See --help for your own.")
         options.instance = EXAMPLE
@@ -89,7 +93,7 @@ def _request(options: argparse.Namespace, notify: Notify) -> Request:
     seed = table.pop("seed", None)
     settings = checked_options(table, str(options.config)) | flags.given(options)
     request = Request(
-        *settings_from(settings),
+        *settings_from(settings | {"written": code and code.kind}),
         seed if options.seed is None else options.seed,
         options.output or (None if options.resume else _fresh_name(options)),
         options.overwrite,
@@ -108,7 +112,10 @@ def _request(options: argparse.Namespace, notify: Notify) -> Request:
 
 def _check_outputs(options: argparse.Namespace, request: Request, given: Definition) -> None:
     asked = request.parameters.about(given)
-    if options.solution and asked.capacitated and not asked.single_source:
+    if options.solution and asked.sized:
+        raise InputError("--solution cannot hold the sites' sizes; use --assignments FILE.xlsx")
+    may_split = asked.capacitated or asked.service_level or asked.written == RULES
+    if options.solution and may_split and not (asked.single_source or asked.nearest_site):
         raise InputError(
             "--solution holds one site a customer, so it cannot hold split deliveries; use "
             "--assignments, or add --single-source"

@@ -1,4 +1,4 @@
-"""Solve for a series of counts, fixed costs or capacities, and show the trade-off."""
+"""Solve for a series of counts, fixed costs, capacities or budgets, and show the trade-off."""
 
 import argparse
 import hashlib
@@ -12,8 +12,9 @@ import numpy as np
 from parallel_splp.cli import flags, inputs, report
 from parallel_splp.cli.invocation import Invocation
 from parallel_splp.cli.signals import EXIT_SIGNAL
-from parallel_splp.model.parameters import settings_from
-from parallel_splp.model.question import Question
+from parallel_splp.model.options import check_value
+from parallel_splp.model.parameters import OPTIONS, settings_from
+from parallel_splp.model.rules import UserCode
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.sweep import Sweep, start, work_through
 from parallel_splp.storage import sweep_folder
@@ -23,10 +24,20 @@ from parallel_splp.writers.assignments import write_csv
 from parallel_splp.writers.sweep_table import sweep_rows, sweep_text, sweep_warnings
 
 MOST_CASES = 1000
-SERIES = ("open_count", "fixed_cost", "capacity")
+SERIES = ("open_count", "fixed_cost", "capacity", "budget")
 # Left out of a folder's name unless they are used, so that released folders are found again.
 ON_CAPACITIES = ("capacitated", "capacity", "single_source", "min_load")
-ONLY_IF_GIVEN = ("full_within", "within", "own_limits", "own_penalties")
+RELEASED_OPTIONS = frozenset(
+    [
+        "open_count",
+        "min_open",
+        "max_open",
+        "max_distance",
+        "unserved_cost",
+        "objective",
+        "alternatives",
+    ]
+)
 
 
 def series(text: str) -> list[float]:
@@ -54,37 +65,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     report.add_map_arguments(add)
     add("--overwrite", action="store_true", help="replace a --report that is some other file")
     add("--json", action="store_true", help="one JSON object on stdout in place of the table")
-    flags.add_arguments(parser, open_count=as_series, capacity=as_series)
+    flags.add_arguments(parser, open_count=as_series, capacity=as_series, budget=as_series)
+    inputs.add_rules_argument(parser)
 
 
 def run(options: argparse.Namespace, invocation: Invocation) -> int:
     world = invocation.world
     listen = invocation.interrupt.listen
-    sweep = world.broadcast(world.on_root(lambda: _plan(options, invocation.notify)))
+    code = inputs.read_rules(options, world)
+    sweep = world.broadcast(world.on_root(lambda: _plan(options, code, invocation.notify)))
     with world.each_alone():
-        work_through(sweep, sweep.values[world.rank :: world.size], invocation.notify, listen)
+        work_through(sweep, sweep.values[world.rank :: world.size], invocation.notify, listen, code)
     world.rest()
     stopped = bool(world.highest(listen()))
     world.on_root(lambda: _deliver(sweep, options, stopped))
     return EXIT_SIGNAL if stopped else 0
 
 
-def _plan(options: argparse.Namespace, notify: Notify) -> Sweep:
+def _plan(options: argparse.Namespace, code: UserCode | None, notify: Notify) -> Sweep:
     report.tiles_in(options)  # A fault in it should not wait for the last case.
     lists = {k: sorted({*sum(getattr(options, k) or [], [])}) for k in SERIES}
     varied = [k for k in lists if len(lists[k]) > 1] or [k for k in lists if lists[k]][:1]
     if len(varied) != 1:
         raise InputError(
             "give one series: --open-count 1..12, --fixed-cost 100,200,500, "
-            "or --capacity 50..90..10"
+            "--capacity 50..90..10, or --budget 100,200"
         )
-    for count in lists["open_count"]:
-        Question(open_count=count)
-    for capacity in lists["capacity"]:
-        Question(capacity=capacity)
+    for name in (name for name in SERIES if name in OPTIONS):
+        for value in lists[name]:
+            check_value(OPTIONS[name], value)
     for name, values in lists.items():
         setattr(options, name, values[0] if values else None)
-    chosen = flags.given(options)
+    chosen = flags.given(options) | {"written": code and code.kind}
     given = definition_of(inputs.read_instance(options, notify, settings_from(chosen)[0]))
     if varied == ["fixed_cost"]:
         given = replace(given, fixed_costs=np.zeros(given.sites))
@@ -95,7 +107,7 @@ def _plan(options: argparse.Namespace, notify: Notify) -> Sweep:
         k: v
         for k, v in asdict(parameters).items()
         if parameters.capacitated or k not in ON_CAPACITIES
-        if v is not None or k not in ONLY_IF_GIVEN
+        if v is not None or k in RELEASED_OPTIONS or k in ON_CAPACITIES
     }
     asked = json.dumps([given.checksum, varied, named, options.seed])
     name = f"{inputs.stem(options)}-sweep-{hashlib.sha256(asked.encode()).hexdigest()[:8]}"

@@ -22,7 +22,7 @@ from parallel_splp.model.claims import (
     relative_gap,
     rounded_up,
 )
-from parallel_splp.model.definition import Definition
+from parallel_splp.model.definition import Definition, with_fingerprint
 from parallel_splp.model.flows import site_faults
 from parallel_splp.model.plan import Plan
 from parallel_splp.proofs.witness import CheckerVerdict
@@ -75,7 +75,12 @@ class Auditor:
 
     @cached_property
     def digest(self) -> str:
-        return self.given.digest(self._checksum, asdict(self._settings.parameters))
+        own = self.given.digest(self._checksum, asdict(self._settings.parameters))
+        return with_fingerprint(own, self.fingerprint)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return self.formulation.fingerprint(self.posed)
 
     def cost_existing_sites(self, pool: WorkerPool) -> None:
         """Once, unless the time was up before it was known."""
@@ -235,7 +240,12 @@ class Auditor:
         reason = self._stop_reason(run.reason, found, bound, status)
         if disagreement and reason not in ("running", "signal"):
             reason = "disagreement"
-        warnings = (*posed.warnings, *self.formulation.warnings(posed, plan), disagreement)
+        warnings = (
+            *posed.warnings,
+            *self.formulation.warnings(posed, plan),
+            disagreement,
+            found.failure,
+        )
         versions = {"parallel_splp": __version__, "python": platform.python_version()}
         versions |= {k: sys.modules[k].__version__ for k in LIBRARIES if k in sys.modules}
         return Answer(

@@ -16,7 +16,7 @@ from parallel_splp.engine.stopping import Goal, StopRules
 from parallel_splp.engine.strategy import Strategy
 from parallel_splp.engine.worker import Context, Settings, Worker
 from parallel_splp.genetic.island import Island
-from parallel_splp.model.answer import Answer
+from parallel_splp.model.answer import Answer, outputs_of
 from parallel_splp.model.claims import NoPlan
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import Flows
@@ -46,6 +46,13 @@ class Solution(NamedTuple):
     believed_cost: float = math.inf  # The search holds that the plan costs no more than this.
     others: Sequence[Plan] = ()
     others_bound: float = -math.inf  # No plan that is missing from `others` costs less.
+    failure: str = ""  # Why the search could not go on, if it stopped as `FAILURE`.
+
+
+class Review(NamedTuple):
+    cost: float
+    flows: Flows
+    faults: list[str]  # Where the plan breaks the problem's rules.
 
 
 @dataclass(frozen=True)
@@ -84,6 +91,9 @@ class Search(ABC):
         """For the history. Rank 0's counts."""
         return self.goal.cost_and_bound()[1]
 
+    def close(self) -> None:
+        """On each rank alone, when the solve ends in whatever way."""
+
     def best_found_at(self) -> tuple[int, float]:
         """The generation and the seconds."""
         return self.incumbent.best.generation, self.incumbent.best.seconds
@@ -121,6 +131,8 @@ class Presolved(Generic[Private]):
 class Formulation(ABC, Generic[Posed]):
     """One kind of problem. It lives on rank 0, or on every rank if the instance is spread."""
 
+    bound_rests_on = ""  # Another solver, if its word is taken for the bound.
+
     @abstractmethod
     def pose(self, given: Definition, question: Question) -> Posed:
         """The instance whose cheapest plan answers the `question`."""
@@ -142,8 +154,16 @@ class Formulation(ABC, Generic[Posed]):
         """The plan of a saved answer, costed afresh."""
 
     @abstractmethod
-    def faults(self, posed: Posed, open_sites: Array, flows: Flows) -> list[str]:
-        """Where the flows of a saved plan break the problem's rules. `check` prints them."""
+    def review(self, posed: Posed, plan: Plan) -> Review:
+        """A saved plan as it stands, costed afresh and held against the rules. `check` uses it."""
+
+    def unchecked(self, posed: Posed) -> dict[str, str]:
+        """What `review` must take on trust, with the reason for each."""
+        return {}
+
+    def fingerprint(self, posed: Posed) -> str:
+        """Of what the question has beyond the input and the options, so that a resume notices."""
+        return ""
 
     @abstractmethod
     def lower_bound(self, posed: Posed, multipliers: Array) -> float:
@@ -175,7 +195,7 @@ class Formulation(ABC, Generic[Posed]):
 
     def outputs(self, posed: Posed, plan: Plan) -> list[Output]:
         """What the problem has to say of a plan beyond its sites and flows."""
-        return []
+        return list(outputs_of(plan))
 
     def beyond_the_checker(self, posed: Posed) -> str:
         """What the checker of certificates cannot take into account; empty if there is nothing."""

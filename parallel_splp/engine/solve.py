@@ -13,9 +13,11 @@ from parallel_splp.engine.audit import Auditor, RunStatistics
 from parallel_splp.engine.checkpoint import Checkpoint, Saved
 from parallel_splp.engine.formulation import Presolved, Search, WorkerPool
 from parallel_splp.engine.loop import Loop
+from parallel_splp.engine.stopping import FAILURE
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.model import history
 from parallel_splp.model.answer import Answer
+from parallel_splp.model.rules import UserCode
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.proofs.witness import CheckerVerdict, Witness
 from parallel_splp.support.arrays import Array
@@ -40,6 +42,7 @@ class Observer:
     """What a solve tells its caller and asks of it. This one never interferes."""
 
     witness: Witness | None = None  # Takes the records of the tree.
+    code: UserCode | None = None  # This rank's own.
 
     def __init__(self, notify: Notify = silent, interrupted: Callable[[], bool] = lambda: False):
         self.notify = notify
@@ -100,12 +103,13 @@ def solve(
         observer.notify(f"Strategy: {strategy}")
         alarm.reserve = world.broadcast(alarm.reserve)
         posed = task.auditor.posed if task else None
-        context = Context(world, settings, strategy, observer.witness, alarm, posed)
+        context = Context(world, settings, strategy, observer.witness, alarm, posed, observer.code)
         search = blueprint.search(context, arrays, own.private if own else None)
         first_plan = task.first_plan if task else None
         seconds, resuming, first_plan = world.broadcast((clock(), bool(start), first_plan))
         for worker in search.workers:
             context.load_kernels(worker.load_kernels)
+        stack.callback(search.close)
         if resuming:
             _resume(search, start, is_sound)
         elif first_plan is not None:
@@ -123,7 +127,7 @@ def _has_finished(earlier: Answer, settings: Settings) -> bool:
     if earlier.stop_reason == "optimal" and limits.gap != "off":
         return True
     same_limits = all(earlier.parameters.get(k) == value for k, value in asdict(limits).items())
-    return same_limits and earlier.stop_reason not in ("running", "signal")
+    return same_limits and earlier.stop_reason not in ("running", "signal", FAILURE)
 
 
 def _presolve(

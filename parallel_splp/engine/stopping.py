@@ -24,6 +24,9 @@ EFFORT_LIMITS = (
 )  # The stop reasons before which a worker may finish.
 
 
+FAILURE = "failure"  # The stop reason when the user's own code has failed.
+
+
 class Goal(Protocol):
     """The plan and the bound that count for the user."""
 

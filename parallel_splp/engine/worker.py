@@ -11,6 +11,7 @@ from parallel_splp.engine.checkpoint import Saved, State
 from parallel_splp.engine.strategy import Strategy, Wanted
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Limits, Parameters
+from parallel_splp.model.rules import UserCode
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.proofs.witness import Witness
 
@@ -34,6 +35,7 @@ class Context:
     witness: Witness | None = None
     alarm: Alarm = NEVER
     posed: OnRoot[Definition] = None  # If the instance is spread, every rank has its region.
+    code: UserCode | None = None
     islands: IslandProgress = field(default_factory=IslandProgress)
     tree: TreeProgress = field(default_factory=TreeProgress)
     loop: LoopProgress = field(default_factory=LoopProgress)

@@ -1,7 +1,7 @@
 """The outcome of a run, as data. `parallel_splp.Result` adds frames and drawings to it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 from parallel_splp.model.claims import relative_gap
 from parallel_splp.model.definition import Places
 from parallel_splp.model.flows import Flows, Totals
-from parallel_splp.model.objectives import LEAST_COST, OBJECTIVES, Objective
-from parallel_splp.model.outputs import Output
+from parallel_splp.model.objectives import LEAST_COST, Objective, objective_named
+from parallel_splp.model.outputs import FLOWS, WEIGHT, Output, values_in
 from parallel_splp.model.pieces import Pieces
 from parallel_splp.model.plan import Plan
 from parallel_splp.support.arrays import Array
@@ -65,7 +65,7 @@ class Answer:
     @property
     def unserved(self) -> Array:
         flows = flows_of(self)
-        return flows.customer[flows.site < 0]
+        return np.unique(flows.customer[flows.site < 0])
 
     @property
     def flows(self) -> Array:
@@ -108,7 +108,15 @@ class Answer:
 
 
 def objective(result: Answer) -> Objective:
-    return OBJECTIVES[result.parameters.get("objective", LEAST_COST.name)]
+    asked = result.parameters
+    return objective_named(asked.get("objective", LEAST_COST.name), asked.get("written"))
+
+
+def plan_in(result: Answer) -> Plan:
+    shared = {
+        k.name: getattr(result, k.name) for k in fields(Plan) if k.name not in ("proved", "flows")
+    }
+    return Plan(**shared, flows=stored_flows(result))
 
 
 def flows_of(result: Answer) -> Flows:
@@ -120,7 +128,12 @@ def flows_of(result: Answer) -> Flows:
 
 
 def totals_of(result: Answer) -> Totals:
-    return result._totals or Totals.of(flows_of(result), len(result.places.site_ids))  # noqa: SLF001
+    if totals := result._totals:  # noqa: SLF001
+        return totals
+    flows = flows_of(result)
+    if (weight := values_in(outputs_of(result), FLOWS, WEIGHT)) is not None:
+        flows = flows._replace(demand=flows.demand * weight, cost=flows.cost * weight)
+    return Totals.of(flows, len(result.places.site_ids), has_repeats=bool(outputs_of(result)))
 
 
 def pieces_behind(result: Answer) -> Pieces | None:

@@ -18,7 +18,7 @@ from parallel_splp.geometry.costs import (
     assign,
     is_whole,
 )
-from parallel_splp.geometry.units import Unit
+from parallel_splp.geometry.units import KILOMETRE, Unit
 from parallel_splp.model.counts import cheapest_allowed
 from parallel_splp.model.objectives import LEAST_COST, Objective
 from parallel_splp.model.place_columns import (
@@ -30,6 +30,8 @@ from parallel_splp.model.place_columns import (
     PlaceColumn,
     simplify,
 )
+from parallel_splp.model.rules import SiteMap, Sizes, UserCode, group_limit
+from parallel_splp.model.supply import Supply
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import some
@@ -87,6 +89,10 @@ class Definition:
     columns: Mapping[PlaceColumn, ColumnValues] = field(default_factory=dict)  # The optional ones.
     groups: Mapping[str, Sequence[Groups]] = field(default_factory=dict)  # By the kind of place.
     within: str | None = None  # The question's option of that name, if the input settles it.
+    sizes: Sizes | None = None
+    supply: Supply | None = None
+    site_map: SiteMap | None = None  # Of a table, where `places` may lack the points or their unit.
+    code: UserCode | None = None
     cautions: tuple[Caution, ...] = ()
     unit: Unit | None = None  # Of the distances, if it is known.
     mixed_units: bool = False  # The lists' coordinates came in different ones.
@@ -168,6 +174,10 @@ class Definition:
     @property
     def whole(self) -> bool:
         """Whether the best flows of any set of open sites cost a whole number."""
+        return self.has_whole_costs
+
+    @property
+    def has_whole_costs(self) -> bool:
         unserved = self.unserved is None or is_whole(self.unserved)
         is_whole_here = unserved and is_whole(self.fixed_costs) and self.costs.whole
         return not self.anywhere(not is_whole_here)
@@ -203,6 +213,14 @@ class Definition:
             raise InputError(found[0].fault)
         return found[0]
 
+    def map_of_sites(self, option: str) -> SiteMap:
+        if self.site_map:
+            return self.site_map
+        if self.places.site_points is None:
+            raise InputError(f"{self.name}: {option} needs the coordinates of the sites")
+        unit = KILOMETRE if self.places.geographic else self.unit
+        return SiteMap(self.places.site_points, self.places.geographic, unit)
+
     def columns_in_use(self, options: Mapping[str, Any]) -> list[PlaceColumn]:
         """Those of its columns that a run with these `options` uses, in their declared order."""
         present = (k for k in OPTIONAL_COLUMNS if k in self.columns)
@@ -217,6 +235,14 @@ class Definition:
         columns = [self.columns[k].values for k in self.columns_in_use(options)]
         if header := options.get("within"):
             columns += self.districts(header)
+        for text in options.get("per_group") or ():
+            columns.append(self.groups_by(SITE, group_limit(text).header, "--per-group").codes)
+        if options.get("min_separation"):
+            columns.append(self.map_of_sites("--min-separation").points)
+        if self.supply:
+            columns += self.supply.arrays()
+        if self.sizes:
+            columns += [*self.sizes[:-1], np.array(self.sizes.names)]
         own = self.distances and not isinstance(self.distances, Points)  # Else in the checksum.
         distances = _parts(self.distances) if own else []  # type: ignore[arg-type]
         return sha256(checksum, [*columns, self.places.demand, *distances])
@@ -312,6 +338,11 @@ def sha256(text: str, parts: Iterable[Any]) -> str:
     for part in parts:
         digest.update(np.ascontiguousarray(part).data)
     return digest.hexdigest()
+
+
+def with_fingerprint(digest: str, fingerprint: str) -> str:
+    """The digest of an input, together with that of what the user has written, if anything."""
+    return sha256(digest + fingerprint, []) if fingerprint else digest
 
 
 def checksum_of(given: Definition, costs: Iterable[Any]) -> str:

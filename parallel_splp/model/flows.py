@@ -41,7 +41,7 @@ class Flows(NamedTuple):
 
     def split_customers(self) -> Array:
         """Those whom several sites serve."""
-        served = self.customer[self.site >= 0]
+        served = np.unique([self.customer[self.site >= 0], self.site[self.site >= 0]], axis=1)[0]
         return np.unique(served[1:][served[1:] == served[:-1]])
 
 
@@ -129,12 +129,17 @@ class Totals(NamedTuple):
     longest: Array  # NaN where nobody goes.
 
     @classmethod
-    def of(cls, flows: Flows, sites: int) -> "Totals":
+    def of(cls, flows: Flows, sites: int, has_repeats: bool = False) -> "Totals":
+        """If it `has_repeats`, as for several products, a customer counts once at each site."""
         at = flows.site + 1
         longest = np.full(sites + 1, np.nan)
         np.fmax.at(longest, at, flows.distance)
         terms = None, flows.demand, flows.cost, flows.demand * flows.distance
         count, demand, cost, travel = (np.bincount(at, k, sites + 1) for k in terms)
+        if has_repeats:
+            count = np.bincount(
+                np.unique(flows.customer * (sites + 1) + at) % (sites + 1), None, sites + 1
+            )
         return cls(count, demand, cost, travel, longest)
 
     def plus(self, other: "Totals") -> "Totals":

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from parallel_splp.geometry.costs import without_huge
+from parallel_splp.model.rules import COST_FUNCTION
 from parallel_splp.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ class Objective:
     needs_distance_limit: ClassVar[bool] = False  # Any site within it is then as good as another.
     needs_count: ClassVar[bool] = False
     allows_unserved: ClassVar[bool] = False
+    may_fade: ClassVar[bool] = False  # With distance, under `--full-within`.
     is_a_sum: ClassVar[bool] = True  # Alternatives, capacities and the checker all rely on that.
 
     def applied_to(self, posed: "Kind") -> "Kind":
@@ -53,6 +55,7 @@ class MostCovered(Objective):
     needs_distance_limit = True
     needs_count = True
     allows_unserved = True
+    may_fade = True
 
     def applied_to(self, posed: "Kind") -> "Kind":
         return replace(
@@ -98,6 +101,14 @@ class LongestDistance(Objective):
         return float(np.abs(paid).max(initial=0))
 
 
+class OwnCost(Objective):
+    """A user's function says what a plan costs, and the input's costs play no part."""
+
+    name = "cost function"
+    counts_costs = False
+    allows_unserved = True
+
+
 def _with_free_service(posed: "Kind") -> "Kind":
     """Pairs that are forbidden stay so."""
     return replace(posed, costs=posed.costs.times(np.zeros(posed.customers)))
@@ -108,3 +119,8 @@ COVERAGE = MostCovered()
 FEWEST_SITES = FewestSites()
 LONGEST_DISTANCE = LongestDistance()
 OBJECTIVES = {k.name: k for k in (LEAST_COST, COVERAGE, FEWEST_SITES, LONGEST_DISTANCE)}
+OWN_COST = OwnCost()
+
+
+def objective_named(name: str, written: str | None) -> Objective:
+    return OWN_COST if written == COST_FUNCTION else OBJECTIVES[name]

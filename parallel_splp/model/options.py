@@ -33,6 +33,11 @@ def check_value(known: Field[Any], value: Any) -> Any:
                 f"{name} must be a number, or one with a unit of {UNIT_NAMES}, not {value!r}"
             )
         return value
+    if kind is list:  # Of texts. The option can be repeated.
+        texts = [value] if isinstance(value, str) else value
+        if not (isinstance(texts, list | tuple) and all(isinstance(k, str) for k in texts)):
+            raise InputError(f"{name} must be a text or a list of texts, not {value!r}")
+        return list(texts) or None
     if kind is Distance:
         kind = float
     if kind is str:

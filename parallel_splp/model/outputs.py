@@ -1,5 +1,6 @@
 """What a problem adds to the tables of a plan. Writers render it, and the run file keeps it."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -7,6 +8,10 @@ from parallel_splp.support.arrays import Array
 
 # The tables that every plan has: a row for each open site, a row for each flow, and a single row.
 SITES, FLOWS, FACTS = "sites", "flows", "facts"
+
+
+WEIGHT = "scenario_weight"  # A column of the flows, by which each counts in every total.
+HIDDEN = "_hidden"  # A table for what only the problem itself reads again.
 
 
 class Quantity(StrEnum):
@@ -26,3 +31,7 @@ class Output(NamedTuple):
     name: str
     quantity: Quantity
     values: Array  # NaN stands for an empty cell.
+
+
+def values_in(outputs: Iterable[Output], table: str, name: str) -> Array | None:
+    return next((k.values for k in outputs if (k.table, k.name) == (table, name)), None)

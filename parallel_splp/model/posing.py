@@ -23,10 +23,11 @@ def pose(given: Kind, question: Question) -> Kind:
     if question.has_count:
         fewest = question.open_count or question.min_open or 0
         posed = replace(posed, fewest=fewest, most=question.open_count or question.max_open)
-    if question.aim.needs_count and posed.most is None:
+    if question.aim.needs_count and posed.most is None and not question.limits_choice:
         raise InputError(f"--objective {question.objective} needs --open-count or --max-open")
     posed = with_costs_for(posed, question)
-    must_serve = posed.unserved is None or posed.must_serve.any()
+    has_other_way = given.supply and given.supply.has_direct_lanes
+    must_serve = (posed.unserved is None or posed.must_serve.any()) and not has_other_way
     if must_serve and (posed.most or question.alternatives):
         posed = replace(posed, fewest=max(posed.fewest, 1))
     _check_count(posed)

@@ -17,7 +17,7 @@ from parallel_splp.model.answer import (
 from parallel_splp.model.definition import labels_of
 from parallel_splp.model.flows import Totals, exceeds
 from parallel_splp.model.large_answer import pieces_of
-from parallel_splp.model.outputs import FACTS, FLOWS, SITES, Output, Quantity
+from parallel_splp.model.outputs import FACTS, FLOWS, HIDDEN, SITES, Output, Quantity
 from parallel_splp.support.arrays import Array
 
 
@@ -81,7 +81,7 @@ def added_facts(result: Answer) -> list[Output]:
 
 def added_tables(result: Answer) -> dict[str, list[Output]]:
     """The problem's own tables, by name."""
-    names = (k.table for k in outputs_of(result) if k.table not in (SITES, FLOWS, FACTS))
+    names = (k.table for k in outputs_of(result) if k.table not in (SITES, FLOWS, FACTS, HIDDEN))
     return {name: _added(result, name) for name in names}
 
 
@@ -127,7 +127,7 @@ def farthest_customers(result: Answer) -> Array:
 
 def full_sites(result: Answer) -> Array:
     """Marks those of the open sites that are at their capacity."""
-    loads = flows_of(result).loads(len(result.places.site_ids))[result.open_sites]
+    loads = totals_of(result).demand[result.open_sites + 1]
     return ~exceeds(result.capacities, loads, float(result.places.demand.sum()))
 
 

@@ -6,17 +6,22 @@ Most kinds are imported late, since other runs would only wait for them.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from parallel_splp.engine.formulation import Formulation
 from parallel_splp.engine.worker import Settings
+from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.objectives import COVERAGE, FEWEST_SITES, LEAST_COST, LONGEST_DISTANCE
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.posing import with_costs_for
 from parallel_splp.model.question import Question
+from parallel_splp.model.rules import COST_FUNCTION
 from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.problems.large_map.formulation import LargeMap
 from parallel_splp.problems.large_map.thresholds import is_large_map
 from parallel_splp.problems.simple.formulation import Uncapacitated
+from parallel_splp.support.errors import InputError
 
 # It gives a formulation for the instances and questions that are its own, and None for the rest.
 Recogniser = Callable[[Definition, Question], Formulation[Any] | None]
@@ -56,6 +61,14 @@ def formulation_for(
     question = question.about(given)
     if added := _added_kind(given, question):
         return added
+    if question.written == COST_FUNCTION:
+        from parallel_splp.problems.custom.formulation import Custom
+
+        return Custom()
+    if question.has_rules or (question.nearest_site and not _goes_to_nearest(given, question)):
+        from parallel_splp.problems.linear.formulation import Linear
+
+        return Linear()
     if question.capacitated:
         from parallel_splp.problems.capacitated.formulation import Capacitated
 
@@ -76,6 +89,19 @@ def formulation_for(
     return Covering() if counts_sites or question.aim == LONGEST_DISTANCE else WithinReach()
 
 
+def _goes_to_nearest(given: Definition, question: Question) -> bool:
+    """Whether each customer's cheapest open site is a nearest one, and can always take it."""
+    if question.capacitated or (question.full_within is not None and question.own_limits):
+        return False
+    if isinstance(given.costs, Points) or not (question.aim.counts_costs and given.distances):
+        return True
+    start, _, cost = given.costs.rows()
+    customer = np.repeat(np.arange(given.customers), np.diff(start))
+    order = np.lexsort((cost, given.distances.rows().cost, customer))
+    falls = cost[order][1:] < cost[order][:-1]
+    return not (falls & (np.diff(customer) == 0)).any()
+
+
 def posed_for(given: Definition, question: Question) -> Definition:
     """With all the rules of its kind of problem."""
     posed: Definition = formulation_for(given, question).pose(given, question)
@@ -85,6 +111,10 @@ def posed_for(given: Definition, question: Question) -> Definition:
 def as_stated(given: Definition) -> tuple[Formulation[Any], Definition]:
     """With the columns that the user has named, and not tested for whether it has any plan."""
     question = Question().about(given)
+    if question.has_rules:
+        raise InputError(
+            f"{given.name}: its plans are more than a set of sites, so solve it instead"
+        )
     posed = with_costs_for(given, question)
     if question.capacitated:
         from parallel_splp.problems.capacitated.delivery import with_capacities

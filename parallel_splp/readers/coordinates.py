@@ -138,7 +138,7 @@ def _on_a_plane(
     if len(set(units)) > 1:
         return _in_one_unit(lists, (for_distances and wanted) or units[0])
     if not for_distances:
-        return Located(lists)
+        return Located(lists, units[0] if units else None)
     if known:
         for places in (k for k in located if not k.system):
             _borrow_system(places, known, remarks)

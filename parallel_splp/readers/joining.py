@@ -21,6 +21,7 @@ from parallel_splp.model.place_columns import (
     simplify,
     with_those_brought,
 )
+from parallel_splp.model.rules import SiteMap
 from parallel_splp.readers.cells.sources import open_grid
 from parallel_splp.readers.completing import (
     groups_of,
@@ -124,6 +125,7 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         columns=with_those_brought(columns),
         groups={SITE: groups_of(sites), CUSTOMER: groups_of(customers)},
         within=tables.within,
+        site_map=_site_map(sites, located) if costs else None,
         cautions=tuple(remarks.cautions),
         unit=unit,
         mixed_units=bool(located.converted) and not costs,
@@ -131,6 +133,14 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
     if tables.within:
         given.districts(tables.within)  # A fault should show in `inspect` and `convert` too.
     return given
+
+
+def _site_map(sites: PlaceList, located: Located) -> SiteMap | None:
+    return (
+        None
+        if sites.located is None
+        else SiteMap(sites.located, True in sites.points, located.unit)
+    )
 
 
 def _or_zeros(values: Array | None, count: int) -> Array:

@@ -12,6 +12,7 @@ from parallel_splp.model.definition import Definition, labels_of
 from parallel_splp.readers.instance import Instance, instance_from
 from parallel_splp.readers.joining import join
 from parallel_splp.readers.remarks import Remarks
+from parallel_splp.readers.sizes import with_sizes
 from parallel_splp.readers.table_options import Tables
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Notify, silent, some
@@ -45,6 +46,7 @@ def read_tables(
     defaults: Mapping[str, Any] | None = None,
     repeated_pairs: str | None = None,
     within: str | None = None,
+    sizes: Any = None,
 ) -> Instance:
     """Build an instance from files or data frames, or lists of them.
 
@@ -79,7 +81,10 @@ def read_tables(
         within=within,
         allow_unserved=allow_unserved,
     )
-    instance = with_statuses(join(tables, Remarks(notify)), open_ids, closed_ids)
+    given = join(tables, Remarks(notify), None if sizes is None else 0.0)
+    if sizes is not None:
+        given = with_sizes(given, sizes, Remarks(notify), decimal, encoding)
+    instance = with_statuses(given, open_ids, closed_ids)
     for warning in instance.warnings:
         warnings.warn(warning, stacklevel=2)
     return instance

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from parallel_splp.engine.audit import Auditor
 from parallel_splp.engine.checkpoint import Checkpoint
 from parallel_splp.engine.solve import Observer, Task, solve
+from parallel_splp.engine.stopping import FAILURE
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.genetic.island import require_island_memory
 from parallel_splp.model.answer import Answer
@@ -18,6 +19,7 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.distance_limit import bare_limit_warnings
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.model.pieces import RankPieces
+from parallel_splp.model.rules import UserCode
 from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.parallel.world import OnRoot, World
 from parallel_splp.problems.chooser import formulation_for_run, is_spread
@@ -58,8 +60,10 @@ class Run(Observer):
         world: World,
         notify: Notify = silent,
         interrupted: Callable[[], bool] = lambda: False,
+        code: UserCode | None = None,
     ) -> None:
         super().__init__(notify if world.rank == 0 else silent, interrupted)
+        self.code = code
         self._instance = instance
         self._request = request
         self._world = world
@@ -103,6 +107,8 @@ class Run(Observer):
             self.witness = self._witness_of(task, settings)
         last = solve(task, settings, world, self, seconds_spent)
         answer = self._save_together(last)
+        if failure := world.broadcast(answer and _failure_in(answer)):
+            raise InputError(failure)
         has_no_plan = world.broadcast(bool(answer and answer.cost == math.inf))
         return world.on_root(lambda: self._diagnose(task, last)) if has_no_plan else answer
 
@@ -112,7 +118,7 @@ class Run(Observer):
         """On rank 0: lock the output, settle the seed, and make the task of an entire instance."""
         instance = self._instance
         if isinstance(instance, Instance):
-            given = self._entire = definition_of(instance)
+            given = self._entire = replace(definition_of(instance), code=self.code)
         elif isinstance(instance, SpreadMap):
             given = instance
         else:
@@ -163,9 +169,11 @@ class Run(Observer):
         require_island_memory(given.sites, parameters)
         start = Checkpoint(*run_file.load_with_state(resumed)) if resumed else None
         if start:
-            resuming.check_same_input(start.answer, given, checksum)
+            resuming.check_same_costs(start.answer, given, checksum)
             settings = self._settings_after(start.answer, settings)
         auditor = _auditor(given, checksum, settings)
+        if start:
+            resuming.check_same_input(start.answer, given, checksum, auditor.fingerprint)
         if settings.records_proof:
             beyond = auditor.formulation.beyond_the_checker(auditor.posed)
             require_checkable(auditor.posed, parameters, beyond)
@@ -236,6 +244,13 @@ class Run(Observer):
             raise refusal(given.name, found, answer.stop_reason, self._request.limits.prove)
         answer = replace(auditor.with_plan(answer, found), output=None)
         return self._output.save(Checkpoint(answer, last.state))
+
+
+def _failure_in(answer: Answer) -> str:
+    if answer.stop_reason != FAILURE:
+        return ""
+    saved = answer.output and answer.cost < math.inf
+    return answer.warnings[-1] + (f". The best plan so far is in {answer.output}" if saved else "")
 
 
 def _auditor(given: Definition, checksum: str, settings: Settings) -> Auditor:

@@ -1,4 +1,4 @@
-"""One instance solved for a series of counts, fixed costs or capacities. Ranks share the cases."""
+"""One instance solved for a series of counts, costs, capacities or budgets. Ranks share cases."""
 
 import secrets
 from collections.abc import Callable, Sequence
@@ -11,6 +11,7 @@ import numpy as np
 from parallel_splp.engine.strategy import Wanted
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Parameters, settings_from
+from parallel_splp.model.rules import UserCode
 from parallel_splp.parallel.world import World
 from parallel_splp.readers.instance import instance_from
 from parallel_splp.runs.request import Request
@@ -28,7 +29,7 @@ WITH_A_TREE = Wanted(tree=True)  # Cases are compared, so each should be proved 
 @dataclass(frozen=True)
 class Sweep:
     given: Definition
-    option: str  # "open_count", "fixed_cost" or "capacity".
+    option: str  # "open_count", "fixed_cost", "capacity" or "budget".
     values: Sequence[float]
     options: dict[str, Any]
     seed: int | None
@@ -81,15 +82,19 @@ def _case(sweep: Sweep, value: float) -> tuple[Definition, dict[str, Any]]:
     given, options = sweep.given, sweep.options
     if sweep.option == "open_count":
         return given, options | {"open_count": int(value)}
-    if sweep.option == "capacity":
-        return given, options | {"capacity": value}
+    if sweep.option != "fixed_cost":
+        return given, options | {sweep.option: value}
     if value in sweep.with_min_open:
         options = options | {"min_open": 1}
     return replace(given, fixed_costs=np.full(given.sites, float(value))), options
 
 
 def work_through(
-    sweep: Sweep, values: Sequence[float], notify: Notify, interrupted: Callable[[], bool]
+    sweep: Sweep,
+    values: Sequence[float],
+    notify: Notify,
+    interrupted: Callable[[], bool],
+    code: UserCode | None = None,
 ) -> None:
     """A case that has a run file goes on from it, which for a finished one is no work."""
     for value in values:
@@ -104,7 +109,7 @@ def work_through(
         )
         try:
             with loading(notify):  # Only to announce a compilation.
-                run = Run(instance_from(given), request, World(), silent, interrupted)
+                run = Run(instance_from(given), request, World(), silent, interrupted, code)
                 result = run.execute()
         except Impossible as error:
             sweep_folder.note_impossible(path, str(error))

@@ -1,31 +1,30 @@
 """Checking a solution against its instance, without trusting the solver."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer, stored_flows
+from parallel_splp.engine.formulation import Review
+from parallel_splp.model.answer import Answer, plan_in, stored_flows
 from parallel_splp.model.claims import judge, relative_gap, rounded_up
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.flows import (
-    Flows,
     flows_again,
     site_faults,
-    undivided_flows,
 )
-from parallel_splp.model.plan import sites_in_use
+from parallel_splp.model.plan import Plan, sites_in_use
 from parallel_splp.model.question import Question
 from parallel_splp.model.recheck import bound_fault, rounding_noise, stated_root_bound
+from parallel_splp.model.rules import UserCode
 from parallel_splp.problems.chooser import formulation_for
 from parallel_splp.proofs.checker import Problem
 from parallel_splp.proofs.checking import parts_to_check
 from parallel_splp.proofs.problem import question_digest, require_checkable
 from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.solution import read_solution
-from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.writers.number_formats import amount, percent
 
@@ -46,11 +45,21 @@ class CertificateJob(NamedTuple):
 class Verifier:
     """One question about one instance, and the solutions that claim to answer it."""
 
-    def __init__(self, given: Instance, question: Question) -> None:
+    def __init__(self, given: Instance, question: Question, code: UserCode | None = None) -> None:
         self._given = given
-        self._question = question.about(definition_of(given))
-        self._formulation = formulation_for(definition_of(given), question)
-        self._posed: Definition = self._formulation.pose(definition_of(given), self._question)
+        definition = replace(definition_of(given), code=code)
+        self._question = question.about(definition)
+        self._formulation = formulation_for(definition, question)
+        self._posed: Definition = self._formulation.pose(definition, self._question)
+
+    def unchecked(self, found: dict[str, float]) -> dict[str, str]:
+        """The parts of a solution that are taken on trust, with the reason for each."""
+        parts = self._formulation.unchecked(self._posed)
+        if "unverified_bound" in found and (source := self._formulation.bound_rests_on):
+            parts[f"bound of {source}"] = "for which there is no certificate"
+        elif "unverified_bound" in found:
+            parts["tree's bound"] = "which needs --certificate"
+        return parts
 
     def of_opt_file(self, path: Path) -> Verdict:
         posed = self._posed
@@ -60,9 +69,9 @@ class Verifier:
         reward = posed.fixed_costs.copy()
         reward[assignment[assignment >= 0]] = -np.inf
         opened = np.flatnonzero(sites_in_use(posed, posed.choose(reward), assignment))
-        return self._of_plan(
-            opened, undivided_flows(posed, assignment), stated, _last_digit(stated)
-        )
+        unknown = np.full(posed.customers, np.nan)
+        plan = Plan(stated, opened, posed.fixed_costs[opened], assignment, unknown, unknown)
+        return self._of_plan(plan, self._formulation.review(posed, plan), _last_digit(stated))
 
     def of_run(self, result: Answer) -> Verdict:
         posed = self._posed
@@ -70,15 +79,14 @@ class Verifier:
             raise InputError(
                 f"{result.output}: was written for {result.instance_name}, not for {posed.name}"
             )
-        flows = flows_again(posed, result.assignment, stored_flows(result))
-        found, faults = self._of_plan(result.open_sites, flows, result.cost)
+        review = self._formulation.review(posed, plan_in(result))
+        found, faults = self._of_plan(plan_in(result), review)
         for number, plan in enumerate(result.alternatives, 1):
-            its_flows = flows_again(posed, plan.assignment, plan.flows)
-            wrong = self._of_plan(plan.open_sites, its_flows, plan.cost).faults
+            wrong = self._of_plan(plan, self._formulation.review(posed, plan)).faults
             faults += [f"in alternative {number}, {fault}" for fault in wrong]
         cost = found["cost"]
         whole = posed.whole
-        noise = rounding_noise(posed, result.open_sites, flows.cost)
+        noise = rounding_noise(posed, result.open_sites, review.flows.cost)
         proven = self._formulation.proven(posed, result.multipliers)
         highest = proven.highest_claim(noise, whole)
         status, gap = judge(cost, result.lower_bound, whole)
@@ -91,18 +99,17 @@ class Verifier:
         bound = min(proven.value, highest)
         if result.nodes or not self._question.is_plain:  # As the solver states it.
             bound = max(bound, rounded_up(proven.at_least, 0.0, whole))
-        found |= {"lower_bound": bound, "gap": relative_gap(cost, bound)}
+        if len(result.multipliers):
+            found |= {"lower_bound": bound, "gap": relative_gap(cost, bound)}
         if result.nodes:  # Only a certificate can confirm what the tree has added.
             found["unverified_bound"] = result.lower_bound
         return Verdict(found, faults)
 
-    def _of_plan(
-        self, opened: Array, flows: Flows, stated: float, leeway: float = 1e-12
-    ) -> Verdict:
+    def _of_plan(self, plan: Plan, review: Review, leeway: float = 1e-12) -> Verdict:
         posed = self._posed
         places = self._posed.places
-        cost = posed.total(opened, flows.cost)
-        faults = self._formulation.faults(posed, opened, flows)
+        opened, stated = plan.open_sites, plan.cost
+        cost, flows, faults = review
         if len(unserved := np.flatnonzero(np.isinf(flows.cost))):
             customer, site = flows.customer[unserved[0]], flows.site[unserved[0]]
             who = "no site serves" if site < 0 else f"site {places.site_ids[site]!r} cannot serve"

@@ -11,7 +11,7 @@ import numpy as np
 
 from parallel_splp.model.definition import Places
 from parallel_splp.model.pieces import Columns, Pieces, as_bytes, fitting_width
-from parallel_splp.support.arrays import Array
+from parallel_splp.support.arrays import Array, Record
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_memory
 
@@ -163,6 +163,25 @@ def put_json(group: Any, name: str, value: object) -> None:
 
 def get_json(group: Any, name: str, default: Any) -> Any:
     return json.loads(get(group, name).tobytes()) if name in group else default
+
+
+def put_record(group: Any, name: str, record: Any) -> None:
+    """A named tuple, if there is one: a dataset for each array, and the rest as JSON."""
+    if record is None:
+        return
+    fields = record._asdict()
+    arrays = {key: value for key, value in fields.items() if isinstance(value, np.ndarray)}
+    put_all(group.create_group(name), arrays)
+    put_json(group[name], "others", {k: v for k, v in fields.items() if k not in arrays})
+
+
+def get_record(group: Any, name: str, kind: type[Record]) -> Record | None:
+    if name not in group:
+        return None
+    others = get_json(group[name], "others", {})
+    others = {k: tuple(v) if isinstance(v, list) else v for k, v in others.items()}
+    record: Record = kind(**get_all(group[name]), **others)
+    return record
 
 
 def _of_one_width(ids: Array, width: int | None = None) -> tuple[Array, LongIds]:

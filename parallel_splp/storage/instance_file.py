@@ -19,6 +19,7 @@ from parallel_splp.model.place_columns import (
     Groups,
     PlaceColumn,
 )
+from parallel_splp.model.rules import SiteMap, Sizes
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 
@@ -55,6 +56,8 @@ def save_instance(path: Path, instance: Definition) -> None:
         file.attrs["within"] = instance.within or ""
         hdf5.put_json(file, "cautions", instance.cautions)
         _put_groups(file, instance.groups)
+        hdf5.put_record(file, "sizes", instance.sizes)
+        hdf5.put_record(file, "site_map", instance.site_map)
         hdf5.put_places(file, instance.places)
 
 
@@ -102,6 +105,7 @@ def load_instance(path: Path, rows: range | None = None) -> Definition:
         stated = json.loads(file.attrs.get("unit", "null"))
         mixed = bool(file.attrs.get("mixed_units", False))
         given = replace(given, unit=Unit(*stated) if stated else of_points, mixed_units=mixed)
+        site_map = hdf5.get_record(file, "site_map", SiteMap)
         stored = [k for k in OPTIONAL_COLUMNS if k.stored_as in file]
         return replace(
             given,
@@ -109,6 +113,8 @@ def load_instance(path: Path, rows: range | None = None) -> Definition:
             groups=_groups(file, given) if rows is None else {},
             within=str(file.attrs.get("within", "")) or None,
             cautions=tuple(Caution(*k) for k in hdf5.get_json(file, "cautions", [])),
+            sizes=hdf5.get_record(file, "sizes", Sizes),
+            site_map=site_map and site_map._replace(unit=site_map.unit and Unit(*site_map.unit)),
             fewest=int(fewest),
             most=int(most) or None,
         )

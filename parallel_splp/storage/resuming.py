@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.model.answer import Answer, digest_of
-from parallel_splp.model.definition import Definition
+from parallel_splp.model.definition import Definition, with_fingerprint
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.support.errors import InputError
 
@@ -21,13 +21,16 @@ def check_same_costs(earlier: Answer, given: Definition, checksum: str) -> None:
         )
 
 
-def check_same_input(earlier: Answer, given: Definition, checksum: str) -> None:
+def check_same_input(
+    earlier: Answer, given: Definition, checksum: str, fingerprint: str = ""
+) -> None:
     check_same_costs(earlier, given, checksum)
     if not np.array_equal(earlier.places.demand, given.places.demand):
         changed = "demand"
-    elif not _same_distances(earlier, given, checksum):
+    elif not _same_distances(earlier, given, checksum, fingerprint):
         used = given.columns_in_use(earlier.parameters)
-        changed = " or ".join([*(k.plural for k in used), "distances"])
+        others = [name for name, there in (("sizes", given.sizes), ("rules", fingerprint)) if there]
+        changed = " or ".join([*others, *(k.plural for k in used), "distances"])
     else:
         return
     raise InputError(
@@ -36,9 +39,9 @@ def check_same_input(earlier: Answer, given: Definition, checksum: str) -> None:
     )
 
 
-def _same_distances(earlier: Answer, given: Definition, checksum: str) -> bool:
+def _same_distances(earlier: Answer, given: Definition, checksum: str, fingerprint: str) -> bool:
     if digest := digest_of(earlier):
-        return digest == given.digest(checksum, earlier.parameters)
+        return digest == with_fingerprint(given.digest(checksum, earlier.parameters), fingerprint)
     # A file from before the digest holds only the distances that its plan uses, if any.
     known = ~np.isnan(earlier.distances)
     now = given.measured.of(np.maximum(earlier.assignment, 0))

@@ -200,7 +200,9 @@ def _result(file: Any, path: Path, rows: slice = hdf5.ALL) -> Answer:
         and len(result.multipliers) == customers + file["bound"].attrs.get(_SURPLUS, 0)
         and len(result.open_sites) == len(result.fixed_costs)
         and ((result.open_sites >= 0) & (result.open_sites < sites)).all()
-        and np.isin(result.assignment, np.append(result.open_sites, -1)).all()
+        and ((result.assignment >= -1) & (result.assignment < sites)).all()
+        # With flows, a plant may stand where a site does.
+        and ("_flows" in values or np.isin(result.assignment, [*result.open_sites, -1]).all())
     ):
         raise ValueError("its open sites, assignment and ids do not fit together")
     for flows in (stored_flows(result), *(plan.flows for plan in result.alternatives)):

@@ -12,7 +12,6 @@ from parallel_splp.model.outputs import Output, Quantity
 from parallel_splp.model.tables import (
     added_facts,
     customer_names,
-    for_people,
     full_sites,
     labelled,
     site_names,
@@ -91,7 +90,8 @@ def _loads(result: Answer) -> Iterator[Fact]:
 
 
 def _added(result: Answer) -> Iterator[Fact]:
-    for column in for_people(result, added_facts(result)):
+    """A cost is not among them, since it is shown as a part of the plan's."""
+    for column in (k for k in added_facts(result) if k.quantity != Quantity.COST):
         label = label_of(result, column).capitalize()
         value = cells_of(result, column)[0]
         yield Fact(label, value, f"{label}: {value}.")

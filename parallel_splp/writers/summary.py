@@ -40,6 +40,7 @@ STOP_REASONS = {
     "work": "the preset's work limit was reached",
     "time_limit": "the time limit was reached",
     "signal": "a signal came; --resume carries on",
+    "failure": "the user's function failed; see the warning",
     "running": "not yet; this is a checkpoint of a job that had not finished",
 }
 MOST_ROWS = 12  # Of a table, so that a summary fits a screen.
@@ -124,13 +125,15 @@ def facts(result: Answer) -> list[tuple[str, str]]:
     lines += [(fact.label, fact.brief) for fact in facts_of(result)]
     if result.nodes:
         done = result.history["share_done"][-1]
-        share = "" if done == 1 else f", about {done:.1%} of the tree"
+        share = "" if done in (0, 1) else f", about {done:.1%} of the tree"
         nodes = counted(result.nodes, "node")
-        lines.append(("Tree", f"{nodes}{share}; root bound {written(result.root_bound)}"))
+        root = f"; root bound {written(result.root_bound)}" if len(result.multipliers) else ""
+        lines.append(("Tree", f"{nodes}{share}{root}"))
     if result.verified or result.parameters.get("verify"):
         said = "yes, the checker has confirmed the whole bound" if result.verified else "no"
         lines.append(("Verified", said))
-    if result.status == "feasible" and not result.parameters.get("prove"):
+    has_bound = result.lower_bound > -math.inf
+    if result.status == "feasible" and has_bound and not result.parameters.get("prove"):
         lines.append(
             ("Note", "the plan may well be the best; --prove searches until that is certain")
         )

@@ -5,8 +5,20 @@ from collections.abc import Callable
 from functools import partial
 
 from parallel_splp.model.answer import Answer, objective, totals_of
-from parallel_splp.model.objectives import COVERAGE, FEWEST_SITES, LEAST_COST, LONGEST_DISTANCE
-from parallel_splp.model.tables import customer_names, farthest_customers, unserved_totals
+from parallel_splp.model.objectives import (
+    COVERAGE,
+    FEWEST_SITES,
+    LEAST_COST,
+    LONGEST_DISTANCE,
+    OWN_COST,
+)
+from parallel_splp.model.outputs import Quantity
+from parallel_splp.model.tables import (
+    added_facts,
+    customer_names,
+    farthest_customers,
+    unserved_totals,
+)
 from parallel_splp.support.notify import counted
 from parallel_splp.writers.number_formats import (
     few,
@@ -39,10 +51,17 @@ class Wording:
         parts = f"fixed {written(result.fixed_cost)} + service {written(service)}"
         if unserved.customers:
             parts += f" + unserved {written(unserved.cost)}"
+        parts += "".join(f" + {what} {written(cost)}" for what, cost in self.other_costs.items())
         return [
             ("Cost", f"{written(result.cost)} ({parts})"),
             ("Lower bound", f"{written(result.lower_bound)} (gap {percent(result.gap)})"),
         ]
+
+    @property
+    def other_costs(self) -> dict[str, float]:
+        """Facts that are costs are parts of the whole."""
+        facts = (k for k in added_facts(self.result) if k.quantity == Quantity.COST)
+        return {k.name.removesuffix("_cost").replace("_", " "): float(k.values[0]) for k in facts}
 
     def existing_lines(self, alone: float) -> list[Line]:
         """The plan against the existing sites, which cost this much `alone`."""
@@ -61,7 +80,7 @@ class Wording:
             "the sites": result.fixed_cost,
             "service": result.service_cost - penalty,
             "demand that goes unserved": penalty,
-        }
+        } | self.other_costs
         named = [f"{number(cost)} for {what}" for what, cost in parts.items() if cost]
         ending = f": {listed(named)}." if len(named) > 1 else "."
         said = [f"It costs {number(result.cost)}{ending}"]
@@ -190,7 +209,22 @@ class LongestDistanceWording(Wording):
         return f"In every plan, someone travels at least {least}."
 
 
+class OwnCostWording(Wording):
+    def lines(self) -> list[Line]:
+        return [
+            ("Cost", f"{self.written(self.result.cost)}, by the cost function"),
+            ("Lower bound", "none: a cost function gives no bound"),
+        ]
+
+    def sentences(self) -> list[str]:
+        return [f"By the cost function, it costs {number(self.result.cost)}."]
+
+    def bound_sentence(self) -> str:
+        return "A cost function gives no bound on how much better a plan could be."
+
+
 _WORDINGS = {
+    OWN_COST: OwnCostWording,
     LEAST_COST: Wording,
     COVERAGE: CoverageWording,
     FEWEST_SITES: FewestSitesWording,
@@ -199,4 +233,6 @@ _WORDINGS = {
 
 
 def wording_of(result: Answer) -> Wording:
-    return _WORDINGS[objective(result)](result)
+    """With further costs, a plan's value no longer counts sites or demand."""
+    plain = Wording(result)
+    return plain if plain.other_costs else _WORDINGS[objective(result)](result)

@@ -62,7 +62,7 @@ def _delivery(
     # A doubt is about the whole file, so it stands even if the column goes unused.
     if own and own.doubt:
         raise InputError(own.doubt)
-    if capacity is None and own is None and min_load is None:
+    if capacity is None and own is None and min_load is None and not (given.sizes or given.supply):
         raise InputError(
             f"{given.name}: has no capacities; give --capacity, or a capacity column in --sites "
             "(--column capacity=HEADER)"

@@ -9,13 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.engine.alarm import Alarm, CutShort
-from parallel_splp.engine.formulation import Formulation, Presolved, Search, Solution, WorkerPool
+from parallel_splp.engine.formulation import (
+    Formulation,
+    Presolved,
+    Review,
+    Search,
+    Solution,
+    WorkerPool,
+)
 from parallel_splp.engine.strategy import Strategy, Wanted
 from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.model.answer import Answer, stored_flows
 from parallel_splp.model.claims import NoPlan
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.flows import Flows, exceeds, flows_again
+from parallel_splp.model.flows import exceeds, flows_again
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.plan import Plan
 from parallel_splp.model.posing import pose
@@ -126,8 +133,10 @@ class Capacitated(Formulation[CapacitatedDefinition]):
         flows = flows_again(posed, earlier.assignment, stored_flows(earlier))
         return plan_with_flows(posed, is_open, flows)
 
-    def faults(self, posed: CapacitatedDefinition, open_sites: Array, flows: Flows) -> list[str]:
-        return delivery_faults(posed, open_sites, flows)
+    def review(self, posed: CapacitatedDefinition, plan: Plan) -> Review:
+        flows = flows_again(posed, plan.assignment, plan.flows)
+        cost = posed.total(plan.open_sites, flows.cost)
+        return Review(cost, flows, delivery_faults(posed, plan.open_sites, flows))
 
     def preferred(
         self, posed: CapacitatedDefinition, plan: Plan, settings: Settings, alarm: Alarm

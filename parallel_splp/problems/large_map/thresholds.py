@@ -23,6 +23,7 @@ def may_be_large_map(parameters: Parameters, limits: Limits) -> bool:
     """Whether the question can do without the lists of the whole map."""
     by_reach = parameters.limits_pairs or not parameters.aim.counts_costs
     needs_lists = limits.prove or parameters.alternatives or not parameters.memetic
+    needs_lists = needs_lists or parameters.has_rules
     return not (needs_lists or parameters.capacitated or parameters.own_penalties or by_reach)
 
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parallel_splp.engine.formulation import Formulation, Solution, WorkerPool
+from parallel_splp.engine.formulation import Formulation, Review, Solution, WorkerPool
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.claims import NoPlan
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.flows import Flows, exceeds, flow_faults, loads_of
+from parallel_splp.model.flows import exceeds, flow_faults, flows_again, loads_of
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.model.place_columns import CAPACITY, MIN_LOAD, PlaceColumn
 from parallel_splp.model.plan import Plan, plan_of
@@ -39,8 +39,10 @@ class NearestService(Formulation[Definition]):
         is_open = np.isin(np.arange(posed.sites), earlier.open_sites)
         return plan_of(posed, is_open, *posed.assign(is_open))
 
-    def faults(self, posed: Definition, open_sites: Array, flows: Flows) -> list[str]:
-        return flow_faults(posed, open_sites, flows)
+    def review(self, posed: Definition, plan: Plan) -> Review:
+        flows = flows_again(posed, plan.assignment, plan.flows)
+        cost = posed.total(plan.open_sites, flows.cost)
+        return Review(cost, flows, flow_faults(posed, plan.open_sites, flows))
 
     def lower_bound(self, posed: Definition, multipliers: Array) -> float:
         return posed.lower_bound(multipliers)

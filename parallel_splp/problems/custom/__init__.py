@@ -1,0 +1,1 @@
+"""A user's own cost function, searched by the islands alone."""

@@ -1,0 +1,290 @@
+"""What HiGHS does for an island: it repairs choices, finds their flows, and improves on them."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, vstack
+
+from parallel_splp.engine.alarm import Alarm
+from parallel_splp.problems.linear import highs
+from parallel_splp.problems.linear.highs import EXACT_LP, End, cost_factor, relaxed
+from parallel_splp.problems.linear.parts import Part, Parts, first_few, root_status, status_of
+from parallel_splp.problems.linear.root import Advice
+from parallel_splp.support.arrays import Array
+from parallel_splp.tree.stack import FREE
+
+FIRST_COLUMNS = 4  # Of each group, with which the flows are solved before pricing.
+FEW_COLUMNS = 2500  # Up to which they are all taken at once.
+PRICING_TOLERANCE = 1e-6  # In HiGHS' terms: ten times its own.
+DUST = 1e-11  # A share that is rounding.
+ROW_TOLERANCE = 3e-10  # Of the size of a row's terms. The recheck allows three times that.
+WORK_A_COLUMN = 1  # For looking through those of the model.
+# When deliveries must be whole, they are rounded among these many spare columns, and then among
+# more. In a crossover, a group that is affected has this many, and the rest share as many spare ones.
+SPARE_COLUMNS, NEAR_COLUMNS, LOOKED_AT = 1000, 5, 16
+MOST_COVER_ROWS = 300  # That a repair adds at a time.
+ROUNDING_WORK, REPAIR_WORK = 1e8, 3e7
+
+# Sub-MIPs are many and small, so HiGHS goes without what only pays in a long search.
+BRIEF_MIP = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 1,
+    "mip_rel_gap": 1e-6,
+}
+ROUNDING_MIP = {
+    "mip_rel_gap": 1e-5,
+    "mip_max_nodes": 100,
+    "mip_allow_restart": False,
+    "mip_feasibility_tolerance": 1e-8,
+}
+
+
+class Found(NamedTuple):
+    """A solution of the model, by its columns that are not 0."""
+
+    cost: float
+    columns: Array
+    values: Array
+
+    def chosen(self, choices: int) -> Array:
+        return np.isin(np.arange(choices), self.columns)
+
+
+NOTHING = Found(math.inf, np.empty(0, np.int64), np.empty(0))
+
+
+class Served(NamedTuple):
+    """The best flows for some choices, if deliveries may be split."""
+
+    part: Part
+    values: Array
+    duals: Array  # Of all the model's rows. Those that the part lacks have the root's.
+
+    @property
+    def cost(self) -> float:
+        return float(self.part.cost @ self.values)
+
+
+class Evaluator:
+    """Every solve starts cold, so an outcome depends on its arguments alone. `work` adds up."""
+
+    def __init__(self, parts: Parts, advice: Advice, alarm: Alarm) -> None:
+        self.parts = parts
+        self.advice = advice
+        self.work = 0
+        self._model = parts.model
+        self._alarm = alarm
+        self._factor = cost_factor(advice.typical_cost)
+
+    def _solve(self, part: Part, options: dict[str, Any], **limits: float) -> highs.Solved:
+        solved = highs.solve(part, self._factor, self._alarm, options, **limits)
+        self.work += solved.work
+        return solved
+
+    def _alive(self, status: Array) -> Array:
+        self.work += WORK_A_COLUMN * len(self.advice.ranked)
+        return self.parts.alive(status, self.advice.ranked)
+
+    def _reduced(self, columns: Array, duals: Array) -> Array:
+        reduced: Array = self._model.cost[columns] - self.parts.matrix[:, columns].T @ duals
+        return reduced
+
+    def repaired(self, liking: Array) -> Array | None:
+        """The choices with the greatest sum of `liking` that keep the rules about choices alone,
+        and leave no customer without a source. None if HiGHS proves that there are none."""
+        model = self._model
+        status = root_status(model)
+        part = self.parts.part(status, np.empty(0, np.int64))
+        count = int(np.count_nonzero(part.columns < model.choices))
+        on_others = np.bincount(
+            model.row[model.column_start[model.choices] :], minlength=len(model.row_lower)
+        )
+        rows = np.flatnonzero(on_others[part.rows] == 0)
+        columns = part.columns[:count]
+        part = part._replace(
+            columns=columns,
+            matrix=part.matrix[:, :count][rows],
+            cost=-liking[columns] * (self.advice.typical_cost or 1) / max(count, 1),
+            lower=part.lower[:count],
+            upper=part.upper[:count],
+            integral=part.integral[:count],
+            row_lower=part.row_lower[rows],
+            row_upper=part.row_upper[rows],
+        )
+        while True:
+            end, values, *_ = self._solve(
+                part,
+                {"mip_rel_gap": 0.02, "mip_feasibility_tolerance": 1e-9},
+                most_work=REPAIR_WORK,
+            )
+            if end == End.INFEASIBLE:
+                return None
+            chosen = liking > 0
+            if values is None:
+                return np.where(status == FREE, chosen, model.lower[: model.choices] > 0)
+            chosen = np.isin(np.arange(model.choices), columns[values > 0.5])
+            covers = self._cover_rows(chosen, columns)
+            if not covers.shape[0]:
+                return chosen
+            part = part._replace(
+                matrix=vstack([part.matrix, covers], format="csc"),
+                row_lower=np.append(part.row_lower, np.ones(covers.shape[0])),
+                row_upper=np.append(part.row_upper, np.full(covers.shape[0], np.inf)),
+            )
+
+    def _cover_rows(self, chosen: Array, columns: Array) -> coo_array:
+        """For some of the customers who must be served and have no open source: one must open."""
+        model = self._model
+        own = slice(model.deliveries.start, model.deliveries.stop)
+        group, gate = model.group[own], model.gate[own]
+        stranded = model.must_serve & (np.bincount(group, chosen[gate], len(model.must_serve)) == 0)
+        stranded = np.flatnonzero(stranded)
+        stranded = stranded[
+            np.argsort(np.bincount(group, minlength=len(model.must_serve))[stranded], kind="stable")
+        ]
+        stranded = np.sort(stranded[:MOST_COVER_ROWS])
+        entries = (
+            np.flatnonzero(np.isin(group, stranded)) if len(stranded) else np.empty(0, np.int64)
+        )
+        places = np.searchsorted(stranded, group[entries]), np.searchsorted(columns, gate[entries])
+        return coo_array((np.ones(len(entries)), places), (len(stranded), len(columns)))
+
+    def served(self, chosen: Array) -> Served | None:
+        """By pricing, from the most promising columns. None if there are no flows."""
+        status = status_of(chosen)
+        live = self._alive(status)
+        group = self._model.group[live]
+        count = FIRST_COLUMNS
+        taken = first_few(group, count) | (len(live) <= FEW_COLUMNS)
+        while True:
+            part = relaxed(self.parts.part(status, live[taken]))
+            end, values, part_duals, _ = self._solve(part, EXACT_LP)
+            if end != End.SOLVED or values is None:
+                if taken.all():
+                    return None
+                count *= 4
+                taken |= first_few(group, count)
+                continue
+            duals = np.zeros(len(self.advice.duals))
+            duals[part.rows] = part_duals
+            others = np.flatnonzero(~taken)
+            reduced = self._reduced(live[others], duals) * self._factor
+            wanted = others[reduced < -PRICING_TOLERANCE]
+            if not len(wanted):
+                is_absent = ~np.isin(np.arange(len(duals)), part.rows)
+                return Served(part, values, np.where(is_absent, self.advice.duals, duals))
+            taken[wanted[first_few(group[wanted], count)]] = True
+
+    def completed(self, chosen: Array, served: Served | None) -> Found:
+        """With whole numbers wherever the model needs them. That step proves nothing."""
+        if served is None:
+            return NOTHING
+        integral = self._model.integral[served.part.columns]
+        if np.abs(served.values - np.rint(served.values))[integral].max(initial=0) <= DUST:
+            return self.checked(served.part.columns, served.values)
+        status = status_of(chosen)
+        live = self._alive(status)
+        best_first = live[np.argsort(self._reduced(live, served.duals), kind="stable")]
+        used = served.part.columns[served.values > DUST]
+        count = len(used) + SPARE_COLUMNS
+        while True:
+            part = self.parts.part(
+                status, np.union1d(best_first[:count], used[self._model.group[used] >= 0])
+            )
+            end, values, *_ = self._solve(part, ROUNDING_MIP, most_work=ROUNDING_WORK)
+            if values is not None:
+                return self.settled(part, values)
+            if end != End.INFEASIBLE or count >= len(live):
+                return NOTHING
+            count *= 3
+
+    def settled(self, part: Part, values: Array) -> Found:
+        """From a MIP's solution, which is only right within HiGHS' tolerances, to an exact one."""
+        whole = np.where(part.integral, np.rint(values), values)
+        chosen = Found(0, part.columns[whole > 0.5], whole).chosen(self._model.choices)
+        if not self._model.integral[self._model.choices :].any():
+            return self.completed(chosen, self.served(chosen))
+        kept = (whole != 0) | ~part.integral
+        grouped = part.columns[kept & (self._model.group[part.columns] >= 0)]
+        status = status_of(chosen)
+        fixed = self.parts.part(status, self.parts.alive(status, grouped))
+        value = whole[np.searchsorted(part.columns, fixed.columns)]
+        bounds = (np.where(fixed.integral, value, k) for k in (fixed.lower, fixed.upper))
+        fixed = fixed._replace(lower=next(bounds), upper=next(bounds))
+        end, exact, *_ = self._solve(relaxed(fixed), EXACT_LP)
+        return (
+            self.checked(fixed.columns, exact)
+            if end == End.SOLVED and exact is not None
+            else NOTHING
+        )
+
+    def checked_as_it_is(self, part: Part, values: Array) -> Found:
+        """A MIP's solution, if there is no time to settle it."""
+        whole = np.where(part.integral, np.rint(values), values)
+        status = status_of(np.isin(np.arange(self._model.choices), part.columns[whole > 0.5]))
+        is_grouped = self._model.group[part.columns] >= 0
+        kept = ~is_grouped | np.isin(
+            part.columns, self.parts.alive(status, part.columns[is_grouped])
+        )
+        return self.checked(part.columns[kept], whole[kept])
+
+    def checked(self, columns: Array, values: Array) -> Found:
+        """Nothing, if the values break a row by more than rounding."""
+        model = self._model
+        nearest = np.rint(values)
+        values = np.where(np.abs(values - nearest) <= DUST, nearest, values)
+        values = np.clip(values, model.lower[columns], model.upper[columns])
+        columns, values = columns[values != 0], values[values != 0]
+        own = self.parts.matrix[:, columns]
+        activity = own @ values
+        slack = ROW_TOLERANCE * (abs(own) @ np.abs(values)) + DUST / 100
+        if (activity < model.row_lower - slack).any() or (activity > model.row_upper + slack).any():
+            return NOTHING
+        return Found(model.offset + math.fsum(model.cost[columns] * values), columns, values)
+
+    def improved(
+        self, chosen: Array, free: Array, served: Served | None, most_work: float
+    ) -> Array | None:
+        """Better choices, if HiGHS finds any among those that differ only where they are `free`.
+
+        The flows may take the columns that they have, and the best others by their reduced costs.
+        """
+        model = self._model
+        status = status_of(chosen, free)
+        live = self._alive(status)
+        live = live[first_few(model.group[live], LOOKED_AT)]
+        used = served.part.columns[served.values > DUST] if served else live[:0]
+        used = used[model.group[used] >= 0]
+        reduced = self._reduced(live, served.duals if served else self.advice.duals)
+        if not len(model.farther_from):
+            order = np.lexsort((reduced, model.group[live]))
+            live, reduced = live[order], reduced[order]
+        is_free = np.append(free, False)
+        is_settled = np.zeros(model.group.max(initial=0) + 1, bool)
+        is_settled[model.group[used]] = True
+        is_settled[
+            model.group[used[is_free[model.gate[used]] | is_free[model.second_gate[used]]]]
+        ] = False
+        group = model.group[live]
+        is_sure = ~(is_free[model.gate[live]] | is_free[model.second_gate[live]])
+        taken = first_few(group, NEAR_COLUMNS)
+        taken[np.flatnonzero(is_sure)[first_few(group[is_sure], 1)]] = True
+        taken = (taken & ~is_settled[group]) | (reduced < 0)
+        spare = np.flatnonzero(~taken & ~np.isin(live, used))
+        taken[spare[np.argsort(reduced[spare], kind="stable")[:SPARE_COLUMNS]]] = True
+        part = self.parts.part(status, np.union1d(live[taken], used))
+        is_delivery = (part.columns >= model.deliveries.start) & (
+            part.columns < model.deliveries.stop
+        )
+        part = part._replace(integral=part.integral & ~is_delivery)
+        cutoff = served.cost - 1e-7 * self.advice.typical_cost if served else math.inf
+        values = self._solve(part, BRIEF_MIP, cutoff=cutoff, most_work=most_work).values
+        if values is None or part.cost @ values >= cutoff:
+            return None
+        return np.isin(np.arange(model.choices), part.columns[values > 0.5])

@@ -1,0 +1,158 @@
+"""The linear model: columns with costs and bounds, and rows that each belong to a named rule.
+
+The first columns are the *choices*, which are 0 or 1: sites, plants, sizes and lanes with a charge.
+Two families of rows are far too many to write down, so they are implied, and `parts.py` makes those
+that a part of the model needs:
+
+- A delivery is at most its `gate`, the choice of its source.
+- Under `--nearest-site`, an open site rules out its customer's deliveries from farther away.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csc_array
+
+from parallel_splp.support.arrays import Array
+
+NO_GATE = NO_GROUP = -1
+STRUCTURE = ""  # The rule of the rows that only say what the columns mean.
+
+Term = tuple[ArrayLike, ArrayLike, ArrayLike]  # Rows, columns and coefficients.
+
+
+class Model(NamedTuple):
+    cost: Array
+    lower: Array
+    upper: Array
+    integral: Array
+    gate: Array  # For each column, a choice without which it is 0.
+    second_gate: Array  # Another such choice. Written rows make sure of this one.
+    group: Array  # Columns that are alternatives to each other, such as a customer's deliveries.
+    column_start: Array  # These three are the matrix.
+    row: Array
+    coefficient: Array
+    row_lower: Array
+    row_upper: Array
+    row_rule: Array  # Numbers among the `rules`.
+    owner: Array  # For each choice: itself or, for a size, its site.
+    must_serve: Array  # For each group of deliveries.
+    farther_from: Array  # Under the nearest rule, for each delivery: its group's next farther one.
+    rules: tuple[str, ...]
+    deliveries: range  # Their columns, group by group and nearest first under the nearest rule.
+    offset: float  # What every plan costs beside its columns.
+    deliveries_are_whole: bool  # In some best plan, even if they are not `integral`.
+
+    @property
+    def choices(self) -> int:
+        return len(self.owner)
+
+    def matrix(self) -> csc_array:
+        shape = len(self.row_lower), len(self.cost)
+        return csc_array((self.coefficient, self.row, self.column_start), shape)
+
+    def cost_range(self) -> tuple[float, float]:
+        """No plan costs less than the first, or more than the second."""
+        with np.errstate(invalid="ignore"):
+            ends = np.nan_to_num(
+                self.cost * [self.lower, self.upper], posinf=np.inf, neginf=-np.inf
+            )
+        highest = ends.max(axis=0)
+        first, last = self.deliveries.start, self.deliveries.stop
+        dearest = np.zeros(self.group.max(initial=0) + 1)
+        np.maximum.at(dearest, self.group[first:last], highest[first:last])
+        highest[first:last] = 0
+        return self.offset + ends.min(axis=0).sum(), self.offset + highest.sum() + dearest.sum()
+
+
+class Deliveries(NamedTuple):
+    """As `Model` describes them."""
+
+    columns: range
+    must_serve: Array
+    farther_from: Array
+
+
+class Builder:
+    def __init__(self) -> None:
+        self.columns = 0
+        self.offset = 0.0
+        self._fields: list[list[Array]] = []
+        self._terms: list[list[Array]] = []
+        self._limits: list[list[Array]] = []
+        self._rules = {STRUCTURE: 0}
+        self._rows = 0
+
+    def add_columns(
+        self,
+        cost: Array,
+        *,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = 1.0,
+        integral: ArrayLike = False,
+        gate: ArrayLike = NO_GATE,
+        second_gate: ArrayLike = NO_GATE,
+        group: ArrayLike = NO_GROUP,
+    ) -> Array:
+        """Returns their numbers."""
+        fields = cost, lower, upper, integral, gate, second_gate, group
+        self._fields.append([np.broadcast_to(field, len(cost)) for field in fields])
+        self.columns += len(cost)
+        return np.arange(self.columns - len(cost), self.columns)
+
+    def add_rows(
+        self,
+        rule: str,
+        count: int,
+        *terms: Term,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+    ) -> None:
+        """The terms number these rows from 0. A term whose row is -1 is left out."""
+        for term in terms:
+            row, column, coefficient = (k.ravel() for k in np.broadcast_arrays(*term))
+            kept = (row >= 0) & (coefficient != 0)
+            rows = (row[kept] + self._rows).astype(np.int32)
+            self._terms.append([rows, column[kept].astype(np.int32), coefficient[kept]])
+        number = self._rules.setdefault(rule, len(self._rules))
+        self._limits.append([np.broadcast_to(k, count) for k in (lower, upper, number)])
+        self._rows += count
+
+    def finish(self, owner: Array, deliveries: Deliveries, are_whole: bool) -> Model:
+        """Each row is scaled by a power of two, so that its greatest coefficient is about 1."""
+        kinds = float, float, float, bool, np.int32, np.int32, np.int32
+        cost, lower, upper, integral, gate, second_gate, group = (
+            np.concatenate(parts).astype(kind)
+            for parts, kind in zip(zip(*self._fields, strict=True), kinds, strict=True)
+        )
+        row, column, coefficient = map(np.concatenate, zip(*self._terms, strict=True))
+        row_lower, row_upper, row_rule = map(np.concatenate, zip(*self._limits, strict=True))
+        matrix = coo_array(
+            (coefficient.astype(float), (row, column)), (self._rows, self.columns)
+        ).tocsc()
+        greatest = np.zeros(self._rows)
+        np.maximum.at(greatest, matrix.indices, np.abs(matrix.data))
+        scale = np.ldexp(2.0, -np.frexp(greatest)[1])
+        return Model(
+            cost=cost,
+            lower=lower,
+            upper=upper,
+            integral=integral,
+            gate=gate,
+            second_gate=second_gate,
+            group=group,
+            column_start=matrix.indptr,
+            row=matrix.indices,
+            coefficient=matrix.data * scale[matrix.indices],
+            row_lower=row_lower * scale,
+            row_upper=row_upper * scale,
+            row_rule=row_rule,
+            owner=owner,
+            must_serve=deliveries.must_serve,
+            farther_from=deliveries.farther_from,
+            rules=tuple(self._rules),
+            deliveries=deliveries.columns,
+            offset=self.offset,
+            deliveries_are_whole=are_whole,
+        )

@@ -1,0 +1,262 @@
+"""A node of our tree is a set of fixed choices. HiGHS closes it, or bounds it for us to split.
+
+HiGHS' own tree can be neither shared nor saved, so it gets a limit on its nodes. A checkpoint has
+the bound that it has reached, and a resumed run begins the node in hand again.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_splp.engine.alarm import CutShort
+from parallel_splp.engine.checkpoint import Saved, State
+from parallel_splp.engine.incumbent import Incumbent
+from parallel_splp.engine.stopping import WORK_RATE
+from parallel_splp.engine.worker import Context
+from parallel_splp.genetic.state import WORST
+from parallel_splp.problems.linear.evaluation import NOTHING, Evaluator
+from parallel_splp.problems.linear.highs import End, Solving, cost_factor
+from parallel_splp.problems.linear.island import LinearIsland
+from parallel_splp.problems.linear.parts import first_few, root_status
+from parallel_splp.problems.linear.root import worth_searching
+from parallel_splp.support.arrays import Array
+from parallel_splp.tree.node_solver import Costed, Cutoffs, NodeSolver
+from parallel_splp.tree.stack import CLOSED, OPEN, PRUNED, UNDECIDED, UNFINISHED, Stack
+
+NODE_WORK = (
+    1e10  # That HiGHS gets for a node: a minute or two. On several ranks, the root gets less.
+)
+ROOT_SHARE_ON_RANKS = 0.1
+SMALLEST_TURN = 1e7  # A tenth of a second, so that a turn is long against an exchange.
+LINKED_IN_A_GROUP, ALL_LINKED_BELOW = 12, 12_000  # Deliveries that get a row of their own.
+# Unless a proof is asked for, the tree waits until this few entries are worth searching.
+MOST_ENTRIES, MOST_ENTRIES_AT_ALL = 150_000, 20_000_000
+NEW_START = 0.6  # HiGHS begins a node again if an island has narrowed its gap to this share.
+TRIAL_WORK = 1.5e9  # After which a tree that has closed less than half the gap gives way.
+
+
+class Nodes(NamedTuple):
+    status: Array
+    bound: Array
+    weight: Array
+    effort: Array  # Times `NODE_WORK`. It grows if a node has no choice left to split on.
+
+
+class LinearNodeSolver(NodeSolver):
+    proving_share = 0.05
+
+    def __init__(
+        self, context: Context, evaluator: Evaluator, island: LinearIsland, incumbent: Incumbent
+    ) -> None:
+        self._context = context
+        self._evaluator = evaluator
+        self._parts = evaluator.parts
+        self._model = model = evaluator.parts.model
+        self._island = island
+        self._incumbent = incumbent
+        self._scale = incumbent.scale
+        self.stack = Stack(Nodes(np.zeros((8, model.choices), np.int8), *np.zeros((3, 8))))
+        self._branching = False
+        self._run: Solving | None = None  # On the top node.
+        self._known = math.inf  # The cutoff that the run has, in units.
+        self._nodes_counted = 0
+        self._costed = Costed(np.empty(0), WORST, False)
+
+    @property
+    def stalled_share(self) -> float:  # type: ignore[override]
+        tree, best = self._context.tree, self._incumbent.best
+        is_promising = tree.work < TRIAL_WORK or 2 * tree.bound > best.bound + best.cost
+        return 0.1 if is_promising or best.cost == WORST else 3.0
+
+    @property
+    def islands_share(self) -> float:
+        return 0.5 if self._is_small() else 1.0
+
+    def _is_small(self) -> bool:
+        return len(self._model.cost) <= ALL_LINKED_BELOW
+
+    def _cost_below(self, cutoff: float) -> float:
+        """In the user's terms: a plan that is wanted costs at most this."""
+        scale = self._scale
+        if cutoff >= scale.above_all:
+            return math.inf
+        return scale.cost(cutoff - 1 + 1e-3) if scale.whole else scale.cost(cutoff)
+
+    def may_start(self) -> bool:
+        cutoff = self._cost_below(self._incumbent.cutoff(self._incumbent.best.cost))
+        columns = worth_searching(
+            self._parts, self._evaluator.advice, root_status(self._model), cutoff
+        )[1]
+        entries = 4 * len(columns) + self._parts.nearest_entries(columns)
+        generation = self._context.islands.generation
+        has_stalled = generation >= 2 * self._incumbent.best.generation + 8
+        is_needed = has_stalled and (self._context.limits.prove or cutoff == math.inf)
+        return entries <= (MOST_ENTRIES_AT_ALL if is_needed else MOST_ENTRIES)
+
+    def create_root(self, incumbent: Array) -> None:
+        world = self._context.world
+        self._branching = False
+        self.stack.tally.depth = int(world.rank == 0)
+        root = (
+            root_status(self._model),
+            self._incumbent.best.bound,
+            1,
+            1 if world.size == 1 else ROOT_SHARE_ON_RANKS,
+        )
+        for rows, value in zip(self.stack.rows, root, strict=True):
+            rows[0] = value
+
+    def start_branching(self, cutoff: int, bound: float, incumbent: Array) -> None:
+        self._branching = True
+
+    def explore(self, cutoffs: Cutoffs, until: int) -> Array | None:
+        tally = self.stack.tally
+        tally.outcome = UNFINISHED
+        if not self._branching:  # The presolve has bounded the root.
+            tally.outcome = UNDECIDED
+            return None
+        top = tally.depth - 1
+        bounds = self.stack.rows.bound
+        if bounds[top] >= cutoffs.listed:
+            self._close_node()
+            return None
+        if cutoffs.listed - bounds[top] < NEW_START * (self._known - bounds[top]):
+            self.close()
+        run = self._run = self._run or self._begin(cutoffs.listed)
+        before = run.work
+        try:
+            run.advance(self._context.alarm, max((until - tally.work) / WORK_RATE, SMALLEST_TURN))
+        except CutShort:
+            self._run = None
+            self._keep_unfinished(run)
+            raise
+        tally.work += int(WORK_RATE * (run.work - before)) + 1
+        end, values = run.outcome()[:2] if run.finished else (End.STOPPED, None)
+        values = run.improved[-1] if values is None and run.improved else values
+        run.improved.clear()
+        tally.nodes += run.nodes - self._nodes_counted
+        self._nodes_counted = run.nodes
+        bounds[top] = max(
+            bounds[top], self._known if end == End.INFEASIBLE else self._bound_of(run)
+        )
+        found = NOTHING if values is None else self._evaluator.settled(run.part, values)
+        cost = self._island.keep(found)
+        if end == End.SOLVED:  # HiGHS' own best plan may not hold exactly, so its bound stays.
+            at_least = (
+                bounds[top]
+                if bounds[top] < min(cutoffs.listed, self._scale.exact_cutoff(cost))
+                else math.inf
+            )
+            self._close_node()
+        else:
+            at_least = math.inf
+            if end == End.INFEASIBLE:
+                self._close_node()
+            elif run.finished or run.work > NODE_WORK * self.stack.rows.effort[top]:
+                at_least = self._split(in_trouble=run.finished)
+        self._known = min(self._known, cost)
+        if found is NOTHING and at_least == math.inf:
+            return None
+        self._costed = Costed(
+            self._island.as_plan(found.chosen(self._model.choices)), cost, False, at_least
+        )
+        return self._costed.plan
+
+    def _keep_unfinished(self, run: Solving) -> None:
+        """The alarm has rung, but HiGHS' latest solution may be exact as it is."""
+        if run.improved:
+            found = self._evaluator.checked_as_it_is(run.part, run.improved[-1])
+            cost = self._island.keep(found)
+            self._incumbent.offer(self._island.as_plan(found.chosen(self._model.choices)), cost)
+
+    def _begin(self, cutoff: int) -> Solving:
+        model, advice, scale = self._model, self._evaluator.advice, self._scale
+        below = self._cost_below(cutoff)
+        status, columns = worth_searching(
+            self._parts, advice, self.stack.rows.status[self.stack.tally.depth - 1], below
+        )
+        linked = (
+            None
+            if len(columns) <= ALL_LINKED_BELOW
+            else columns[first_few(model.group[columns], LINKED_IN_A_GROUP)]
+        )
+        part = self._parts.part(status, columns, linked)
+        factor = cost_factor(advice.typical_cost)
+        # HiGHS may stop once it is as close to its own best plan as the tree needs to be.
+        least = max(self.stack.rows.bound[self.stack.tally.depth - 1], 0)
+        allowed = (
+            0.99 if scale.whole else 0.5 * (least - scale.exact_cutoff(least)) / scale.per_cost
+        )
+        options = {
+            "mip_rel_gap": 0.0,
+            "mip_abs_gap": max(allowed, 0.0) * factor,
+            "mip_feasibility_tolerance": 1e-7,
+        }
+        if cutoff < scale.above_all:
+            options["mip_heuristic_run_feasibility_jump"] = False
+        self._known = cutoff
+        self._nodes_counted = 0
+        return Solving(part, factor, options, below - model.offset)
+
+    def _bound_of(self, run: Solving) -> float:
+        """What HiGHS has not ruled out below its cutoff."""
+        units = min(self._scale.units(run.bound + self._model.offset), self._known)
+        if self._scale.whole and math.isfinite(units):
+            return math.ceil(units - min(1e-6 + 1e-9 * abs(units), 0.5))
+        return units
+
+    def _close_node(self) -> None:
+        self.close()
+        tally = self.stack.tally
+        tally.depth -= 1
+        tally.nodes += 1
+        tally.outcome = PRUNED
+
+    def _split(self, in_trouble: bool) -> float:
+        """On the choice that the relaxation is least sure of. Returns a floor, if it cannot be."""
+        assert self._run
+        stack, part = self.stack, self._run.part
+        top = stack.tally.depth - 1
+        is_choice = (part.columns < self._model.choices) & (part.lower < part.upper)
+        free = part.columns[is_choice]
+        if not len(free):
+            floor = float(stack.rows.bound[top]) if in_trouble else math.inf
+            stack.rows.effort[top] *= 2
+            if in_trouble:
+                self._close_node()
+            return floor
+        self.close()
+        estimate = self._evaluator.advice.estimate[free]
+        choice = free[np.argmax(np.minimum(estimate, 1 - estimate) + 1e-3 * estimate)]
+        stack.make_room(top + 2)
+        for rows in stack.rows:
+            rows[top + 1] = rows[top]
+        stack.rows.status[top : top + 2, choice] = CLOSED, OPEN
+        stack.rows.weight[top : top + 2] /= 2
+        stack.rows.effort[top : top + 2] = min(2 * stack.rows.effort[top], 1)
+        stack.tally.depth += 1
+        return math.inf
+
+    def close(self) -> None:
+        if self._run and not self._run.finished:
+            self._run.abandon()
+        self._run = None
+
+    def least_bound(self) -> float:
+        return float(self.stack.rows.bound[: self.stack.tally.depth].min(initial=math.inf))
+
+    def cost(self, plan: Array) -> Costed:
+        """Of the plan that `explore` has just returned."""
+        return self._costed
+
+    def neighbours(self, plan: Array, count: int) -> Iterator[Array]:
+        return iter(())
+
+    def save(self) -> State:
+        return {}
+
+    def restore(self, saved: Saved, nodes: dict[str, Array], branching: bool) -> None:
+        self.stack.take(nodes)
+        self._branching = branching
