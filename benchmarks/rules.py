@@ -51,11 +51,13 @@ def case_of(rule, sites, customers):
     sizes = pd.DataFrame({"size": list("SML"), "capacity": (held * np.array([0.5, 1, 2])).round()})
     sizes["fixed_cost"] = (fixed.mean() * np.array([0.3, 0.5, 0.85])).round()
     spacing = 1000 / math.sqrt(typical)
+    nearest = cdist(points[sites:], points[:sites]).min(axis=1)
+    reach = round(max(0.33 * spacing, 1.3 * np.quantile(nearest, 0.9)))
     asked = {
         "sizes": {},
         "budget": {"budget": round(0.65 * typical * fixed.mean()), "capacitated": True},
         "per-group": {"per_group": [f"region=1..{math.ceil(typical / 6)}"]},
-        "service-level": {"service_level": [f"90%@{round(0.33 * spacing)}"], "capacitated": True},
+        "service-level": {"service_level": [f"90%@{reach}"], "capacitated": True},
         "min-separation": {"min_separation": round(0.8 * spacing)},
         "nearest-site": {"nearest_site": True, "capacitated": True},
     }[rule]

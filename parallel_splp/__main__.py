@@ -1,9 +1,11 @@
 """The entry point. Signals are caught before anything heavy is imported."""
 
+import contextlib
 import gc
 import io
 import os
 import sys
+import threading
 from typing import Any
 
 from parallel_splp.cli.signals import Interrupt
@@ -19,6 +21,16 @@ class _Output(io.FileIO):
             return len(data)
 
 
+def _leave_at_once(status: int) -> None:
+    """Python would wait for a run of HiGHS that was left behind. All is saved and said by now."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with contextlib.suppress(OSError):
+            stream.flush()
+    if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.Is_initialized() and not mpi.Is_finalized():
+        mpi.Finalize()
+    os._exit(status)
+
+
 def main() -> int:
     interrupt = Interrupt()
     interrupt.install()
@@ -32,6 +44,8 @@ def main() -> int:
     from parallel_splp.cli.main import run
 
     status = run(sys.argv[1:], interrupt)
+    if any(not k.daemon for k in threading.enumerate() if k is not threading.main_thread()):
+        _leave_at_once(status)
     gc.freeze()  # Spares the collection at exit.
     return status
 

@@ -40,7 +40,7 @@ class FloatScale(Scale):
 
     def units(self, cost: float) -> float:
         bits: int = struct.unpack("q", struct.pack("d", abs(cost)))[0]
-        return ZERO + math.copysign(bits >> DROPPED_BITS, cost)
+        return float(ZERO + math.copysign(bits >> DROPPED_BITS, cost))
 
     def lower_bound(self, units: float, in_floats: bool = True) -> float:
         return -math.inf

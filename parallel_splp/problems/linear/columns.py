@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_splp.problems.linear.definition import LinearDefinition
-from parallel_splp.problems.linear.model import NO_GATE, STRUCTURE, Builder, Deliveries
+from parallel_splp.problems.linear.model import (
+    NO_GATE,
+    STRUCTURE,
+    Builder,
+    Deliveries,
+    next_farther,
+)
 from parallel_splp.support.arrays import Array
 
 
@@ -113,7 +119,7 @@ def _add_deliveries(
     farther_from = np.empty(0, np.int64)
     if posed.question.nearest_site:
         kept = kept[np.lexsort((distance[kept], own_group[kept]))]
-        farther_from = builder.columns + _next_farther(own_group[kept], distance[kept])
+        farther_from = builder.columns + next_farther(own_group[kept], distance[kept])
 
     # What a group pays in any case is taken out, so that it does not swamp HiGHS' tolerances.
     left_out = np.bincount(group, posed.unserved_costs * weight)
@@ -129,21 +135,17 @@ def _add_deliveries(
         gate=source[kept],
         group=own_group[kept],
     )
-    deliveries = Deliveries(range(first, builder.columns), np.isinf(left_out), farther_from)
+    delivering = range(first, builder.columns)
     optional = np.flatnonzero(left_out < np.inf)
     unserved = np.full(groups, -1)
     unserved[optional] = builder.add_columns((left_out - least)[optional])
     terms = (own_group[kept], columns[kept], 1), (optional, unserved[optional], 1)
+    amounts = np.bincount(group, orders.amount)
+    deliveries = Deliveries(
+        delivering, distance[kept], farther_from, unserved, amounts, builder.rows
+    )
     builder.add_rows(STRUCTURE, groups, *terms, lower=1, upper=1)
     return columns[delivery], unserved[group], deliveries
-
-
-def _next_farther(group: Array, distance: Array) -> Array:
-    """For sorted deliveries: the place of the first that is farther, or of the next group."""
-    is_tie = (group[1:] == group[:-1]) & np.isclose(distance[1:], distance[:-1], rtol=1e-12, atol=0)
-    starts = np.append(np.flatnonzero(~is_tie) + 1, len(group))
-    places: Array = starts[np.searchsorted(starts, np.arange(len(group)), "right")]
-    return places
 
 
 def _add_inbound(builder: Builder, posed: LinearDefinition, of_lanes: Array) -> Inbound:

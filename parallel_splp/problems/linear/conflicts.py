@@ -12,7 +12,7 @@ from parallel_splp.problems.linear.definition import LinearDefinition
 from parallel_splp.problems.linear.evaluation import Evaluator
 from parallel_splp.problems.linear.model import STRUCTURE, Model
 from parallel_splp.problems.linear.parts import Parts, root_status
-from parallel_splp.problems.linear.root import Advice, Relaxation
+from parallel_splp.problems.linear.root import ADVICE_WORK, Advice, Relaxation
 from parallel_splp.support.errors import Impossible
 from parallel_splp.support.notify import some
 
@@ -110,9 +110,9 @@ def _has_no_plan(model: Model, advice: Advice, alarm: Alarm) -> bool:
     if chosen is None or evaluator.completed(chosen, evaluator.served(chosen)).cost < math.inf:
         return chosen is None
     if len(model.cost) > MOST_COLUMNS:
-        relaxation = Relaxation(parts, advice._replace(bound=-math.inf))
-        relaxation.solve(chosen, alarm)
-        return relaxation.advice.bound > model.cost_range()[1]
+        relaxation = Relaxation(parts, advice, chosen, ADVICE_WORK)
+        relaxation.solve(alarm)
+        return relaxation.bound > model.cost_range()[1]
     status = root_status(model)
     part = parts.part(status, parts.alive(status, advice.ranked))
     any_plan = part._replace(cost=0 * part.cost)

@@ -1,4 +1,4 @@
-"""What HiGHS does for an island: it repairs choices, finds their flows, and improves on them."""
+"""From choices to a plan: HiGHS repairs them, finds their flows, and makes those exact."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,35 +8,22 @@ from scipy.sparse import coo_array, vstack
 
 from parallel_splp.engine.alarm import Alarm
 from parallel_splp.problems.linear import highs
-from parallel_splp.problems.linear.highs import EXACT_LP, End, cost_factor, relaxed
+from parallel_splp.problems.linear.highs import EXACT_LP, End, WarmLP, cost_factor, relaxed
 from parallel_splp.problems.linear.parts import Part, Parts, first_few, root_status, status_of
 from parallel_splp.problems.linear.root import Advice
 from parallel_splp.support.arrays import Array
 from parallel_splp.tree.stack import FREE
 
-FIRST_COLUMNS = 4  # Of each group, with which the flows are solved before pricing.
+FIRST_COLUMNS = 3  # Of each group, with which the flows are solved before pricing.
 FEW_COLUMNS = 2500  # Up to which they are all taken at once.
 PRICING_TOLERANCE = 1e-6  # In HiGHS' terms: ten times its own.
 DUST = 1e-11  # A share that is rounding.
 ROW_TOLERANCE = 3e-10  # Of the size of a row's terms. The recheck allows three times that.
-WORK_A_COLUMN = 1  # For looking through those of the model.
-# When deliveries must be whole, they are rounded among these many spare columns, and then among
-# more. In a crossover, a group that is affected has this many, and the rest share as many spare ones.
-SPARE_COLUMNS, NEAR_COLUMNS, LOOKED_AT = 1000, 5, 16
+WORK_A_COLUMN, WORK_A_LIVE_COLUMN = 1, 15  # For looking through all, and for pricing.
+SPARE_COLUMNS = 1000  # Among which deliveries that must be whole are rounded at first.
 MOST_COVER_ROWS = 300  # That a repair adds at a time.
 ROUNDING_WORK, REPAIR_WORK = 1e8, 3e7
 
-# Sub-MIPs are many and small, so HiGHS goes without what only pays in a long search.
-BRIEF_MIP = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_allow_restart": False,
-    "mip_detect_symmetry": False,
-    "mip_pscost_minreliable": 1,
-    "mip_rel_gap": 1e-6,
-}
 ROUNDING_MIP = {
     "mip_rel_gap": 1e-5,
     "mip_max_nodes": 100,
@@ -62,13 +49,10 @@ NOTHING = Found(math.inf, np.empty(0, np.int64), np.empty(0))
 class Served(NamedTuple):
     """The best flows for some choices, if deliveries may be split."""
 
-    part: Part
+    cost: float  # Without the model's offset.
+    columns: Array  # Those that are not 0.
     values: Array
-    duals: Array  # Of all the model's rows. Those that the part lacks have the root's.
-
-    @property
-    def cost(self) -> float:
-        return float(self.part.cost @ self.values)
+    duals: Array  # Of all the model's rows. Those that the flows cannot use have the root's.
 
 
 class Evaluator:
@@ -79,19 +63,19 @@ class Evaluator:
         self.advice = advice
         self.work = 0
         self._model = parts.model
-        self._alarm = alarm
-        self._factor = cost_factor(advice.typical_cost)
+        self.alarm = alarm
+        self.factor = cost_factor(advice.typical_cost)
 
     def _solve(self, part: Part, options: dict[str, Any], **limits: float) -> highs.Solved:
-        solved = highs.solve(part, self._factor, self._alarm, options, **limits)
+        solved = highs.solve(part, self.factor, self.alarm, options, **limits)
         self.work += solved.work
         return solved
 
-    def _alive(self, status: Array) -> Array:
+    def alive(self, status: Array) -> Array:
         self.work += WORK_A_COLUMN * len(self.advice.ranked)
         return self.parts.alive(status, self.advice.ranked)
 
-    def _reduced(self, columns: Array, duals: Array) -> Array:
+    def reduced(self, columns: Array, duals: Array) -> Array:
         reduced: Array = self._model.cost[columns] - self.parts.matrix[:, columns].T @ duals
         return reduced
 
@@ -143,10 +127,12 @@ class Evaluator:
         model = self._model
         own = slice(model.deliveries.start, model.deliveries.stop)
         group, gate = model.group[own], model.gate[own]
-        stranded = model.must_serve & (np.bincount(group, chosen[gate], len(model.must_serve)) == 0)
+        stranded = (model.unserved < 0) & (
+            np.bincount(group, chosen[gate], len(model.unserved)) == 0
+        )
         stranded = np.flatnonzero(stranded)
         stranded = stranded[
-            np.argsort(np.bincount(group, minlength=len(model.must_serve))[stranded], kind="stable")
+            np.argsort(np.bincount(group, minlength=len(model.unserved))[stranded], kind="stable")
         ]
         stranded = np.sort(stranded[:MOST_COVER_ROWS])
         entries = (
@@ -157,41 +143,66 @@ class Evaluator:
 
     def served(self, chosen: Array) -> Served | None:
         """By pricing, from the most promising columns. None if there are no flows."""
+        model = self._model
         status = status_of(chosen)
-        live = self._alive(status)
-        group = self._model.group[live]
+        live = self.alive(status)
+        group = model.group[live]
         count = FIRST_COLUMNS
         taken = first_few(group, count) | (len(live) <= FEW_COLUMNS)
+        entries = self.parts.matrix[:, live]
+        part = self.parts.part(status, live[taken], further_rows=entries.indices)
+        entries = entries[part.rows]
+        lp = WarmLP(part, self.factor, self.alarm, EXACT_LP)
+        lp.start_from(*self._cheapest_deliveries(part))
+        columns = part.columns
         while True:
-            part = relaxed(self.parts.part(status, live[taken]))
-            end, values, part_duals, _ = self._solve(part, EXACT_LP)
-            if end != End.SOLVED or values is None:
-                if taken.all():
-                    return None
-                count *= 4
-                taken |= first_few(group, count)
-                continue
-            duals = np.zeros(len(self.advice.duals))
-            duals[part.rows] = part_duals
-            others = np.flatnonzero(~taken)
-            reduced = self._reduced(live[others], duals) * self._factor
-            wanted = others[reduced < -PRICING_TOLERANCE]
+            if (cost := lp.solve()) < math.inf:
+                duals = np.array(lp.solution().row_dual) / self.factor
+                reduced = (model.cost[live] - entries.T @ duals) * self.factor
+                wanted = np.flatnonzero(~taken & (reduced < -PRICING_TOLERANCE))
+                wanted = wanted[first_few(group[wanted], count)]
+            else:
+                count *= 2
+                wanted = np.flatnonzero(~taken)
+                wanted = wanted[first_few(group[wanted], count)]
             if not len(wanted):
-                is_absent = ~np.isin(np.arange(len(duals)), part.rows)
-                return Served(part, values, np.where(is_absent, self.advice.duals, duals))
-            taken[wanted[first_few(group[wanted], count)]] = True
+                break
+            taken[wanted] = True
+            lp.add_columns(model.cost[live[wanted]], model.upper[live[wanted]], entries[:, wanted])
+            columns = np.append(columns, live[wanted])
+        self.work += lp.work + WORK_A_LIVE_COLUMN * len(live)
+        if cost == math.inf:
+            return None
+        values = np.array(lp.solution().col_value)
+        used = np.flatnonzero(values)
+        used = used[np.argsort(columns[used])]
+        all_duals = self.advice.duals.copy()
+        is_in_use = np.isin(np.arange(len(part.rows)), entries.indices) | (duals != 0)
+        all_duals[part.rows[is_in_use]] = duals[is_in_use]
+        return Served(cost, columns[used], values[used], all_duals)
+
+    def _cheapest_deliveries(self, part: Part) -> tuple[Array, Array]:
+        """A basis from which only the limits on loads are left to mend: its columns and rows."""
+        model = self._model
+        own = np.flatnonzero(
+            (part.columns >= model.deliveries.start) & (part.columns < model.deliveries.stop)
+        )
+        group = model.group[part.columns[own]]
+        order = np.lexsort((part.cost[own], group))
+        cheapest = order[first_few(group[order], 1)]
+        return own[cheapest], np.searchsorted(part.rows, model.first_serving_row + group[cheapest])
 
     def completed(self, chosen: Array, served: Served | None) -> Found:
         """With whole numbers wherever the model needs them. That step proves nothing."""
         if served is None:
             return NOTHING
-        integral = self._model.integral[served.part.columns]
+        integral = self._model.integral[served.columns]
         if np.abs(served.values - np.rint(served.values))[integral].max(initial=0) <= DUST:
-            return self.checked(served.part.columns, served.values)
+            return self.checked(served.columns, served.values)
         status = status_of(chosen)
-        live = self._alive(status)
-        best_first = live[np.argsort(self._reduced(live, served.duals), kind="stable")]
-        used = served.part.columns[served.values > DUST]
+        live = self.alive(status)
+        best_first = live[np.argsort(self.reduced(live, served.duals), kind="stable")]
+        used = served.columns[served.values > DUST]
         count = len(used) + SPARE_COLUMNS
         while True:
             part = self.parts.part(
@@ -247,44 +258,3 @@ class Evaluator:
         if (activity < model.row_lower - slack).any() or (activity > model.row_upper + slack).any():
             return NOTHING
         return Found(model.offset + math.fsum(model.cost[columns] * values), columns, values)
-
-    def improved(
-        self, chosen: Array, free: Array, served: Served | None, most_work: float
-    ) -> Array | None:
-        """Better choices, if HiGHS finds any among those that differ only where they are `free`.
-
-        The flows may take the columns that they have, and the best others by their reduced costs.
-        """
-        model = self._model
-        status = status_of(chosen, free)
-        live = self._alive(status)
-        live = live[first_few(model.group[live], LOOKED_AT)]
-        used = served.part.columns[served.values > DUST] if served else live[:0]
-        used = used[model.group[used] >= 0]
-        reduced = self._reduced(live, served.duals if served else self.advice.duals)
-        if not len(model.farther_from):
-            order = np.lexsort((reduced, model.group[live]))
-            live, reduced = live[order], reduced[order]
-        is_free = np.append(free, False)
-        is_settled = np.zeros(model.group.max(initial=0) + 1, bool)
-        is_settled[model.group[used]] = True
-        is_settled[
-            model.group[used[is_free[model.gate[used]] | is_free[model.second_gate[used]]]]
-        ] = False
-        group = model.group[live]
-        is_sure = ~(is_free[model.gate[live]] | is_free[model.second_gate[live]])
-        taken = first_few(group, NEAR_COLUMNS)
-        taken[np.flatnonzero(is_sure)[first_few(group[is_sure], 1)]] = True
-        taken = (taken & ~is_settled[group]) | (reduced < 0)
-        spare = np.flatnonzero(~taken & ~np.isin(live, used))
-        taken[spare[np.argsort(reduced[spare], kind="stable")[:SPARE_COLUMNS]]] = True
-        part = self.parts.part(status, np.union1d(live[taken], used))
-        is_delivery = (part.columns >= model.deliveries.start) & (
-            part.columns < model.deliveries.stop
-        )
-        part = part._replace(integral=part.integral & ~is_delivery)
-        cutoff = served.cost - 1e-7 * self.advice.typical_cost if served else math.inf
-        values = self._solve(part, BRIEF_MIP, cutoff=cutoff, most_work=most_work).values
-        if values is None or part.cost @ values >= cutoff:
-            return None
-        return np.isin(np.arange(model.choices), part.columns[values > 0.5])

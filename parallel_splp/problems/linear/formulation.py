@@ -30,9 +30,10 @@ from parallel_splp.problems.linear.evaluation import NOTHING, Evaluator, Found
 from parallel_splp.problems.linear.island import rounded
 from parallel_splp.problems.linear.parts import Parts, root_status
 from parallel_splp.problems.linear.plans import WRITTEN_COST, judged
-from parallel_splp.problems.linear.root import Relaxation, without_a_relaxation
+from parallel_splp.problems.linear.root import Advice, first_advice, without_a_relaxation
 from parallel_splp.problems.linear.rules import build
 from parallel_splp.problems.linear.search import LinearBlueprint, Postsolve, scale_for
+from parallel_splp.problems.linear.window import improved
 from parallel_splp.problems.linear.written import Written, written_rules
 from parallel_splp.problems.shared.less_travel import MOST_WEIGHT, travel_of
 from parallel_splp.problems.shared.quick_plans import quick_plan
@@ -66,14 +67,9 @@ class Built:
     def parts(self) -> Parts:
         return self._model_and_layout[0]
 
-    def by_column(self, of_arcs: Array) -> Array:
-        """The sum of a value of the arcs, for each column."""
-        columns = self._model_and_layout[1].of_arcs
-        return np.bincount(columns[columns >= 0], of_arcs[columns >= 0], len(self.parts.model.cost))
-
     @cached_property
-    def relaxation(self) -> Relaxation:
-        """Until it is solved, it advises the sites of a quick plan without the rules."""
+    def advice(self) -> Advice:
+        """Until the presolve replaces it, that is the sites of a quick plan without the rules."""
         posed = self.posed
         liking = np.full(self.parts.model.choices, 0.6)
         liking[: posed.sites] = 0
@@ -81,13 +77,10 @@ class Built:
             Definition, places=replace(posed.places, site_ids=posed.places.site_ids[: posed.sites])
         )
         liking[quick_plan(plain).open_sites] = 1
-        return Relaxation(
-            self.parts,
-            without_a_relaxation(self.parts, liking, self.by_column(posed.arcs.distance)),
-        )
+        return without_a_relaxation(self.parts, liking)
 
     def evaluator(self, alarm: Alarm) -> Evaluator:
-        return Evaluator(self.parts, self.relaxation.advice, alarm)
+        return Evaluator(self.parts, self.advice, alarm)
 
     def plan_of(self, found: Found) -> Plan:
         """Its cost is infinite unless it passes the recheck."""
@@ -114,7 +107,7 @@ class Built:
     def solution(self, found: Found, bound: float) -> Solution:
         plan = self.plan_of(found)
         lowest = self.parts.model.cost_range()[0]
-        noise = NOISE * self.relaxation.advice.typical_cost + 1e-12 * abs(plan.cost)
+        noise = NOISE * self.advice.typical_cost + 1e-12 * abs(plan.cost)
         # The model and the recheck add up in different orders.
         bound = min(bound, plan.cost) if bound <= plan.cost + noise else bound
         believed = found.cost + noise if plan.cost < math.inf else math.inf
@@ -139,12 +132,10 @@ class Linear(Formulation[LinearDefinition]):
         built = self._built
         model = built.parts.model
         pool.pause()
-        chosen = built.evaluator(pool.alarm).repaired(
-            rounded(built.relaxation.advice.estimate, model.owner)
-        )
+        chosen = built.evaluator(pool.alarm).repaired(rounded(built.advice.estimate, model.owner))
         if chosen is not None:
-            built.relaxation.solve(chosen, pool.alarm)
-        advice = built.relaxation.advice
+            built.advice = first_advice(built.parts, built.advice, chosen, pool.alarm)
+        advice = built.advice
         highest = model.cost_range()[1]
         if (
             chosen is None
@@ -160,9 +151,7 @@ class Linear(Formulation[LinearDefinition]):
     def _conflict(self, posed: LinearDefinition, alarm: Alarm) -> str:
         began = time.perf_counter()
         own = Alarm(CONFLICT_SECONDS, alarm.is_ringing, lambda: time.perf_counter() - began)
-        return conflicts.conflict(
-            posed, self._built.parts.model, self._built.relaxation.advice, own
-        )
+        return conflicts.conflict(posed, self._built.parts.model, self._built.advice, own)
 
     def rough_solution(self, posed: LinearDefinition) -> Solution:
         built = self._built
@@ -187,9 +176,10 @@ class Linear(Formulation[LinearDefinition]):
         chosen = values_in(outputs_of(plan), HIDDEN, "choices")
         if posed.objective.counts_costs or chosen is None or not travel_of(posed, plan) > 0:
             return plan
-        model, orders = built.parts.model, posed.network.orders
-        amounts = (orders.amount * orders.weights[orders.scenario])[posed.arcs.order]
-        travel = built.by_column(amounts * posed.arcs.distance)
+        model = built.parts.model
+        own = slice(model.deliveries.start, model.deliveries.stop)
+        travel = np.zeros(len(model.cost))
+        travel[own] = model.amount[model.group[own]] * model.distance
         # A site or a unit of demand weighs more than all the travel that it could save.
         weight = (
             MOST_WEIGHT * np.abs(posed.arcs.distance).max()
@@ -197,18 +187,16 @@ class Linear(Formulation[LinearDefinition]):
             else travel_of(posed, plan)
         )
         parts = Parts(model._replace(cost=weight * model.cost + travel))
-        advice = without_a_relaxation(parts, chosen, travel)._replace(
-            typical_cost=travel_of(posed, plan)
-        )
+        advice = without_a_relaxation(parts, chosen)._replace(typical_cost=travel_of(posed, plan))
         evaluator = Evaluator(parts, advice, alarm)
         best = plan
         with contextlib.suppress(CutShort):
             served = evaluator.served(chosen)
             for may_move in (False, True) if len(model.cost) <= TRAVEL_COLUMNS else (False,):
                 if may_move:
-                    chosen = evaluator.improved(
-                        chosen, root_status(model) == FREE, served, TRAVEL_WORK
-                    )
+                    chosen = improved(
+                        evaluator, chosen, root_status(model) == FREE, served, TRAVEL_WORK
+                    ).chosen
                     if chosen is None:
                         break
                     served = evaluator.served(chosen)

@@ -1,8 +1,8 @@
 """HiGHS, as a solver of parts that hears the time limit and signals, and whose work is counted.
 
-It runs in a thread, for two reasons. HiGHS does not look up while it solves the root of a MIP, so
-a run must be able to leave it behind. And a MIP can be held at one of HiGHS' own checks, and let go
-on later, while the islands have their turn.
+A long solve runs in a thread, for two reasons. HiGHS does not look up while it solves the root of a
+MIP, so a run must be able to leave it behind. And a MIP can be held at one of HiGHS' own checks,
+and let go on later, while the islands have their turn.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
+from scipy.sparse import csc_array
 
 from parallel_splp.engine.alarm import LOOKS_EVERY, Alarm, CutShort
 from parallel_splp.problems.linear.parts import Part
@@ -19,10 +20,13 @@ from parallel_splp.support.arrays import Array
 
 TYPICAL_COST = 2.0**17  # Of a plan, in HiGHS' terms. Its tolerances are absolute, from 1e-7 down.
 HIGHEST_COST = 1e13  # Of a column, in the same terms. A lower cost still gives a valid bound.
-# A unit of work is about 10 ns. A solve, an entry of its matrix, a simplex iteration with each of
-# its rows, and each entry at one of a MIP's checks count this much. Fitted on the benchmark's maps.
-WORK_A_SOLVE, WORK_AN_ENTRY, WORK_AN_ITERATION, WORK_A_ROW, WORK_A_CHECK = 2e5, 40, 1500, 1, 25
-
+# A unit of work is about 10 ns. Setting up a model, each entry of its matrix then, and each entry
+# at one of a MIP's checks count this much. All were fitted on the cases of `benchmarks/rules.py`.
+WORK_A_MODEL, WORK_AN_ENTRY, WORK_A_CHECK = 1e5, 40, 100
+# The same for an LP: a solve with each of its entries, and an iteration with each of the rows.
+WORK_A_SOLVE, WORK_A_WARM_ENTRY, WORK_AN_ITERATION, WORK_A_ROW = 2e4, 4, 1500, 2
+ITERATIONS_AT_A_TIME = 2000  # Between two looks at the alarm.
+LATE_SECONDS = 1.0  # Beyond the alarm's grace.
 LEAVING_SECONDS = 0.3  # For a run that is held to unwind, so that no thread is left.
 
 COMMON = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
@@ -57,6 +61,85 @@ def cost_factor(typical_cost: float) -> float:
     return math.ldexp(TYPICAL_COST, -min(max(math.frexp(typical_cost or 1)[1], -900), 900))
 
 
+def _loaded(part: Part, factor: float, options: dict[str, Any]) -> Any:
+    highs = highspy.Highs()
+    for name, value in (COMMON | options).items():
+        highs.setOptionValue(name, value)
+    matrix = part.matrix
+    highs.passModel(
+        len(part.columns), len(part.row_lower), matrix.nnz, 1, 1, 0.0,  # By columns; minimise.
+        _scaled(part.cost, factor), part.lower, part.upper, part.row_lower, part.row_upper,
+        matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
+        part.integral.astype(np.int32),
+    )  # fmt: skip
+    return highs
+
+
+def _scaled(cost: Array, factor: float) -> Array:
+    return np.clip(cost * factor, -HIGHEST_COST, HIGHEST_COST)
+
+
+class WarmLP:
+    """The relaxation of a small part, solved again and again from the last basis. No thread."""
+
+    def __init__(self, part: Part, factor: float, alarm: Alarm, options: dict[str, Any]) -> None:
+        own = {"presolve": "off", "simplex_iteration_limit": ITERATIONS_AT_A_TIME}
+        self._highs = _loaded(relaxed(part), factor, options | own)
+        self._factor = factor
+        self._alarm = alarm
+        self._rows = len(part.row_lower)
+        self._entries = part.matrix.nnz
+        self._holds_if_empty = (part.row_lower <= 0).all() and (part.row_upper >= 0).all()
+        self.work = int(WORK_A_MODEL + WORK_AN_ENTRY * self._entries)
+
+    def start_from(self, basic_columns: Array, their_rows: Array) -> None:
+        """Each of these columns is basic in place of its row's slack."""
+        kinds = highspy.HighsBasisStatus
+        basis = highspy.HighsBasis()
+        of_columns = np.full(self._highs.getNumCol(), kinds.kNonbasic, object)
+        of_rows = np.full(self._rows, kinds.kBasic, object)
+        of_columns[basic_columns] = kinds.kBasic
+        of_rows[their_rows] = kinds.kLower
+        basis.col_status, basis.row_status = of_columns.tolist(), of_rows.tolist()
+        self._highs.setBasis(basis)
+
+    def add_columns(self, cost: Array, upper: Array, matrix: csc_array) -> None:
+        entries = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        self._highs.addCols(
+            len(cost), _scaled(cost, self._factor), 0 * upper, upper, matrix.nnz, *entries
+        )
+        self._entries += matrix.nnz
+
+    def bound(self, columns: Array, lower: Array, upper: Array) -> None:
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def solve(self, cutoff: float = math.inf) -> float:
+        """The least cost. It is infinite if there is no solution below the `cutoff`."""
+        highs = self._highs
+        highs.setOptionValue("objective_bound", cutoff * self._factor)
+        status = _Status.kIterationLimit
+        while status == _Status.kIterationLimit:
+            self._alarm.check()
+            if (
+                highs.run() == highspy.HighsStatus.kError
+                and highs.getModelStatus() == _Status.kNotset
+            ):
+                highs.setOptionValue("threads", 0)  # The user has started HiGHS' threads already.
+                highs.run()
+            status = highs.getModelStatus()
+            iterations = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+            self.work += int(WORK_A_SOLVE + WORK_A_WARM_ENTRY * self._entries)
+            self.work += iterations * (WORK_AN_ITERATION + WORK_A_ROW * self._rows)
+        if status == _Status.kModelEmpty:
+            return 0.0 if self._holds_if_empty else math.inf
+        cost = highs.getObjectiveValue() / self._factor if status == _Status.kOptimal else math.inf
+        return cost if cost < cutoff else math.inf
+
+    def solution(self) -> Any:
+        """With `col_value`, and with `col_dual` and `row_dual` in HiGHS' terms."""
+        return self._highs.getSolution()
+
+
 class Solving:
     """One run of HiGHS. Costs, bounds and duals are in the model's terms, without its offset."""
 
@@ -69,23 +152,14 @@ class Solving:
         self.improved: list[Array] = []  # Its solutions, until the caller takes them.
         self.finished = False
         self._factor = factor
+        self._time_limit = options.get("time_limit", math.inf)
         self._checks = 0
         self._hold_at = math.inf
         self._abandoned = False
         self._waits = threading.Event()  # The thread has ended, or is held.
         self._may_go_on = threading.Semaphore(0)
         self._thread: threading.Thread | None = None
-        self._highs = highs = highspy.Highs()
-        for name, value in (COMMON | options | {"objective_bound": cutoff * factor}).items():
-            highs.setOptionValue(name, value)
-        matrix = part.matrix
-        highs.passModel(
-            len(part.columns), len(part.row_lower), matrix.nnz, 1, 1, 0.0,  # By columns; minimise.
-            np.clip(part.cost * factor, -HIGHEST_COST, HIGHEST_COST),
-            part.lower, part.upper, part.row_lower, part.row_upper,
-            matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
-            part.integral.astype(np.int32),
-        )  # fmt: skip
+        self._highs = highs = _loaded(part, factor, options | {"objective_bound": cutoff * factor})
         if part.integral.any():
             highs.cbMipInterrupt.subscribe(self._at_check)
             highs.cbMipImprovingSolution.subscribe(self._at_solution)
@@ -93,7 +167,7 @@ class Solving:
     @property
     def work(self) -> int:
         entries = self.part.matrix.nnz
-        return int(WORK_A_SOLVE + entries * (WORK_AN_ENTRY + WORK_A_CHECK * self._checks))
+        return int(WORK_A_MODEL + entries * (WORK_AN_ENTRY + WORK_A_CHECK * self._checks))
 
     def _at_check(self, event: Any) -> None:
         self._checks += 1
@@ -124,7 +198,12 @@ class Solving:
         if self._thread:
             self._may_go_on.release()
         else:
-            self._thread = threading.Thread(target=self._run, daemon=True)
+            # So that a run which is left behind ends soon after the time limit in any case.
+            self._highs.setOptionValue(
+                "time_limit",
+                min(self._time_limit, max(LATE_SECONDS - alarm.overdue(), LATE_SECONDS)),
+            )
+            self._thread = threading.Thread(target=self._run)
             self._thread.start()
         try:
             while not self._waits.wait(LOOKS_EVERY):
@@ -160,9 +239,9 @@ class Solving:
             self.nodes = max(info.mip_node_count, self.nodes)
             duals = np.empty(0)
         else:
-            work += info.simplex_iteration_count * (
-                WORK_AN_ITERATION + WORK_A_ROW * len(part.row_lower)
-            )
+            rows = len(part.row_lower)
+            work += info.simplex_iteration_count * (WORK_AN_ITERATION + WORK_A_ROW * rows)
+            work += info.pdlp_iteration_count * part.matrix.nnz // 2
             duals = np.array(solution.row_dual) / self._factor
         return Solved(end, np.array(solution.col_value) if has_values else None, duals, work)
 

@@ -16,6 +16,7 @@ from parallel_splp.genetic.state import WORST
 from parallel_splp.model.parameters import Parameters
 from parallel_splp.problems.linear.evaluation import NOTHING, Evaluator, Found, Served
 from parallel_splp.problems.linear.parts import first_few, root_status
+from parallel_splp.problems.linear.window import improved
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
 from parallel_splp.tree.stack import FREE
@@ -23,8 +24,9 @@ from parallel_splp.tree.stack import FREE
 # These were set on the rules' maps and on Fernandes' files; see `benchmarks/linear.py`.
 FOUNDERS = 5
 FOUNDER_NOISE = 0.2  # On each choice's value in the relaxation.
-FIRST_WINDOW, SMALLEST_WINDOW, WINDOW_GROWTH = 16.0, 6.0, 1.15  # Sites that are free in a child.
-CHILD_WORK = 4e7  # That the window is fitted to. A child's sub-MIP gets twice as much at most.
+FIRST_WINDOW, SMALLEST_WINDOW, WINDOW_GROWTH = 16.0, 6.0, 1.1  # Sites that are free in a child.
+FOUNDER_WINDOW = 2.5  # Times the number of sites that the relaxation opens.
+CHILD_WORK = 3e7  # For its sub-MIP. The window grows while that is enough to search it all.
 CURIOSITY = 0.03  # The weight of a choice that the relaxation is sure of, when a window is drawn.
 FOLLOW_UP = 6  # Generations after a new best plan, in which every other child comes from that.
 NEIGHBOURS = 12  # Sites are related if they are among this many best of the same customers.
@@ -99,9 +101,15 @@ class LinearIsland(DearIsland):
         self.counts.work += self._evaluator.work
         if chosen is None:  # The tree will say that there is no plan.
             chosen = ~self._may_change & (self._model.lower[: self.sites] > 0)
-        if not has_plan and tries < 4:  # A first plan should come soon.
-            return self.genome_of(chosen)
-        return self.genome_of(chosen, self._free(chosen, np.abs(chosen - estimate) > 0.3, rng))
+        owner = self._model.owner
+        doubt = np.where(
+            owner == np.arange(self.sites), np.abs(chosen - estimate) * np.exp(3 * noise), 0
+        )
+        count = max(
+            round(FOUNDER_WINDOW * estimate[np.unique(owner)].sum()), round(self._window[0])
+        )
+        free = np.isin(owner, np.argsort(-doubt - 1e-3 * chosen, kind="stable")[:count])
+        return self.genome_of(chosen, free & self._may_change)
 
     def child_of(self, first: Array, second: Array, rng: np.random.Generator) -> Array:
         counts = self.counts
@@ -170,15 +178,16 @@ class LinearIsland(DearIsland):
         free = unpack(genome[self._words :], self.sites)
         try:
             served = self._served(chosen)
-            better = (
-                evaluator.improved(chosen, free, served, 2 * CHILD_WORK) if free.any() else None
-            )
-            if better is not None:
-                chosen, served = better, self._served(better)
+            better, is_complete = improved(evaluator, chosen, free, served, CHILD_WORK)
+            if better is not None and (own := self._served(better)):
+                chosen, served = (
+                    (better, own) if served is None or own.cost < served.cost else (chosen, served)
+                )
             found = evaluator.completed(chosen, served)
         except CutShort:
             raise GiveUp from None
-        return Outcome(self.genome_of(chosen), self.keep(found), evaluator.work)
+        # The last bit of the work says whether the window was searched to the end.
+        return Outcome(self.genome_of(chosen), self.keep(found), evaluator.work & ~1 | is_complete)
 
     def keep(self, found: Found) -> int:
         """Returns its cost in units."""
@@ -187,8 +196,7 @@ class LinearIsland(DearIsland):
         return in_units(self._scale, found.cost)
 
     def learn(self, outcome: Outcome) -> None:
-        fixed_work = 3 * len(self._evaluator.advice.ranked)
-        growth = WINDOW_GROWTH if outcome.work < CHILD_WORK + fixed_work else 1 / WINDOW_GROWTH
+        growth = WINDOW_GROWTH if outcome.work & 1 else 1 / WINDOW_GROWTH
         self._window[0] = min(
             max(self._window[0] * growth, SMALLEST_WINDOW), self.sites + SMALLEST_WINDOW
         )

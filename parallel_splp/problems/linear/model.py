@@ -37,12 +37,15 @@ class Model(NamedTuple):
     row_upper: Array
     row_rule: Array  # Numbers among the `rules`.
     owner: Array  # For each choice: itself or, for a size, its site.
-    must_serve: Array  # For each group of deliveries.
+    distance: Array  # Of each delivery.
     farther_from: Array  # Under the nearest rule, for each delivery: its group's next farther one.
+    unserved: Array  # For each group of deliveries: its column for going unserved, or -1.
+    amount: Array  # The same: its demand.
     rules: tuple[str, ...]
     deliveries: range  # Their columns, group by group and nearest first under the nearest rule.
+    first_serving_row: int  # From here, a row for each group makes its deliveries add up to 1.
     offset: float  # What every plan costs beside its columns.
-    deliveries_are_whole: bool  # In some best plan, even if they are not `integral`.
+    flows_follow_sites: bool  # The cheapest open source is right for every customer.
 
     @property
     def choices(self) -> int:
@@ -70,8 +73,19 @@ class Deliveries(NamedTuple):
     """As `Model` describes them."""
 
     columns: range
-    must_serve: Array
+    distance: Array
     farther_from: Array
+    unserved: Array
+    amount: Array
+    first_serving_row: int
+
+
+def next_farther(group: Array, distance: Array) -> Array:
+    """For sorted deliveries: the place of the first that is farther, or of the next group."""
+    is_tie = (group[1:] == group[:-1]) & np.isclose(distance[1:], distance[:-1], rtol=1e-12, atol=0)
+    starts = np.append(np.flatnonzero(~is_tie) + 1, len(group))
+    places: Array = starts[np.searchsorted(starts, np.arange(len(group)), "right")]
+    return places
 
 
 class Builder:
@@ -82,7 +96,7 @@ class Builder:
         self._terms: list[list[Array]] = []
         self._limits: list[list[Array]] = []
         self._rules = {STRUCTURE: 0}
-        self._rows = 0
+        self.rows = 0
 
     def add_columns(
         self,
@@ -113,13 +127,13 @@ class Builder:
         for term in terms:
             row, column, coefficient = (k.ravel() for k in np.broadcast_arrays(*term))
             kept = (row >= 0) & (coefficient != 0)
-            rows = (row[kept] + self._rows).astype(np.int32)
+            rows = (row[kept] + self.rows).astype(np.int32)
             self._terms.append([rows, column[kept].astype(np.int32), coefficient[kept]])
         number = self._rules.setdefault(rule, len(self._rules))
         self._limits.append([np.broadcast_to(k, count) for k in (lower, upper, number)])
-        self._rows += count
+        self.rows += count
 
-    def finish(self, owner: Array, deliveries: Deliveries, are_whole: bool) -> Model:
+    def finish(self, owner: Array, deliveries: Deliveries, flows_follow_sites: bool) -> Model:
         """Each row is scaled by a power of two, so that its greatest coefficient is about 1."""
         kinds = float, float, float, bool, np.int32, np.int32, np.int32
         cost, lower, upper, integral, gate, second_gate, group = (
@@ -129,9 +143,9 @@ class Builder:
         row, column, coefficient = map(np.concatenate, zip(*self._terms, strict=True))
         row_lower, row_upper, row_rule = map(np.concatenate, zip(*self._limits, strict=True))
         matrix = coo_array(
-            (coefficient.astype(float), (row, column)), (self._rows, self.columns)
+            (coefficient.astype(float), (row, column)), (self.rows, self.columns)
         ).tocsc()
-        greatest = np.zeros(self._rows)
+        greatest = np.zeros(self.rows)
         np.maximum.at(greatest, matrix.indices, np.abs(matrix.data))
         scale = np.ldexp(2.0, -np.frexp(greatest)[1])
         return Model(
@@ -149,10 +163,13 @@ class Builder:
             row_upper=row_upper * scale,
             row_rule=row_rule,
             owner=owner,
-            must_serve=deliveries.must_serve,
+            distance=deliveries.distance,
+            unserved=deliveries.unserved,
+            amount=deliveries.amount,
+            first_serving_row=deliveries.first_serving_row,
             farther_from=deliveries.farther_from,
             rules=tuple(self._rules),
             deliveries=deliveries.columns,
             offset=self.offset,
-            deliveries_are_whole=are_whole,
+            flows_follow_sites=flows_follow_sites,
         )

@@ -13,6 +13,7 @@ import numpy as np
 from parallel_splp.engine.alarm import CutShort
 from parallel_splp.engine.checkpoint import Saved, State
 from parallel_splp.engine.incumbent import Incumbent
+from parallel_splp.engine.scale import Scale
 from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.engine.worker import Context
 from parallel_splp.genetic.state import WORST
@@ -20,7 +21,13 @@ from parallel_splp.problems.linear.evaluation import NOTHING, Evaluator
 from parallel_splp.problems.linear.highs import End, Solving, cost_factor
 from parallel_splp.problems.linear.island import LinearIsland
 from parallel_splp.problems.linear.parts import first_few, root_status
-from parallel_splp.problems.linear.root import worth_searching
+from parallel_splp.problems.linear.root import (
+    BOUND_WORK,
+    Prices,
+    Relaxation,
+    advice_at,
+    worth_searching,
+)
 from parallel_splp.support.arrays import Array
 from parallel_splp.tree.node_solver import Costed, Cutoffs, NodeSolver
 from parallel_splp.tree.stack import CLOSED, OPEN, PRUNED, UNDECIDED, UNFINISHED, Stack
@@ -34,7 +41,14 @@ LINKED_IN_A_GROUP, ALL_LINKED_BELOW = 12, 12_000  # Deliveries that get a row of
 # Unless a proof is asked for, the tree waits until this few entries are worth searching.
 MOST_ENTRIES, MOST_ENTRIES_AT_ALL = 150_000, 20_000_000
 NEW_START = 0.6  # HiGHS begins a node again if an island has narrowed its gap to this share.
-TRIAL_WORK = 1.5e9  # After which a tree that has closed less than half the gap gives way.
+ROOT_GENERATION, STALL_GENERATIONS = 4, 32
+NEVER = 1e12  # A share of time for the islands that leaves none for the tree.
+TRIAL_WORK = 3e9  # After which a tree that has closed less than half the gap gives way.
+
+
+def bound_in_units(scale: Scale, bound: float) -> float:
+    units = min(max(scale.units(bound), 0.0), scale.above_all)
+    return math.ceil(units - min(1e-6 + 1e-9 * units, 0.5)) if scale.whole else units
 
 
 class Nodes(NamedTuple):
@@ -45,7 +59,8 @@ class Nodes(NamedTuple):
 
 
 class LinearNodeSolver(NodeSolver):
-    proving_share = 0.05
+    pauses_after_root = True
+    gives_only_bound = True
 
     def __init__(
         self, context: Context, evaluator: Evaluator, island: LinearIsland, incumbent: Incumbent
@@ -59,23 +74,54 @@ class LinearNodeSolver(NodeSolver):
         self._scale = incumbent.scale
         self.stack = Stack(Nodes(np.zeros((8, model.choices), np.int8), *np.zeros((3, 8))))
         self._branching = False
+        self._relaxation: Relaxation | None = None  # On rank 0, while the root is bounded.
+        self._prices: Prices | None = None  # Its outcome, unless the islands' advice is final.
+        self._advice = evaluator.advice
+        self._entries = math.inf  # That are worth searching, while the best plan costs this:
+        self._entries_at: float = WORST
         self._run: Solving | None = None  # On the top node.
         self._known = math.inf  # The cutoff that the run has, in units.
         self._nodes_counted = 0
         self._costed = Costed(np.empty(0), WORST, False)
 
+    # How the tree and the islands share the time. All ranks must come to the same.
+
+    @property
+    def proving_share(self) -> float:  # type: ignore[override]
+        return NEVER if self._waits() else 0.1 if self._is_promising() else 0.5
+
     @property
     def stalled_share(self) -> float:  # type: ignore[override]
-        tree, best = self._context.tree, self._incumbent.best
-        is_promising = tree.work < TRIAL_WORK or 2 * tree.bound > best.bound + best.cost
-        return 0.1 if is_promising or best.cost == WORST else 3.0
+        return NEVER if self._waits() else 0.1 if self._is_promising() else 6.0
 
     @property
     def islands_share(self) -> float:
-        return 0.5 if self._is_small() else 1.0
+        return 0.5 if len(self._model.cost) <= ALL_LINKED_BELOW else 1.0
 
-    def _is_small(self) -> bool:
-        return len(self._model.cost) <= ALL_LINKED_BELOW
+    def _is_promising(self) -> bool:
+        tree, best = self._context.tree, self._incumbent.best
+        root = self._scale.units(self._advice.bound)
+        return tree.work < TRIAL_WORK or 2 * tree.bound > root + best.cost or best.cost == WORST
+
+    def _waits(self) -> bool:
+        """Whether too much is left for HiGHS. A better plan, or a long stall, may change that."""
+        best = self._incumbent.best
+        if not self._branching:
+            return False
+        if self._entries_at != best.cost or self._entries == math.inf:
+            cutoff = self._cost_below(self._incumbent.cutoff(best.cost))
+            status = root_status(self._model)
+            _, columns = worth_searching(self._parts, self._advice, status, cutoff)
+            self._entries = 3 * len(columns) + self._parts.nearest_entries(columns)
+            self._entries_at = best.cost
+        has_stalled = self._context.islands.generation >= 2 * best.generation + STALL_GENERATIONS
+        is_needed = has_stalled and (self._context.limits.prove or best.cost == WORST)
+        return self._entries > (MOST_ENTRIES_AT_ALL if is_needed else MOST_ENTRIES)
+
+    def may_start(self) -> bool:
+        """The root's core is drawn around a plan, so that should be a good one."""
+        is_small = len(self._model.cost) <= ALL_LINKED_BELOW
+        return is_small or self._context.islands.generation >= ROOT_GENERATION
 
     def _cost_below(self, cutoff: float) -> float:
         """In the user's terms: a plan that is wanted costs at most this."""
@@ -83,17 +129,6 @@ class LinearNodeSolver(NodeSolver):
         if cutoff >= scale.above_all:
             return math.inf
         return scale.cost(cutoff - 1 + 1e-3) if scale.whole else scale.cost(cutoff)
-
-    def may_start(self) -> bool:
-        cutoff = self._cost_below(self._incumbent.cutoff(self._incumbent.best.cost))
-        columns = worth_searching(
-            self._parts, self._evaluator.advice, root_status(self._model), cutoff
-        )[1]
-        entries = 4 * len(columns) + self._parts.nearest_entries(columns)
-        generation = self._context.islands.generation
-        has_stalled = generation >= 2 * self._incumbent.best.generation + 8
-        is_needed = has_stalled and (self._context.limits.prove or cutoff == math.inf)
-        return entries <= (MOST_ENTRIES_AT_ALL if is_needed else MOST_ENTRIES)
 
     def create_root(self, incumbent: Array) -> None:
         world = self._context.world
@@ -110,17 +145,42 @@ class LinearNodeSolver(NodeSolver):
 
     def start_branching(self, cutoff: int, bound: float, incumbent: Array) -> None:
         self._branching = True
+        prices = self._relaxation.prices if self._relaxation else None
+        self._use(self._context.world.broadcast(prices))
+        self._relaxation = None
+
+    def _use(self, prices: Prices | None) -> None:
+        """Reduced costs can fix columns only together with their own bound."""
+        self._prices = prices
+        if prices:
+            self._advice = advice_at(self._parts, prices)
+        elif not self._advice.is_final:
+            self._advice = self._advice._replace(bound=-math.inf)
+
+    def _bound_root(self) -> None:
+        tally = self.stack.tally
+        if self._advice.is_final:
+            tally.outcome = UNDECIDED
+            return
+        if self._relaxation is None:
+            plan = self._incumbent.own_plan()[: self._model.choices]
+            chosen = plan if self._incumbent.own_cost < WORST else self._advice.estimate > 0.3
+            self._relaxation = Relaxation(self._parts, self._advice, chosen, BOUND_WORK)
+        tally.work += WORK_RATE * self._relaxation.next_round(self._context.alarm)
+        bound = bound_in_units(self._scale, self._relaxation.bound)
+        self.stack.rows.bound[0] = max(self.stack.rows.bound[0], bound)
+        tally.outcome = UNDECIDED if self._relaxation.is_done else UNFINISHED
 
     def explore(self, cutoffs: Cutoffs, until: int) -> Array | None:
         tally = self.stack.tally
         tally.outcome = UNFINISHED
-        if not self._branching:  # The presolve has bounded the root.
-            tally.outcome = UNDECIDED
-            return None
         top = tally.depth - 1
         bounds = self.stack.rows.bound
         if bounds[top] >= cutoffs.listed:
             self._close_node()
+            return None
+        if not self._branching:
+            self._bound_root()
             return None
         if cutoffs.listed - bounds[top] < NEW_START * (self._known - bounds[top]):
             self.close()
@@ -172,7 +232,7 @@ class LinearNodeSolver(NodeSolver):
             self._incumbent.offer(self._island.as_plan(found.chosen(self._model.choices)), cost)
 
     def _begin(self, cutoff: int) -> Solving:
-        model, advice, scale = self._model, self._evaluator.advice, self._scale
+        model, advice, scale = self._model, self._advice, self._scale
         below = self._cost_below(cutoff)
         status, columns = worth_searching(
             self._parts, advice, self.stack.rows.status[self.stack.tally.depth - 1], below
@@ -202,10 +262,7 @@ class LinearNodeSolver(NodeSolver):
 
     def _bound_of(self, run: Solving) -> float:
         """What HiGHS has not ruled out below its cutoff."""
-        units = min(self._scale.units(run.bound + self._model.offset), self._known)
-        if self._scale.whole and math.isfinite(units):
-            return math.ceil(units - min(1e-6 + 1e-9 * abs(units), 0.5))
-        return units
+        return min(bound_in_units(self._scale, run.bound + self._model.offset), self._known)
 
     def _close_node(self) -> None:
         self.close()
@@ -228,7 +285,7 @@ class LinearNodeSolver(NodeSolver):
                 self._close_node()
             return floor
         self.close()
-        estimate = self._evaluator.advice.estimate[free]
+        estimate = self._advice.estimate[free]
         choice = free[np.argmax(np.minimum(estimate, 1 - estimate) + 1e-3 * estimate)]
         stack.make_room(top + 2)
         for rows in stack.rows:
@@ -255,8 +312,15 @@ class LinearNodeSolver(NodeSolver):
         return iter(())
 
     def save(self) -> State:
-        return {}
+        fields = self._prices._asdict().items() if self._prices else ()
+        return {f"linear/prices/{name}": np.asarray(value) for name, value in fields}
 
     def restore(self, saved: Saved, nodes: dict[str, Array], branching: bool) -> None:
         self.stack.take(nodes)
         self._branching = branching
+        if "linear/prices/duals" in saved:
+            self._use(
+                Prices._make(saved.on_all(f"linear/prices/{name}")[()] for name in Prices._fields)
+            )
+        elif branching:
+            self._use(None)

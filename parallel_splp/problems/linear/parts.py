@@ -79,12 +79,14 @@ class Parts:
         grouped: Array,
         linked: Array | None = None,
         most_entries: float = np.inf,
+        further_rows: Array | None = None,
     ) -> Part:
         """With these `grouped` columns, which are alive, and all that have no group.
 
         Each delivery from a free source gets a row that holds it below its gate. If only some are
         `linked`, a source's others share one row, which is weaker. With `most_entries`, rows of the
-        nearest rule may be left out, so the part is a relaxation.
+        nearest rule may be left out, so the part is a relaxation. `further_rows` are for columns
+        that will be added.
         """
         model = self.model
         choices = np.flatnonzero(status != CLOSED)
@@ -92,6 +94,7 @@ class Parts:
         own = self.matrix[:, columns]
         is_used = self._fails_if_empty.copy()
         is_used[own.indices] = True
+        is_used[[] if further_rows is None else further_rows] = True
         rows = np.flatnonzero(is_used)
         renumbered = (is_used.cumsum(dtype=np.int32) - 1)[own.indices]
         nearest = self._nearest_rows(status, columns, most_entries)

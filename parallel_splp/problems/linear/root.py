@@ -13,10 +13,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array, hstack
 
 from parallel_splp.engine.alarm import Alarm
 from parallel_splp.problems.linear.highs import EXACT_LP, End, cost_factor, relaxed, solve
-from parallel_splp.problems.linear.parts import Part, Parts, first_few, root_status
+from parallel_splp.problems.linear.model import Model
+from parallel_splp.problems.linear.parts import Part, Parts, first_few, root_status, status_of
+from parallel_splp.problems.linear.pooling import Pools, refined
 from parallel_splp.problems.linear.rules import WRITTEN_RULES
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -24,40 +27,59 @@ from parallel_splp.tree.stack import CLOSED, FREE, OPEN
 
 # The simplex method takes a third of a second for this many columns, and minutes for 100,000. The
 # first-order method PDLP then comes within 0.02% in these many iterations, which take 2 s.
-MOST_FOR_SIMPLEX, ITERATIONS, MOST_ITERATIONS = 4000, 1000, 6000
-ITERATION_ENTRIES = 4e8  # Small cores get more iterations, for as much work as this many entries.
+MOST_FOR_SIMPLEX, FEWEST_ITERATIONS, MOST_ITERATIONS = 3000, 1000, 8000
+# Smaller cores get more iterations: as many as make this much work, for advice and for a bound.
+ADVICE_WORK, BOUND_WORK = 3e7, 2e8
 MOST_ROUNDS = 4  # Of pricing under PDLP, which cannot start from where it was.
-CONVERGED = 5e-4  # The share of the bound that the columns outside the core may still take off.
-FEWEST_IN_CORE = 6  # Columns of each group.
-MOST_NEAREST_ENTRIES = 600_000  # About as many as the other rows of a large core have.
-TIME_SHARE = 0.4  # Of what is left of a time limit, for one round.
+CONVERGED = 1e-3  # The share of the bound that the columns outside the core may still take off.
+LEAST_ESCAPE = 0.01  # A smaller share may be an error of PDLP.
+FEWEST_IN_CORE, OPEN_IN_CORE = 6, 2  # Columns of each group: any, and those of a plan's sources.
+MOST_NEAREST_ENTRIES = 300_000  # About half as many as the other rows of a large core have.
+TIME_SHARE = 0.6  # Of what is left of a time limit, for one round.
 SUMMING_ERROR = 1e-13  # Of the sizes of the bound's terms.
+MOST_POOLING_ERROR = 1.1  # On a map it is about 1.02. Random costs have no similar customers.
+MOST_GROUPS, FEWEST_POOLS = 450, 150  # Above the first, customers are pooled for the advice.
+
+
+class Prices(NamedTuple):
+    """A solution of the relaxation, small enough to send and to save."""
+
+    duals: Array  # Of the model's rows.
+    columns: Array  # The rows of the nearest rule add `surcharges` to these, and `rebate` to all.
+    surcharges: Array
+    rebate: float
+    estimate: Array  # Each choice's value.
+    typical_cost: float  # The size of a plan's cost, without the offset.
 
 
 class Advice(NamedTuple):
     reduced: Array  # Of each column. A choice's includes the gains of its deliveries.
-    duals: Array  # Of the model's rows.
-    estimate: Array  # Each choice's value in the relaxation.
+    duals: Array
+    estimate: Array
     ranked: Array  # The grouped columns, group by group and the most promising first.
     bound: float  # With the model's offset. It is infinite if there is no plan.
-    typical_cost: float  # The size of a plan's cost, without the offset.
+    typical_cost: float
+    is_final: bool = False  # More work on the relaxation would not raise the bound.
 
 
-def ranked_by(parts: Parts, priority: Array) -> Array:
-    """Under the nearest rule, a delivery is of no use without those before it."""
-    model = parts.model
+def _ranked_by(model: Model, priority: Array) -> Array:
+    """Under the nearest rule, or if service is free, deliveries go by their distance."""
+    own = slice(model.deliveries.start, model.deliveries.stop)
+    priority = priority.astype(np.float32)
+    if len(model.farther_from) or not (model.cost[own].any() or priority[own].any()):
+        priority[own] = model.distance
     grouped = np.flatnonzero(model.group >= 0)
-    if len(model.farther_from):
-        priority = priority.copy()
-        priority[model.deliveries.start : model.deliveries.stop] = 0
-    return grouped[np.lexsort((priority[grouped].astype(np.float32), model.group[grouped]))]
+    # One key, with the group above the bits of a float, which are made to keep its order.
+    bits = priority[grouped].view(np.int32).astype(np.int64)
+    keys = (model.group[grouped].astype(np.int64) << 32) + np.where(
+        bits < 0, -(bits & 0x7FFFFFFF), bits
+    )
+    return grouped[np.argsort(keys, kind="stable")].astype(np.int32)
 
 
-def without_a_relaxation(parts: Parts, liking: Array, distance: Array) -> Advice:
-    """Columns are ranked by their cost, or by their `distance` if service is free."""
+def without_a_relaxation(parts: Parts, liking: Array) -> Advice:
     model = parts.model
-    is_free = not model.cost[model.deliveries.start : model.deliveries.stop].any()
-    ranked = ranked_by(parts, distance if is_free else model.cost)
+    ranked = _ranked_by(model, model.cost)
     second = ranked[first_few(model.group[ranked], 2)]
     others = np.abs(model.cost[model.group < 0])
     typical = float(
@@ -67,149 +89,271 @@ def without_a_relaxation(parts: Parts, liking: Array, distance: Array) -> Advice
     return Advice(model.cost, duals, liking, ranked, model.cost_range()[0], typical)
 
 
+def lagrangian(parts: Parts, prices: Prices, live: Array) -> tuple[Array, float]:
+    """The reduced costs and the bound, if only these grouped columns are `live`."""
+    model, duals = parts.model, prices.duals
+    reduced = model.cost - parts.matrix.T @ duals
+    reduced[prices.columns] += prices.surcharges
+    gaining = live[reduced[live] < 0]
+    deliveries, lanes = (
+        gaining[gaining < model.deliveries.stop],
+        gaining[gaining >= model.deliveries.stop],
+    )
+    # The lanes of one group together carry at most all that there is, and only to an open site.
+    lanes = lanes[np.lexsort((reduced[lanes], model.group[lanes]))]
+    gaining = np.append(deliveries, lanes[first_few(model.group[lanes], 1)])
+    reduced[: model.choices] += np.bincount(model.gate[gaining], reduced[gaining], model.choices)
+    others = np.flatnonzero(model.group < 0)
+    ends = np.where(reduced[others] > 0, model.lower[others], model.upper[others])
+    is_noise = np.isinf(ends) & (np.abs(reduced[others]) <= 1e-7 / cost_factor(prices.typical_cost))
+    limits = np.where(duals > 0, model.row_lower, np.where(duals < 0, model.row_upper, 0))
+    terms = np.concatenate(
+        [duals * limits, reduced[others] * np.where(is_noise, 0, ends), [-prices.rebate]]
+    )
+    error = SUMMING_ERROR * (np.abs(terms).sum() + prices.typical_cost)
+    return reduced, model.offset + float(terms.sum()) - error
+
+
+def advice_at(parts: Parts, prices: Prices) -> Advice:
+    model = parts.model
+    live = parts.alive(root_status(model), np.flatnonzero(model.group >= 0))
+    reduced, bound = lagrangian(parts, prices, live)
+    # A little of what its gates cost is added to each column, so that likely sources rank first.
+    dislike = np.append(np.maximum(reduced[: model.choices], 0), 0) / len(model.unserved)
+    priority = reduced + dislike[model.gate] + dislike[model.second_gate]
+    is_free = (
+        not model.cost[model.deliveries.start : model.deliveries.stop].any()
+        and model.flows_follow_sites
+    )
+    ranked = _ranked_by(model, model.cost if is_free else priority)
+    return Advice(reduced, prices.duals, prices.estimate, ranked, bound, prices.typical_cost)
+
+
 class Relaxation:
-    """`advice` is the best so far, also after the alarm has cut `solve` short."""
+    """Round by round, on a core of the columns that starts with what the `chosen` sources need."""
 
-    def __init__(self, parts: Parts, first: Advice) -> None:
+    def __init__(self, parts: Parts, advice: Advice, chosen: Array, work: float) -> None:
         self._parts = parts
-        self._model = parts.model
-        self._status = root_status(parts.model)
-        self._live = parts.alive(self._status, first.ranked)
-        self._best = first
-        self._is_ranked = True
-
-    @property
-    def advice(self) -> Advice:
-        if not self._is_ranked:
-            reduced = self._best.reduced + _opening_costs(self._parts, self._best)
-            self._best = self._best._replace(ranked=ranked_by(self._parts, reduced))
-            self._is_ranked = True
-        return self._best
-
-    def solve(self, chosen: Array, alarm: Alarm) -> None:
-        """The core starts with what a plan of these `chosen` sites would need."""
-        model, live = self._model, self._live
-        group = model.group[live]
-        is_open = (
-            np.append(chosen, True)[model.gate[live]]
-            & np.append(chosen, True)[model.second_gate[live]]
+        self._model = model = parts.model
+        self._status = root_status(model)
+        self._live = live = parts.alive(self._status, advice.ranked)
+        self._group = group = model.group[live]
+        self._work = work
+        self._duals = advice.duals
+        self._typical_cost = advice.typical_cost
+        is_chosen = np.append(chosen, True)
+        is_open = is_chosen[model.gate[live]] & is_chosen[model.second_gate[live]]
+        opened_before = np.cumsum(is_open) - is_open
+        opened_before -= np.maximum.accumulate(np.where(first_few(group, 1), opened_before, 0))
+        # A customer's dual is seldom above the cost of its second source.
+        sources = len(np.unique(model.gate[live]))
+        self._length = max(
+            FEWEST_IN_CORE, sources // max(len(np.unique(model.gate[live[is_open]])), 1)
         )
-        length = max(FEWEST_IN_CORE, 2 * len(chosen) // max(int(chosen.sum()), 1))
-        in_core = first_few(group, length) | (len(live) <= MOST_FOR_SIMPLEX // 2)
-        in_core[np.flatnonzero(is_open)[first_few(group[is_open], 2)]] = True
-        inexact_rounds = 0
-        while inexact_rounds < MOST_ROUNDS:
-            is_exact = np.count_nonzero(in_core) <= MOST_FOR_SIMPLEX or self._lacks_any_bound(
-                inexact_rounds
-            )
-            inexact_rounds += not is_exact
-            part = relaxed(
-                self._parts.part(self._status, live[in_core], most_entries=MOST_NEAREST_ENTRIES)
-            )
-            options = EXACT_LP if is_exact else _first_order(part, alarm)
-            end, values, duals, _ = solve(
-                part, cost_factor(self._best.typical_cost), alarm, options
-            )
-            if end == End.UNBOUNDED:
-                raise InputError(
-                    "the written rules let the cost fall without end; bound their variables"
-                )
-            if values is None:
-                if in_core.all():
-                    is_proof = end == End.INFEASIBLE and is_exact
-                    self._best = self._best._replace(bound=math.inf) if is_proof else self._best
-                    return
-                length *= 4
-                in_core |= first_few(group, length)
-                continue
-            reduced = self._consider(part, values, duals)
-            wanted = np.flatnonzero(~in_core & (reduced[live] < 0))
-            loss = -float(np.minimum(reduced[live[wanted]], 0).sum())
-            if loss <= (SUMMING_ERROR if is_exact else CONVERGED) * self._best.typical_cost:
-                return
-            wanted = wanted[np.lexsort((reduced[live[wanted]], group[wanted]))]
-            in_core[wanted[first_few(group[wanted], length)]] = True
-            # A group that needed more is likely to need its next few too.
-            in_core |= first_few(group, 2 * length) & np.isin(group, group[wanted])
+        self._in_core = first_few(group, FEWEST_IN_CORE) | (len(live) <= MOST_FOR_SIMPLEX // 2)
+        self._in_core |= (opened_before < OPEN_IN_CORE) & (
+            is_open | first_few(group, 4 * self._length)
+        )
+        self._inexact_rounds = 0
+        self.prices: Prices | None = None  # The best so far, with their bound.
+        self.bound = -math.inf
+        self.is_done = self.is_exact = False
 
-    def _lacks_any_bound(self, rounds: int) -> bool:
-        """Inexact duals prove nothing if a written variable has no bounds."""
-        return bool(rounds) and self._best.bound == -math.inf
+    def solve(self, alarm: Alarm, rounds: float = MOST_ROUNDS) -> None:
+        """With at most this many inexact `rounds`, once there are prices."""
+        while not (self.is_done or (self.prices and self._inexact_rounds >= rounds)):
+            self.next_round(alarm)
 
-    def _consider(self, part: Part, values: Array, part_duals: Array) -> Array:
-        """Keep the bound of these duals if it is the best. Returns their reduced costs."""
+    def next_round(self, alarm: Alarm) -> int:
+        """Returns its work."""
+        live, group, in_core = self._live, self._group, self._in_core
+        # Inexact duals prove nothing if a written variable has no bounds.
+        lacks_bound = self._inexact_rounds > 0 and self.bound == -math.inf
+        is_exact = np.count_nonzero(in_core) <= MOST_FOR_SIMPLEX or lacks_bound
+        self._inexact_rounds += not is_exact
+        part = relaxed(
+            self._parts.part(self._status, live[in_core], most_entries=MOST_NEAREST_ENTRIES)
+        )
+        options = EXACT_LP if is_exact else self._first_order(part, alarm)
+        escaping, wider = self._with_escapes(part)
+        end, values, duals, work = solve(wider, cost_factor(self._typical_cost), alarm, options)
+        if end == End.UNBOUNDED:
+            raise InputError(
+                "the written rules let the cost fall without end; bound their variables"
+            )
+        if values is None:
+            self.is_done = bool(in_core.all())
+            if self.is_done and end == End.INFEASIBLE and is_exact:
+                self.bound = math.inf
+            self._length *= 4
+            in_core |= first_few(group, self._length)
+            return work
+        values, escaped = np.split(values, [len(part.columns)])
+        prices = self._prices(part, values, duals)
+        self._duals = prices.duals
+        reduced, bound = lagrangian(self._parts, prices, live)
+        if bound >= self.bound:
+            self.prices, self.bound = prices, bound
+        self._typical_cost = prices.typical_cost
+        shortfall = math.inf  # What the columns outside the core take off the bound.
+        if bound > -math.inf:
+            shortfall = lagrangian(self._parts, prices, live[in_core])[1] - bound
+        needs_more = np.isin(group, escaping[escaped > (1e-9 if is_exact else LEAST_ESCAPE)])
+        wanted = np.flatnonzero(~in_core & (needs_more | (reduced[live] < 0)))
+        if is_exact:
+            is_close = shortfall <= 10 * SUMMING_ERROR * prices.typical_cost
+            self.is_done = self.is_exact = not len(wanted) or (is_close and not needs_more.any())
+        else:
+            is_close = shortfall <= CONVERGED * prices.typical_cost
+            has_converged = is_close and escaped.sum() <= CONVERGED * len(self._model.unserved)
+            is_last = self._inexact_rounds >= MOST_ROUNDS and bound > -math.inf
+            self.is_done = has_converged or is_last
+        wanted = wanted[np.lexsort((reduced[live[wanted]], group[wanted]))]
+        in_core[wanted[first_few(group[wanted], 2 * self._length)]] = True
+        return work
+
+    def _with_escapes(self, part: Part) -> tuple[Array, Part]:
+        """Some groups, and the part with a further column for each, which needs no open source.
+
+        It costs what the group's best delivery outside the core does. Without it, a few customers
+        get duals far above that, and spoil the bound. A group that uses it needs more columns.
+        """
         model = self._model
-        typical = float(np.abs(part.cost * values).sum()) or self._best.typical_cost
+        outside = self._live[~self._in_core & (self._live < model.deliveries.stop)]
+        duals = self._duals.copy()
+        duals[model.first_serving_row :][: len(model.unserved)] = 0
+        least = np.full(len(model.unserved), np.inf)
+        np.minimum.at(
+            least, model.group[outside], (model.cost - self._parts.matrix.T @ duals)[outside]
+        )
+        groups = np.flatnonzero(least < np.inf)
+        ones = np.ones(len(groups))
+        places = (
+            np.searchsorted(part.rows, model.first_serving_row + groups),
+            np.arange(len(groups)),
+        )
+        entries = coo_array((ones, places), (len(part.row_lower), len(groups)))
+        return groups, part._replace(
+            columns=np.append(part.columns, -1 - groups),
+            matrix=hstack([part.matrix, entries], format="csc"),
+            cost=np.append(part.cost, least[groups]),
+            lower=np.append(part.lower, 0 * ones),
+            upper=np.append(part.upper, np.inf * ones),
+            integral=np.append(part.integral, ones < 0),
+        )
+
+    def _first_order(self, part: Part, alarm: Alarm) -> dict[str, object]:
+        iterations = int(
+            np.clip(2 * self._work / max(part.matrix.nnz, 1), FEWEST_ITERATIONS, MOST_ITERATIONS)
+        )
+        seconds = max(-TIME_SHARE * alarm.overdue(), 0.1)
+        return {
+            "solver": "hipdlp",
+            "presolve": "off",
+            "pdlp_iteration_limit": iterations,
+            "time_limit": seconds,
+        }
+
+    def _prices(self, part: Part, values: Array, part_duals: Array) -> Prices:
+        model = self._model
         duals = np.zeros(len(model.row_lower))
         duals[part.rows] = part_duals[: len(part.rows)]
         duals[np.isinf(np.where(duals > 0, model.row_lower, model.row_upper))] = 0
         nearest = slice(len(part.rows), len(part.rows) + part.nearest_rows)
         of_nearest = np.zeros(len(part_duals))
-        of_nearest[nearest] = np.minimum(part_duals[nearest], 0)
-        cost = model.cost.copy()
-        cost[part.columns] -= part.matrix.T @ of_nearest
-        is_written = model.row_rule == model.rules.index(WRITTEN_RULES)
-        for trust in (1, 0.999, 0.9, 0):  # In the duals of the written rows.
-            trusted = np.where(is_written, trust * duals, duals)
-            reduced, bound = self._lagrangian(cost, trusted, typical)
-            if bound > -math.inf:
-                break
-        bound += of_nearest.sum()
-        if bound >= self._best.bound or self._is_ranked:
-            estimate = np.zeros(model.choices)
-            choices = part.columns < model.choices
-            estimate[part.columns[choices]] = np.clip(values[choices], 0, 1)
-            best = self._best
-            if bound >= best.bound:
-                best = best._replace(reduced=reduced, duals=trusted, bound=bound)
-            self._best = best._replace(estimate=estimate, typical_cost=typical)
-            self._is_ranked = False
-        return reduced
-
-    def _lagrangian(self, cost: Array, duals: Array, typical: float) -> tuple[Array, float]:
-        model = self._model
-        reduced = cost - self._parts.matrix.T @ duals
-        limits = np.where(duals > 0, model.row_lower, np.where(duals < 0, model.row_upper, 0))
-        gains = np.minimum(reduced[self._live], 0)
-        is_delivery = self._live < model.deliveries.stop
-        # What goes into a site along its lanes is at most all that there is, if the site is open.
-        best_lane = np.zeros(model.group.max(initial=0) + 1)
-        np.minimum.at(best_lane, model.group[self._live[~is_delivery]], gains[~is_delivery])
-        gate_of_group = np.zeros(len(best_lane), np.int64)
-        gate_of_group[model.group[self._live[~is_delivery]]] = model.gate[self._live[~is_delivery]]
-        reduced[: model.choices] += np.bincount(
-            model.gate[self._live[is_delivery]], gains[is_delivery], model.choices
+        of_nearest[nearest] = np.maximum(-part_duals[nearest], 0)
+        surcharges = part.matrix.T @ of_nearest
+        charged = np.flatnonzero(surcharges)
+        estimate = np.zeros(model.choices)
+        choices = part.columns < model.choices
+        estimate[part.columns[choices]] = np.clip(values[choices], 0, 1)
+        typical = float(np.abs(part.cost * values).sum()) or self._typical_cost
+        prices = Prices(
+            duals,
+            part.columns[charged],
+            surcharges[charged],
+            float(of_nearest.sum()),
+            estimate,
+            typical,
         )
-        reduced[: model.choices] += np.bincount(gate_of_group, best_lane, model.choices)
-        others = np.flatnonzero(model.group < 0)
-        ends = np.where(reduced[others] > 0, model.lower[others], model.upper[others])
-        is_noise = np.isinf(ends) & (np.abs(reduced[others]) <= 1e-7 / cost_factor(typical))
-        terms = np.concatenate([duals * limits, reduced[others] * np.where(is_noise, 0, ends)])
-        error = SUMMING_ERROR * (np.abs(terms).sum() + typical)
-        return reduced, model.offset + float(terms.sum()) - error
+        is_written = model.row_rule == model.rules.index(WRITTEN_RULES)
+        for trust in (1, 0.999, 0.9, 0) if is_written.any() else ():  # In the written rows' duals.
+            prices = prices._replace(duals=np.where(is_written, trust * duals, duals))
+            if lagrangian(self._parts, prices, self._live[:0])[1] > -math.inf:
+                break
+        return prices
 
 
-def _first_order(part: Part, alarm: Alarm) -> dict[str, object]:
-    iterations = int(
-        np.clip(ITERATION_ENTRIES / max(part.matrix.nnz, 1), ITERATIONS, MOST_ITERATIONS)
-    )
-    seconds = max(-TIME_SHARE * alarm.overdue(), 0.1)
-    return {
-        "solver": "hipdlp",
-        "presolve": "off",
-        "pdlp_iteration_limit": iterations,
-        "time_limit": seconds,
-    }
-
-
-def _opening_costs(parts: Parts, advice: Advice) -> Array:
-    """For each column, a small part of what its gates cost, so that likely sources rank first."""
+def first_advice(parts: Parts, rough: Advice, chosen: Array, alarm: Alarm) -> Advice:
+    """For the islands, and soon: from one round of PDLP, or from a model of pooled customers."""
     model = parts.model
-    dislike = np.append(np.maximum(advice.reduced[: model.choices], 0), 0) / max(
-        model.group.max(initial=0), 1
+    is_large = len(model.unserved) > MOST_GROUPS and rough.bound > -math.inf
+    if is_large and (advice := _pooled_advice(parts, rough, chosen, alarm)):
+        return advice
+    relaxation = Relaxation(parts, rough, chosen, ADVICE_WORK)
+    relaxation.solve(alarm, rounds=1)
+    if relaxation.prices is None or relaxation.bound == math.inf:
+        return rough._replace(bound=max(rough.bound, relaxation.bound))
+    return advice_at(parts, relaxation.prices)._replace(is_final=relaxation.is_exact)
+
+
+def _pooled_advice(parts: Parts, rough: Advice, chosen: Array, alarm: Alarm) -> Advice | None:
+    """Customers with the same best sources are a pool. None if those are no good stand-in."""
+    model = parts.model
+    live = parts.alive(root_status(model), rough.ranked)
+    others = live[live < model.deliveries.stop]
+    pool = np.zeros(len(model.unserved), np.int64)
+    for _ in range(3):
+        is_best = first_few(model.group[others], 1)
+        source = np.full(len(pool), -1)
+        source[model.group[others[is_best]]] = model.gate[others[is_best]]
+        others = others[~is_best]
+        if pool.max() < FEWEST_POOLS and (
+            (finer := refined(pool, source)).max() < MOST_GROUPS or not pool.any()
+        ):
+            pool = finer
+    pools = Pools(parts, pool, live)
+    small = pools.parts(pools.is_complete)
+    coarse = without_a_relaxation(small, rough.estimate)
+    if not _is_alike(parts, rough, small, coarse, chosen):
+        return None
+    relaxation = Relaxation(small, coarse, chosen, ADVICE_WORK)
+    relaxation.solve(alarm, rounds=2)
+    if relaxation.prices is None or relaxation.bound > small.model.cost_range()[1]:
+        return None
+    first = model.first_serving_row
+    own = relaxation.prices.duals
+    duals = np.concatenate(
+        [own[:first], np.zeros(len(pool)), own[first + len(small.model.unserved) :]]
     )
-    costs: Array = dislike[model.gate] + dislike[model.second_gate]
-    return costs
+    reduced = model.cost - parts.matrix.T @ duals
+    reduced[: model.choices] = advice_at(small, relaxation.prices).reduced[: model.choices]
+    ranked = (
+        _ranked_by(model, reduced) if duals.any() and not model.flows_follow_sites else rough.ranked
+    )
+    return Advice(
+        reduced,
+        duals,
+        relaxation.prices.estimate,
+        ranked,
+        rough.bound,
+        relaxation.prices.typical_cost,
+    )
+
+
+def _is_alike(parts: Parts, rough: Advice, small: Parts, coarse: Advice, chosen: Array) -> bool:
+    """Whether service from the `chosen` sources costs pools about what it costs their members."""
+
+    def service(own: Parts, advice: Advice) -> float:
+        model = own.model
+        live = own.alive(status_of(chosen), advice.ranked)
+        best = live[first_few(model.group[live], 1)]
+        return float(model.cost[best[best < model.deliveries.stop]].sum())
+
+    fixed = np.abs(parts.model.cost[: len(chosen)][chosen]).sum()
+    return bool(
+        service(small, coarse) + fixed <= MOST_POOLING_ERROR * (service(parts, rough) + fixed)
+    )
 
 
 def worth_searching(
@@ -225,7 +369,10 @@ def worth_searching(
     status[(status == FREE) & (of_choices > room)] = CLOSED
     status[(status == FREE) & (-of_choices > room)] = OPEN
     columns = parts.alive(status, advice.ranked)
-    if model.deliveries_are_whole:
+    if (
+        model.flows_follow_sites
+        or model.integral[model.deliveries.start : model.deliveries.stop].all()
+    ):
         opening = np.append(np.where(status == FREE, np.maximum(of_choices, 0), 0), 0)
         penalty = np.maximum(advice.reduced[columns], 0) + opening[model.gate[columns]]
         columns = columns[(penalty <= room) | (columns >= model.deliveries.stop)]

@@ -43,8 +43,7 @@ def build(posed: LinearDefinition, written: Written) -> tuple[Model, Layout]:
         _balances(builder, posed, layout, shipments)
         _lane_loads(builder, posed, layout)
     _written(builder, posed, layout, written)
-    are_whole = posed.is_undivided or posed.flows_follow_sites
-    return builder.finish(layout.owner, layout.deliveries, are_whole), layout
+    return builder.finish(layout.owner, layout.deliveries, posed.flows_follow_sites), layout
 
 
 def _shipments(posed: LinearDefinition, layout: Layout) -> Shipments:

@@ -15,7 +15,7 @@ from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.linear.evaluation import Evaluator, Found
 from parallel_splp.problems.linear.island import LinearIsland
 from parallel_splp.problems.linear.model import Model
-from parallel_splp.problems.linear.nodes import LinearNodeSolver
+from parallel_splp.problems.linear.nodes import LinearNodeSolver, bound_in_units
 from parallel_splp.problems.linear.parts import Parts
 from parallel_splp.problems.linear.root import Advice
 from parallel_splp.support.arrays import Array, put_arrays, take_arrays
@@ -34,7 +34,7 @@ def scale_for(model: Model, advice: Advice, whole: bool) -> Scale:
     offset = max(lowest, advice.bound - widest) if advice.bound < math.inf else lowest
     span = highest - offset
     covers_all = span < math.inf and (
-        span <= widest or advice.bound <= lowest or (whole and span < 2**UNIT_BITS)
+        span <= widest or not widest or (whole and span < 2**UNIT_BITS)
     )
     span = span if covers_all else 2 * (widest or 1)
     if whole and span < 2**UNIT_BITS:
@@ -77,9 +77,7 @@ class LinearSearch(Search):
         )
         incumbent = Incumbent(context, self._island, scale, context.limits.target)
         super().__init__(context, self._island, incumbent)
-        bound = evaluator.advice.bound
-        units = scale.above_all if bound == math.inf else max(scale.units(bound), 0.0)
-        incumbent.agree_on_bound(math.ceil(units - 1e-6) if scale.whole else units, converged=True)
+        incumbent.agree_on_bound(bound_in_units(scale, evaluator.advice.bound), converged=True)
         self._postsolve = postsolve
         self._solver = LinearNodeSolver(context, evaluator, self._island, incumbent)
         self._tree = TreeWorker(context, incumbent, self.rules, self._solver, self._island.sites)
