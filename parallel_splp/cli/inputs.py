@@ -20,7 +20,7 @@ from parallel_splp.readers.detect import FORMATS, read_file, with_unit
 from parallel_splp.readers.instance import Instance
 from parallel_splp.readers.joining import join
 from parallel_splp.readers.planner import with_statuses
-from parallel_splp.readers.reading.vocabulary import roles
+from parallel_splp.readers.reading.vocabulary import OF_A_ROW, roles
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.readers.sizes import with_sizes
 from parallel_splp.readers.table_options import CHOICES, Tables
@@ -29,10 +29,10 @@ from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import check_distinct
 from parallel_splp.support.notify import Activity, Notify, silent, to_stderr
 
-_TABLES = ("costs", "sites", "customers", "places")
+_TABLES = ("costs", "sites", "customers", "places", "plants", "lanes")
 _FOR_TABLES = (
     "column unit_cost unreachable encoding rows matrix_ids unweighted crs sum_demand symmetric "
-    "yes_no default repeated_pairs"
+    "yes_no default repeated_pairs inbound_cost"
 )
 
 
@@ -60,6 +60,12 @@ def add_arguments(
     repeated("--sites", metavar="FILE", help="ids, fixed costs, coordinates, status, capacities")
     repeated("--customers", metavar="FILE", help="ids, demand, coordinates")
     repeated("--places", metavar="FILE", help="a list whose places are both sites and customers")
+    repeated(
+        "--plants", metavar="FILE", help="where the sites get their goods; a list like --sites"
+    )
+    repeated("--lanes", metavar="FILE", help="from, to, cost, and perhaps capacity and fixed_cost")
+    text = "per unit and distance from a plant to a site, without --lanes (--unit-cost)"
+    add("--inbound-cost", type=float, metavar="COST", help=text)
     add("--sizes", metavar="FILE", help="size, capacity, fixed_cost, and perhaps site and min_load")
     add("--rows", choices=CHOICES["rows"], help="what the rows of a matrix are")
     add("--matrix-ids", choices=CHOICES["matrix_ids"], help="which lines of a matrix have ids")
@@ -98,6 +104,11 @@ def read_rules(options: argparse.Namespace, world: World) -> UserCode | None:
 
 def uses_tables(options: argparse.Namespace) -> bool:
     return any(getattr(options, name) is not None for name in _TABLES)
+
+
+def is_network(options: argparse.Namespace) -> bool:
+    named = _by_role(options.column, "--column", "HEADER")
+    return bool(options.plants) or any(role in named for role in OF_A_ROW)
 
 
 def stem(options: argparse.Namespace) -> str:

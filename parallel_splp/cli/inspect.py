@@ -1,6 +1,7 @@
 """Show how the input is read, with a few sample pairs, and solve nothing."""
 
 import argparse
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from parallel_splp.cli.invocation import Invocation
 from parallel_splp.geometry.costs import Pairs
 from parallel_splp.model.place_columns import CAPACITY, OPTIONAL_COLUMNS, ColumnValues, PlaceColumn
 from parallel_splp.model.question import Question
+from parallel_splp.model.supply import Supply
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.support.notify import printable, some
 from parallel_splp.writers.number_formats import amount
@@ -32,6 +34,22 @@ def _range_of(column: PlaceColumn, given: ColumnValues | None) -> tuple[str, str
     return label, given.fault or f"{low} to {high} {column.unit}".strip()
 
 
+def _of_network(supply: Supply) -> Iterator[tuple[str, str]]:
+    orders, plants, lanes, *_ = supply
+    if plants and lanes:
+        yield "Plants", f"{len(plants.ids):,}: {some(list(plants.ids), SAMPLES)}"
+        yield (
+            "Lanes",
+            f"{len(lanes.origin):,}, of which {lanes.is_direct.sum():,} lead to customers",
+        )
+    for product, demand in zip(orders.products, orders.weights @ orders.totals(), strict=False):
+        yield "Product", f"{product}: a demand of {amount(demand)}"
+    for name, weight, totals in zip(
+        orders.scenarios, orders.weights, orders.totals(), strict=False
+    ):
+        yield "Scenario", f"{name}: a demand of {amount(totals.sum())}, and a weight of {weight:g}"
+
+
 def run(options: argparse.Namespace, invocation: Invocation) -> int:
     lenient = Question(min_open=1, unserved_cost=0)  # It needs no fixed costs, nor a site for all.
     given = definition_of(inputs.read_instance(options, lambda k: print(printable(k)), lenient))
@@ -48,6 +66,7 @@ def run(options: argparse.Namespace, invocation: Invocation) -> int:
         ("Demand", f"{amount(places.demand.sum())} in all"),
         *(_range_of(column, given.columns.get(column)) for column in shown),
         *([("Sizes", some(list(dict.fromkeys(given.sizes.names))))] if given.sizes else []),
+        *(_of_network(given.supply) if given.supply else []),
         *([("Within", given.within)] if given.within else []),
         ("Unit", given.unit.name if given.unit else "not known; --distance-unit names it"),
         ("Existing", named(given.forced)),

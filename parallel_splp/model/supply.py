@@ -3,11 +3,12 @@
 A *source* is a site or a plant, and the plants are numbered after the sites.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_splp.geometry.costs import Costs
 from parallel_splp.support.arrays import Array
 
 
@@ -26,6 +27,20 @@ class Orders(NamedTuple):
     def of(cls, demand: Array) -> "Orders":
         zeros = np.zeros(len(demand), np.int64)
         return cls(np.arange(len(demand)), zeros, zeros, demand, np.ones(1))
+
+    @classmethod
+    def of_amounts(
+        cls, amounts: Array, weights: Array, products: tuple[str, ...], scenarios: tuple[str, ...]
+    ) -> "Orders":
+        """From customers by scenarios by products. One who wants nothing has one empty order."""
+        is_order = amounts > 0
+        is_order[~is_order.any(axis=(1, 2)), 0, 0] = True
+        customer, scenario, product = np.nonzero(is_order)
+        return cls(customer, product, scenario, amounts[is_order], weights, products, scenarios)
+
+    def demand(self) -> Array:
+        """Of each customer: of all products together, and weighted over the scenarios."""
+        return np.bincount(self.customer, self.amount * self.weights[self.scenario])
 
     @property
     def product_count(self) -> int:
@@ -57,7 +72,24 @@ class Lanes(NamedTuple):
     capacities: Array  # Shared by all products.
     product_capacities: Array  # Lanes by products.
     costs: Array  # The same, for a unit. Infinite for a product that may not use the lane.
-    distances: Array
+    distances: Array  # They count only for direct lanes.
+
+    @classmethod
+    def from_every_plant(cls, costs: Array) -> "Lanes":
+        """Without limits or charges. The `costs` are plants by sites by products."""
+        plants, sites, products = costs.shape
+        plant, site = np.divmod(np.arange(plants * sites), sites)
+        zeros = np.zeros(len(site))
+        return cls(
+            origin=sites + plant,
+            target=site,
+            is_direct=zeros > 0,
+            fixed_costs=zeros,
+            capacities=zeros + np.inf,
+            product_capacities=np.full((len(site), products), np.inf),
+            costs=costs.reshape(-1, products),
+            distances=zeros,
+        )
 
 
 class ProductCosts(NamedTuple):
@@ -68,6 +100,17 @@ class ProductCosts(NamedTuple):
     site: Array
     cost: Array  # Of all the customer's demand, as if that were of this product.
     distance: Array
+
+    @classmethod
+    def of(cls, each: Iterable[tuple[Costs, Costs]]) -> "ProductCosts":
+        """From each product's service costs and distances, which have the same pairs."""
+        parts = []
+        for product, (costs, distances) in enumerate(each):
+            start, site, cost = costs.rows()
+            customer = np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
+            columns = np.full_like(customer, product), customer, site, cost, distances.rows().cost
+            parts.append([column[cost < np.inf] for column in columns])
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class ProductLimits(NamedTuple):

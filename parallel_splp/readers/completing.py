@@ -17,6 +17,7 @@ from parallel_splp.model.place_columns import (
 from parallel_splp.readers.merging import require_all
 from parallel_splp.readers.reading.place_lists import PlaceList
 from parallel_splp.readers.reading.stated import Stated
+from parallel_splp.readers.reading.statuses import EXISTS, STATUS, combined
 from parallel_splp.readers.reading.vocabulary import measures_differ
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.support.arrays import Array
@@ -58,6 +59,11 @@ def values_of(places: PlaceList, column: PlaceColumn) -> Array | None:
     if np.isnan(column.blank):
         require_all(stated, places.ids, column)
     return np.where(stated.values < np.inf, stated.values, column.blank)
+
+
+def statuses_of(places: PlaceList) -> Array:
+    stated = (values_of(places, column) for column in (STATUS, EXISTS))
+    return combined(*(np.zeros(len(places.ids.names)) if k is None else k for k in stated))
 
 
 def optional_column(

@@ -1,7 +1,8 @@
 """The files of `--costs` as one table, in one unit and in the order of the lists."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +23,17 @@ from parallel_splp.support.errors import InputError
 from parallel_splp.support.memory import require_size
 from parallel_splp.support.notify import some
 
+FIRST = "first"  # Beside the user's ways to combine the values of one pair.
+
 
 class CostFiles(NamedTuple):
     costs: CostTable
     distances: CostTable | None  # If they differ from the costs.
     of_sites: list[PlaceList]  # What each file says of them.
     of_customers: list[PlaceList]
+    # If rows name products, the first two have each pair's least value. The empty name stands for
+    # the products that no row names.
+    by_product: Mapping[str, tuple[CostTable, CostTable | None]]
 
     @property
     def unit(self) -> Unit | None:
@@ -42,16 +48,33 @@ def read_cost_files(tables: Sequence[Table], hints: Hints, repeated: str | None)
     if distances:  # Then the costs are money, whatever their headers say.
         costs = [replace(k, unit=None, stated_unit=None) for k in costs]
 
-    def merged(parts: list[CostTable]) -> CostTable:
-        return completed(_merged(_in_one_unit(parts, hints), repeated), hints)
+    both = [_in_one_unit(parts, hints) for parts in (costs, distances) if parts]
+
+    def each_merged(
+        merge: Callable[[list[CostTable]], CostTable],
+    ) -> tuple[CostTable, CostTable | None]:
+        paid, *measured = (completed(merge(parts), hints) for parts in both)
+        return paid, next(iter(measured), None)
 
     each = [table for k in files if (table := k.costs or k.distances)]
+    named = {name for k in each if k.products is not None for name in k.products.tolist()} - {""}
     return CostFiles(
-        merged(costs or distances),
-        merged(distances) if costs and distances else None,
+        *each_merged(partial(_merged, repeated="min" if named else repeated)),
         [k.of_sites for k in each],
         [k.of_customers for k in each],
+        {
+            name: each_merged(partial(_of_product, name=name, repeated=repeated))
+            for name in (sorted({"", *named}) if named else ())
+        },
     )
+
+
+def _of_product(tables: list[CostTable], name: str, repeated: str | None) -> CostTable:
+    """A product's own value of a pair replaces that for all."""
+    own, for_all = (
+        _merged([k.of_product(label) for k in tables], repeated) for label in (name, "")
+    )
+    return _merged([own, for_all], FIRST)
 
 
 def _in_one_unit(tables: list[CostTable], hints: Hints) -> list[CostTable]:
@@ -124,9 +147,17 @@ def _merged(tables: list[CostTable], repeated: str | None) -> CostTable:
 def _combined(values: Array, pair: Array, firsts: Array, repeated: str | None) -> Array:
     if repeated == "mean":
         return np.bincount(pair, values) / np.bincount(pair)
-    if repeated:
+    if repeated in ("min", "max"):
         {"min": np.minimum, "max": np.maximum}[repeated].at(firsts, pair, values)
     return firsts
+
+
+class MayLack(NamedTuple):
+    """The places of the lists that the cost table need not have."""
+
+    any_customer: bool  # With a warning.
+    sites: Array
+    customers: Array
 
 
 def in_order(
@@ -134,7 +165,7 @@ def in_order(
     sites: Ids,
     customers: Ids,
     blank: float,
-    may_lack_customers: bool,
+    may_lack: MayLack,
     remarks: Remarks,
 ) -> Matrix | Pairs:
     """The table's values in the order of the lists, with `blank` where nothing is stated."""
@@ -142,16 +173,17 @@ def in_order(
     require_size(shape[1], shape[0], table.values.size, table.sites.source)
     site_at = table.sites.positions_in(sites, "site")
     customer_at = table.customers.positions_in(customers, "customer")
-    if len(customer_at) < shape[0] and blank == np.inf:
-        lacking = np.setdiff1d(np.arange(shape[0]), customer_at)
+    lacking = np.setdiff1d(np.arange(shape[0]), np.append(customer_at, may_lack.customers))
+    idle = np.setdiff1d(np.arange(shape[1]), np.append(site_at, may_lack.sites))
+    if len(lacking) and blank == np.inf:
         names = some([customers.names[k] for k in lacking])
         cause = f"{customers.where(lacking[0])}: customer {names} is not in {table.sites.source}"
-        if not may_lack_customers:
+        if not may_lack.any_customer:
             raise InputError(f"{cause}; add its costs, or let it go unserved with --unserved-cost")
         remarks.warn(f"{cause}, so no site can serve it")
     table.values[np.isnan(table.values)] = blank
     if table.pairs is None:
-        sites.positions_in(table.sites, "site")
+        sites.at(idle).positions_in(table.sites, "site")
         cells = np.ix_(customer_at, site_at)
     else:
         cells = customer_at[table.pairs[0]], site_at[table.pairs[1]]
@@ -160,7 +192,7 @@ def in_order(
         values = np.full(shape, blank)
         values[cells] = table.values
         return Matrix(values)
-    if len(idle := np.setdiff1d(np.arange(shape[1]), site_at)):
+    if len(idle):
         names = some([sites.names[k] for k in idle])
         remarks.warn(f"{sites.where(idle[0])}: no row of the cost table has the site {names}")
     return Pairs.collect(cells[0], cells[1], table.values, shape)

@@ -251,7 +251,7 @@ def instance_from(definition: Definition) -> Instance:
         open_sites=np.flatnonzero(definition.forced),
         closed_sites=np.flatnonzero(definition.closed),
         name=definition.name,
-        allow_unserved=definition.allows_unserved,
+        allow_unserved=definition.allows_unserved or bool(definition.supply),
     )
     instance.places, instance.warnings = definition.places, definition.warnings
     members = "name", "places", "fixed_costs", "costs", "forced", "closed", "warnings"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import islice, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -22,19 +23,31 @@ from parallel_splp.model.place_columns import (
     with_those_brought,
 )
 from parallel_splp.model.rules import SiteMap
+from parallel_splp.model.supply import ProductCosts
 from parallel_splp.readers.cells.sources import open_grid
 from parallel_splp.readers.completing import (
     groups_of,
     in_unit,
     optional_column,
+    statuses_of,
     values_of,
     warn_of_measures,
     with_defaults,
 )
 from parallel_splp.readers.coordinates import Located, in_one_system
-from parallel_splp.readers.cost_files import CostFiles, in_order, on_the_same_pairs, read_cost_files
+from parallel_splp.readers.cost_files import (
+    CostFiles,
+    MayLack,
+    in_order,
+    on_the_same_pairs,
+    read_cost_files,
+)
 from parallel_splp.readers.ids import Ids
 from parallel_splp.readers.merging import merge_lists, with_cost_table
+from parallel_splp.readers.network.orders import with_default_demand
+from parallel_splp.readers.network.plants import PLANT_COLUMNS
+from parallel_splp.readers.network.products import Listed
+from parallel_splp.readers.network.supply import BY_PRODUCT, MapScale, Network, NetworkTables
 from parallel_splp.readers.numbers import decimal_mark
 from parallel_splp.readers.reading.cost_table import CostTable, Hints
 from parallel_splp.readers.reading.place_lists import (
@@ -45,7 +58,7 @@ from parallel_splp.readers.reading.place_lists import (
     with_ids,
 )
 from parallel_splp.readers.reading.roles import Roles
-from parallel_splp.readers.reading.statuses import EXISTING, EXISTS, RULED_OUT, STATUS, combined
+from parallel_splp.readers.reading.statuses import EXISTING, EXISTS, RULED_OUT
 from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.unused import warn_of_unused
 from parallel_splp.readers.remarks import Remarks
@@ -61,6 +74,8 @@ class Opened(NamedTuple):
 
     sites: list[Table]
     customers: list[Table]
+    plants: list[Table]
+    lanes: list[Table]
     costs: list[Table]
     roles: Roles
 
@@ -70,40 +85,51 @@ class TableParts(NamedTuple):
     customers: PlaceList
     costs: CostFiles | None
     located: Located
+    network: Network | None
 
 
+class PairValues(NamedTuple):
+    paid: Costs | None  # By a unit of demand, unless that is the distance.
+    distances: Costs
+
+
+NOWHERE = np.empty((2, 0), np.int64)  # No sites, and no customers.
 MOST_ROWS = {"sites": MOST_SITES, "places": MOST_SITES, "customers": MOST_CUSTOMERS}
 
 
 def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None) -> Definition:
     """`usual_fixed_cost` holds if neither the user nor a table gives any."""
     opened = _opened(tables, remarks)
-    sites, customers, costs, located = _read(tables, opened, remarks)
+    parts = _read(tables, opened, remarks)
+    sites, customers, costs, located, network = parts
     may_go_unserved = tables.allow_unserved or UNSERVED_COST in customers.columns
+    may_lack = MayLack(may_go_unserved, *(network.on_lanes if network else NOWHERE))
     # The ids are joined first, since a slip in one would pass for a missing value.
-    paid, distances = (
-        _of_pairs(tables, costs, sites.ids, customers.ids, may_go_unserved, remarks)
-        if costs
-        else (None, None)
-    )
+    stated = _of_pairs(tables, costs[:2], parts, may_lack, remarks) if costs else None
     fixed = _fixed_costs(tables, sites, usual_fixed_cost, remarks)
     places = _places(sites, customers, remarks)
     unit = costs.unit if costs else _unit_of_points(tables, located, fixed, remarks)
     name = (costs.costs.sites if costs else sites.ids).source
-    measured = round_distances(distances or _between_points(places, unit, remarks), tables.rounding)
-    handling = values_of(sites, HANDLING_COST)
-    if handling is not None and isinstance(measured, Points):
-        require_size(
-            len(fixed),
-            len(places.demand),
-            math.prod(measured.shape),
-            f"{name}, with handling costs",
-        )
-        measured = measured.as_matrix()
-    weight = tables.unit_cost * (
-        np.ones_like(places.demand) if tables.unweighted else places.demand
-    )
-    statuses = combined(*(_or_zeros(values_of(sites, k), len(fixed)) for k in (STATUS, EXISTS)))
+    pairs = stated or PairValues(None, _between_points(places, unit, remarks))
+    by_product = network.handling_costs() if network else None
+    handling = values_of(sites, HANDLING_COST) if by_product is None else by_product.min(axis=1)
+    service, measured = _service(tables, pairs, places.demand, handling, name)
+
+    def of_product(number: int, product: str) -> tuple[Costs, Costs]:
+        own = pairs
+        if costs and costs.by_product:
+            files = costs.by_product.get(product) or costs.by_product[""]
+            own = _of_pairs(tables, files, parts, may_lack, Remarks())
+        own_handling = handling if by_product is None else by_product[:, number]
+        return _service(tables, own, places.demand, own_handling, name)
+
+    supply = None
+    if network:
+        costs_differ = by_product is not None or (costs and costs.by_product)
+        each = starmap(of_product, enumerate(network.products))
+        scale = MapScale(True in sites.points, tables.rounding, located.unit, unit, bool(costs))
+        supply = network.supply(ProductCosts.of(each) if costs_differ else None, scale)
+    statuses = statuses_of(sites)
     columns = {
         column: optional_column(own, column, tables.names(column.role), remarks)
         for own in (sites, customers)
@@ -116,7 +142,7 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         name=name,
         places=places,
         fixed_costs=fixed,
-        costs=_with_handling((paid or measured).times(weight), places.demand, handling),
+        costs=service,
         forced=statuses == EXISTING,
         closed=statuses == RULED_OUT,
         distances=measured,
@@ -125,6 +151,7 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         columns=with_those_brought(columns),
         groups={SITE: groups_of(sites), CUSTOMER: groups_of(customers)},
         within=tables.within,
+        supply=supply,
         site_map=_site_map(sites, located) if costs else None,
         cautions=tuple(remarks.cautions),
         unit=unit,
@@ -143,8 +170,17 @@ def _site_map(sites: PlaceList, located: Located) -> SiteMap | None:
     )
 
 
-def _or_zeros(values: Array | None, count: int) -> Array:
-    return np.zeros(count) if values is None else values
+def _service(
+    tables: Tables, pairs: PairValues, demand: Array, handling: Array | None, name: str
+) -> tuple[Costs, Costs]:
+    """The service costs and the distances."""
+    measured = round_distances(pairs.distances, tables.rounding)
+    if handling is not None and isinstance(measured, Points):
+        size = math.prod(measured.shape)
+        require_size(len(handling), len(demand), size, f"{name}, with handling costs")
+        measured = measured.as_matrix()
+    weight = tables.unit_cost * (np.ones_like(demand) if tables.unweighted else demand)
+    return _with_handling((pairs.paid or measured).times(weight), demand, handling), measured
 
 
 def _read(tables: Tables, opened: Opened, remarks: Remarks) -> TableParts:
@@ -152,20 +188,31 @@ def _read(tables: Tables, opened: Opened, remarks: Remarks) -> TableParts:
     table = costs.costs if costs else None
     site_rows = _rows(tables, SITE, opened, table.sites if table else None, remarks)
     customer_rows = _rows(tables, CUSTOMER, opened, table.customers if table else None, remarks)
-    opened.roles.check_all_used()
+    plant_rows = _plant_rows(tables, opened, remarks)
+    if not opened.lanes:
+        opened.roles.check_all_used()
     if not costs:
         _require_coordinates(site_rows)
         _require_coordinates(customer_rows)
-    site_lists = [with_ids(rows, remarks) for rows in site_rows]
-    customer_lists = [with_ids(rows, remarks) for rows in customer_rows]
-    located = in_one_system([*site_lists, *customer_lists], not costs, tables.unit, remarks)
+    all_rows = [*site_rows, *customer_rows, *plant_rows]
+    for_distances = not costs or bool(plant_rows and not opened.lanes)
+    lists = [with_ids(rows, remarks) for rows in all_rows]
+    located = in_one_system(lists, for_distances, tables.unit, remarks)
     unit = costs.unit if costs else located.unit or tables.unit
 
     def merged(lists: list[PlaceList], **how: bool) -> PlaceList:
         return merge_lists([in_unit(k, unit) for k in lists], remarks, **how)
 
-    site_lists, customer_lists = located.lists[: len(site_lists)], located.lists[len(site_lists) :]
-    sums = bool(tables.sum_demand and customer_lists)
+    listed = map(Listed, located.lists, (k.table for k in all_rows))
+    of_sites, of_customers, of_plants = (
+        list(islice(listed, len(rows))) for rows in (site_rows, customer_rows, plant_rows)
+    )
+    site_lists = [k.places for k in of_sites]
+    if tables.is_network:
+        of_customers = [with_default_demand(k, tables.default_demand) for k in of_customers]
+        site_lists = [k.only_for_all(BY_PRODUCT) for k in of_sites]
+    customer_lists = [k.places for k in of_customers]
+    sums = any(k.ids_repeat for k in customer_lists)
     if table:
         site_lists = site_lists or [PlaceList(table.sites)]
         customer_lists = customer_lists or [PlaceList(table.customers)]
@@ -176,10 +223,15 @@ def _read(tables: Tables, opened: Opened, remarks: Remarks) -> TableParts:
         customers = with_cost_table(customers, merged(costs.of_customers), remarks)
     elif tables.sources("places") and len(customers.ids.names) == len(sites.ids.names):
         customers = replace(customers, ids=sites.ids)
-    of_sites, of_customers = tables.defaults_for(sites.columns, customers.columns)
-    return TableParts(
-        with_defaults(sites, of_sites), with_defaults(customers, of_customers), costs, located
-    )
+    site_defaults, customer_defaults = tables.defaults_for(sites.columns, customers.columns)
+    sites = with_defaults(sites, site_defaults)
+    customers = with_defaults(customers, customer_defaults)
+    if not tables.is_network:
+        return TableParts(sites, customers, costs, located, None)
+    read = NetworkTables(of_sites, of_customers, of_plants, opened.lanes, opened.costs)
+    network = Network(tables, read, sites, customers, remarks)
+    opened.roles.check_all_used()
+    return TableParts(sites, network.customers, costs, located, network)
 
 
 def _opened(tables: Tables, remarks: Remarks) -> Opened:
@@ -189,7 +241,7 @@ def _opened(tables: Tables, remarks: Remarks) -> Opened:
     def of_role(role: str) -> list[Table]:
         sources = tables.sources(role)
         labels = [role] if len(sources) == 1 else [f"{role} {k + 1}" for k in range(len(sources))]
-        rows_are_summed = tables.sum_demand and role == "customers"
+        rows_are_summed = tables.is_network or (tables.sum_demand and role == "customers")
         most_rows = math.inf if rows_are_summed else MOST_ROWS.get(role, math.inf)
         grids = (
             open_grid(source, label, tables.encoding, remarks, most_rows)
@@ -202,7 +254,12 @@ def _opened(tables: Tables, remarks: Remarks) -> Opened:
 
     places = of_role("places")
     return Opened(
-        places or of_role("sites"), places or of_role("customers"), of_role("costs"), roles
+        sites=places or of_role("sites"),
+        customers=places or of_role("customers"),
+        plants=of_role("plants"),
+        lanes=of_role("lanes"),
+        costs=of_role("costs"),
+        roles=roles,
     )
 
 
@@ -251,6 +308,16 @@ def _rows(
         read_rows(table, wanted._replace(system=tables.system_of(role, source)), remarks)
         for table, source in zip(given, tables.sources(role), strict=True)
     ]
+
+
+def _plant_rows(tables: Tables, opened: Opened, remarks: Remarks) -> list[ReadRows]:
+    wanted = ListRequest(SITE, PLANT_COLUMNS, None, (None, False), False, (), (), of_plants=True)
+    read = []
+    for table, source in zip(opened.plants, tables.sources("plants"), strict=True):
+        rows = read_rows(table, wanted._replace(system=tables.system_of("plants", source)), remarks)
+        warn_of_unused(table, table.all, (), {k.role for k in rows.places.columns}, remarks)
+        read.append(rows)
+    return read
 
 
 def _require_coordinates(read: list[ReadRows]) -> None:
@@ -314,32 +381,31 @@ def _between_points(places: Places, unit: Unit | None, remarks: Remarks) -> Poin
 
 def _of_pairs(
     tables: Tables,
-    files: CostFiles,
-    sites: Ids,
-    customers: Ids,
-    may_go_unserved: bool,
+    files: tuple[CostTable, CostTable | None],
+    parts: TableParts,
+    may_lack: MayLack,
     remarks: Remarks,
-) -> tuple[Costs | None, Costs]:
-    """What a unit of demand pays, unless that is the distance; and the distances."""
+) -> PairValues:
+    """From the table of costs, and that of distances if there is one."""
+    sites, customers = parts.sites.ids, parts.customers.ids
 
     def values(table: CostTable, role: str) -> Matrix | Pairs:
         table = table.only(sites, customers) if tables.symmetric else table
-        return in_order(
-            table, sites, customers, tables.default_of_pairs(role), may_go_unserved, remarks
-        )
+        return in_order(table, sites, customers, tables.default_of_pairs(role), may_lack, remarks)
 
+    of_costs, of_distances = files
     paid = None
-    distances = values(files.costs, "cost")
-    if files.distances:
-        paid, distances = on_the_same_pairs(distances, values(files.distances, "distance"))
+    distances = values(of_costs, "cost")
+    if of_distances:
+        paid, distances = on_the_same_pairs(distances, values(of_distances, "distance"))
     pairs = math.prod(distances.shape)
     stated = distances.values if isinstance(distances, Matrix) else distances.cost
     if forbidden := pairs - np.count_nonzero(stated < np.inf):
         remarks.notice(
-            f"{files.costs.sites.source}: {forbidden:,} of {pairs:,} pairs are missing, empty, NA "
+            f"{of_costs.sites.source}: {forbidden:,} of {pairs:,} pairs are missing, empty, NA "
             "or unreachable: there the site cannot serve the customer"
         )
-    return paid, distances
+    return PairValues(paid, distances)
 
 
 def _fixed_costs(tables: Tables, sites: PlaceList, usual: float | None, remarks: Remarks) -> Array:

@@ -1,5 +1,6 @@
-"""The layouts of the capacitated benchmarks, which are streams of numbers that look alike."""
+"""The layouts of the benchmarks with capacities, which are streams of numbers that look alike."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import accumulate
@@ -11,6 +12,7 @@ import numpy as np
 from parallel_splp.geometry.costs import Costs, Matrix, Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.place_columns import CAPACITY
+from parallel_splp.model.supply import Lanes, Orders, Plants, ProductCosts, ProductLimits, Supply
 from parallel_splp.readers.instance import Instance, definition_of
 from parallel_splp.readers.numbers import NumberColumn
 from parallel_splp.readers.reading.stated import of_a_benchmark
@@ -26,6 +28,7 @@ class LayoutParts(NamedTuple):
     demand: Array
     capacities: Array
     open_count: int = 0  # If the file states it.
+    supply: Supply | None = None
 
 
 class Stream:
@@ -33,6 +36,7 @@ class Stream:
         self._path = path
         self._layout = layout
         self.taken = 0
+        self.in_first_line = len(words(text.lstrip().partition("\n")[0]))
         column = NumberColumn(decimal, self.where)
         column.add(words(text))
         self._values = column.finish(None, point_is_usual=True)
@@ -61,6 +65,9 @@ class Stream:
 
     def amounts(self, count: int, what: str) -> Array:
         return self.checked(self.take(count), what, self.taken - count, 1)
+
+    def table(self, what: str, *shape: int) -> Array:
+        return self.amounts(math.prod(shape), what).reshape(shape)
 
     def checked(self, values: Array, what: str, first: int, stride: int) -> Array:
         for k in np.flatnonzero(~((values >= 0) & (values < np.inf)))[:1]:
@@ -128,18 +135,52 @@ def _lorena(stream: Stream) -> LayoutParts:
     )
 
 
+def _two_stage(stream: Stream) -> LayoutParts:
+    """With a fourth number in the first line, there are products, and all limits are for one."""
+    plants, sites, customers = map(stream.size, ("plants", "depots", "customers"))
+    count = stream.size("products") if stream.in_first_line == 4 else 1
+    amounts = stream.table("demand", customers, 1, count)
+    of_plants = stream.table("capacity or fixed cost", plants, count + 1)
+    inbound = stream.table("cost", count, plants, sites).transpose(1, 2, 0)
+    of_sites = stream.table("capacity or fixed cost", sites, count + 1)
+    outbound = [Matrix(k.T.copy()) for k in stream.table("cost", count, sites, customers)]
+    products = tuple(map(str, range(1, count + 1))) if count > 1 else ()
+    orders = Orders.of_amounts(amounts, np.ones(1), products, ())
+    demand = orders.demand()
+    shared_by_plants, shared_by_sites = (
+        np.full(len(k), np.inf) if products else k[:, 0] for k in (of_plants, of_sites)
+    )
+    makers = Plants(
+        fixed_costs=of_plants[:, -1],
+        forced=np.zeros(plants, bool),
+        closed=np.zeros(plants, bool),
+        capacities=shared_by_plants,
+        product_capacities=of_plants[:, :-1] if products else np.full((plants, 1), np.inf),
+        making_costs=np.zeros((plants, count)),
+        points=np.empty((0, 2)),
+        ids=tuple(f"P{k + 1}" for k in range(plants)),
+    )
+    supply = Supply(orders, makers, Lanes.from_every_plant(inbound))
+    if products:
+        costs = ProductCosts.of((own.times(demand), own) for own in outbound)
+        supply = supply._replace(costs=costs, limits=ProductLimits(of_sites[:, :-1]))
+    least = Matrix(np.min([own.values for own in outbound], axis=0))
+    return LayoutParts(of_sites[:, -1], least.times(demand), demand, shared_by_sites, 0, supply)
+
+
 LAYOUTS: dict[str, Callable[[Stream], LayoutParts]] = {
     "holmberg": _holmberg,
     "delmaire": _delmaire,
     "avella-boccia": _avella_boccia,
     "pmedcap": _pmedcap,
     "lorena": _lorena,
+    "two-stage": _two_stage,
 }
 
 
 def read_layout(path: Path, layout: str, text: str, decimal: str | None) -> Definition:
     stream = Stream(path, layout, text, decimal)
-    fixed, costs, demand, capacities, count = LAYOUTS[layout](stream)
+    fixed, costs, demand, capacities, count, supply = LAYOUTS[layout](stream)
     stream.finish()
     require_size(*costs.shape[::-1], 0, str(path))
     if count > len(capacities):
@@ -147,7 +188,11 @@ def read_layout(path: Path, layout: str, text: str, decimal: str | None) -> Defi
     given = Instance(fixed, costs, demand=demand, name=str(path), allow_unserved=True)
     limits = of_a_benchmark(capacities, stream.where, CAPACITY)
     return replace(
-        definition_of(given), columns={CAPACITY: limits}, fewest=count, most=count or None
+        definition_of(given),
+        columns={CAPACITY: limits},
+        fewest=count,
+        most=count or None,
+        supply=supply,
     )
 
 

@@ -40,12 +40,12 @@ class Union:
     ) -> Stated:
         """One value for each id. At least one of the sources has the column."""
         given = [(own, places) for own, places in zip(parts, self.places, strict=True) if own]
-        rows = _end_to_end([own for own, _ in given])
+        rows = end_to_end([own for own, _ in given])
         place = np.concatenate([places for _, places in given])
         return (added_up if sums else one_for_each)(rows, place, self.ids, column)
 
 
-def _end_to_end(parts: Sequence[Stated]) -> Stated:
+def end_to_end(parts: Sequence[Stated]) -> Stated:
     starts = np.cumsum([0, *(len(k.values) for k in parts)])
 
     def where(row: int) -> str:
@@ -60,7 +60,7 @@ def merge_lists(
     lists: Sequence[PlaceList], remarks: Remarks, needs_points: bool = False, sums: bool = False
 ) -> PlaceList:
     """Their points are in one system. If it `sums`, the demand of equal ids is added up."""
-    if len(lists) == 1 and not sums:
+    if len(lists) == 1 and not lists[0].ids_repeat:
         return lists[0]
     if sums and not any(DEMAND in k.columns for k in lists):  # Each row then counts as 1.
         ones = (Stated(np.ones(len(k.ids.names)), k.ids.where) for k in lists)
@@ -79,6 +79,7 @@ def merge_lists(
     return replace(
         located,
         ids=union.ids,
+        ids_repeat=False,
         columns=columns,
         points=_merged_points(union, lists, needs_points),
         spare={name: _merged_labels(union, [k.spare.get(name) for k in lists]) for name in headers},

@@ -9,6 +9,7 @@ from unicodedata import normalize
 import numpy as np
 
 from parallel_splp.model.definition import Definition, labels_of
+from parallel_splp.model.supply import Plants
 from parallel_splp.readers.instance import Instance, instance_from
 from parallel_splp.readers.joining import join
 from parallel_splp.readers.remarks import Remarks
@@ -47,6 +48,9 @@ def read_tables(
     repeated_pairs: str | None = None,
     within: str | None = None,
     sizes: Any = None,
+    plants: Any = None,
+    lanes: Any = None,
+    inbound_cost: float | None = None,
 ) -> Instance:
     """Build an instance from files or data frames, or lists of them.
 
@@ -61,6 +65,9 @@ def read_tables(
         sites=sites,
         customers=customers,
         places=places,
+        plants=plants,
+        lanes=lanes,
+        inbound_cost=inbound_cost,
         columns=columns or {},
         rows=rows,
         matrix_ids=matrix_ids,
@@ -93,10 +100,12 @@ def read_tables(
 def with_statuses(
     given: Definition, open_ids: Iterable[str], closed_ids: Iterable[str]
 ) -> Instance:
-    """The instance, with the sites named by id forced open or ruled out."""
-    position = {site: k for k, site in enumerate(given.places.site_ids)}
+    """The instance, with the sites and plants named by id forced open or ruled out."""
+    plants = given.supply.plants if given.supply else None
+    ids_of_all = (*given.places.site_ids, *(plants.ids if plants else ()))
+    position = {site: k for k, site in enumerate(ids_of_all)}
     position |= {label: position[k] for k, label in labels_of(given.places, "site").items()}
-    forced, closed = np.zeros((2, given.sites), bool)
+    forced, closed = np.zeros((2, len(ids_of_all)), bool)
     for status, mask, ids in (("open", forced, open_ids), ("closed", closed, closed_ids)):
         for name in [ids] if isinstance(ids, str | int) else ids:
             site = position.get(normalize("NFC", str(name).strip()))
@@ -106,5 +115,14 @@ def with_statuses(
             mask[site] = True
             if forced[site] and closed[site]:
                 raise InputError(f"site {name!r} is given both as --open and as --closed")
-    forced, closed = forced | (given.forced & ~closed), closed | (given.closed & ~forced)
-    return instance_from(replace(given, forced=forced, closed=closed))
+
+    def changed(stated: Definition | Plants, own: slice) -> dict[str, Any]:
+        return {
+            "forced": forced[own] | (stated.forced & ~closed[own]),
+            "closed": closed[own] | (stated.closed & ~forced[own]),
+        }
+
+    if given.supply and plants:
+        plants = plants._replace(**changed(plants, slice(given.sites, None)))
+        given = replace(given, supply=given.supply._replace(plants=plants))
+    return instance_from(replace(given, **changed(given, slice(given.sites))))

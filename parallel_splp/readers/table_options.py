@@ -9,9 +9,10 @@ from typing import Any
 
 from parallel_splp.geometry.costs import LARGEST_COST, check_rounding
 from parallel_splp.geometry.units import Unit, named_unit
-from parallel_splp.model.place_columns import CUSTOMER, SITE, PlaceColumn, all_columns
+from parallel_splp.model.place_columns import CUSTOMER, DEMAND, SITE, PlaceColumn, all_columns
 from parallel_splp.readers.cells.splitting import Share
 from parallel_splp.readers.reading.statuses import EXISTS, STATUS, status_named
+from parallel_splp.readers.reading.vocabulary import OF_A_ROW, SCENARIO, SCENARIO_WEIGHT
 from parallel_splp.support.errors import InputError
 
 CHOICES = {
@@ -20,15 +21,18 @@ CHOICES = {
     "repeated_pairs": ("mean", "min", "max"),
 }
 OF_PAIRS = ("cost", "distance")  # The roles of a cost table that take a default.
-LISTS = ("sites", "customers", "places")
+LISTS = ("sites", "customers", "places", "plants")
 
 
 @dataclass(frozen=True)
 class Tables:
-    costs: Any = None  # These four are each a source or a list of sources.
+    costs: Any = None  # These six are each a source or a list of sources.
     sites: Any = None
     customers: Any = None
     places: Any = None
+    plants: Any = None
+    lanes: Any = None
+    inbound_cost: float | None = None
     columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     rows: str | None = None
     matrix_ids: str | None = None
@@ -52,17 +56,23 @@ class Tables:
 
     def __post_init__(self) -> None:
         check_rounding(self.rounding)
-        costs, sites, customers, places = (self.sources(k) for k in ("costs", *LISTS))
+        costs, sites, customers, places, plants = (self.sources(k) for k in ("costs", *LISTS))
         if places and (sites or customers):
             raise InputError("--places stands for both --sites and --customers; give it or them")
         if not (costs or places or (sites and customers)):
             raise InputError(
                 "give --costs, or --places or both --sites and --customers with coordinates"
             )
-        if not (isinstance(self.unit_cost, Real) and 0 <= self.unit_cost < 1e50):
-            raise InputError(
-                f"unit-cost must be a finite number of at least 0, not {self.unit_cost}"
-            )
+        for name, price in (
+            ("unit-cost", self.unit_cost),
+            ("inbound-cost", self.inbound_cost or 0),
+        ):
+            if not (isinstance(price, Real) and 0 <= price < 1e50):
+                raise InputError(f"{name} must be a finite number of at least 0, not {price}")
+        if self.sources("lanes") and not plants:
+            raise InputError("--lanes needs --plants, where the goods come from")
+        if self.inbound_cost is not None and (self.sources("lanes") or not plants):
+            raise InputError("--inbound-cost goes with --plants, in place of --lanes")
         fixed: Any = 0 if self.fixed_cost is None else self.fixed_cost
         if not (isinstance(fixed, Real) and abs(float(fixed)) < 1e100):
             raise InputError(f"fixed-cost must be a finite number, not {self.fixed_cost}")
@@ -71,6 +81,8 @@ class Tables:
                 raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         if not isinstance(self.columns, Mapping):
             raise InputError("columns must map each role to a header, as in {'demand': 'people'}")
+        if SCENARIO_WEIGHT in self.columns and SCENARIO not in self.columns:
+            raise InputError(f"--column {SCENARIO_WEIGHT} needs --column {SCENARIO}=HEADER")
         if not isinstance(self.defaults, Mapping):
             raise InputError("defaults must map each role to a value, as in {'capacity': 150}")
         if not isinstance(self.within, str | None):
@@ -81,7 +93,7 @@ class Tables:
             raise InputError(f"--default {role} goes with --costs")
         if self.repeated_pairs and not costs:
             raise InputError("--repeated-pairs goes with --costs")
-        known = {"", *LISTS, *(_label(k) for k in (*sites, *customers, *places))}
+        known = {"", *LISTS, *(_label(k) for k in (*sites, *customers, *places, *plants))}
         for key in self.crs.keys() - known if isinstance(self.crs, Mapping) else ():
             raise InputError(f"--crs {key}=...: name a list's file, or one of {', '.join(LISTS)}")
 
@@ -118,6 +130,14 @@ class Tables:
             for column in present or columns[:1]:
                 found[column.kind][column] = self._default(role)
         return found[SITE], found[CUSTOMER]
+
+    @property
+    def is_network(self) -> bool:
+        return bool(self.sources("plants")) or any(role in self.columns for role in OF_A_ROW)
+
+    @property
+    def default_demand(self) -> float | None:
+        return self._default(DEMAND.role) if DEMAND.role in self.defaults else None
 
     def names(self, role: str) -> bool:
         """Whether the user has asked for this column."""

@@ -20,6 +20,7 @@ from parallel_splp.model.place_columns import (
     PlaceColumn,
 )
 from parallel_splp.model.rules import SiteMap, Sizes
+from parallel_splp.model.supply import KINDS, Supply
 from parallel_splp.storage import hdf5
 from parallel_splp.support.files import atomic_write
 
@@ -57,6 +58,8 @@ def save_instance(path: Path, instance: Definition) -> None:
         hdf5.put_json(file, "cautions", instance.cautions)
         _put_groups(file, instance.groups)
         hdf5.put_record(file, "sizes", instance.sizes)
+        for name, part in instance.supply._asdict().items() if instance.supply else ():
+            hdf5.put_record(file, f"supply/{name}", part)
         hdf5.put_record(file, "site_map", instance.site_map)
         hdf5.put_places(file, instance.places)
 
@@ -65,7 +68,8 @@ def customers_of_map(path: Path) -> int:
     """How many the instance has, or 0 unless it is a map that can be read in shares."""
     with hdf5.reading(path, "instance", FORMAT_VERSION) as file:
         own_columns = any(k.stored_as in file for k in OPTIONAL_COLUMNS if k.kind == CUSTOMER)
-        return len(file["weight"]) if "weight" in file and not own_columns else 0
+        is_plain_map = "weight" in file and not own_columns and "supply" not in file
+        return len(file["weight"]) if is_plain_map else 0
 
 
 def load_instance(path: Path, rows: range | None = None) -> Definition:
@@ -114,10 +118,16 @@ def load_instance(path: Path, rows: range | None = None) -> Definition:
             within=str(file.attrs.get("within", "")) or None,
             cautions=tuple(Caution(*k) for k in hdf5.get_json(file, "cautions", [])),
             sizes=hdf5.get_record(file, "sizes", Sizes),
+            supply=_supply(file["supply"]) if "supply" in file else None,
             site_map=site_map and site_map._replace(unit=site_map.unit and Unit(*site_map.unit)),
             fewest=int(fewest),
             most=int(most) or None,
         )
+
+
+def _supply(group: Any) -> Supply:
+    parts: dict[str, Any] = {name: hdf5.get_record(group, name, KINDS[name]) for name in KINDS}
+    return Supply(**parts)
 
 
 def _put_groups(file: Any, groups: Mapping[str, Sequence[Groups]]) -> None:

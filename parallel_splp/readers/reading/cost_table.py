@@ -29,6 +29,12 @@ class CostTable:
     unit: Unit | None = None
     stated_unit: Unit | None = None  # That of its header, which the user's word may correct.
     row_of_pair: Callable[[int], str] | None = None  # Of a long table, as it was read.
+    products: Array | None = None  # The same: the name in each row, which is empty for all.
+
+    def of_product(self, name: str) -> "CostTable":
+        """With blanks in place of the values that are not for just this product."""
+        is_own = name == "" if self.products is None else self.products == name
+        return replace(self, values=np.where(is_own, self.values, np.nan))
 
     def stated(self) -> tuple[Array, Array, Array, Callable[[int], str]]:
         """The customer, the site and the value of each pair that has one, and where it stands."""
@@ -65,7 +71,13 @@ class CostTable:
         self, sites: Ids, customers: Ids, pairs: tuple[Array, Array], values: Array
     ) -> "CostTable":
         return replace(
-            self, sites=sites, customers=customers, pairs=pairs, values=values, row_of_pair=None
+            self,
+            sites=sites,
+            customers=customers,
+            pairs=pairs,
+            values=values,
+            row_of_pair=None,
+            products=None,
         )
 
 

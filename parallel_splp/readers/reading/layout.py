@@ -8,7 +8,7 @@ from parallel_splp.readers.reading.long import MOST_COLUMNS, Evidence, read_long
 from parallel_splp.readers.reading.matrix import read_matrix
 from parallel_splp.readers.reading.roles import question
 from parallel_splp.readers.reading.table import Table
-from parallel_splp.readers.reading.vocabulary import end_of, fit, is_known
+from parallel_splp.readers.reading.vocabulary import PRODUCT, end_of, fit, is_known
 
 NARROW = 12  # Columns, up to which a table may be long although its headers do not say so.
 
@@ -23,9 +23,9 @@ def read_costs(table: Table, hints: Hints) -> CostsAndDistances:
 
 def _is_long(table: Table, hints: Hints) -> bool:
     header = table.header
-    named = [table.roles.named(role, header, table.name) for role in ("site", "customer", "cost")]
-    has_distances = table.roles.named("distance", header, table.name) is not None
-    if has_distances or named[2] is not None or None not in named[:2]:
+    named = [table.named(role) for role in ("site", "customer", "cost")]
+    has_more = any(table.named(role) is not None for role in ("distance", PRODUCT))
+    if has_more or named[2] is not None or None not in named[:2]:
         return True
     if len(header) < 3 or len(header) > MOST_COLUMNS or hints.matrix_ids:
         return False

@@ -9,7 +9,11 @@ import numpy as np
 
 from parallel_splp.model.place_columns import (
     BASIC_COLUMNS,
+    CAPACITY,
     CUSTOMER,
+    DEMAND,
+    HANDLING_COST,
+    MIN_LOAD,
     SITE,
     PlaceColumn,
     all_columns,
@@ -27,6 +31,7 @@ from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
     DISTANCE_WORDS,
     LIST_IDS,
+    PRODUCT,
     REMARKS,
     ROW_NUMBERS,
     Fit,
@@ -77,9 +82,10 @@ def read_long(table: Table, says_yes_or_no: bool, hints: Hints) -> CostsAndDista
     if not table.grid.header_first and any(map(is_number, table.header)):
         table = table.headless()
         hints.remarks.notice(f"{table.name}: there is no header, so the columns are called 1, 2, 3")
-    named = {role: table.roles.named(role, table.header, table.name) for role in Reading._fields}
-    distance = table.roles.named("distance", table.header, table.name)
-    free = [k for k in table.all if k not in (*named.values(), distance)]
+    named = {role: table.named(role) for role in Reading._fields}
+    distance = table.named("distance")
+    product = table.named(PRODUCT)
+    free = [k for k in table.all if k not in (*named.values(), distance, product)]
     extras = table.roles.together(candidates(table, all_columns(), free), table.header, table.name)
     if distance is not None and named["cost"] is None and not _amounts(table, free, extras):
         named["cost"] = distance  # It holds only distances.
@@ -88,6 +94,9 @@ def read_long(table: Table, says_yes_or_no: bool, hints: Hints) -> CostsAndDista
     else:
         reading = Reading(*(k or 0 for k in named.values()))
     roles = reading._asdict() | ({} if distance is None else {"distance": distance})
+    if product is not None:
+        roles[PRODUCT] = product
+        _refuse_what_needs_a_list(table, extras)
     table.used.update(roles.values(), *extras.values())
     pairs = _pairs(table, reading, extras, hints)
     counts = f"{len(pairs.sites.names):,} sites and {len(pairs.customers.names):,} customers"
@@ -102,6 +111,14 @@ def read_long(table: Table, says_yes_or_no: bool, hints: Hints) -> CostsAndDista
 
     costs = None if reading.cost == distance else with_values(reading.cost)
     return CostsAndDistances(costs, None if distance is None else with_values(distance))
+
+
+def _refuse_what_needs_a_list(table: Table, extras: Extras) -> None:
+    for column in (k for k in (DEMAND, CAPACITY, MIN_LOAD, HANDLING_COST) if k.role in extras):
+        raise InputError(
+            f"{table.top}: has products, so the {column.noun} "
+            f"({table.header[extras[column.role][0]]!r}) must stand in --{column.kind}s instead"
+        )
 
 
 def _amounts(table: Table, among: list[int], extras: Extras) -> list[int]:
@@ -131,9 +148,9 @@ def _choose(
     table: Table, named: dict[str, int | None], likely: Extras, hints: Hints
 ) -> tuple[Reading, Extras]:
     evidence = Evidence(table)
-    distance = table.roles.named("distance", table.header, table.name)
+    distance = table.named("distance")
     for extras in _fewer_extras(table, likely):
-        used = {distance, *itertools.chain(*extras.values())}
+        used = {distance, table.named(PRODUCT), *itertools.chain(*extras.values())}
         if readings := _readings(table, evidence, named, used):
             break
     if not readings:
@@ -267,6 +284,9 @@ def _pairs(table: Table, reading: Reading, extras: Extras, hints: Hints) -> Cost
     site, sites = table.distinct_ids(reading.site)
     customer, customers = table.distinct_ids(reading.customer)
     keys = customer.astype(np.int64) * len(sites.names) + site
+    products = None if table.named(PRODUCT) is None else table.labels(PRODUCT)
+    if products is not None:
+        keys = keys * len(table) + np.unique(products.astype(str), return_inverse=True)[1]
     if not (hints.pairs_repeat or np.diff(np.sort(keys)).all()):
         order = np.argsort(keys, kind="stable")
         row = int(order[1:][np.diff(keys[order]) == 0].min())
@@ -295,6 +315,7 @@ def _pairs(table: Table, reading: Reading, extras: Extras, hints: Hints) -> Cost
         of_sites=PlaceList(sites, columns[SITE]),
         of_customers=PlaceList(customers, columns[CUSTOMER]),
         row_of_pair=table.where,
+        products=products,
     )
 
 

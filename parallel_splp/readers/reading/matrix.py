@@ -114,7 +114,7 @@ def _sites_are_rows(
     if hints.rows:
         return hints.rows == "sites"
     for role in ("site", "customer"):
-        if at is not None and table.roles.named(role, table.header, table.name) == at:
+        if at is not None and table.named(role) == at:
             return role == "site"
     fits = [
         match(hints.sites, one.names) + match(hints.customers, other.names)

@@ -104,7 +104,7 @@ def label_column(table: Table, hints: Hints) -> int | None:
     if hints.matrix_ids in ("columns", "none"):
         return None
     for role in ("site", "customer"):
-        if (named := table.roles.named(role, table.header, table.name)) is not None:
+        if (named := table.named(role)) is not None:
             return named
     texts = [k for k in table.all if table.is_text(k) and simplify(table.header[k]) not in REMARKS]
     texts = [k for k in texts if {c.casefold() for c in table.sample(k)} - hints.missing]

@@ -13,6 +13,7 @@ from parallel_splp.geometry.units import Unit
 from parallel_splp.model.place_columns import (
     CUSTOMER,
     FIXED_COST,
+    HANDLING_COST,
     SITE,
     PlaceColumn,
     all_columns,
@@ -29,6 +30,7 @@ from parallel_splp.readers.reading.table import Table
 from parallel_splp.readers.reading.vocabulary import (
     BY_THE_UNIT,
     LIST_IDS,
+    OF_A_ROW,
     ROW_NUMBERS,
     Fit,
     end_of,
@@ -61,6 +63,7 @@ class PlaceList:
     spare: dict[str, Labels] = field(default_factory=dict)  # By the simplified header.
     told_apart: Sequence[int] = ()  # The places whose id has got its row's number.
     labels: dict[str, str] = field(default_factory=dict)  # As `Places` has them.
+    ids_repeat: bool = False  # Until `merge_lists` makes one place of the rows with one id.
 
     @property
     def located(self) -> Array | None:
@@ -72,12 +75,17 @@ class ListRequest(NamedTuple):
     """What is asked of a list."""
 
     kind: str  # "site" or "customer".
-    columns: list[PlaceColumn]
+    columns: Sequence[PlaceColumn]
     joined: Ids | None  # The ids that the cost table has for these places, if there is one.
     system: tuple[Any, bool]  # As `Tables.system_of` gives it.
     sums_rows: bool  # Rows with the same id are one customer.
     kept: Collection[str]  # The simplified headers by which the question groups the places.
     may_keep: Collection[str] | None  # Those by which another question might; None for any.
+    of_plants: bool = False  # They are read like sites.
+
+    @property
+    def noun(self) -> str:
+        return "plant" if self.of_plants else self.kind
 
 
 class ReadRows(NamedTuple):
@@ -114,7 +122,8 @@ def read_rows(table: Table, wanted: ListRequest, remarks: Remarks) -> ReadRows:
     axes = {role: found[role][0] for role in AXES if role in found}
     for role in axes:
         table.roles.only(found[role], role, table.header, table.name)
-    taken = {k for columns in found.values() for k in columns}
+    of_a_row = {role: k for role in OF_A_ROW if (k := table.named(role)) is not None}
+    taken = {k for columns in found.values() for k in columns} | {*of_a_row.values()}
     table.used.update(taken)
     columns = {k: read_column(table, k, at, remarks) for k, at in declared.items()}
 
@@ -128,12 +137,14 @@ def read_rows(table: Table, wanted: ListRequest, remarks: Remarks) -> ReadRows:
     columns |= {column: read_statuses(table, column, at) for column, at in marks.items()}
     taken |= set(marks.values())
 
-    at = _id_column(table, kind, taken, wanted.joined)
-    roles = {} if at is None else {kind: at}
+    at = table.named(wanted.noun)
+    at = _id_column(table, kind, taken, wanted.joined) if at is None else at
+    roles = {} if at is None else {wanted.noun: at}
     roles |= position.columns | {k.role: own[0] for k, own in declared.items()}
-    roles |= {column.role: k for column, k in marks.items()}
+    roles |= {column.role: k for column, k in marks.items()} | of_a_row
     table.used.update(roles.values())
-    table.describe(f"{len(table):,} {kind}s", roles, remarks)
+    rows_of = "rows of " if of_a_row else ""
+    table.describe(f"{len(table):,} {rows_of}{wanted.noun}s", roles, remarks)
     places = PlaceList(
         Ids.numbered(len(table), table.where, table.name, table.grid.rows_before),
         columns,
@@ -142,17 +153,21 @@ def read_rows(table: Table, wanted: ListRequest, remarks: Remarks) -> ReadRows:
         position.unit,
         has_ids=at is not None,
         spare=_spare_columns(table, wanted),
+        ids_repeat=wanted.sums_rows or bool(of_a_row),
     )
     return ReadRows(places, table, at, wanted)
 
 
 def _roles(table: Table, wanted: ListRequest) -> dict[str, list[int]]:
     for column in all_columns(wanted.kind):  # One that an option replaces may still be named.
-        table.roles.named(column.role, table.header, table.name)
+        table.named(column.role)
     numeric = [k for k in table.all if not table.is_text(k) or simplify(table.header[k]) in AXES]
     among = {} if table.grid.geometry else dict.fromkeys(AXES, numeric)
     among |= candidates(table, wanted.columns, table.all)
     found = table.roles.together(among, table.header, table.name)
+    making = [k for k in table.all if simplify(table.header[k]) == simplify(HANDLING_COST.role)]
+    if wanted.of_plants and making and not table.roles.is_unused(HANDLING_COST.role):
+        found.setdefault(HANDLING_COST.role, making)
     if FIXED_COST not in wanted.columns:
         return found
     role = FIXED_COST.role
@@ -198,16 +213,17 @@ def _spare_columns(table: Table, wanted: ListRequest) -> dict[str, Labels]:
 def with_ids(read: ReadRows, remarks: Remarks) -> PlaceList:
     places, table, column, wanted = read
     if column is None:
-        if wanted.joined or not places.points:
+        has_labels = any(table.named(role) is not None for role in OF_A_ROW)
+        if wanted.joined or wanted.of_plants or has_labels or not places.points:
             raise InputError(
-                f"{table.name}: no column of ids; name it with --column {wanted.kind}=HEADER"
+                f"{table.name}: no column of ids; name it with --column {wanted.noun}=HEADER"
             )
         return places
-    if places.located is not None and not (wanted.joined or wanted.sums_rows):
+    if places.located is not None and not (wanted.joined or wanted.of_plants or places.ids_repeat):
         texts, odd = _told_apart(table, column, places.located, remarks)
         ids = Ids.checked(texts, table.where, table.name)
         return replace(places, ids=ids, told_apart=odd, labels=_labels(table, column, ids.names))
-    if wanted.sums_rows:  # Its ids may repeat, until `merge_lists` adds their rows up.
+    if places.ids_repeat:
         table.distinct_ids(column)
         return replace(places, ids=Ids(table.texts(column), table.where, table.name))
     advice = "; if its rows are parts of its demand, add --sum-demand"
@@ -216,9 +232,6 @@ def with_ids(read: ReadRows, remarks: Remarks) -> PlaceList:
 
 
 def _id_column(table: Table, kind: str, used: set[int], joined: Ids | None) -> int | None:
-    if (named := table.roles.named(kind, table.header, table.name)) is not None:
-        return named
-
     def rank(k: int) -> tuple[int, int]:
         name = simplify(table.header[k])
         end = end_of(table.header[k]) or 0

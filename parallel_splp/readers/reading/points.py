@@ -72,7 +72,7 @@ def position_in_one_column(
     table: Table, system: Any, needed: bool, remarks: Remarks
 ) -> Position | None:
     """As well-known text or as a pair. Unless it is `needed`, only in a column that is named."""
-    named = {k: table.roles.named(k, table.header, table.name) for k in IN_ONE_COLUMN}
+    named = {k: table.named(k) for k in IN_ONE_COLUMN}
     order = next((role for role, k in named.items() if k is not None), "")
     likely = [k for k in table.all if needed and _holds_points(table.sample(k))]
     column = named[order] if order else table.roles.only(likely, "x_y", table.header, table.name)

@@ -146,6 +146,19 @@ class Table:
         )
         return self.roles.only(found, role, self.header, self.name)
 
+    def named(self, role: str) -> int | None:
+        """The column that the user has given this role, if the table has it."""
+        return self.roles.named(role, self.header, self.name)
+
+    def labels(self, role: str) -> Array:
+        """The cells of the column that is `named`. They are all empty if there is none."""
+        if (column := self.named(role)) is None:
+            return np.broadcast_to(np.array("", object), len(self))
+        self._require_intact(column)
+        codes, texts = self.columns[column].coded
+        cells: Array = np.array(texts, object)[codes]
+        return cells
+
     def _require_intact(self, column: int) -> None:
         if self._shortest and self._shortest[1] <= self._places[column]:
             raise InputError(

@@ -22,6 +22,9 @@ _END_OF = {word: score for score, words in _ENDS.items() for word in words.split
 _END = re.compile(f"(?:from|to|id)?({'|'.join(sorted(_END_OF, key=len, reverse=True))}){_SUFFIX}")
 
 
+# The roles that tell the rows of one place apart.
+OF_A_ROW = PRODUCT, SCENARIO, SCENARIO_WEIGHT = "product", "scenario", "scenario_weight"
+
 _FIXED_ROLES = {
     "site": Names(""),
     "customer": Names(""),
@@ -37,6 +40,7 @@ _FIXED_ROLES = {
     "lon_lat": Names(""),
     "x_y": Names(""),
     "unused": Names(""),
+    **dict.fromkeys(("plant", "from", "to", *OF_A_ROW), Names("")),
     "lat": Names("lat latitude", contains="lat latitude"),
     "lon": Names("lon longitude long lng", contains="lon longitude lng"),
     "x": Names("x easting xcoord xcoordinate", "pointx coordx eastings"),

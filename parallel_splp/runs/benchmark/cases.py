@@ -61,6 +61,8 @@ def read_known(path: Path, data: Path | None) -> list[Case]:
     at = {simplify(name): k for k, name in enumerate(table.header)}
     if "deliveries" in at:
         return _capacitated(table, at, data or path.parent)
+    if {"products", "file", "value"} <= at.keys():
+        return _two_stage(table, at, data or path.parent)
     counted = at.get(simplify("open_count"))
     for name in ("file" if counted is not None and "instance" not in at else "instance", "value"):
         if name not in at:
@@ -87,6 +89,18 @@ def read_known(path: Path, data: Path | None) -> list[Case]:
         source = (data or path.parent) / file
         cases.append(Case(name, family, source, known, int(count) or None, rounding))
     return cases
+
+
+def _two_stage(table: Table, at: dict[str, int], folder: Path) -> list[Case]:
+    """A table of file, products and value."""
+    files = table.texts(at["file"])
+    names = Ids.checked([case_name(Path(file)) for file in files], table.where, table.name).names
+    values = [k if math.isfinite(k) else None for k in table.numbers([at["value"]])[0].tolist()]
+    families = (f"two-stage-{products}" for products in table.texts(at["products"]))
+    return [
+        Case(name, family, folder / file, value, layout="two-stage")
+        for name, family, file, value in zip(names, families, files, values, strict=True)
+    ]
 
 
 def _capacitated(table: Table, at: dict[str, int], folder: Path) -> list[Case]:
