@@ -79,7 +79,9 @@ def random_case(seed):
         for product in [None, *some] if sometimes(chance) or not tables["lanes"] else ():
             row = {"from": start, "to": end, "product": product, "cost": number(0, 9)}
             row |= {"capacity": number(2, 20, 0.2), "fixed_cost": charge}
-            tables["lanes"] += [row] if not tables["lanes"] or sometimes(0.3 if product else 0.9) else []
+            tables["lanes"] += (
+                [row] if not tables["lanes"] or sometimes(0.3 if product else 0.9) else []
+            )
     options = {
         "single_source": (0.25, True),
         "unserved_cost": (0.3, number(5, 30)),
@@ -172,7 +174,9 @@ def optimum(case):
     for rule, scenario in itertools.product(asked.get("service_level", ()), scenarios):
         share, distance = map(float, rule.split("@"))
         near = total(amounts(None, k, None, scenario, distance) for k in {k[0] for k in wants})
-        model.addConstr(near >= share * sum(k["demand"] for k in orders if k["scenario"] == scenario))
+        model.addConstr(
+            near >= share * sum(k["demand"] for k in orders if k["scenario"] == scenario)
+        )
     model.run()
     is_solved = model.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return model.getObjectiveValue() if is_solved else math.inf

@@ -149,7 +149,7 @@ def _add_deliveries(
 
 
 def _add_inbound(builder: Builder, posed: LinearDefinition, of_lanes: Array) -> Inbound:
-    """Each is a share of all the demand for its product in its scenario."""
+    """Each is a share of the most that its site could get of its product in its scenario."""
     orders, plants, lanes, *_ = posed.network
     if not (plants and lanes):
         return Inbound(*np.empty((5, 0), np.int64))
@@ -157,8 +157,9 @@ def _add_inbound(builder: Builder, posed: LinearDefinition, of_lanes: Array) -> 
     making = np.vstack([np.zeros((posed.sites, orders.product_count)), plants.making_costs])
     unit = lanes.costs + making[lanes.origin]
     wanted = (unit < np.inf) & ~lanes.is_direct[:, None]
-    scenario, lane, product = np.nonzero(wanted & (totals > 0)[:, None])
-    amount = totals[scenario, product]
+    most = np.minimum(totals[:, None], posed.most_held[lanes.target * ~lanes.is_direct])
+    scenario, lane, product = np.nonzero(wanted & (most > 0))
+    amount = most[scenario, lane, product]
     columns = builder.add_columns(
         posed.paid(unit[lane, product]) * amount * orders.weights[scenario],
         gate=lanes.target[lane],

@@ -22,7 +22,7 @@ MOST_COLUMNS, TEST_WORK = 40_000, 2e8  # For HiGHS to say whether some of the ru
 
 def check_supply(posed: LinearDefinition) -> None:
     """Raise an error if a product has no maker, or if a level's capacity falls short in all."""
-    orders, plants, _, _, limits = posed.network
+    orders, plants, *_ = posed.network
     needed = orders.totals(np.isinf(posed.unserved_costs))
     levels = []
     if plants:
@@ -37,12 +37,8 @@ def check_supply(posed: LinearDefinition) -> None:
             ("plants", plants.capacities[~plants.closed], plants.product_capacities[~plants.closed])
         )
     if not posed.network.has_direct_lanes:
-        shared = posed.delivery.capacities.copy()
-        if posed.sizes:
-            shared[posed.sizes.site] = 0
-            np.maximum.at(shared, posed.sizes.site, posed.sizes.capacity)
-        own = limits.capacities if limits else np.full((posed.sites, orders.product_count), np.inf)
-        levels.append(("sites", shared[~posed.closed], own[~posed.closed]))
+        usable = ~posed.closed
+        levels.append(("sites", posed.capacities_at_most[usable], posed.most_held[usable]))
     for level, shared, own in levels if posed.question.capacitated else ():
         held = np.append(
             np.minimum(own, shared[:, None]).sum(axis=0), np.minimum(own.sum(axis=1), shared).sum()

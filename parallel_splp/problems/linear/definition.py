@@ -83,6 +83,25 @@ class LinearDefinition(CapacitatedDefinition):
         sizes = not (self.sizes and self.objective.counts_costs) or is_whole(self.sizes.fixed_cost)
         return sizes and self.has_whole_costs
 
+    @cached_property
+    def capacities_at_most(self) -> Array:
+        """Of each site, at its largest size."""
+        capacities = self.delivery.capacities.copy()
+        if self.sizes:
+            capacities[self.sizes.site] = 0
+            np.maximum.at(capacities, self.sizes.site, self.sizes.capacity)
+        return capacities
+
+    @property
+    def most_held(self) -> Array:
+        """Sites by products."""
+        orders, *_, limits = self.network
+        own = np.full((self.sites, orders.product_count), np.inf)
+        if limits and self.question.capacitated:
+            own = limits.capacities
+        held: Array = np.minimum(own, self.capacities_at_most[:, None])
+        return held
+
     def paid(self, costs: Array) -> Array:
         """These costs of the input, as far as the objective counts them."""
         return costs if self.objective.counts_costs else np.where(costs < np.inf, 0.0, costs)

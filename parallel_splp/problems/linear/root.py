@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, hstack
+from scipy.sparse import hstack
 
 from parallel_splp.engine.alarm import Alarm
 from parallel_splp.problems.linear.highs import EXACT_LP, End, cost_factor, relaxed, solve
@@ -34,6 +34,7 @@ MOST_ROUNDS = 4  # Of pricing under PDLP, which cannot start from where it was.
 CONVERGED = 1e-3  # The share of the bound that the columns outside the core may still take off.
 LEAST_ESCAPE = 0.01  # A smaller share may be an error of PDLP.
 FEWEST_IN_CORE, OPEN_IN_CORE = 6, 2  # Columns of each group: any, and those of a plan's sources.
+CHEAP_CORE = 25_000  # Deliveries, and as many lanes. PDLP needs less for them than for a round.
 MOST_NEAREST_ENTRIES = 300_000  # About half as many as the other rows of a large core have.
 TIME_SHARE = 0.6  # Of what is left of a time limit, for one round.
 SUMMING_ERROR = 1e-13  # Of the sizes of the bound's terms.
@@ -62,6 +63,13 @@ class Advice(NamedTuple):
     is_final: bool = False  # More work on the relaxation would not raise the bound.
 
 
+def _scattered(columns: Array) -> Array:
+    """A byte for each, which breaks ties. Else all customers would prefer the same few sources."""
+    hashed = columns.astype(np.uint32) * np.uint32(0x9E3779B1)  # 2**32 over the golden ratio.
+    hashed = (hashed ^ (hashed >> 15)) * np.uint32(0x9E3779B1)
+    return (hashed >> 24).astype(np.int32)
+
+
 def _ranked_by(model: Model, priority: Array) -> Array:
     """Under the nearest rule, or if service is free, deliveries go by their distance."""
     own = slice(model.deliveries.start, model.deliveries.stop)
@@ -70,10 +78,9 @@ def _ranked_by(model: Model, priority: Array) -> Array:
         priority[own] = model.distance
     grouped = np.flatnonzero(model.group >= 0)
     # One key, with the group above the bits of a float, which are made to keep its order.
-    bits = priority[grouped].view(np.int32).astype(np.int64)
-    keys = (model.group[grouped].astype(np.int64) << 32) + np.where(
-        bits < 0, -(bits & 0x7FFFFFFF), bits
-    )
+    bits = priority[grouped].view(np.int32) ^ _scattered(grouped)
+    keys = model.group[grouped].astype(np.int64) << 32
+    keys += np.where(bits < 0, -(bits & 0x7FFFFFFF), bits)
     return grouped[np.argsort(keys, kind="stable")].astype(np.int32)
 
 
@@ -99,7 +106,7 @@ def lagrangian(parts: Parts, prices: Prices, live: Array) -> tuple[Array, float]
         gaining[gaining < model.deliveries.stop],
         gaining[gaining >= model.deliveries.stop],
     )
-    # The lanes of one group together carry at most all that there is, and only to an open site.
+    # The lanes of one group together carry at most what their site can take, if that is open.
     lanes = lanes[np.lexsort((reduced[lanes], model.group[lanes]))]
     gaining = np.append(deliveries, lanes[first_few(model.group[lanes], 1)])
     reduced[: model.choices] += np.bincount(model.gate[gaining], reduced[gaining], model.choices)
@@ -154,6 +161,10 @@ class Relaxation:
         self._in_core |= (opened_before < OPEN_IN_CORE) & (
             is_open | first_few(group, 4 * self._length)
         )
+        if np.count_nonzero(self._in_core) > MOST_FOR_SIMPLEX or model.second_gate.max() >= 0:
+            for kind in (live < model.deliveries.stop, live >= model.deliveries.stop):
+                each = CHEAP_CORE // max(len(np.unique(group[kind])), 1)
+                self._in_core |= kind & first_few(group, each)
         self._inexact_rounds = 0
         self.prices: Prices | None = None  # The best so far, with their bound.
         self.bound = -math.inf
@@ -171,11 +182,15 @@ class Relaxation:
         lacks_bound = self._inexact_rounds > 0 and self.bound == -math.inf
         is_exact = np.count_nonzero(in_core) <= MOST_FOR_SIMPLEX or lacks_bound
         self._inexact_rounds += not is_exact
-        part = relaxed(
-            self._parts.part(self._status, live[in_core], most_entries=MOST_NEAREST_ENTRIES)
+        escapes = self._escapes()
+        part = self._parts.part(
+            self._status,
+            live[in_core],
+            most_entries=MOST_NEAREST_ENTRIES,
+            further_rows=self._parts.matrix[:, escapes].indices,
         )
         options = EXACT_LP if is_exact else self._first_order(part, alarm)
-        escaping, wider = self._with_escapes(part)
+        wider = relaxed(self._with_columns(part, escapes))
         end, values, duals, work = solve(wider, cost_factor(self._typical_cost), alarm, options)
         if end == End.UNBOUNDED:
             raise InputError(
@@ -198,7 +213,8 @@ class Relaxation:
         shortfall = math.inf  # What the columns outside the core take off the bound.
         if bound > -math.inf:
             shortfall = lagrangian(self._parts, prices, live[in_core])[1] - bound
-        needs_more = np.isin(group, escaping[escaped > (1e-9 if is_exact else LEAST_ESCAPE)])
+        least = 1e-9 if is_exact else LEAST_ESCAPE
+        needs_more = np.isin(group, self._model.group[escapes[escaped > least]])
         wanted = np.flatnonzero(~in_core & (needs_more | (reduced[live] < 0)))
         if is_exact:
             is_close = shortfall <= 10 * SUMMING_ERROR * prices.typical_cost
@@ -212,34 +228,30 @@ class Relaxation:
         in_core[wanted[first_few(group[wanted], 2 * self._length)]] = True
         return work
 
-    def _with_escapes(self, part: Part) -> tuple[Array, Part]:
-        """Some groups, and the part with a further column for each, which needs no open source.
+    def _escapes(self) -> Array:
+        """Each group's best delivery outside the core. It joins the LP, but without its gate.
 
-        It costs what the group's best delivery outside the core does. Without it, a few customers
-        get duals far above that, and spoil the bound. A group that uses it needs more columns.
+        Else a few customers get duals far above its cost, and spoil the bound. A group that uses it
+        needs more columns.
         """
         model = self._model
         outside = self._live[~self._in_core & (self._live < model.deliveries.stop)]
-        duals = self._duals.copy()
-        duals[model.first_serving_row :][: len(model.unserved)] = 0
+        reduced = (model.cost - self._parts.matrix.T @ self._duals)[outside]
         least = np.full(len(model.unserved), np.inf)
-        np.minimum.at(
-            least, model.group[outside], (model.cost - self._parts.matrix.T @ duals)[outside]
-        )
-        groups = np.flatnonzero(least < np.inf)
-        ones = np.ones(len(groups))
-        places = (
-            np.searchsorted(part.rows, model.first_serving_row + groups),
-            np.arange(len(groups)),
-        )
-        entries = coo_array((ones, places), (len(part.row_lower), len(groups)))
-        return groups, part._replace(
-            columns=np.append(part.columns, -1 - groups),
+        np.minimum.at(least, model.group[outside], reduced)
+        best = outside[reduced == least[model.group[outside]]]
+        escapes: Array = best[first_few(model.group[best], 1)]
+        return escapes
+
+    def _with_columns(self, part: Part, columns: Array) -> Part:
+        entries = self._parts.matrix[:, columns][part.rows]
+        entries.resize(len(part.row_lower), len(columns))
+        return part._replace(
+            columns=np.append(part.columns, columns),
             matrix=hstack([part.matrix, entries], format="csc"),
-            cost=np.append(part.cost, least[groups]),
-            lower=np.append(part.lower, 0 * ones),
-            upper=np.append(part.upper, np.inf * ones),
-            integral=np.append(part.integral, ones < 0),
+            cost=np.append(part.cost, self._model.cost[columns]),
+            lower=np.append(part.lower, np.zeros(len(columns))),
+            upper=np.append(part.upper, np.full(len(columns), np.inf)),
         )
 
     def _first_order(self, part: Part, alarm: Alarm) -> dict[str, object]:

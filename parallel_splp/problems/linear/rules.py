@@ -288,8 +288,9 @@ def _balances(
         ),
         return_inverse=True,
     )
-    origins = np.arange(len(keys)), keys // math.prod(shape[1:]), -1
-    builder.add_rows(STRUCTURE, len(keys), (row, inbound.column, 1), origins, upper=0)
+    origin, scenario, product = np.unravel_index(keys, (posed.sources, *shape[1:]))
+    at_most = np.arange(len(keys)), origin, -orders.totals()[scenario, product]
+    builder.add_rows(STRUCTURE, len(keys), (row, inbound.column, inbound.amount), at_most, upper=0)
 
 
 def _lane_loads(builder: Builder, posed: LinearDefinition, layout: Layout) -> None:
