@@ -11,7 +11,7 @@ from parallel_splp.model.claims import relative_gap
 from parallel_splp.model.definition import Places
 from parallel_splp.model.flows import Flows, Totals
 from parallel_splp.model.objectives import LEAST_COST, Objective, objective_named
-from parallel_splp.model.outputs import FLOWS, WEIGHT, Output, values_in
+from parallel_splp.model.outputs import FLOWS, HIDDEN, WEIGHT, Output, values_in
 from parallel_splp.model.pieces import Pieces
 from parallel_splp.model.plan import Plan
 from parallel_splp.support.arrays import Array
@@ -127,13 +127,25 @@ def flows_of(result: Answer) -> Flows:
     return Flows(np.arange(len(result.assignment)), *columns)
 
 
+def site_count(result: Answer) -> int:
+    """Plants that can serve customers stand among the places' sites, but do not count."""
+    plants = values_in(outputs_of(result), HIDDEN, "plants_among_sites")
+    return len(result.places.site_ids) - (0 if plants is None else int(plants[0]))
+
+
+def weighted_flows(result: Answer) -> Flows:
+    """Each counts as much as its scenario does."""
+    flows = flows_of(result)
+    if (weight := values_in(outputs_of(result), FLOWS, WEIGHT)) is None:
+        return flows
+    return flows._replace(demand=flows.demand * weight, cost=flows.cost * weight)
+
+
 def totals_of(result: Answer) -> Totals:
     if totals := result._totals:  # noqa: SLF001
         return totals
-    flows = flows_of(result)
-    if (weight := values_in(outputs_of(result), FLOWS, WEIGHT)) is not None:
-        flows = flows._replace(demand=flows.demand * weight, cost=flows.cost * weight)
-    return Totals.of(flows, len(result.places.site_ids), has_repeats=bool(outputs_of(result)))
+    sites = len(result.places.site_ids)
+    return Totals.of(weighted_flows(result), sites, has_repeats=bool(outputs_of(result)))
 
 
 def pieces_behind(result: Answer) -> Pieces | None:

@@ -8,9 +8,10 @@ from parallel_splp.support.arrays import Array
 
 # The tables that every plan has: a row for each open site, a row for each flow, and a single row.
 SITES, FLOWS, FACTS = "sites", "flows", "facts"
+PLANTS, LANES, LEVELS = "plants", "lanes", "costs"  # The tables that a network adds.
 
 
-WEIGHT = "scenario_weight"  # A column of the flows, by which each counts in every total.
+WEIGHT = "scenario_weight"  # A column of flows and lanes, by which each counts in every total.
 HIDDEN = "_hidden"  # A table for what only the problem itself reads again.
 
 

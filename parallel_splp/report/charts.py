@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer, flows_of, objective
+from parallel_splp.model.answer import Answer, objective, weighted_flows
 from parallel_splp.report.plan_map import PALETTE
 from parallel_splp.runs.benchmark.ledger import Outcome
 from parallel_splp.storage.sweep_folder import SweptCase
@@ -41,7 +41,7 @@ class Chart(NamedTuple):
 
 
 def distance_chart(result: Answer) -> Chart | None:
-    *_, demand, _, distances = flows_of(result)
+    *_, demand, _, distances = weighted_flows(result)
     served = np.flatnonzero(~np.isnan(distances))
     if not len(served) or not demand.sum():
         return None

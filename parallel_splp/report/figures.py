@@ -12,21 +12,20 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from parallel_splp.model.answer import Answer, flows_of
+from parallel_splp.model.answer import Answer, flows_of, site_count
 from parallel_splp.model.tables import site_columns, site_names
 from parallel_splp.report.charts import Chart
+from parallel_splp.report.network_map import LANE_COLOUR, lane_totals, open_plants
 from parallel_splp.report.outlines import BORDER, LAND, SEA, land_around
 from parallel_splp.report.plan_map import (
-    GREY,
-    INK,
     MOST_LABELS,
     MOST_POINTS,
     PALETTE,
-    RED,
     colours,
     has_map,
-    unwrapped,
+    positions_of,
 )
+from parallel_splp.report.traces import GREY, INK, RED
 from parallel_splp.support.arrays import Array
 
 STYLE: Any = {
@@ -108,7 +107,7 @@ def _map(result: Answer) -> Figure:
     places = result.places
     opened = result.open_sites
     served = result.assignment >= 0
-    sites, everyone = unwrapped(places)
+    sites, everyone, plants = positions_of(result)
     labels = ("x", "y")
     stretch = 1.0
     customers = everyone[served]
@@ -116,7 +115,7 @@ def _map(result: Answer) -> Figure:
     if places.geographic:
         labels = "longitude", "latitude"
         stretch = 1 / max(np.cos(np.radians(everyone[:, 1].mean())), 0.1)
-    width, height = np.ptp(np.concatenate([sites, everyone]), axis=0)
+    width, height = np.ptp(np.concatenate([sites, everyone, plants]), axis=0)
     shape = float(np.clip(stretch * height / (width or 1), 0.45, 0.95))
     figure, axes = new_axes(*labels, size=(9, 9 * shape))
     axes.set_aspect(stretch, adjustable="datalim")
@@ -143,8 +142,16 @@ def _map(result: Answer) -> Figure:
     dots(customers, s=dot, c=colour_of[assignment], linewidths=0, rasterized=many)
     if not served.all():
         dots(everyone[~served], s=dot, marker="x", c=RED, rasterized=many, label="unserved")
-    if len(sites) <= 1000 and len(closed := np.delete(sites, opened, axis=0)):
+    if len(sites) <= 1000 and len(closed := np.delete(sites[: site_count(result)], opened, axis=0)):
         dots(closed, s=20, marker="s", c="white", edgecolors=GREY, label="closed site")
+    if len(plants):
+        lanes, carried = lane_totals(result)
+        ends = np.concatenate([sites, plants])[lanes.T]
+        widths = 1 + 4 * carried / (carried.max(initial=0) or 1)
+        axes.add_collection(
+            LineCollection(list(ends), colors=LANE_COLOUR, linewidths=widths, alpha=0.7)
+        )
+        dots(plants[open_plants(result)], s=90, marker="^", c=LANE_COLOUR, label="plant")
     size = float(np.clip(6000 / (len(opened) or 1), 5, 60))
     dots(sites[opened], s=size, marker="s", c=INK, linewidths=0, label="open site")
     if len(opened) <= MOST_LABELS:

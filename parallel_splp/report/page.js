@@ -18,6 +18,17 @@ function drawCharts() {
   }
 }
 
+// Traces of flows have a `meta` with their product and scenario. It is empty for all together.
+const switches = [...document.querySelectorAll("[data-switch]")];
+function withChosenFlows(traces) {
+  const chosen = switches.filter((select) => select.value);
+  const fits = (kind) =>
+    chosen.length
+      ? chosen.every((select) => kind[select.dataset.switch] === select.value)
+      : !Object.keys(kind).length;
+  return traces.map((trace) => (trace.meta ? { ...trace, visible: fits(trace.meta) } : trace));
+}
+
 function show(plan) {
   for (const part of document.querySelectorAll("[data-plan]")) {
     part.hidden = part.dataset.plan !== String(plan);
@@ -25,7 +36,7 @@ function show(plan) {
   drawCharts();
   const modeBarButtons = [["zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]];
   const zooming = { ...config, modeBarButtons, scrollZoom: true, displayModeBar: true };
-  return map && Plotly.react(map, data.maps[plan], data.layout, zooming);
+  return map && Plotly.react(map, withChosenFlows(data.maps[plan]), data.layout, zooming);
 }
 
 // The map's coordinates are Mercator's, in degrees, so the world is a square of 360.
@@ -99,7 +110,9 @@ function sortBy(header) {
 
 for (const header of document.querySelectorAll("th")) header.onclick = () => sortBy(header);
 document.querySelector("details")?.addEventListener("toggle", drawCharts);
-document.getElementById("plan")?.addEventListener("change", (event) => show(event.target.value));
+for (const select of document.querySelectorAll("select")) {
+  select.onchange = () => show(document.getElementById("plan")?.value ?? 0);
+}
 Promise.resolve(show(0)).then(async () => {
   if (map) {
     await dress();

@@ -31,6 +31,7 @@ from parallel_splp.report.charts import (
     sweep_charts,
     target_charts,
 )
+from parallel_splp.report.network_map import switches
 from parallel_splp.report.plan_map import MOST_POINTS, MapMaker, has_map
 from parallel_splp.report.tiles import OPEN_STREET_MAP, Tiles
 from parallel_splp.report.words import names_existing_sites
@@ -89,7 +90,7 @@ class Page:
         folder = Path(__file__).parent
         tiles = tiles if results and results[0].places.geographic else None
         if results and has_map(results[0]):
-            maker = MapMaker(results[0].places, min(max(MOST_MAP_POINTS // count, 30), MOST_POINTS))
+            maker = MapMaker(results[0], min(max(MOST_MAP_POINTS // count, 30), MOST_POINTS))
             maps = [maker.of(result) for result in results]
             lacks_outlines = maker.lacks_outlines and not tiles
             data = {
@@ -107,6 +108,7 @@ class Page:
             sheets=[_sheets(result, count) for result in results],
             distances=[distance_chart(result) for result in results],
             maps=maps,
+            switches=switches(results[0]) if maps else {},
             data=data,
             tiles=tiles,
             lacks_outlines=lacks_outlines,

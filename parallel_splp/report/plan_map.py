@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_splp.geometry.curve import along_a_curve, cells
-from parallel_splp.model.answer import Answer, flows_of
-from parallel_splp.model.definition import Places
+from parallel_splp.model.answer import Answer, site_count, weighted_flows
 from parallel_splp.model.large_answer import customer_count
 from parallel_splp.model.tables import (
     customer_names,
@@ -19,7 +18,9 @@ from parallel_splp.model.tables import (
     site_columns,
     site_names,
 )
+from parallel_splp.report.network_map import Positions, delivery_traces, plant_points, supply_traces
 from parallel_splp.report.outlines import BORDER, LAND, SEA, lacks_outlines, land_around
+from parallel_splp.report.traces import GREY, INK, RED, Pen, Trace, label, with_names
 from parallel_splp.report.words import names_existing_sites
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
@@ -33,11 +34,10 @@ MANY_SITES = 60  # From here on, the marks of unused sites would hide the rest, 
 MARGIN = 0.06  # Of the map's width, around its places.
 SMALLEST_MARK, LARGEST_MARK = 3, 22  # Of a customer, in pixels.
 PALETTE = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#7570b3", "#a6a600"
-INK, GREY, RED = "#1c2733", "#8794a1", "#c62828"
 
 
 class PlanMap(NamedTuple):
-    traces: list[dict[str, Any]]
+    traces: list[Trace]
     note: str
 
 
@@ -45,13 +45,14 @@ def has_map(result: Answer) -> bool:
     return result.places.site_points is not None and result.places.customer_points is not None
 
 
-def unwrapped(places: Places) -> tuple[Array, Array]:
-    """Sites and customers, kept together across the date line."""
+def positions_of(result: Answer) -> Positions:
+    """Kept together across the date line."""
+    places = result.places
     assert places.site_points is not None and places.customer_points is not None
-    points = np.concatenate([places.site_points, places.customer_points])
+    points = np.concatenate([places.site_points, places.customer_points, plant_points(result)])
     if places.geographic and np.ptp(points[:, 0] % 360) < np.ptp(points[:, 0]) - 1:
         points[:, 0] %= 360
-    return points[: len(places.site_ids)], points[len(places.site_ids) :]
+    return Positions(*np.split(points, np.cumsum([len(places.site_ids), len(places.customer_ids)])))
 
 
 def colours(points: Array) -> Array:
@@ -70,12 +71,6 @@ def colours(points: Array) -> Array:
     return chosen
 
 
-def _text(*lines: str) -> str:
-    """Plotly reads tags in labels. The first line is bold."""
-    first, *rest = (html.escape(k if len(k) < 90 else k[:88] + "…", quote=False) for k in lines)
-    return "<br>".join([f"<b>{first}</b>", *rest])
-
-
 def _site_text(result: Answer, kind: str, site: dict[str, Any]) -> str:
     load = f"{counted(site['customers'], 'customer')}, demand {number(site['demand'])}"
     if site.get("capacity") is not None:
@@ -86,7 +81,7 @@ def _site_text(result: Answer, kind: str, site: dict[str, Any]) -> str:
     if site["mean_distance"] is not None:
         mean, longest = (length(result, site[k]) for k in ("mean_distance", "longest_distance"))
         lines.append(f"Mean distance {mean}, longest {longest}")
-    return _text(*lines)
+    return label(*lines)
 
 
 def _sizes(demand: Array, usual: float) -> Array:
@@ -98,15 +93,17 @@ def _sizes(demand: Array, usual: float) -> Array:
 class MapMaker:
     """Maps of several plans for the same places, with the same pools."""
 
-    def __init__(self, places: Places, most_points: int = MOST_POINTS) -> None:
-        self._sites, self._customers = points = unwrapped(places)
+    def __init__(self, result: Answer, most_points: int = MOST_POINTS) -> None:
+        places = result.places
+        self._at = points = positions_of(result)
+        self._sites, self._customers, _ = points
         self._land = land_around(np.concatenate(points)) if places.geographic else []
         self.lacks_outlines = places.geographic and lacks_outlines(np.concatenate(points))
         if places.geographic:  # Mercator, in degrees at the equator.
             for part in (*points, *self._land):
                 part[:, 1] = np.degrees(np.arcsinh(np.tan(np.radians(part[:, 1].clip(-85, 85)))))
         extent = float(np.ptp(np.concatenate(points), axis=0).max())
-        self._digits = 6 - math.floor(math.log10(extent or 1))
+        self._pen = Pen(digits=6 - math.floor(math.log10(extent or 1)))
         self._most = most_points
         self._order = self._starts = np.arange(len(self._customers))
         if len(self._order) > most_points:
@@ -115,7 +112,7 @@ class MapMaker:
 
     def layout(self, credit: str | None = None) -> dict[str, Any]:
         """With the `credit` of tiles, which then stand in for the outlines."""
-        points = np.concatenate([self._sites, self._customers])
+        points = np.concatenate(self._at)
         margin = MARGIN * (np.ptp(points, axis=0).max() or 1)
         x, y = zip(
             (points.min(axis=0) - margin).tolist(),
@@ -170,22 +167,10 @@ class MapMaker:
         apart = self._customers[served] - self._sites[result.assignment[served]]
         return np.allclose(np.linalg.norm(apart, axis=1), result.distances[served], atol=1)
 
-    def _trace(self, name: str, points: Array, texts: list[str], **marker: Any) -> dict[str, Any]:
-        x, y = points.round(self._digits).T.tolist()
-        hover = {"hovertext": texts, "hoverinfo": "text"}
-        return {
-            "type": "scatter",
-            "mode": "markers",
-            "name": name,
-            "x": x,
-            "y": y,
-            "marker": marker,
-        } | hover
-
     def of(self, result: Answer) -> PlanMap:
         pooled = len(self._starts) < len(self._order)
         sites = self._site_traces(result)
-        unused = len(self._sites) - len(result.open_sites)
+        unused = site_count(result) - len(result.open_sites)
         note = (
             f"{len(self._order):,} customers are pooled into {len(self._starts):,} points. "
             * pooled
@@ -202,11 +187,12 @@ class MapMaker:
             self._unused_trace(result),
             *self._customer_traces(result),
             self._radius_trace(result),
+            *supply_traces(result, self._at, self._pen),
             *sites,
         ]
         return PlanMap([trace for trace in traces if trace["x"]], note)
 
-    def _customer_traces(self, result: Answer) -> list[dict[str, Any]]:
+    def _customer_traces(self, result: Answer) -> list[Trace]:
         """Each cell is shown by one customer who is served, and one who is not."""
         cell = np.searchsorted(self._starts, np.arange(len(self._order)), "right") - 1
         keys = 2 * cell + (result.assignment[self._order] < 0)
@@ -215,43 +201,31 @@ class MapMaker:
         places = result.places
         demand = np.bincount(pool, places.demand[self._order])
         site = result.assignment[shown]
-        flows = flows_of(result)
+        flows = weighted_flows(result)
         texts = []
-        drawn = np.flatnonzero(np.isin(flows.customer, shown) & (flows.site >= 0))
         first_flow = np.searchsorted(flows.customer, np.arange(len(self._customers) + 1))
         for k, customer in enumerate(shown.tolist()):
             name = customer_names(result, [customer])[0]
             far = result.distances[customer]
             lines = [name if count[k] == 1 else f"{name} and {count[k] - 1:,} nearby"]
             lines.append(f"Demand {number(demand[k])}" + (" in all" if count[k] > 1 else ""))
-            own = range(first_flow[customer], first_flow[customer + 1])
-            for flow in own:
-                source = flows.site[flow]
-                part = f": {number(flows.demand[flow])}" if len(own) > 1 else ""
-                lines.append(
-                    ("Unserved" if source < 0 else f"Site {site_names(result, [source])[0]}") + part
-                )
+            own = slice(first_flow[customer], first_flow[customer + 1])
+            sources = dict.fromkeys(flows.site[own].tolist())
+            for source in sources:
+                part = flows.demand[own][flows.site[own] == source].sum()
+                said = "Unserved" if source < 0 else f"Site {site_names(result, [source])[0]}"
+                lines.append(f"{said}: {number(part)}" if len(sources) > 1 else said)
             texts.append(
-                _text(*lines, *([f"Distance {length(result, far)}"] if not np.isnan(far) else []))
+                label(*lines, *([f"Distance {length(result, far)}"] if not np.isnan(far) else []))
             )
         served = site >= 0
         points = self._customers[shown]
-        starts = self._customers[flows.customer[drawn]]
-        ends = np.stack([starts, self._sites[flows.site[drawn]], np.nan * starts], axis=1)
-        x, y = (
-            np.where(np.isnan(ends), np.array(None), ends.round(self._digits))
-            .reshape(-1, 2)
-            .T.tolist()
-        )
-        lines_trace = {"type": "scatter", "mode": "lines", "name": "Assignment", "x": x, "y": y}
-        shade = colours(self._sites[result.open_sites])[
-            np.searchsorted(result.open_sites, site[served])
-        ]
+        serving = np.union1d(result.open_sites, site[served])  # Some may be plants.
+        shade = colours(self._sites[serving])[np.searchsorted(serving, site[served])]
         size = _sizes(demand, 8 if len(shown) < 1000 else 5)
         return [
-            lines_trace
-            | {"line": {"color": "rgba(110,125,140,.35)", "width": 0.8}, "hoverinfo": "skip"},
-            self._trace(
+            *delivery_traces(result, self._at, shown, self._pen),
+            self._pen.marks(
                 "Customer",
                 points[served],
                 list(itertools.compress(texts, served)),
@@ -260,7 +234,7 @@ class MapMaker:
                 opacity=0.85,
                 color=[PALETTE[k] for k in shade],
             ),
-            self._trace(
+            self._pen.marks(
                 "Unserved",
                 points[~served],
                 list(itertools.compress(texts, ~served)),
@@ -274,20 +248,20 @@ class MapMaker:
         who = farthest_customers(result)[: self._most]
         said = "Sets the radius"
         texts = [
-            _text(name, f"{said}: {length(result, result.cost)}")
+            label(name, f"{said}: {length(result, result.cost)}")
             for name in customer_names(result, who)
         ]
         ring = {"size": 17, "color": RED, "symbol": "circle-open", "line": {"width": 2.5}}
-        return self._trace(said, self._customers[who], texts, **ring)
+        return self._pen.marks(said, self._customers[who], texts, **ring)
 
     def _unused_trace(self, result: Answer) -> dict[str, Any]:
-        unused = np.setdiff1d(np.arange(len(self._sites)), result.open_sites)
+        unused = np.setdiff1d(np.arange(site_count(result)), result.open_sites)
         unused = unused[: 0 if len(unused) > self._most else None]
-        texts = [_text(name, "Unused site") for name in site_names(result, unused)]
+        texts = [label(name, "Unused site") for name in site_names(result, unused)]
         marker = {"size": 9, "symbol": "diamond-open"} if len(unused) < MANY_SITES else {"size": 2}
-        return self._trace("Unused site", self._sites[unused], texts, color=GREY, **marker)
+        return self._pen.marks("Unused site", self._sites[unused], texts, color=GREY, **marker)
 
-    def _site_traces(self, result: Answer) -> list[dict[str, Any]]:
+    def _site_traces(self, result: Answer) -> list[Trace]:
         columns = site_columns(result)
         opened = result.open_sites
         traces = []
@@ -306,11 +280,11 @@ class MapMaker:
                 "symbol": symbol,
                 "line": {"color": "white", "width": edge},
             }
-            traces.append(self._trace(name, self._sites[opened[rows]], texts, color=INK, **marker))
+            traces.append(
+                self._pen.marks(name, self._sites[opened[rows]], texts, color=INK, **marker)
+            )
             if len(opened) <= MOST_LABELS:
-                labels = [_text(name[:30]) for name in site_names(result, opened[rows])]
-                traces[-1] |= {"mode": "markers+text", "text": labels, "textposition": "top center"}
-                traces[-1] |= {"textfont": {"shadow": "auto"}}
+                traces[-1] = with_names(traces[-1], site_names(result, opened[rows]))
         return traces
 
 
@@ -318,7 +292,7 @@ def as_figure(result: Answer) -> Any:
     plotly = require("plotly.graph_objects", "a map")
     if not has_map(result):
         raise InputError(f"{result.instance_name}: has no coordinates, so there is no map")
-    maker = MapMaker(result.places)
+    maker = MapMaker(result)
     traces, note = maker.of(result)
     figure = plotly.Figure(traces, maker.layout())
     return (

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.large_answer import pieces_of
-from parallel_splp.model.outputs import SITES, Quantity
+from parallel_splp.model.outputs import LEVELS, SITES, Quantity
 from parallel_splp.model.tables import (
     added_tables,
     by_name,
@@ -147,7 +147,9 @@ def _write_xlsx(path: Path, result: Answer) -> None:
     if has_own_flows(result):
         figures.append(("split_customers", len(result.split_customers)))
     sheets: dict[str, Iterable[Sequence[object]]] = {
-        "assignments": _header_and_flows(result),
+        "deliveries" if LEVELS in added_tables(result) else "assignments": _header_and_flows(
+            result
+        ),
         "summary": [("figure", "value"), *figures, *(("warning", k) for k in result.warnings)],
     }
     for name, table in ({SITES: site_table(result)} | added_tables(result)).items():

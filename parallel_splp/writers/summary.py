@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_splp.model.answer import Answer
+from parallel_splp.model.answer import Answer, site_count
 from parallel_splp.model.outputs import Output
 from parallel_splp.model.tables import (
     added_facts,
@@ -151,7 +151,7 @@ def facts(result: Answer) -> list[tuple[str, str]]:
 def as_text(result: Answer, with_sites: bool) -> str:
     lines = facts(result)
     with_sites = with_sites or has_own_flows(result) or bool(added_to_sites(result))
-    count = f"{len(result.open_sites):,} of {len(result.places.site_ids):,}"
+    count = f"{len(result.open_sites):,} of {site_count(result):,}"
     listed = "" if with_sites else ": " + few(site_names(result, result.open_sites))
     lines.insert(1, ("Open sites", count + listed))
     if result.output:

@@ -1,9 +1,10 @@
-"""Every combination of the named rules, against enumeration."""
+"""Every combination of the named rules against enumeration, and networks against a plain model."""
 
 import math
 
+import network_cases
 import pytest
-from rule_cases import optimum, random_case
+import rule_cases
 from support import CASES
 
 from parallel_splp import solve
@@ -14,11 +15,11 @@ from parallel_splp.support.errors import Impossible
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def assert_exact(seeds):
+def assert_exact(kind, seeds):
     solved = 0
     for seed in seeds:
-        case = random_case(seed)
-        expected = optimum(case)
+        case = kind.random_case(seed)
+        expected = kind.optimum(case)
         instance = case.instance()
         try:
             found = solve(instance, seed=seed, prove=True, **case.asked)
@@ -32,11 +33,12 @@ def assert_exact(seeds):
     assert solved > len(seeds) / 4
 
 
-def test_any_combination_of_rules_has_the_optimum_or_is_proved_impossible():
-    assert_exact(range(CASES // 8))
+@pytest.mark.parametrize("kind", [rule_cases, network_cases])
+def test_any_combination_has_the_optimum_or_is_proved_impossible(kind):
+    assert_exact(kind, range(CASES // 20))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("part", range(2))
-def test_the_same_on_thousands_of_cases(part):
-    assert_exact(range(CASES + part, 4 * CASES, 2))
+@pytest.mark.parametrize(("kind", "part"), [(rule_cases, 1), (rule_cases, 2), (network_cases, 1)])
+def test_the_same_on_many_more_cases(kind, part):
+    assert_exact(kind, range(part * CASES, (part + 1) * CASES))

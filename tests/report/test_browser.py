@@ -182,3 +182,19 @@ def test_a_country_has_outlines_and_a_scale_that_follows_the_zoom(browser):
         page.evaluate("Plotly.relayout(map, {'xaxis.range': [13, 14], 'yaxis.range': [61, 61.5]})")
         page.wait_for_function("map.layout.annotations[0].text === '10 km'")
         assert before == "100 km"
+
+
+@pytest.mark.slow
+def test_a_network_shows_its_plants_and_one_product_at_a_time(browser):
+    Path("plants.csv").write_text(
+        f"plant,lon,lat,kind\nP,4,52.5,{IDS[0]}\n{IDS[1]}!,4.4,52.5,oil\n"
+    )
+    Path("customers.csv").write_text(f"id,lon,lat,kind,demand\na,4,52,oil,1\nb,4,52.1,{IDS[0]},9\n")
+    network = "--plants", "plants.csv", "--column", "product=kind", "--open-count", 1
+    in_process(*PLACES, *network, "--report", "plan.html")
+    shown = "document.getElementById('map').data.filter(k => k.visible !== false).map(k => k.name)"
+    with opened(browser, "plan.html") as page:
+        assert {"Plant", "Lane with up to 1", "Lane with up to 9"} <= set(page.evaluate(shown))
+        page.select_option("[data-switch=product]", IDS[0])
+        assert [k for k in page.evaluate(shown) if "Lane" in k] == ["Lane with up to 9"]
+        assert page.evaluate(shown).count("Assignment") == 1

@@ -85,7 +85,7 @@ def test_numbers_are_written_for_people(value, text):
 
 def test_pooled_points_hold_all_the_demand():
     result = solve(generate("clustered", 1, 60, 900), max_distance=60, unserved_cost=99, seed=1)
-    traces, note = MapMaker(result.places, 100).of(result)
+    traces, note = MapMaker(result, 100).of(result)
     texts = [
         text for k in traces if k["name"] in ("Customer", "Unserved") for text in k["hovertext"]
     ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from parallel_splp.model.answer import outputs_of
 from parallel_splp.model.flows import Flows
-from parallel_splp.model.outputs import FLOWS, HIDDEN, SITES, values_in
+from parallel_splp.model.outputs import FLOWS, HIDDEN, LANES, PLANTS, SITES, values_in
 from parallel_splp.model.plan import Plan
 from parallel_splp.problems.linear.columns import Layout
 from parallel_splp.problems.linear.definition import LinearDefinition
@@ -14,7 +14,6 @@ from parallel_splp.problems.linear.evaluation import Evaluator, Found
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
-PLANTS, LANES = "plants", "lanes"  # Their tables.
 DIGITS = 13  # Of an amount. The rest is an LP's rounding, which would show as 29.999999999999996.
 
 

@@ -114,7 +114,9 @@ class LinearNodeSolver(NodeSolver):
             _, columns = worth_searching(self._parts, self._advice, status, cutoff)
             self._entries = 3 * len(columns) + self._parts.nearest_entries(columns)
             self._entries_at = best.cost
-        has_stalled = self._context.islands.generation >= 2 * best.generation + STALL_GENERATIONS
+        # The more memory HiGHS would take, the longer the islands keep their turn.
+        patience = STALL_GENERATIONS * (self._entries / MOST_ENTRIES if best.cost < WORST else 1)
+        has_stalled = self._context.islands.generation >= 2 * best.generation + patience
         is_needed = has_stalled and (self._context.limits.prove or best.cost == WORST)
         return self._entries > (MOST_ENTRIES_AT_ALL if is_needed else MOST_ENTRIES)
 

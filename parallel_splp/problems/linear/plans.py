@@ -3,16 +3,27 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_splp.model.flows import site_faults
-from parallel_splp.model.outputs import FACTS, FLOWS, HIDDEN, SITES, WEIGHT, Output, Quantity
+from parallel_splp.model.outputs import (
+    FACTS,
+    FLOWS,
+    HIDDEN,
+    LANES,
+    LEVELS,
+    PLANTS,
+    SITES,
+    WEIGHT,
+    Output,
+    Quantity,
+)
 from parallel_splp.model.plan import Plan
-from parallel_splp.problems.linear.decisions import LANES, PLANTS, Decisions
+from parallel_splp.model.supply import Lanes, Plants
+from parallel_splp.problems.linear.decisions import Decisions
 from parallel_splp.problems.linear.definition import LinearDefinition
 from parallel_splp.problems.linear.recheck import Measured, Recheck
 from parallel_splp.problems.linear.written import Written
@@ -29,6 +40,16 @@ class Judged(NamedTuple):
     @property
     def if_feasible(self) -> Plan:
         return replace(self.plan, cost=math.inf) if self.faults else self.plan
+
+
+class Moved(NamedTuple):
+    """A row for each delivery, and for each flow along a lane."""
+
+    level: Array
+    product: Array
+    scenario: Array
+    amount: Array
+    cost: Array
 
 
 def judged(
@@ -129,74 +150,73 @@ def _of_network(posed: LinearDefinition, plan: Decisions, check: Recheck) -> Ite
         return
     orders, plants, lanes, *_ = posed.network
     flows = check.flows
-    once = [("sites", math.fsum(check.fixed_costs))]
+    once = {"sites": math.fsum(check.fixed_costs)}
     level = np.where(flows.site < 0, "unserved", "deliveries")
-    product, scenario, amount, cost = (
-        orders.product[plan.order],
-        check.scenario,
-        flows.demand,
-        flows.cost,
-    )
+    moved = Moved(level, orders.product[plan.order], check.scenario, flows.demand, flows.cost)
     if plants and lanes:
-        carrying = check.unit_costs() * plan.carried
         of_plants = posed.paid(np.nan_to_num(plants.fixed_costs[plan.open_plants]))
-        used = check.on_lanes()[0]
-        charges = math.fsum(posed.paid(lanes.fixed_costs[used]))
-        once += [
-            ("plants", math.fsum(of_plants)),
-            *([("lane charges", charges)] if charges else []),
-        ]
-        yield Output(FACTS, "plants_cost", COST, np.array([math.fsum(of_plants)]))
-        yield Output(
-            FACTS,
-            "lanes_cost",
-            COST,
-            np.array([math.fsum([charges, *(carrying * orders.weights[plan.scenario])])]),
-        )
+        charges = math.fsum(posed.paid(lanes.fixed_costs[check.on_lanes()[0]]))
+        carrying = check.unit_costs() * plan.carried
+        of_lanes = math.fsum([charges, *(carrying * orders.weights[plan.scenario])])
+        once |= {"plants": math.fsum(of_plants)} | ({"lane charges": charges} if charges else {})
+        yield Output(FACTS, "plants_cost", COST, np.array([once["plants"]]))
+        yield Output(FACTS, "lanes_cost", COST, np.array([of_lanes]))
+        yield from _of_plants(posed, plants, plan.open_plants, check, of_plants)
+        yield from _of_lanes(posed, plants, lanes, plan, carrying)
+        level = np.where(lanes.origin[plan.lane] < posed.sites, "between sites", "from plants")
+        inbound = level, plan.product, plan.scenario, plan.carried, carrying
+        moved = Moved(*map(np.append, moved, inbound))
+    yield from _of_levels(posed, once, moved)
 
-        column = partial(Output, PLANTS)
-        yield column("plant", TEXT, _texts(plants.ids, plan.open_plants))
-        yield column(
-            "amount",
-            AMOUNT,
-            check.sent()[posed.sites + plan.open_plants].sum(axis=2) @ orders.weights,
-        )
-        own_limits = plants.product_capacities[plan.open_plants].sum(axis=1)
-        yield column(
-            "capacity", AMOUNT, _finite(np.minimum(plants.capacities[plan.open_plants], own_limits))
-        )
-        yield column("fixed_cost", COST, of_plants)
-        if len(plants.points):
-            yield from (
-                Output(HIDDEN, f"plant_{axis}", AMOUNT, plants.points[plan.open_plants, k])
-                for k, axis in enumerate("xy")
-            )
 
-        sources = (*posed.places.site_ids[: posed.sites], *plants.ids)
-        column = partial(Output, LANES)
-        yield column("from", TEXT, _texts(sources, lanes.origin[plan.lane]))
-        yield column("to", TEXT, _texts(sources, lanes.target[plan.lane]))
-        yield from _labels(posed, LANES, plan.product, plan.scenario)
-        yield column("amount", AMOUNT, plan.carried)
-        yield column("cost", COST, carrying)
+def _of_plants(
+    posed: LinearDefinition, plants: Plants, opened: Array, check: Recheck, fixed_costs: Array
+) -> Iterator[Output]:
+    made = check.sent()[posed.sites + opened].sum(axis=2) @ posed.network.orders.weights
+    capacities = np.minimum(plants.capacities, plants.product_capacities.sum(axis=1))
+    yield Output(PLANTS, "plant", TEXT, _texts(plants.ids, opened))
+    yield Output(PLANTS, "amount", AMOUNT, made)
+    yield Output(PLANTS, "capacity", AMOUNT, _finite(capacities[opened]))
+    yield Output(PLANTS, "fixed_cost", COST, fixed_costs)
+    if posed.network.has_direct_lanes:
+        yield Output(HIDDEN, "plants_among_sites", AMOUNT, np.array([float(len(plants.ids))]))
+    if len(plants.points):
+        yield Output(HIDDEN, "plant_ids", TEXT, np.array(plants.ids, object))
+        for axis, values in zip("xy", plants.points.T, strict=True):
+            yield Output(HIDDEN, f"plant_{axis}", AMOUNT, values)
 
-        level = np.append(
-            level, np.where(lanes.origin[plan.lane] < posed.sites, "between sites", "from plants")
-        )
-        product, scenario = np.append(product, plan.product), np.append(scenario, plan.scenario)
-        amount, cost = np.append(amount, plan.carried), np.append(cost, carrying)
-    levels, level = np.unique(level, return_inverse=True)
-    keys, row = np.unique([level, product, scenario], axis=1, return_inverse=True)
+
+def _of_lanes(
+    posed: LinearDefinition, plants: Plants, lanes: Lanes, plan: Decisions, costs: Array
+) -> Iterator[Output]:
+    sources = (*posed.places.site_ids[: posed.sites], *plants.ids)
+    origin = lanes.origin[plan.lane]
+    weight = posed.network.orders.weights[plan.scenario]
+    yield Output(LANES, "from", TEXT, _texts(sources, origin))
+    yield Output(LANES, "to", TEXT, _texts(sources, lanes.target[plan.lane]))
+    yield from _labels(posed, LANES, plan.product, plan.scenario)
+    if posed.network.orders.scenarios:
+        yield Output(LANES, WEIGHT, AMOUNT, weight)
+    yield Output(LANES, "amount", AMOUNT, plan.carried)
+    yield Output(LANES, "cost", COST, costs)
+    if (origin < posed.sites).any():
+        passed_on = np.bincount(origin, plan.carried * weight, posed.sites)
+        yield Output(SITES, "passed_on", AMOUNT, passed_on[plan.open_sites])
+
+
+def _of_levels(posed: LinearDefinition, once: dict[str, float], moved: Moved) -> Iterator[Output]:
+    """First the costs that are paid `once`, whatever the scenario."""
+    orders = posed.network.orders
+    levels, level = np.unique(moved.level, return_inverse=True)
+    keys = [level, moved.product, moved.scenario]
+    (level, product, scenario), row = np.unique(keys, axis=1, return_inverse=True)
     no_label = np.full(len(once), -1)
-    summed = np.append([total for _, total in once], np.bincount(row.ravel(), cost))
-    column = partial(Output, "costs")
-    yield column(
-        "level", TEXT, np.array([*(name for name, _ in once), *levels[keys[0]].tolist()], object)
-    )
-    yield from _labels(posed, "costs", np.append(no_label, keys[1]), np.append(no_label, keys[2]))
-    yield column("amount", AMOUNT, np.append(no_label * np.nan, np.bincount(row.ravel(), amount)))
-    yield column("cost", COST, summed)
+    amounts = np.append(no_label * np.nan, np.bincount(row.ravel(), moved.amount))
+    costs = np.append(list(once.values()), np.bincount(row.ravel(), moved.cost))
+    yield Output(LEVELS, "level", TEXT, np.array([*once, *levels[level].tolist()], object))
+    yield from _labels(posed, LEVELS, np.append(no_label, product), np.append(no_label, scenario))
+    yield Output(LEVELS, "amount", AMOUNT, amounts)
+    yield Output(LEVELS, "cost", COST, costs)
     if orders.scenarios:
-        yield column(
-            "weighted_cost", COST, summed * np.append(np.ones(len(once)), orders.weights[keys[2]])
-        )
+        weights = np.append(np.ones(len(once)), orders.weights[scenario])
+        yield Output(LEVELS, "weighted_cost", COST, costs * weights)
