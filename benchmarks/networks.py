@@ -21,7 +21,7 @@ import parallel_splp as splp
 
 PLANTS, PRODUCTS = 10, 5
 CALL_SECONDS = 0.01  # Of the slow cost function.
-APART = {"migration_interval": 0}
+APART = {"topology": "none"}
 SEEDS = 1, 2, 3
 
 
@@ -80,7 +80,7 @@ def compare(comm, name, instance, **options):
 def islands(comm, folder):
     for name in "PSC1-C4-50", "PSC1-C5-50":
         instance = splp.read(Path(folder, f"{name}.txt.gz"), format="two-stage")
-        compare(comm, name, instance, generations=20)
+        compare(comm, name, instance, generations=32, migration_interval=8)
 
 
 def function(comm):

@@ -35,7 +35,7 @@ def test_three_levels_products_and_scenarios_reach_every_output():
     found = load("run.h5")
     assert (found.cost, found.status, found.warnings) == (COST, "optimal", ())
     assert "2 of 2" in done.stdout
-    sheets = pd.read_excel("plan.xlsx", sheet_name=None)
+    sheets = pd.read_excel("plan.xlsx", sheet_name=None, engine="openpyxl")
     assert {"plants", "sites", "lanes", "deliveries", "costs"} <= sheets.keys()
     assert sheets["costs"].weighted_cost.sum() == COST
     assert sheets["plants"][["plant", "amount"]].values.tolist() == [["P", 10], ["Q", 3]]

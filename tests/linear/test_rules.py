@@ -37,7 +37,7 @@ def test_sizes_and_rules_are_in_every_output_and_survive_convert():
     files = "--output", "run.h5", "--assignments", "plan.xlsx", "--report", "plan.html"
     found = answer(in_process(*SMALL, "--sizes", "sizes.csv", *rules, *files, "--json"))
     assert (found["cost"], found["status"]) == (20 + 6 + 16, "optimal")
-    sheets = pd.read_excel("plan.xlsx", sheet_name=None)
+    sheets = pd.read_excel("plan.xlsx", sheet_name=None, engine="openpyxl")
     assert sheets["sites"][["site", "size", "capacity"]].values.tolist() == [
         ["A", "L", 7],
         ["B", "S", 4],

@@ -13,6 +13,7 @@ from parallel_splp.problems.linear.evaluation import Evaluator
 from parallel_splp.problems.linear.model import STRUCTURE, Model
 from parallel_splp.problems.linear.parts import Parts, root_status
 from parallel_splp.problems.linear.root import ADVICE_WORK, Advice, Relaxation
+from parallel_splp.problems.linear.rules import CAPACITIES
 from parallel_splp.support.errors import Impossible
 from parallel_splp.support.notify import some
 
@@ -73,7 +74,8 @@ def conflict(posed: LinearDefinition, model: Model, advice: Advice, alarm: Alarm
     rules += [NEAREST] if posed.question.nearest_site else []
     rules += [SINGLE_SOURCE] if posed.question.single_source else []
     with contextlib.suppress(CutShort):
-        for rule in list(rules):
+        # The columns of lanes have the sites' capacities built in.
+        for rule in [k for k in rules if k != CAPACITIES or not posed.network.plants]:
             others = [k for k in rules if k != rule]
             if _has_no_plan(_with_only(model, others), advice, alarm):
                 rules = others

@@ -30,7 +30,7 @@ from parallel_splp.tree.stack import CLOSED, FREE, OPEN
 MOST_FOR_SIMPLEX, FEWEST_ITERATIONS, MOST_ITERATIONS = 3000, 1000, 8000
 # Smaller cores get more iterations: as many as make this much work, for advice and for a bound.
 ADVICE_WORK, BOUND_WORK = 3e7, 2e8
-MOST_ROUNDS = 4  # Of pricing under PDLP, which cannot start from where it was.
+MOST_ROUNDS = 4  # Of pricing under PDLP.
 CONVERGED = 1e-3  # The share of the bound that the columns outside the core may still take off.
 LEAST_ESCAPE = 0.01  # A smaller share may be an error of PDLP.
 FEWEST_IN_CORE, OPEN_IN_CORE = 6, 2  # Columns of each group: any, and those of a plan's sources.
@@ -191,7 +191,9 @@ class Relaxation:
         )
         options = EXACT_LP if is_exact else self._first_order(part, alarm)
         wider = relaxed(self._with_columns(part, escapes))
-        end, values, duals, work = solve(wider, cost_factor(self._typical_cost), alarm, options)
+        start = np.zeros(len(part.row_lower)) if is_exact else self._starting_duals(part)
+        shifted = wider._replace(cost=wider.cost - wider.matrix.T @ start)
+        end, values, duals, work = solve(shifted, cost_factor(self._typical_cost), alarm, options)
         if end == End.UNBOUNDED:
             raise InputError(
                 "the written rules let the cost fall without end; bound their variables"
@@ -203,10 +205,12 @@ class Relaxation:
             self._length *= 4
             in_core |= first_few(group, self._length)
             return work
+        estimated_cost = self._model.offset + float(wider.cost @ values)
         values, escaped = np.split(values, [len(part.columns)])
-        prices = self._prices(part, values, duals)
+        prices = self._prices(part, values, duals + start)
         self._duals = prices.duals
         reduced, bound = lagrangian(self._parts, prices, live)
+        gain = bound - self.bound if self.prices else math.inf
         if bound >= self.bound:
             self.prices, self.bound = prices, bound
         self._typical_cost = prices.typical_cost
@@ -220,13 +224,30 @@ class Relaxation:
             is_close = shortfall <= 10 * SUMMING_ERROR * prices.typical_cost
             self.is_done = self.is_exact = not len(wanted) or (is_close and not needs_more.any())
         else:
-            is_close = shortfall <= CONVERGED * prices.typical_cost
+            doubt = max(shortfall, min(abs(estimated_cost - bound) / 2, gain))
+            is_close = doubt <= CONVERGED * prices.typical_cost
             has_converged = is_close and escaped.sum() <= CONVERGED * len(self._model.unserved)
             is_last = self._inexact_rounds >= MOST_ROUNDS and bound > -math.inf
             self.is_done = has_converged or is_last
         wanted = wanted[np.lexsort((reduced[live[wanted]], group[wanted]))]
         in_core[wanted[first_few(group[wanted], 2 * self._length)]] = True
         return work
+
+    def _starting_duals(self, part: Part) -> Array:
+        """PDLP always starts from 0. But equations, times any duals, can be taken off the costs.
+
+        With plants, where costs pile up over the levels, that saves most of its iterations.
+        """
+        model, duals = self._model, self._duals.copy()
+        serving = duals[model.first_serving_row :][: len(model.unserved)]
+        if not serving.any():
+            own = self._live[self._live < model.deliveries.stop]
+            least = np.where(model.unserved < 0, np.inf, model.cost[model.unserved])
+            np.minimum.at(least, model.group[own], (model.cost - self._parts.matrix.T @ duals)[own])
+            serving[:] = np.where(least < np.inf, least, 0)
+        start = np.zeros(len(part.row_lower))
+        start[: len(part.rows)] = duals[part.rows]
+        return np.where(part.row_lower == part.row_upper, start, 0)
 
     def _escapes(self) -> Array:
         """Each group's best delivery outside the core. It joins the LP, but without its gate.

@@ -8,6 +8,7 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Points
 from parallel_splp.model.distance_limit import ROUNDED_TWICE
+from parallel_splp.model.flows import exceeds
 from parallel_splp.model.place_columns import SITE
 from parallel_splp.problems.linear.columns import Layout, add_columns
 from parallel_splp.problems.linear.definition import LinearDefinition
@@ -134,8 +135,12 @@ def _capacities(
         amounts = np.minimum(limits.amount, total)
         own = Limits(limits.source[has_limit], limits.choice[has_limit], amounts[has_limit])
         _limit_loads(builder, rule, posed, shipments, np.flatnonzero(among), own)
-        if has_limit.any() and not may_bypass:  # It follows from the others, but makes cuts strong.
+        if has_limit.any() and not may_bypass:  # These follow, but make cuts and the bound strong.
             builder.add_rows(rule, 1, (0, limits.choice, amounts), lower=needed)
+            fewest = np.count_nonzero(
+                exceeds(needed, np.cumsum([0, *np.sort(amounts)[::-1]]), total)
+            )
+            builder.add_rows(rule, 1, (0, limits.choice, amounts > 0), lower=fewest)
 
 
 def _site_loads(
