@@ -9,7 +9,14 @@ from scipy.sparse import coo_array, vstack
 from parallel_splp.engine.alarm import Alarm
 from parallel_splp.problems.linear import highs
 from parallel_splp.problems.linear.highs import EXACT_LP, End, WarmLP, cost_factor, relaxed
-from parallel_splp.problems.linear.parts import Part, Parts, first_few, root_status, status_of
+from parallel_splp.problems.linear.parts import (
+    Part,
+    Parts,
+    cheapest_deliveries,
+    first_few,
+    root_status,
+    status_of,
+)
 from parallel_splp.problems.linear.root import Advice
 from parallel_splp.support.arrays import Array
 from parallel_splp.tree.stack import FREE
@@ -153,7 +160,7 @@ class Evaluator:
         part = self.parts.part(status, live[taken], further_rows=entries.indices)
         entries = entries[part.rows]
         lp = WarmLP(part, self.factor, self.alarm, EXACT_LP)
-        lp.start_from(*self._cheapest_deliveries(part))
+        lp.start_from(*cheapest_deliveries(model, part))
         columns = part.columns
         while True:
             if (cost := lp.solve()) < math.inf:
@@ -180,17 +187,6 @@ class Evaluator:
         is_in_use = np.isin(np.arange(len(part.rows)), entries.indices) | (duals != 0)
         all_duals[part.rows[is_in_use]] = duals[is_in_use]
         return Served(cost, columns[used], values[used], all_duals)
-
-    def _cheapest_deliveries(self, part: Part) -> tuple[Array, Array]:
-        """A basis from which only the limits on loads are left to mend: its columns and rows."""
-        model = self._model
-        own = np.flatnonzero(
-            (part.columns >= model.deliveries.start) & (part.columns < model.deliveries.stop)
-        )
-        group = model.group[part.columns[own]]
-        order = np.lexsort((part.cost[own], group))
-        cheapest = order[first_few(group[order], 1)]
-        return own[cheapest], np.searchsorted(part.rows, model.first_serving_row + group[cheapest])
 
     def completed(self, chosen: Array, served: Served | None) -> Found:
         """With whole numbers wherever the model needs them. That step proves nothing."""

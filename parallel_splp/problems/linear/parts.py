@@ -44,6 +44,16 @@ def first_few(group: Array, count: Array | int) -> Array:
     return marks
 
 
+def cheapest_deliveries(model: Model, part: Part) -> tuple[Array, Array]:
+    """A basis from which only the limits on loads are left to mend: its columns and rows."""
+    is_delivery = (part.columns >= model.deliveries.start) & (part.columns < model.deliveries.stop)
+    own = np.flatnonzero(is_delivery)
+    group = model.group[part.columns[own]]
+    order = np.lexsort((part.cost[own], group))
+    cheapest = order[first_few(group[order], 1)]
+    return own[cheapest], np.searchsorted(part.rows, model.first_serving_row + group[cheapest])
+
+
 class Parts:
     def __init__(self, model: Model) -> None:
         self.model = model

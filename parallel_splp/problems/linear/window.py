@@ -9,7 +9,7 @@ from parallel_splp.problems.linear.brief_tree import BriefTree
 from parallel_splp.problems.linear.evaluation import Evaluator, Served
 from parallel_splp.problems.linear.highs import WarmLP
 from parallel_splp.problems.linear.model import Model
-from parallel_splp.problems.linear.parts import first_few, status_of
+from parallel_splp.problems.linear.parts import cheapest_deliveries, first_few, status_of
 from parallel_splp.problems.linear.pooling import Pools, refined
 from parallel_splp.support.arrays import Array
 
@@ -85,6 +85,7 @@ def improved(
     part = small.part(status, small.alive(status, np.flatnonzero(small.model.group >= 0)))
 
     lp = WarmLP(part, evaluator.factor, evaluator.alarm, {})
+    lp.start_from(*cheapest_deliveries(small.model, part))
     tree = BriefTree(lp, part, evaluator.factor)
     margin = LEAST_GAIN * advice.typical_cost + 1e-6 / evaluator.factor
     values = tree.search(served.cost - margin if served else math.inf, margin, most_work)
