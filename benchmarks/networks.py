@@ -7,6 +7,7 @@
 `parallel-splp benchmark --known two-stage.csv` runs the published files.
 """
 
+import itertools
 import resource
 import sys
 import time
@@ -25,7 +26,7 @@ APART = {"topology": "none"}
 SEEDS = 1, 2, 3
 
 
-def on_a_map(sites, customers):
+def on_a_map(sites, customers, chooses_plants=True):
     """About an eighth of the sites open. Each plant makes three products, and half are needed."""
     rng = np.random.default_rng(1)
     points = pd.DataFrame(maps.in_towns(rng, PLANTS + sites + customers, 60), columns=["x", "y"])
@@ -38,7 +39,8 @@ def on_a_map(sites, customers):
         fixed_cost=(rng.uniform(0.7, 1.3, sites) * 110 * total / typical**1.5).round(),
         capacity=(rng.uniform(1.0, 2.5, sites) * total / typical).round(),
     )
-    plants = points[:PLANTS].assign(fixed_cost=2 * total).merge(products, "cross")
+    charged = {"fixed_cost": 2 * total} if chooses_plants else {}
+    plants = points[:PLANTS].assign(**charged).merge(products, "cross")
     plants = plants[(plants["product"] - plants.id) % PRODUCTS < 3]
     plants["capacity"] = (rng.uniform(0.25, 0.45, len(plants)) * total / PRODUCTS).round()
     return splp.read_tables(
@@ -52,14 +54,15 @@ def on_a_map(sites, customers):
 
 def time_and_memory(seconds=60):
     splp.solve(splp.Instance([1, 2], [[1, 2]]), budget=9)  # Loads the kernels.
-    for shape in (10, 200), (100, 200), (100, 2000):
-        instance = on_a_map(*shape)
-        for limits in {"gap": 0.01}, {"prove": True}:
-            found = splp.solve(instance, seed=1, time_limit=float(seconds), **limits)
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-            print(
-                shape, limits, f"gap {found.gap:.3%} in {found.search_seconds:.1f} s, {peak:.1f} GB"
-            )
+    for customers, chooses_plants in itertools.product((200, 2000), (False, True)):
+        instance = on_a_map(100, customers, chooses_plants)
+        found = splp.solve(instance, seed=1, gap=0.01, prove=True, time_limit=float(seconds))
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        print(
+            f"{customers} customers, plants {'chosen' if chooses_plants else 'there'}: gap "
+            f"{found.gap:.2%} after {found.search_seconds:.1f} s, in {peak:.1f} GB",
+            flush=True,
+        )
 
 
 def recalled(result):

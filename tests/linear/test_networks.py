@@ -125,8 +125,8 @@ def test_both_benchmark_layouts(text, cost):
     Path("a.txt.gz").write_bytes(gzip.compress(text.encode()))
     assert answer(in_process("a.txt.gz", "--format", "two-stage", "--json"))["cost"] == cost
     Path("two-stage.csv").write_text(f"file,products,value\na.txt.gz,1,{cost}\n")
-    in_process("benchmark", "--known", "two-stage.csv", "--seeds", 1, "--output", "runs")
-    assert pd.read_csv("runs/summary.csv").hits.tolist()[0] == 1
+    in_process("benchmark", "--known", "two-stage.csv", "--seeds", 1, "--highs", "--output", "runs")
+    assert set(pd.read_csv("runs/summary.csv").mean_gap.round(9)) == {0}
     Path("cut.txt").write_text(text[:-3])
     assert "too few" in in_process("cut.txt", "--format", "two-stage", status=2).stderr
 

@@ -8,11 +8,12 @@ import numpy as np
 from parallel_splp.engine.alarm import Alarm, CutShort
 from parallel_splp.model.flows import exceeds
 from parallel_splp.problems.linear import highs
+from parallel_splp.problems.linear.advice import Advice
 from parallel_splp.problems.linear.definition import LinearDefinition
 from parallel_splp.problems.linear.evaluation import Evaluator
 from parallel_splp.problems.linear.model import STRUCTURE, Model
-from parallel_splp.problems.linear.parts import Parts, root_status
-from parallel_splp.problems.linear.root import ADVICE_WORK, Advice, Relaxation
+from parallel_splp.problems.linear.parts import Parts
+from parallel_splp.problems.linear.relaxation import ADVICE_WORK, Relaxation
 from parallel_splp.problems.linear.rules import CAPACITIES
 from parallel_splp.support.errors import Impossible
 from parallel_splp.support.notify import some
@@ -92,7 +93,7 @@ def _with_only(model: Model, rules: list[str]) -> Model:
     )
     integral = model.integral.copy()
     if not {NEAREST, SINGLE_SOURCE} & set(rules):
-        integral[model.deliveries.start : model.deliveries.stop] = False
+        integral[model.delivering] = False
     return model._replace(
         row_lower=np.where(dropped, -np.inf, model.row_lower),
         row_upper=np.where(dropped, np.inf, model.row_upper),
@@ -105,13 +106,12 @@ def _has_no_plan(model: Model, advice: Advice, alarm: Alarm) -> bool:
     parts = Parts(model)
     evaluator = Evaluator(parts, advice, alarm)
     chosen = evaluator.repaired(np.ones(model.choices))
-    if chosen is None or evaluator.completed(chosen, evaluator.served(chosen)).cost < math.inf:
+    if chosen is None or evaluator.plan_with(chosen).cost < math.inf:
         return chosen is None
     if len(model.cost) > MOST_COLUMNS:
         relaxation = Relaxation(parts, advice, chosen, ADVICE_WORK)
         relaxation.solve(alarm)
         return relaxation.bound > model.cost_range()[1]
-    status = root_status(model)
-    part = parts.part(status, parts.alive(status, advice.ranked))
+    part = parts.entire()
     any_plan = part._replace(cost=0 * part.cost)
     return highs.solve(any_plan, 1.0, alarm, {}, most_work=TEST_WORK).end == highs.End.INFEASIBLE

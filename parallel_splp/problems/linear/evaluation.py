@@ -8,6 +8,7 @@ from scipy.sparse import coo_array, vstack
 
 from parallel_splp.engine.alarm import Alarm
 from parallel_splp.problems.linear import highs
+from parallel_splp.problems.linear.advice import Advice
 from parallel_splp.problems.linear.highs import EXACT_LP, End, WarmLP, cost_factor, relaxed
 from parallel_splp.problems.linear.parts import (
     Part,
@@ -17,7 +18,6 @@ from parallel_splp.problems.linear.parts import (
     root_status,
     status_of,
 )
-from parallel_splp.problems.linear.root import Advice
 from parallel_splp.support.arrays import Array
 from parallel_splp.tree.stack import FREE
 
@@ -132,19 +132,14 @@ class Evaluator:
     def _cover_rows(self, chosen: Array, columns: Array) -> coo_array:
         """For some of the customers who must be served and have no open source: one must open."""
         model = self._model
-        own = slice(model.deliveries.start, model.deliveries.stop)
+        own = model.delivering
         group, gate = model.group[own], model.gate[own]
-        stranded = (model.unserved < 0) & (
-            np.bincount(group, chosen[gate], len(model.unserved)) == 0
-        )
-        stranded = np.flatnonzero(stranded)
-        stranded = stranded[
-            np.argsort(np.bincount(group, minlength=len(model.unserved))[stranded], kind="stable")
-        ]
-        stranded = np.sort(stranded[:MOST_COVER_ROWS])
-        entries = (
-            np.flatnonzero(np.isin(group, stranded)) if len(stranded) else np.empty(0, np.int64)
-        )
+        groups = len(model.unserved)
+        has_source = np.bincount(group, chosen[gate], groups) > 0
+        stranded = np.flatnonzero((model.unserved < 0) & ~has_source)
+        hardest = np.argsort(np.bincount(group, minlength=groups)[stranded], kind="stable")
+        stranded = np.sort(stranded[hardest[:MOST_COVER_ROWS]])
+        entries = np.flatnonzero(np.isin(group, stranded))
         places = np.searchsorted(stranded, group[entries]), np.searchsorted(columns, gate[entries])
         return coo_array((np.ones(len(entries)), places), (len(stranded), len(columns)))
 
@@ -188,6 +183,9 @@ class Evaluator:
         all_duals[part.rows[is_in_use]] = duals[is_in_use]
         return Served(cost, columns[used], values[used], all_duals)
 
+    def plan_with(self, chosen: Array) -> Found:
+        return self.completed(chosen, self.served(chosen))
+
     def completed(self, chosen: Array, served: Served | None) -> Found:
         """With whole numbers wherever the model needs them. That step proves nothing."""
         if served is None:
@@ -216,14 +214,16 @@ class Evaluator:
         whole = np.where(part.integral, np.rint(values), values)
         chosen = Found(0, part.columns[whole > 0.5], whole).chosen(self._model.choices)
         if not self._model.integral[self._model.choices :].any():
-            return self.completed(chosen, self.served(chosen))
+            return self.plan_with(chosen)
         kept = (whole != 0) | ~part.integral
         grouped = part.columns[kept & (self._model.group[part.columns] >= 0)]
         status = status_of(chosen)
         fixed = self.parts.part(status, self.parts.alive(status, grouped))
         value = whole[np.searchsorted(part.columns, fixed.columns)]
-        bounds = (np.where(fixed.integral, value, k) for k in (fixed.lower, fixed.upper))
-        fixed = fixed._replace(lower=next(bounds), upper=next(bounds))
+        fixed = fixed._replace(
+            lower=np.where(fixed.integral, value, fixed.lower),
+            upper=np.where(fixed.integral, value, fixed.upper),
+        )
         end, exact, *_ = self._solve(relaxed(fixed), EXACT_LP)
         return (
             self.checked(fixed.columns, exact)

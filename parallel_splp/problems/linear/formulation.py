@@ -3,9 +3,10 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,14 +24,16 @@ from parallel_splp.model.plan import Plan
 from parallel_splp.model.question import Question
 from parallel_splp.model.recheck import NOISE
 from parallel_splp.problems.linear import conflicts
+from parallel_splp.problems.linear.advice import Advice, without_a_relaxation
 from parallel_splp.problems.linear.columns import Layout
 from parallel_splp.problems.linear.decisions import decisions_in, decisions_of, without_idle_choices
 from parallel_splp.problems.linear.definition import LinearDefinition, linear_definition
 from parallel_splp.problems.linear.evaluation import NOTHING, Evaluator, Found
+from parallel_splp.problems.linear.first_advice import first_advice
+from parallel_splp.problems.linear.highs import pass_part
 from parallel_splp.problems.linear.island import rounded
 from parallel_splp.problems.linear.parts import Parts, root_status
 from parallel_splp.problems.linear.plans import WRITTEN_COST, judged
-from parallel_splp.problems.linear.root import Advice, first_advice, without_a_relaxation
 from parallel_splp.problems.linear.rules import build
 from parallel_splp.problems.linear.search import LinearBlueprint, Postsolve, scale_for
 from parallel_splp.problems.linear.window import improved
@@ -79,6 +82,10 @@ class Built:
         liking[quick_plan(plain).open_sites] = 1
         return without_a_relaxation(self.parts, liking)
 
+    def pass_to(self, highs: Any) -> None:
+        """All of it, for a comparison with HiGHS alone."""
+        pass_part(highs, self.parts.entire(), self.parts.model.offset)
+
     def evaluator(self, alarm: Alarm) -> Evaluator:
         return Evaluator(self.parts, self.advice, alarm)
 
@@ -112,6 +119,19 @@ class Built:
         bound = min(bound, plan.cost) if bound <= plan.cost + noise else bound
         believed = found.cost + noise if plan.cost < math.inf else math.inf
         return Solution(plan, NO_MULTIPLIERS, -math.inf, min(bound, 1e300), lowest, believed)
+
+
+def _with_less_travel(evaluator: Evaluator, chosen: Array) -> Iterator[Found]:
+    """With the same choices and then, if the model is small, with any."""
+    model = evaluator.parts.model
+    served = evaluator.served(chosen)
+    if (found := evaluator.completed(chosen, served)) is not NOTHING:
+        yield found
+    if len(model.cost) > TRAVEL_COLUMNS:
+        return
+    other = improved(evaluator, chosen, root_status(model) == FREE, served, TRAVEL_WORK).chosen
+    if other is not None and (found := evaluator.plan_with(other)) is not NOTHING:
+        yield found
 
 
 class Linear(Formulation[LinearDefinition]):
@@ -158,13 +178,9 @@ class Linear(Formulation[LinearDefinition]):
         evaluator = built.evaluator(NEVER)
         found = NOTHING
         for generosity in GENEROSITIES:
-            chosen = evaluator.repaired(
-                rounded(evaluator.advice.estimate, built.parts.model.owner, generosity)
-            )
-            if (
-                chosen is None
-                or (found := evaluator.completed(chosen, evaluator.served(chosen))) is not NOTHING
-            ):
+            liking = rounded(evaluator.advice.estimate, built.parts.model.owner, generosity)
+            chosen = evaluator.repaired(liking)
+            if chosen is None or (found := evaluator.plan_with(chosen)) is not NOTHING:
                 break
         return built.solution(found, evaluator.advice.bound)
 
@@ -177,40 +193,21 @@ class Linear(Formulation[LinearDefinition]):
         if posed.objective.counts_costs or chosen is None or not travel_of(posed, plan) > 0:
             return plan
         model = built.parts.model
-        own = slice(model.deliveries.start, model.deliveries.stop)
         travel = np.zeros(len(model.cost))
-        travel[own] = model.amount[model.group[own]] * model.distance
+        travel[model.delivering] = model.amount[model.group[model.delivering]] * model.distance
         # A site or a unit of demand weighs more than all the travel that it could save.
-        weight = (
-            MOST_WEIGHT * np.abs(posed.arcs.distance).max()
-            if posed.unserved is not None
-            else travel_of(posed, plan)
-        )
+        weight = so_far = travel_of(posed, plan)
+        if posed.unserved is not None:
+            weight = MOST_WEIGHT * np.abs(posed.arcs.distance).max()
         parts = Parts(model._replace(cost=weight * model.cost + travel))
-        advice = without_a_relaxation(parts, chosen)._replace(typical_cost=travel_of(posed, plan))
-        evaluator = Evaluator(parts, advice, alarm)
-        best = plan
+        advice = without_a_relaxation(parts, chosen)._replace(typical_cost=so_far)
+        plans = [plan]
         with contextlib.suppress(CutShort):
-            served = evaluator.served(chosen)
-            for may_move in (False, True) if len(model.cost) <= TRAVEL_COLUMNS else (False,):
-                if may_move:
-                    chosen = improved(
-                        evaluator, chosen, root_status(model) == FREE, served, TRAVEL_WORK
-                    ).chosen
-                    if chosen is None:
-                        break
-                    served = evaluator.served(chosen)
-                found = evaluator.completed(chosen, served)
-                other = built.plan_of(
-                    built.evaluator(NEVER).checked(found.columns, found.values)
-                    if found is not NOTHING
-                    else found
-                )
-                if other.cost <= plan.cost * (1 + math.copysign(1e-12, plan.cost)) and travel_of(
-                    posed, other
-                ) < travel_of(posed, best):
-                    best = other
-        return best
+            for found in _with_less_travel(Evaluator(parts, advice, alarm), chosen):
+                at_own_costs = built.evaluator(NEVER).checked(found.columns, found.values)
+                plans.append(built.plan_of(at_own_costs))
+        as_good = (k for k in plans if k.cost <= plan.cost + 1e-12 * abs(plan.cost))
+        return min(as_good, key=lambda k: travel_of(posed, k))
 
     def cost(self, posed: LinearDefinition, is_open: Array, pool: WorkerPool) -> float:
         """Not known, since rules such as a service level may need more than the existing sites."""

@@ -65,14 +65,18 @@ def _loaded(part: Part, factor: float, options: dict[str, Any]) -> Any:
     highs = highspy.Highs()
     for name, value in (COMMON | options).items():
         highs.setOptionValue(name, value)
+    pass_part(highs, part._replace(cost=_scaled(part.cost, factor)))
+    return highs
+
+
+def pass_part(highs: Any, part: Part, offset: float = 0.0) -> None:
     matrix = part.matrix
     highs.passModel(
-        len(part.columns), len(part.row_lower), matrix.nnz, 1, 1, 0.0,  # By columns; minimise.
-        _scaled(part.cost, factor), part.lower, part.upper, part.row_lower, part.row_upper,
+        len(part.columns), len(part.row_lower), matrix.nnz, 1, 1, offset,  # By columns; minimise.
+        part.cost, part.lower, part.upper, part.row_lower, part.row_upper,
         matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
         part.integral.astype(np.int32),
     )  # fmt: skip
-    return highs
 
 
 def _scaled(cost: Array, factor: float) -> Array:

@@ -21,7 +21,7 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
 from parallel_splp.tree.stack import FREE
 
-# These were set on the rules' maps and on Fernandes' files; see `benchmarks/linear.py`.
+# These were set on the rules' maps and on Fernandes' files; see `docs/performance.md`.
 FOUNDERS = 5
 FOUNDER_NOISE = 0.2  # On each choice's value in the relaxation.
 FIRST_WINDOW, SMALLEST_WINDOW, WINDOW_GROWTH = 16.0, 6.0, 1.1  # Sites that are free in a child.
@@ -102,12 +102,9 @@ class LinearIsland(DearIsland):
         if chosen is None:  # The tree will say that there is no plan.
             chosen = ~self._may_change & (self._model.lower[: self.sites] > 0)
         owner = self._model.owner
-        doubt = np.where(
-            owner == np.arange(self.sites), np.abs(chosen - estimate) * np.exp(3 * noise), 0
-        )
-        count = max(
-            round(FOUNDER_WINDOW * estimate[np.unique(owner)].sum()), round(self._window[0])
-        )
+        is_own = owner == np.arange(self.sites)
+        doubt = is_own * np.abs(chosen - estimate) * np.exp(3 * noise)
+        count = round(max(FOUNDER_WINDOW * estimate[is_own].sum(), self._window[0]))
         free = np.isin(owner, np.argsort(-doubt - 1e-3 * chosen, kind="stable")[:count])
         return self.genome_of(chosen, free & self._may_change)
 
@@ -140,15 +137,12 @@ class LinearIsland(DearIsland):
             drawn = np.argsort(-keys, kind="stable")[: max(count, 0)]
             free[drawn[keys[drawn] > 0]] = True
 
-        centre = rng.choice(
-            np.flatnonzero(chosen & is_unit if (chosen & is_unit).any() else owner >= 0)
-        )
+        centres = np.flatnonzero(chosen & is_unit)
+        centre = rng.choice(centres if len(centres) else self.sites)
         related = self._reaches.T @ self._reaches[:, [centre]].sum(axis=1)
         closeness = related / (related.max() or 1)
-        draw(
-            (np.bincount(owner, differing, self.sites) > 0) * is_unit * (closeness + 0.05),
-            2 * size // 3,
-        )
+        differs = is_unit & (np.bincount(owner, differing, self.sites) > 0)
+        draw(differs * (closeness + 0.05), 2 * size // 3)
         draw(chosen * is_unit * closeness, (size - int(free.sum())) // 4)
         draw(weight * closeness, (size - int(free.sum())) // 2)
         draw(weight, size - int(free.sum()))
@@ -179,10 +173,9 @@ class LinearIsland(DearIsland):
         try:
             served = self._served(chosen)
             better, is_complete = improved(evaluator, chosen, free, served, CHILD_WORK)
-            if better is not None and (own := self._served(better)):
-                chosen, served = (
-                    (better, own) if served is None or own.cost < served.cost else (chosen, served)
-                )
+            own = None if better is None else self._served(better)
+            if better is not None and own and (served is None or own.cost < served.cost):
+                chosen, served = better, own
             found = evaluator.completed(chosen, served)
         except CutShort:
             raise GiveUp from None

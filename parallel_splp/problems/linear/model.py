@@ -51,6 +51,10 @@ class Model(NamedTuple):
     def choices(self) -> int:
         return len(self.owner)
 
+    @property
+    def delivering(self) -> slice:
+        return slice(self.deliveries.start, self.deliveries.stop)
+
     def matrix(self) -> csc_array:
         shape = len(self.row_lower), len(self.cost)
         return csc_array((self.coefficient, self.row, self.column_start), shape)
@@ -62,10 +66,9 @@ class Model(NamedTuple):
                 self.cost * [self.lower, self.upper], posinf=np.inf, neginf=-np.inf
             )
         highest = ends.max(axis=0)
-        first, last = self.deliveries.start, self.deliveries.stop
         dearest = np.zeros(self.group.max(initial=0) + 1)
-        np.maximum.at(dearest, self.group[first:last], highest[first:last])
-        highest[first:last] = 0
+        np.maximum.at(dearest, self.group[self.delivering], highest[self.delivering])
+        highest[self.delivering] = 0
         return self.offset + ends.min(axis=0).sum(), self.offset + highest.sum() + dearest.sum()
 
 

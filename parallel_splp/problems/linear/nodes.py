@@ -17,24 +17,18 @@ from parallel_splp.engine.scale import Scale
 from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.engine.worker import Context
 from parallel_splp.genetic.state import WORST
+from parallel_splp.problems.linear.advice import Prices, advice_at, worth_searching
 from parallel_splp.problems.linear.evaluation import NOTHING, Evaluator
 from parallel_splp.problems.linear.highs import End, Solving, cost_factor
 from parallel_splp.problems.linear.island import LinearIsland
 from parallel_splp.problems.linear.parts import first_few, root_status
-from parallel_splp.problems.linear.root import (
-    BOUND_WORK,
-    Prices,
-    Relaxation,
-    advice_at,
-    worth_searching,
-)
+from parallel_splp.problems.linear.relaxation import BOUND_WORK, Relaxation
 from parallel_splp.support.arrays import Array
 from parallel_splp.tree.node_solver import Costed, Cutoffs, NodeSolver
 from parallel_splp.tree.stack import CLOSED, OPEN, PRUNED, UNDECIDED, UNFINISHED, Stack
 
-NODE_WORK = (
-    1e10  # That HiGHS gets for a node: a minute or two. On several ranks, the root gets less.
-)
+# What HiGHS gets for a node: a minute or two. On several ranks, the root gets a share of that.
+NODE_WORK = 1e10
 ROOT_SHARE_ON_RANKS = 0.1
 SMALLEST_TURN = 1e7  # A tenth of a second, so that a turn is long against an exchange.
 LINKED_IN_A_GROUP, ALL_LINKED_BELOW = 12, 12_000  # Deliveries that get a row of their own.
@@ -205,19 +199,15 @@ class LinearNodeSolver(NodeSolver):
         )
         found = NOTHING if values is None else self._evaluator.settled(run.part, values)
         cost = self._island.keep(found)
-        if end == End.SOLVED:  # HiGHS' own best plan may not hold exactly, so its bound stays.
-            at_least = (
-                bounds[top]
-                if bounds[top] < min(cutoffs.listed, self._scale.exact_cutoff(cost))
-                else math.inf
-            )
+        at_least = math.inf  # What a plan in a node that is given up may cost.
+        if end in (End.SOLVED, End.INFEASIBLE):
+            # HiGHS' own best plan may not hold exactly, and then its bound stays.
+            needed = min(cutoffs.listed, self._scale.exact_cutoff(cost))
+            if end == End.SOLVED and bounds[top] < needed:
+                at_least = bounds[top]
             self._close_node()
-        else:
-            at_least = math.inf
-            if end == End.INFEASIBLE:
-                self._close_node()
-            elif run.finished or run.work > NODE_WORK * self.stack.rows.effort[top]:
-                at_least = self._split(in_trouble=run.finished)
+        elif run.finished or run.work > NODE_WORK * self.stack.rows.effort[top]:
+            at_least = self._split(in_trouble=run.finished)
         self._known = min(self._known, cost)
         if found is NOTHING and at_least == math.inf:
             return None
@@ -236,21 +226,17 @@ class LinearNodeSolver(NodeSolver):
     def _begin(self, cutoff: int) -> Solving:
         model, advice, scale = self._model, self._advice, self._scale
         below = self._cost_below(cutoff)
-        status, columns = worth_searching(
-            self._parts, advice, self.stack.rows.status[self.stack.tally.depth - 1], below
-        )
-        linked = (
-            None
-            if len(columns) <= ALL_LINKED_BELOW
-            else columns[first_few(model.group[columns], LINKED_IN_A_GROUP)]
-        )
+        top = self.stack.tally.depth - 1
+        status, columns = worth_searching(self._parts, advice, self.stack.rows.status[top], below)
+        linked = None
+        if len(columns) > ALL_LINKED_BELOW:
+            linked = columns[first_few(model.group[columns], LINKED_IN_A_GROUP)]
         part = self._parts.part(status, columns, linked)
         factor = cost_factor(advice.typical_cost)
         # HiGHS may stop once it is as close to its own best plan as the tree needs to be.
-        least = max(self.stack.rows.bound[self.stack.tally.depth - 1], 0)
-        allowed = (
-            0.99 if scale.whole else 0.5 * (least - scale.exact_cutoff(least)) / scale.per_cost
-        )
+        least = max(self.stack.rows.bound[top], 0)
+        tolerance = (least - scale.exact_cutoff(least)) / scale.per_cost
+        allowed = 0.99 if scale.whole else tolerance / 2
         options = {
             "mip_rel_gap": 0.0,
             "mip_abs_gap": max(allowed, 0.0) * factor,

@@ -61,8 +61,13 @@ class Parts:
         others = np.arange(model.choices, len(model.cost))
         self._in_every_part = others[model.group[model.choices :] < 0]
         self._fails_if_empty = (model.row_lower > 0) | (model.row_upper < 0)
-        delivered = model.group[model.deliveries.start : model.deliveries.stop]
+        delivered = model.group[model.delivering]
         self._group_ends = model.deliveries.start + np.bincount(delivered).cumsum()
+
+    def reduced(self, duals: Array) -> Array:
+        """The reduced cost of every column."""
+        reduced: Array = self.model.cost - self.matrix.T @ duals
+        return reduced
 
     def alive(self, status: Array, columns: Array) -> Array:
         """Those of these grouped `columns` that the fixed choices do not rule out."""
@@ -79,9 +84,15 @@ class Parts:
             columns = columns[columns < ends[model.group[columns]]]
         return np.asarray(columns)
 
+    def alive_at_root(self) -> Array:
+        return self.alive(root_status(self.model), np.flatnonzero(self.model.group >= 0))
+
+    def entire(self) -> Part:
+        return self.part(root_status(self.model), self.alive_at_root())
+
     def _deliveries_from(self, marked: Array) -> Array:
-        first, last = self.model.deliveries.start, self.model.deliveries.stop
-        return first + np.flatnonzero(marked[self.model.gate[first:last]])
+        model = self.model
+        return model.deliveries.start + np.flatnonzero(marked[model.gate[model.delivering]])
 
     def part(
         self,

@@ -12,12 +12,12 @@ from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.scale import Scale
 from parallel_splp.engine.worker import Context, Worker
 from parallel_splp.parallel.world import OnRoot
+from parallel_splp.problems.linear.advice import Advice
 from parallel_splp.problems.linear.evaluation import Evaluator, Found
 from parallel_splp.problems.linear.island import LinearIsland
 from parallel_splp.problems.linear.model import Model
 from parallel_splp.problems.linear.nodes import LinearNodeSolver, bound_in_units
 from parallel_splp.problems.linear.parts import Parts
-from parallel_splp.problems.linear.root import Advice
 from parallel_splp.support.arrays import Array, put_arrays, take_arrays
 from parallel_splp.tree.tree_worker import TreeWorker
 

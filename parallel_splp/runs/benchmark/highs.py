@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parallel_splp.model.definition import Definition
 from parallel_splp.model.question import Question
 from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
 from parallel_splp.problems.chooser import posed_for
@@ -24,6 +25,36 @@ def solve_exactly(
     target: float | None = None,
     question: Question | None = None,
 ) -> Exact:
+    import highspy
+
+    from parallel_splp.problems.linear.definition import LinearDefinition
+    from parallel_splp.problems.linear.formulation import Built
+
+    instance = posed_for(definition_of(given), question or Question())
+    solver: Any = highspy.Highs()
+    options = {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-6, "time_limit": time_limit}
+    if target is not None:
+        options |= {"objective_target": target, "mip_rel_gap": 0.0}
+    for name, value in options.items():
+        solver.setOptionValue(name, value)
+    if isinstance(instance, LinearDefinition):
+        Built(instance).pass_to(solver)
+    else:
+        solver.passModel(_strong_model(instance))
+    began = time.perf_counter()
+    solver.run()
+    seconds = time.perf_counter() - began
+    info = solver.getInfo()
+    found = np.inf
+    if solver.getSolution().value_valid and np.isfinite(info.objective_function_value):
+        is_open = np.array(solver.getSolution().col_value[: instance.sites]) > 0.5
+        has_flows = isinstance(instance, CapacitatedDefinition)
+        found = info.objective_function_value if has_flows else instance.cost(is_open)
+    optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return Exact(found, info.mip_dual_bound, optimal, seconds)
+
+
+def _strong_model(instance: Definition) -> Any:
     """Binary y[i], continuous x[i,j] <= y[i], and the x of each customer sum to 1.
 
     Capacities add limits on each site's load, and a row that asks for enough of them in all.
@@ -31,7 +62,6 @@ def solve_exactly(
     import highspy
     from scipy import sparse
 
-    instance = posed_for(definition_of(given), question or Question())
     start, site, cost = instance.costs.rows()
     allowed = np.isfinite(cost)
     customer = np.repeat(np.arange(instance.customers), np.diff(start))[allowed]
@@ -76,21 +106,4 @@ def solve_exactly(
     kinds = highspy.HighsVarType
     of_shares = kinds.kInteger if rules and rules.single_source else kinds.kContinuous
     model.integrality_ = [kinds.kInteger] * sites + [of_shares] * len(shares)
-
-    solver: Any = highspy.Highs()
-    options = {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-6, "time_limit": time_limit}
-    if target is not None:
-        options |= {"objective_target": target, "mip_rel_gap": 0.0}
-    for name, value in options.items():
-        solver.setOptionValue(name, value)
-    solver.passModel(model)
-    began = time.perf_counter()
-    solver.run()
-    seconds = time.perf_counter() - began
-    info = solver.getInfo()
-    found = np.inf
-    if solver.getSolution().value_valid and np.isfinite(info.objective_function_value):
-        is_open = np.array(solver.getSolution().col_value[:sites]) > 0.5
-        found = info.objective_function_value if rules else instance.cost(is_open)
-    optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return Exact(found, info.mip_dual_bound, optimal, seconds)
+    return model

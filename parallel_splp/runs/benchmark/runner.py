@@ -10,6 +10,7 @@ from parallel_splp.model.answer import Answer
 from parallel_splp.model.claims import TARGET_TOLERANCE
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.model.question import question_in
+from parallel_splp.model.tables import added_tables
 from parallel_splp.parallel.world import World
 from parallel_splp.readers.instance import Instance
 from parallel_splp.runs.benchmark.cases import Case
@@ -106,12 +107,11 @@ def _measure(
     if result is None or instance is None:
         return None
     if case.value is not None and result.cost < target - margin:
-        is_split = len(result.flows) > instance.customers
-        path = (
-            job.folder / f"{Path(case.name).name}-{result.cost:.12g}.{'csv' if is_split else 'opt'}"
-        )
-        (write_assignments if is_split else write_solution)(path, result)
-        faults = verify(instance, result if is_split else path, question_in(options))[1]
+        suffix = "csv" if len(result.flows) > instance.customers else "opt"
+        suffix = "xlsx" if added_tables(result) else suffix
+        path = job.folder / f"{Path(case.name).name}-{result.cost:.12g}.{suffix}"
+        (write_solution if suffix == "opt" else write_assignments)(path, result)
+        faults = verify(instance, path if suffix == "opt" else result, question_in(options))[1]
         verdict = "; ".join(faults) or "checked"
         to_stderr(f"{case.name}: {result.cost} beats the known {target} ({verdict}); see {path}")
     return Outcome(
