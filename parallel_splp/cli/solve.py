@@ -112,8 +112,8 @@ def _request(options: argparse.Namespace, code: UserCode | None, notify: Notify)
 
 def _check_outputs(options: argparse.Namespace, request: Request, given: Definition) -> None:
     asked = request.parameters.about(given)
-    if options.solution and asked.sized:
-        raise InputError("--solution cannot hold the sites' sizes; use --assignments FILE.xlsx")
+    if options.solution and (asked.sized or asked.supplied):
+        raise InputError("--solution cannot hold sizes or a network; use --assignments FILE.xlsx")
     may_split = asked.capacitated or asked.service_level or asked.written == RULES
     if options.solution and may_split and not (asked.single_source or asked.nearest_site):
         raise InputError(

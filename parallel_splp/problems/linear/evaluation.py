@@ -1,10 +1,9 @@
-"""From choices to a plan: HiGHS repairs them, finds their flows, and makes those exact."""
+"""From choices to a plan: HiGHS finds their flows, and makes those exact."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, vstack
 
 from parallel_splp.engine.alarm import Alarm
 from parallel_splp.problems.linear import highs
@@ -15,11 +14,9 @@ from parallel_splp.problems.linear.parts import (
     Parts,
     cheapest_deliveries,
     first_few,
-    root_status,
     status_of,
 )
 from parallel_splp.support.arrays import Array
-from parallel_splp.tree.stack import FREE
 
 FIRST_COLUMNS = 3  # Of each group, with which the flows are solved before pricing.
 FEW_COLUMNS = 2500  # Up to which they are all taken at once.
@@ -28,8 +25,7 @@ DUST = 1e-11  # A share that is rounding.
 ROW_TOLERANCE = 3e-10  # Of the size of a row's terms. The recheck allows three times that.
 WORK_A_COLUMN, WORK_A_LIVE_COLUMN = 1, 15  # For looking through all, and for pricing.
 SPARE_COLUMNS = 1000  # Among which deliveries that must be whole are rounded at first.
-MOST_COVER_ROWS = 300  # That a repair adds at a time.
-ROUNDING_WORK, REPAIR_WORK = 1e8, 3e7
+ROUNDING_WORK = 1e8
 
 ROUNDING_MIP = {
     "mip_rel_gap": 1e-5,
@@ -73,7 +69,7 @@ class Evaluator:
         self.alarm = alarm
         self.factor = cost_factor(advice.typical_cost)
 
-    def _solve(self, part: Part, options: dict[str, Any], **limits: float) -> highs.Solved:
+    def solve(self, part: Part, options: dict[str, Any], **limits: float) -> highs.Solved:
         solved = highs.solve(part, self.factor, self.alarm, options, **limits)
         self.work += solved.work
         return solved
@@ -85,63 +81,6 @@ class Evaluator:
     def reduced(self, columns: Array, duals: Array) -> Array:
         reduced: Array = self._model.cost[columns] - self.parts.matrix[:, columns].T @ duals
         return reduced
-
-    def repaired(self, liking: Array) -> Array | None:
-        """The choices with the greatest sum of `liking` that keep the rules about choices alone,
-        and leave no customer without a source. None if HiGHS proves that there are none."""
-        model = self._model
-        status = root_status(model)
-        part = self.parts.part(status, np.empty(0, np.int64))
-        count = int(np.count_nonzero(part.columns < model.choices))
-        on_others = np.bincount(
-            model.row[model.column_start[model.choices] :], minlength=len(model.row_lower)
-        )
-        rows = np.flatnonzero(on_others[part.rows] == 0)
-        columns = part.columns[:count]
-        part = part._replace(
-            columns=columns,
-            matrix=part.matrix[:, :count][rows],
-            cost=-liking[columns] * (self.advice.typical_cost or 1) / max(count, 1),
-            lower=part.lower[:count],
-            upper=part.upper[:count],
-            integral=part.integral[:count],
-            row_lower=part.row_lower[rows],
-            row_upper=part.row_upper[rows],
-        )
-        while True:
-            end, values, *_ = self._solve(
-                part,
-                {"mip_rel_gap": 0.02, "mip_feasibility_tolerance": 1e-9},
-                most_work=REPAIR_WORK,
-            )
-            if end == End.INFEASIBLE:
-                return None
-            chosen = liking > 0
-            if values is None:
-                return np.where(status == FREE, chosen, model.lower[: model.choices] > 0)
-            chosen = np.isin(np.arange(model.choices), columns[values > 0.5])
-            covers = self._cover_rows(chosen, columns)
-            if not covers.shape[0]:
-                return chosen
-            part = part._replace(
-                matrix=vstack([part.matrix, covers], format="csc"),
-                row_lower=np.append(part.row_lower, np.ones(covers.shape[0])),
-                row_upper=np.append(part.row_upper, np.full(covers.shape[0], np.inf)),
-            )
-
-    def _cover_rows(self, chosen: Array, columns: Array) -> coo_array:
-        """For some of the customers who must be served and have no open source: one must open."""
-        model = self._model
-        own = model.delivering
-        group, gate = model.group[own], model.gate[own]
-        groups = len(model.unserved)
-        has_source = np.bincount(group, chosen[gate], groups) > 0
-        stranded = np.flatnonzero((model.unserved < 0) & ~has_source)
-        hardest = np.argsort(np.bincount(group, minlength=groups)[stranded], kind="stable")
-        stranded = np.sort(stranded[hardest[:MOST_COVER_ROWS]])
-        entries = np.flatnonzero(np.isin(group, stranded))
-        places = np.searchsorted(stranded, group[entries]), np.searchsorted(columns, gate[entries])
-        return coo_array((np.ones(len(entries)), places), (len(stranded), len(columns)))
 
     def served(self, chosen: Array) -> Served | None:
         """By pricing, from the most promising columns. None if there are no flows."""
@@ -202,7 +141,7 @@ class Evaluator:
             part = self.parts.part(
                 status, np.union1d(best_first[:count], used[self._model.group[used] >= 0])
             )
-            end, values, *_ = self._solve(part, ROUNDING_MIP, most_work=ROUNDING_WORK)
+            end, values, *_ = self.solve(part, ROUNDING_MIP, most_work=ROUNDING_WORK)
             if values is not None:
                 return self.settled(part, values)
             if end != End.INFEASIBLE or count >= len(live):
@@ -224,7 +163,7 @@ class Evaluator:
             lower=np.where(fixed.integral, value, fixed.lower),
             upper=np.where(fixed.integral, value, fixed.upper),
         )
-        end, exact, *_ = self._solve(relaxed(fixed), EXACT_LP)
+        end, exact, *_ = self.solve(relaxed(fixed), EXACT_LP)
         return (
             self.checked(fixed.columns, exact)
             if end == End.SOLVED and exact is not None

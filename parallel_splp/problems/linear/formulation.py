@@ -25,6 +25,7 @@ from parallel_splp.model.question import Question
 from parallel_splp.model.recheck import NOISE
 from parallel_splp.problems.linear import conflicts
 from parallel_splp.problems.linear.advice import Advice, without_a_relaxation
+from parallel_splp.problems.linear.choices import repaired
 from parallel_splp.problems.linear.columns import Layout
 from parallel_splp.problems.linear.decisions import decisions_in, decisions_of, without_idle_choices
 from parallel_splp.problems.linear.definition import LinearDefinition, linear_definition
@@ -152,7 +153,7 @@ class Linear(Formulation[LinearDefinition]):
         built = self._built
         model = built.parts.model
         pool.pause()
-        chosen = built.evaluator(pool.alarm).repaired(rounded(built.advice.estimate, model.owner))
+        chosen = repaired(built.evaluator(pool.alarm), rounded(built.advice.estimate, model.owner))
         if chosen is not None:
             built.advice = first_advice(built.parts, built.advice, chosen, pool.alarm)
         advice = built.advice
@@ -179,7 +180,7 @@ class Linear(Formulation[LinearDefinition]):
         found = NOTHING
         for generosity in GENEROSITIES:
             liking = rounded(evaluator.advice.estimate, built.parts.model.owner, generosity)
-            chosen = evaluator.repaired(liking)
+            chosen = repaired(evaluator, liking)
             if chosen is None or (found := evaluator.plan_with(chosen)) is not NOTHING:
                 break
         return built.solution(found, evaluator.advice.bound)

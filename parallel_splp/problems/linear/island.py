@@ -5,6 +5,7 @@ A genome has a bit for each choice. A child also has a tail, which marks the cho
 
 import contextlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -14,6 +15,7 @@ from parallel_splp.engine.scale import Scale
 from parallel_splp.genetic.dear import DearIsland, GiveUp, Outcome
 from parallel_splp.genetic.state import WORST
 from parallel_splp.model.parameters import Parameters
+from parallel_splp.problems.linear.choices import cheapest, repaired
 from parallel_splp.problems.linear.evaluation import NOTHING, Evaluator, Found, Served
 from parallel_splp.problems.linear.parts import first_few, root_status
 from parallel_splp.problems.linear.window import improved
@@ -29,6 +31,7 @@ FOUNDER_WINDOW = 2.5  # Times the number of sites that the relaxation opens.
 CHILD_WORK = 3e7  # For its sub-MIP. The window grows while that is enough to search it all.
 CURIOSITY = 0.03  # The weight of a choice that the relaxation is sure of, when a window is drawn.
 FOLLOW_UP = 6  # Generations after a new best plan, in which every other child comes from that.
+LEAP_RATE = 0.15  # Of the later children, which first mutate to the cheapest choices nearby.
 NEIGHBOURS = 12  # Sites are related if they are among this many best of the same customers.
 RECENT = 24  # Genomes whose flows are remembered, since most are parents again.
 
@@ -93,12 +96,8 @@ class LinearIsland(DearIsland):
         liking = rounded(
             estimate + noise * np.sqrt(estimate + CURIOSITY), self._model.owner, generosity
         )
-        self._evaluator.work = 0
-        try:
-            chosen = self._evaluator.repaired(liking)
-        except CutShort:
-            raise GiveUp from None
-        self.counts.work += self._evaluator.work
+        by_costs = has_plan and tries % 2
+        chosen = self._allowed(cheapest if by_costs else repaired, liking)
         if chosen is None:  # The tree will say that there is no plan.
             chosen = ~self._may_change & (self._model.lower[: self.sites] > 0)
         owner = self._model.owner
@@ -108,6 +107,17 @@ class LinearIsland(DearIsland):
         free = np.isin(owner, np.argsort(-doubt - 1e-3 * chosen, kind="stable")[:count])
         return self.genome_of(chosen, free & self._may_change)
 
+    def _allowed(
+        self, repair: Callable[[Evaluator, Array], Array | None], liking: Array
+    ) -> Array | None:
+        self._evaluator.work = 0
+        try:
+            chosen = repair(self._evaluator, liking)
+        except CutShort:
+            raise GiveUp from None
+        self.counts.work += self._evaluator.work
+        return chosen
+
     def child_of(self, first: Array, second: Array, rng: np.random.Generator) -> Array:
         counts = self.counts
         is_recent = counts.generation - counts.best_generation <= FOLLOW_UP
@@ -116,6 +126,12 @@ class LinearIsland(DearIsland):
         chosen = unpack(first, self.sites)
         differing = chosen ^ unpack(second, self.sites)
         differing &= rng.random() < self._parameters.crossover_rate
+        if not is_recent and rng.random() < LEAP_RATE:
+            loyalty = np.exp(rng.normal(0, 1))
+            liking = loyalty * (chosen - 0.5 + rng.normal(0, FOUNDER_NOISE, self.sites))
+            if (other := self._allowed(cheapest, liking)) is not None:
+                differing |= chosen ^ other
+                chosen = other
         return self.genome_of(chosen, self._free(chosen, differing, rng))
 
     def _free(self, chosen: Array, differing: Array, rng: np.random.Generator) -> Array:
@@ -199,7 +215,7 @@ class LinearIsland(DearIsland):
         liking = rounded(self._evaluator.advice.estimate, self._model.owner) + 0.5
         liking[: len(is_open)] = np.where(is_open, self.sites, -self.sites)
         with contextlib.suppress(CutShort, GiveUp):
-            if (chosen := self._evaluator.repaired(liking)) is not None:
+            if (chosen := repaired(self._evaluator, liking)) is not None:
                 free = self._may_change & (np.arange(self.sites) >= len(is_open))
                 genome, cost, _ = self.evaluate(self.genome_of(chosen, free))
                 if cost < self.counts.best_cost:

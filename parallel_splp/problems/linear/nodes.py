@@ -18,6 +18,7 @@ from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.engine.worker import Context
 from parallel_splp.genetic.state import WORST
 from parallel_splp.problems.linear.advice import Prices, advice_at, worth_searching
+from parallel_splp.problems.linear.choices import bound_with_whole_choices
 from parallel_splp.problems.linear.evaluation import NOTHING, Evaluator
 from parallel_splp.problems.linear.highs import End, Solving, cost_factor
 from parallel_splp.problems.linear.island import LinearIsland
@@ -162,10 +163,17 @@ class LinearNodeSolver(NodeSolver):
             plan = self._incumbent.own_plan()[: self._model.choices]
             chosen = plan if self._incumbent.own_cost < WORST else self._advice.estimate > 0.3
             self._relaxation = Relaxation(self._parts, self._advice, chosen, BOUND_WORK)
-        tally.work += WORK_RATE * self._relaxation.next_round(self._context.alarm)
-        bound = bound_in_units(self._scale, self._relaxation.bound)
-        self.stack.rows.bound[0] = max(self.stack.rows.bound[0], bound)
-        tally.outcome = UNDECIDED if self._relaxation.is_done else UNFINISHED
+        relaxation, evaluator = self._relaxation, self._evaluator
+        evaluator.work = 0
+        if not relaxation.is_done:
+            evaluator.work = relaxation.next_round(self._context.alarm)
+            bound, tally.outcome = relaxation.bound, UNFINISHED
+        else:
+            prices = None if relaxation.is_exact else relaxation.prices
+            bound = bound_with_whole_choices(evaluator, prices) if prices else -math.inf
+            tally.outcome = UNDECIDED
+        tally.work += WORK_RATE * evaluator.work
+        self.stack.rows.bound[0] = max(self.stack.rows.bound[0], bound_in_units(self._scale, bound))
 
     def explore(self, cutoffs: Cutoffs, until: int) -> Array | None:
         tally = self.stack.tally
