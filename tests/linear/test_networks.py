@@ -29,6 +29,7 @@ def network(**changes):
     return *(word for name in tables for word in (f"--{name}", f"{name}.csv")), *NAMED
 
 
+@pytest.mark.slow
 def test_three_levels_products_and_scenarios_reach_every_output():
     files = "--output", "run.h5", "--assignments", "plan.xlsx", "--report", "plan.html"
     done = in_process(*network(), *files)

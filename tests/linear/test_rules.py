@@ -32,6 +32,7 @@ def hard_map(sites=80, customers=600):
     return *SMALL, "--sizes", "sizes.csv", "--prove", "--seed", 1
 
 
+@pytest.mark.slow
 def test_sizes_and_rules_are_in_every_output_and_survive_convert():
     rules = "--budget", 27, "--per-group", "zone=..2", "--service-level", "90%@5"
     files = "--output", "run.h5", "--assignments", "plan.xlsx", "--report", "plan.html"
@@ -132,7 +133,7 @@ def test_check_finds_a_plan_that_breaks_a_rule_of_the_input():
 
 @pytest.mark.slow
 def test_two_ranks_repeat_resume_and_migrate():
-    question = *hard_map(40, 150)[:-3], "--seed", 1, "--gap", "off", "--migration-interval", 2
+    question = *hard_map(60, 250)[:-3], "--seed", 1, "--migration-interval", 2
     for name, generations in (("whole", 8), ("again", 8), ("parts", 4), ("parts", 8)):
         cli(*question, "--generations", generations, "--output", f"{name}.h5", "--resume", ranks=2)
     whole, again, parts = (load(f"{name}.h5") for name in ("whole", "again", "parts"))
