@@ -112,6 +112,7 @@ def optimum(case):
     model = highspy.Highs()
     model.silent()
     model.setOptionValue("mip_rel_gap", 0)
+    model.setOptionValue("threads", 1)  # As in the benchmarks, with which it may share a process.
     total = model.qsum
     orders = tables["customers"]
     products = {row["product"] for row in orders}

@@ -6,6 +6,7 @@ import re
 import runpy
 from pathlib import Path
 
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -160,3 +161,15 @@ def test_a_bad_file_gets_one_message(text, message):
     Path("bad.py").write_text(text)
     said = in_process(*TUTORIAL, "--rules", "bad.py", status=2).stderr
     assert "bad.py" in said and message in said
+
+
+def test_the_user_may_have_run_highs_on_more_threads():
+    highspy.Highs.resetGlobalScheduler(True)
+    own = highspy.Highs()
+    own.silent()
+    own.setOptionValue("threads", 2)
+    own.minimize(own.addBinary())
+    try:
+        assert solve(TINY, budget=5).cost == 12
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)

@@ -23,13 +23,21 @@ from parallel_splp.model.outputs import (
 )
 from parallel_splp.model.plan import Plan
 from parallel_splp.model.supply import Lanes, Plants
+from parallel_splp.problems.linear.checking.faults import faults_of, faults_of_variables
+from parallel_splp.problems.linear.checking.recheck import Recheck
+from parallel_splp.problems.linear.checking.rule_values import (
+    Measured,
+    cost_of_written,
+    named_rules,
+    written_rows,
+)
 from parallel_splp.problems.linear.decisions import Decisions
 from parallel_splp.problems.linear.definition import LinearDefinition
-from parallel_splp.problems.linear.recheck import Measured, Recheck
 from parallel_splp.problems.linear.written import Written
 from parallel_splp.support.arrays import Array
 
 WRITTEN_COST = "other_cost"  # The fact that has what the written rules add.
+MOST_NAMED = 3  # Of the rules that a plan breaks.
 TEXT, AMOUNT, COST = Quantity.TEXT, Quantity.AMOUNT, Quantity.COST
 
 
@@ -61,15 +69,15 @@ def judged(
     """Without the `written` rules, their cost is taken on trust."""
     check = Recheck(posed, decisions)
     flows = check.flows
-    faults = check.faults()
-    measured = list(check.measured())
+    measured = list(named_rules(check))
+    faults = faults_of(check) + _broken(measured)
     outputs = [*_of_sizes(posed, decisions), *_of_orders(posed, decisions, check)]
     if written and len(written.cost) != len(decisions.variables):
         faults.append("it was made under rules with other variables")
     elif written and posed.code:
-        faults += check.written_faults(written)
-        written_cost = check.written_cost(written)
-        rows = check.written_rows(written)
+        rows = written_rows(check, written)
+        faults += [*faults_of_variables(decisions.variables, written), *_broken(rows)]
+        written_cost = cost_of_written(check, written)
         measured += [row for row, name in zip(rows, written.row_names, strict=True) if name]
         outputs += _of_variables(written, decisions.variables)
     if written_cost:
@@ -95,6 +103,10 @@ def judged(
         _outputs=tuple(outputs),
     )
     return Judged(plan, faults + site_faults(posed, decisions.open_sites))
+
+
+def _broken(rules: list[Measured]) -> list[str]:
+    return [str(rule) for rule in rules if not rule.holds][:MOST_NAMED]
 
 
 def _texts(names: tuple[str, ...], numbers: Array) -> Array:

@@ -104,15 +104,9 @@ def _limit_loads(
     row_of = np.full(posed.sources, -1)
     row_of[sources] = np.arange(len(sources))
     load: Term = row_of[shipments.source[among]], shipments.column[among], shipments.amount[among]
-    bounds = (0, np.inf) if at_least else (-np.inf, 0)
-    builder.add_rows(
-        rule,
-        len(sources),
-        load,
-        (row, limits.choice, -limits.amount),
-        lower=bounds[0],
-        upper=bounds[1],
-    )
+    lower, upper = (0, np.inf) if at_least else (-np.inf, 0)
+    limit: Term = row, limits.choice, -limits.amount
+    builder.add_rows(rule, len(sources), load, limit, lower=lower, upper=upper)
 
 
 def _capacities(
@@ -137,9 +131,8 @@ def _capacities(
         _limit_loads(builder, rule, posed, shipments, np.flatnonzero(among), own)
         if has_limit.any() and not may_bypass:  # These follow, but make cuts and the bound strong.
             builder.add_rows(rule, 1, (0, limits.choice, amounts), lower=needed)
-            fewest = np.count_nonzero(
-                exceeds(needed, np.cumsum([0, *np.sort(amounts)[::-1]]), total)
-            )
+            held_by_largest = np.cumsum([0, *np.sort(amounts)[::-1]])
+            fewest = np.count_nonzero(exceeds(np.array(needed), held_by_largest, total))
             builder.add_rows(rule, 1, (0, limits.choice, amounts > 0), lower=fewest)
 
 
@@ -159,12 +152,10 @@ def _site_loads(
         capacities = Limits(source, choice, np.append(capacities.amount[plain], sizes.capacity))
         min_loads = Limits(source, choice, np.append(min_loads.amount[plain], least))
     _capacities(builder, CAPACITIES, posed, shipments, capacities)
-    for product, own in enumerate(
-        posed.network.limits.capacities.T if posed.network.limits else ()
-    ):
-        _capacities(
-            builder, CAPACITIES, posed, shipments, Limits(everywhere, everywhere, own), product
-        )
+    by_product = posed.network.limits
+    for product, own in enumerate(by_product.capacities.T if by_product else ()):
+        limits = Limits(everywhere, everywhere, own)
+        _capacities(builder, CAPACITIES, posed, shipments, limits, product)
     required = Limits._make(k[min_loads.amount > 0] for k in min_loads)
     for scenario in range(len(posed.network.orders.weights)) if len(required.source) else ():
         among = np.flatnonzero(shipments.scenario == scenario)
