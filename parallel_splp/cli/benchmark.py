@@ -4,7 +4,6 @@ import argparse
 import re
 from collections import Counter
 from dataclasses import asdict, astuple, fields, replace
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -106,8 +105,6 @@ def _plan(options: argparse.Namespace, invocation: Invocation) -> Job:
         parameters, limits = settings_from(chosen)
         recorded[name] = asdict(parameters) | asdict(limits) | how
     if options.highs:
-        if not find_spec("highspy"):
-            raise InputError("--highs needs highspy: install this package with its highs extra")
         exact = {"time_limit": options.highs_time_limit, "no_target": options.no_target}
         exact |= {"prove": True} if options.prove else {}
         asked = asdict(question_in(flags.given(options)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from unicodedata import normalize
 
 import numpy as np
@@ -10,6 +11,13 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
 _TOTALS = ("total", "totals", "grand total", "sum")
+
+
+def refuse_a_total(name: str, where: Callable[[], str], kind: str) -> None:
+    if name.casefold().rstrip(":") in _TOTALS:
+        raise InputError(
+            f"{where()}: {name!r} looks like a sum, not a {kind}; remove it or rename it"
+        )
 
 
 @dataclass(frozen=True)
@@ -35,11 +43,8 @@ class Ids:
             if first.setdefault(name, k) != k:
                 earlier = where(first[name]).removeprefix(f"{source}, ")
                 raise InputError(f"{where(k)}: duplicate id {name!r}, first at {earlier}{advice}")
-        if names and names[-1].casefold().rstrip(":") in _TOTALS:
-            raise InputError(
-                f"{where(len(names) - 1)}: {names[-1]!r} looks like a sum, not a place; "
-                "remove it or rename it"
-            )
+        if names:
+            refuse_a_total(names[-1], partial(where, len(names) - 1), "place")
         return cls(names, where, source)
 
     @classmethod

@@ -1,6 +1,7 @@
 """The table of `--sizes`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from parallel_splp.model.definition import Definition
 from parallel_splp.model.place_columns import CAPACITY, FIXED_COST, MIN_LOAD, simplify
 from parallel_splp.model.rules import Sizes
 from parallel_splp.readers.cells.sources import open_grid
-from parallel_splp.readers.ids import Ids
+from parallel_splp.readers.ids import Ids, refuse_a_total
 from parallel_splp.readers.numbers import decimal_mark
 from parallel_splp.readers.reading.roles import Roles
 from parallel_splp.readers.reading.stated import candidates, read_column
@@ -60,6 +61,7 @@ def with_sizes(
     owners = [""] * len(table) if site is None else table.texts(site)
     for row in (row for row, name in enumerate(names) if not name):
         raise InputError(f"{table.where(row, size)}: the size has no name")
+    refuse_a_total(names[-1], partial(table.where, len(names) - 1), "size")
     Ids.checked(
         [f"{owner}: {name}" for owner, name in zip(owners, names, strict=True)],
         table.where,

@@ -98,6 +98,8 @@ def test_check_tests_the_balances():
         ),
         ("plants", "salt,,2", "salt,,", "row 3: the handling cost is missing"),
         ("customers", "y2,4", "y1,2", "row 4, column 'demand': 'b' has that demand already"),
+        ("customers", "salt,y2", "Salt.,y2", "row 4: product 'Salt.' is also spelled 'salt'"),
+        ("customers", "salt,y2", "salt,Total", "'Total' looks like a sum, not a scenario"),
         ("customers", "y2,4", "y2,", "row 4, column 'demand': the demand is missing"),
         ("customers", "y2,4", "y2,4\nb,8,0,,y2,5", "names no product, although others do"),
         ("customers", "b,8,0,salt,y2", "b,7,0,salt,y2", "the position of 'b' differs"),

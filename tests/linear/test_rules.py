@@ -103,6 +103,7 @@ def test_what_cannot_be_asked_is_refused_before_the_search(options, message):
         ("size,capacity,fixed_cost\nS,,1\n", "row 2, column 'capacity': the capacity is missing"),
         ("size,capacity,fixed_cost\nS,4,1\nS,5,1\n", "row 3: duplicate"),
         ("size,capacity,fixed_cost,site\nS,4,1,Z\n", "row 2: site 'Z' is not in"),
+        ("size,capacity,fixed_cost\nS,9,1\nTotal,9,1\n", "row 3: 'Total' looks like a sum"),
         ("size,capacity,fixed_cost\nS,3,1\n", "1 of capacity is missing"),
     ],
 )

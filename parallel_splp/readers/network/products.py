@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
 from parallel_splp.model.place_columns import PlaceColumn
-from parallel_splp.readers.ids import Ids
+from parallel_splp.readers.ids import Ids, refuse_a_total
 from parallel_splp.readers.merging import end_to_end
 from parallel_splp.readers.reading.place_lists import PlaceList
 from parallel_splp.readers.reading.stated import Stated, one_for_each
@@ -40,9 +42,23 @@ class Listed(NamedTuple):
         return replace(self.places, columns=kept)
 
 
+def _loosely(name: str) -> str:
+    return normalize("NFKC", name).casefold().rstrip(". ")
+
+
 def names_in(tables: Iterable[Table], role: str) -> tuple[str, ...]:
     """Of the products or the scenarios, in the order in which they first appear."""
-    return tuple(dict.fromkeys(name for k in tables for name in k.labels(role).tolist() if name))
+    spelled: dict[str, str] = {}
+    for table in tables:
+        labels = table.labels(role).tolist()
+        for name in filter(None, dict.fromkeys(labels)):
+            where = partial(table.where, labels.index(name))
+            refuse_a_total(name, where, role)
+            if (first := spelled.setdefault(_loosely(name), name)) != name:
+                raise InputError(
+                    f"{where()}: {role} {name!r} is also spelled {first!r}; use one way"
+                )
+    return tuple(spelled.values())
 
 
 def numbers_in(table: Table, role: str, names: Sequence[str]) -> Array:
@@ -53,13 +69,13 @@ def numbers_in(table: Table, role: str, names: Sequence[str]) -> Array:
 
 def check_known(table: Table, products: Sequence[str], remarks: Remarks) -> None:
     """A product that nobody wants may be a slip, which would drop a limit."""
-    spelled = {name.casefold(): name for name in products}
+    spelled = {_loosely(name): name for name in products}
     labels = table.labels(PRODUCT)
     unknown = np.flatnonzero(numbers_in(table, PRODUCT, products) == NOT_WANTED).tolist()
-    for row in (row for row in unknown if labels[row].casefold() in spelled):
+    for row in (row for row in unknown if _loosely(labels[row]) in spelled):
         raise InputError(
             f"{table.where(row)}: product {labels[row]!r} is not in the demand, which has "
-            f"{spelled[labels[row].casefold()]!r}"
+            f"{spelled[_loosely(labels[row])]!r}"
         )
     for row in unknown[:1]:
         remarks.warn(
