@@ -13,13 +13,18 @@ from parallel_splp.problems.linear.relaxation import ADVICE_WORK, Relaxation
 from parallel_splp.support.arrays import Array
 
 MOST_GROUPS, FEWEST_POOLS = 450, 150  # Above the first, customers are pooled.
+FEWEST_KEPT = 0.8  # Of the columns. Under a short distance limit, a pool shares few sources.
 TELLING_SOURCES = 3  # The best of a customer, by which it is pooled.
 MOST_POOLING_ERROR = 1.1  # On a map it is about 1.02. Random costs have no similar customers.
 
 
 def first_advice(parts: Parts, rough: Advice, chosen: Array, alarm: Alarm) -> Advice:
     is_large = len(parts.model.unserved) > MOST_GROUPS and rough.bound > -math.inf
-    if is_large and (advice := _pooled_advice(parts, rough, chosen, alarm)):
+    if (
+        is_large
+        and not parts.only_covers
+        and (advice := _pooled_advice(parts, rough, chosen, alarm))
+    ):
         return advice
     relaxation = Relaxation(parts, rough, chosen, ADVICE_WORK)
     relaxation.solve(alarm, rounds=1)
@@ -48,6 +53,8 @@ def _pooled_advice(parts: Parts, rough: Advice, chosen: Array, alarm: Alarm) -> 
     model = parts.model
     live = parts.alive(root_status(model), rough.ranked)
     pools = Pools(parts, _by_best_sources(model, live), live)
+    if pools.sum_of(np.ones(len(live)))[pools.is_complete].sum() < FEWEST_KEPT * len(live):
+        return None
     small = pools.parts(pools.is_complete)
     coarse = without_a_relaxation(small, rough.estimate)
     if _cost_of(small, coarse, chosen) > MOST_POOLING_ERROR * _cost_of(parts, rough, chosen):

@@ -107,7 +107,7 @@ class LinearNodeSolver(NodeSolver):
             cutoff = self._cost_below(self._incumbent.cutoff(best.cost))
             status = root_status(self._model)
             _, columns = worth_searching(self._parts, self._advice, status, cutoff)
-            self._entries = 3 * len(columns) + self._parts.nearest_entries(columns)
+            self._entries = self._parts.entries(columns)
             self._entries_at = best.cost
         # The more memory HiGHS would take, the longer the islands keep their turn.
         patience = STALL_GENERATIONS * (self._entries / MOST_ENTRIES if best.cost < WORST else 1)

@@ -1,5 +1,6 @@
 """A part of the linear model, small enough for HiGHS: some choices fixed, and some columns only."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +48,11 @@ def first_few(group: Array, count: Array | int) -> Array:
 def cheapest_deliveries(model: Model, part: Part) -> tuple[Array, Array]:
     """A basis from which only the limits on loads are left to mend: its columns and rows."""
     is_delivery = (part.columns >= model.deliveries.start) & (part.columns < model.deliveries.stop)
-    own = np.flatnonzero(is_delivery)
-    group = model.group[part.columns[own]]
+    optional = np.flatnonzero(model.unserved >= 0)
+    own = np.append(
+        np.flatnonzero(is_delivery), part.columns.searchsorted(model.unserved[optional])
+    )
+    group = np.append(model.group[part.columns[is_delivery]], optional)
     order = np.lexsort((part.cost[own], group))
     cheapest = order[first_few(group[order], 1)]
     return own[cheapest], np.searchsorted(part.rows, model.first_serving_row + group[cheapest])
@@ -63,6 +67,14 @@ class Parts:
         self._fails_if_empty = (model.row_lower > 0) | (model.row_upper < 0)
         delivered = model.group[model.delivering]
         self._group_ends = model.deliveries.start + np.bincount(delivered).cumsum()
+
+    @cached_property
+    def only_covers(self) -> bool:
+        """Whether a delivery costs nothing and stands in no rule, so any open source will do."""
+        model = self.model
+        entries = np.diff(model.column_start[[model.deliveries.start, model.deliveries.stop]])
+        is_free = not model.cost[model.delivering].any() and entries[0] == len(model.deliveries)
+        return bool(model.flows_follow_sites and is_free)
 
     def reduced(self, duals: Array) -> Array:
         """The reduced cost of every column."""
@@ -110,6 +122,8 @@ class Parts:
         that will be added.
         """
         model = self.model
+        if self.only_covers and len(grouped) and (status == FREE).any():
+            return self._covering_part(status, grouped)
         choices = np.flatnonzero(status != CLOSED)
         columns = np.concatenate([choices, np.sort(np.append(grouped, self._in_every_part))])
         own = self.matrix[:, columns]
@@ -138,6 +152,16 @@ class Parts:
                 [model.row_upper[rows], np.ones(nearest.shape[0]), np.zeros(gates.shape[0])]
             ),
         )
+
+    def _covering_part(self, status: Array, deliveries: Array) -> Part:
+        """Each delivery's source stands in for it, which saves a column and a row."""
+        model = self.model
+        part = self.part(status, deliveries[:0])
+        first = part.rows.searchsorted(model.first_serving_row)
+        places = first + model.group[deliveries], part.columns.searchsorted(model.gate[deliveries])
+        covers = coo_array((np.ones(len(deliveries)), places), part.matrix.shape)
+        part.row_upper[first : first + len(model.unserved)] = np.inf
+        return part._replace(matrix=(part.matrix + covers).tocsc())
 
     def _gate_rows(self, status: Array, columns: Array, linked: Array | None) -> coo_array:
         model = self.model
@@ -171,8 +195,9 @@ class Parts:
         at = np.append(farther, np.searchsorted(columns, model.gate[near]))
         return coo_array((np.ones(len(rows)), (rows, at)), (len(near), len(columns)))
 
-    def nearest_entries(self, grouped: Array) -> float:
-        """About how many the nearest rule adds to such a part."""
-        if not len(self.model.farther_from):
-            return 0.0
-        return float((np.bincount(self.model.group[grouped]).astype(float) ** 2).sum() / 2)
+    def entries(self, grouped: Array) -> float:
+        """About how many a part with these columns has."""
+        count = len(grouped) * (1.0 if self.only_covers else 3.0)
+        if len(self.model.farther_from):
+            count += float((np.bincount(self.model.group[grouped]).astype(float) ** 2).sum() / 2)
+        return count

@@ -54,6 +54,8 @@ class Relaxation:
     def _first_core(self, is_open: Array) -> Array:
         """A customer's dual is seldom above the cost of its second open source."""
         model, live, group = self._model, self._live, self._group
+        if self._parts.only_covers:
+            return np.ones(len(live), bool)
         opened_before = np.cumsum(is_open) - is_open
         opened_before -= np.maximum.accumulate(np.where(first_few(group, 1), opened_before, 0))
         core = first_few(group, FEWEST_IN_CORE) | (len(live) <= MOST_FOR_SIMPLEX // 2)
@@ -75,7 +77,8 @@ class Relaxation:
         live, group, in_core = self._live, self._group, self._in_core
         # Inexact duals prove nothing if a written variable has no bounds.
         lacks_bound = self._inexact_rounds > 0 and self.bound == -math.inf
-        is_exact = int(np.count_nonzero(in_core)) <= MOST_FOR_SIMPLEX or lacks_bound
+        size = len(self._model.unserved) if self._parts.only_covers else int(in_core.sum())
+        is_exact = size <= MOST_FOR_SIMPLEX or lacks_bound
         self._inexact_rounds += not is_exact
         escapes = self._escapes()
         their_rows = self._parts.matrix[:, escapes].indices

@@ -98,7 +98,11 @@ def _pooled(parts: Parts, candidates: Candidates) -> Parts:
         spare = np.flatnonzero(~is_affected & ~is_used)
         is_spare[spare[np.argsort(per_unit[spare], kind="stable")[:SPARE_COLUMNS]]] = True
 
-    pools = Pools(parts, _pools(model, column, is_used, is_affected | is_spare, per_unit), column)
+    if parts.only_covers:
+        pool = _alike_in_reach(model, column, is_sure)
+    else:
+        pool = _pools(model, column, is_used, is_affected | is_spare, per_unit)
+    pools = Pools(parts, pool, column)
     complete = np.flatnonzero(pools.is_complete)
     best_first = complete[np.lexsort((pools.sum_of(extra)[complete], pools.group[complete]))]
     sure = best_first[pools.sum_of(is_sure)[best_first] > 0]
@@ -107,6 +111,16 @@ def _pooled(parts: Parts, candidates: Candidates) -> Parts:
     is_near[sure[first_few(pools.group[sure], 1)]] = True
     is_near &= pools.sum_of(is_affected) > 0
     return pools.parts(is_near | (pools.sum_of(is_used | is_spare) > 0))
+
+
+def _alike_in_reach(model: Model, live: Array, is_sure: Array) -> Array:
+    """A pool's customers have a sure source in common, or else the same free ones."""
+    group, source = model.group[live], model.gate[live]
+    marks = np.random.default_rng(0).integers(2**40, size=model.choices)
+    key = np.bincount(group, marks[source], len(model.unserved))
+    key[group[is_sure]] = -1 - source[is_sure]
+    pool: Array = np.unique(key, return_inverse=True)[1]
+    return pool
 
 
 def _pools(model: Model, live: Array, is_used: Array, may_move: Array, per_unit: Array) -> Array:
