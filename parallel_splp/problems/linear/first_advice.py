@@ -12,19 +12,19 @@ from parallel_splp.problems.linear.pooling import Pools, refined
 from parallel_splp.problems.linear.relaxation import ADVICE_WORK, Relaxation
 from parallel_splp.support.arrays import Array
 
-MOST_GROUPS, FEWEST_POOLS = 450, 150  # Above the first, customers are pooled.
+# Above these two, customers are pooled. Below them, a round that gives a bound takes a second.
+MOST_GROUPS, MOST_DELIVERIES = 450, 250_000
+FEWEST_POOLS = 150
 FEWEST_KEPT = 0.8  # Of the columns. Under a short distance limit, a pool shares few sources.
 TELLING_SOURCES = 3  # The best of a customer, by which it is pooled.
 MOST_POOLING_ERROR = 1.1  # On a map it is about 1.02. Random costs have no similar customers.
 
 
 def first_advice(parts: Parts, rough: Advice, chosen: Array, alarm: Alarm) -> Advice:
-    is_large = len(parts.model.unserved) > MOST_GROUPS and rough.bound > -math.inf
-    if (
-        is_large
-        and not parts.only_covers
-        and (advice := _pooled_advice(parts, rough, chosen, alarm))
-    ):
+    model = parts.model
+    is_large = len(model.unserved) > MOST_GROUPS and len(model.deliveries) > MOST_DELIVERIES
+    may_pool = is_large and rough.bound > -math.inf and not parts.only_covers
+    if may_pool and (advice := _pooled_advice(parts, rough, chosen, alarm)):
         return advice
     relaxation = Relaxation(parts, rough, chosen, ADVICE_WORK)
     relaxation.solve(alarm, rounds=1)

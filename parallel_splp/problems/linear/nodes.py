@@ -36,7 +36,7 @@ LINKED_IN_A_GROUP, ALL_LINKED_BELOW = 12, 12_000  # Deliveries that get a row of
 # Unless a proof is asked for, the tree waits until this few entries are worth searching.
 MOST_ENTRIES, MOST_ENTRIES_AT_ALL = 150_000, 20_000_000
 NEW_START = 0.6  # HiGHS begins a node again if an island has narrowed its gap to this share.
-ROOT_GENERATION, STALL_GENERATIONS = 4, 32
+ROOT_GENERATION, STALL_GENERATIONS = 2, 32
 NEVER = 1e12  # A share of time for the islands that leaves none for the tree.
 TRIAL_WORK = 3e9  # After which a tree that has closed less than half the gap gives way.
 
