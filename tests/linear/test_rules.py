@@ -167,3 +167,15 @@ def test_a_signal_inside_highs_saves_the_run_and_a_time_limit_ends_it(ranks):
     found = answer(cli(*question, "--resume", "--time-limit", limit, "--json", ranks=ranks))
     assert found["stop_reason"] == "time_limit" and found["cost"] <= stopped.cost
     assert found["lower_bound"] >= stopped.lower_bound
+
+
+@pytest.mark.slow
+def test_a_service_level_at_its_very_limit_gets_a_plan_at_once_or_is_refused():
+    hard_map(100, 1000)
+    instance = read_tables(sites="sites.csv", customers="customers.csv")
+    most = solve(instance, objective="coverage", max_distance=14, max_open=12, prove=True)
+    share = most.covered_demand / instance.places.demand.sum()
+    found = solve(instance, service_level=f"{share - 0.003}@14", max_open=12, generations=2, seed=1)
+    assert found.tables["rules"]["value"][0] >= share - 0.003
+    with pytest.raises(InputError, match="these rules conflict"):
+        solve(instance, service_level=f"{share + 0.01}@14", max_open=12, generations=2)

@@ -9,7 +9,7 @@ from parallel_splp.engine.alarm import Alarm, CutShort
 from parallel_splp.model.flows import exceeds
 from parallel_splp.problems.linear import highs
 from parallel_splp.problems.linear.advice import Advice
-from parallel_splp.problems.linear.choices import repaired
+from parallel_splp.problems.linear.choices import covering
 from parallel_splp.problems.linear.definition import LinearDefinition
 from parallel_splp.problems.linear.evaluation import Evaluator
 from parallel_splp.problems.linear.model import STRUCTURE, Model
@@ -106,7 +106,7 @@ def _with_only(model: Model, rules: list[str]) -> Model:
 def _has_no_plan(model: Model, advice: Advice, alarm: Alarm) -> bool:
     parts = Parts(model)
     evaluator = Evaluator(parts, advice, alarm)
-    chosen = repaired(evaluator, np.ones(model.choices))
+    chosen = covering(evaluator, np.ones(model.choices))
     if chosen is None or evaluator.plan_with(chosen).cost < math.inf:
         return chosen is None
     if len(model.cost) > MOST_COLUMNS:

@@ -25,7 +25,7 @@ from parallel_splp.model.question import Question
 from parallel_splp.model.recheck import NOISE
 from parallel_splp.problems.linear import conflicts
 from parallel_splp.problems.linear.advice import Advice, without_a_relaxation
-from parallel_splp.problems.linear.choices import repaired
+from parallel_splp.problems.linear.choices import covering, repaired
 from parallel_splp.problems.linear.columns import Layout
 from parallel_splp.problems.linear.decisions import decisions_in, decisions_of, without_idle_choices
 from parallel_splp.problems.linear.definition import LinearDefinition, linear_definition
@@ -48,6 +48,7 @@ from parallel_splp.tree.stack import FREE
 STRATEGY = Strategy("the linear model", "GA with sub-MIPs", "HiGHS", tree=True)
 NO_MULTIPLIERS = np.empty(0)
 GENEROSITIES = 0.0, 0.5, 8.0  # With which a plan is tried at once: ever more sites open.
+COVERED_AT_ONCE = 1500  # Customers, for whom a service level is tested within a second.
 CONFLICT_SECONDS = 10.0  # The most for finding out which rules conflict.
 TRAVEL_COLUMNS, TRAVEL_WORK = 10_000, 3e7  # Up to which other sites are tried for less travel.
 
@@ -153,7 +154,8 @@ class Linear(Formulation[LinearDefinition]):
         built = self._built
         model = built.parts.model
         pool.pause()
-        chosen = repaired(built.evaluator(pool.alarm), rounded(built.advice.estimate, model.owner))
+        repair = covering if len(model.unserved) <= COVERED_AT_ONCE else repaired
+        chosen = repair(built.evaluator(pool.alarm), rounded(built.advice.estimate, model.owner))
         if chosen is not None:
             built.advice = first_advice(built.parts, built.advice, chosen, pool.alarm)
         advice = built.advice

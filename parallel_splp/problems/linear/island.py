@@ -15,7 +15,7 @@ from parallel_splp.engine.scale import Scale
 from parallel_splp.genetic.dear import DearIsland, GiveUp, Outcome
 from parallel_splp.genetic.state import WORST
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.problems.linear.choices import cheapest, repaired
+from parallel_splp.problems.linear.choices import cheapest, covering, repaired
 from parallel_splp.problems.linear.evaluation import NOTHING, Evaluator, Found, Served
 from parallel_splp.problems.linear.parts import first_few, root_status
 from parallel_splp.problems.linear.window import improved
@@ -96,8 +96,8 @@ class LinearIsland(DearIsland):
         liking = rounded(
             estimate + noise * np.sqrt(estimate + CURIOSITY), self._model.owner, generosity
         )
-        by_costs = has_plan and tries % 2
-        chosen = self._allowed(cheapest if by_costs else repaired, liking)
+        repair = (repaired, cheapest)[tries % 2] if has_plan or not tries else covering
+        chosen = self._allowed(repair, liking)
         if chosen is None:  # The tree will say that there is no plan.
             chosen = ~self._may_change & (self._model.lower[: self.sites] > 0)
         owner = self._model.owner

@@ -17,6 +17,7 @@ from parallel_splp.problems.linear.written import Written
 from parallel_splp.support.arrays import Array
 
 CAPACITIES, WRITTEN_RULES = "the sites' capacities", "the written rules"
+SERVICE_LEVEL = "--service-level"  # The name of each such rule begins so.
 
 
 class Shipments(NamedTuple):
@@ -195,7 +196,7 @@ def _service_levels(builder: Builder, posed: LinearDefinition, layout: Layout) -
         )
         optional = np.flatnonzero(layout.of_unserved >= 0)
         builder.add_rows(
-            f"--service-level {level}",
+            f"{SERVICE_LEVEL} {level}",
             len(totals),
             (orders.scenario[arcs.order[far]], layout.of_arcs[far], orders.amount[arcs.order[far]]),
             (orders.scenario[optional], layout.of_unserved[optional], orders.amount[optional]),
