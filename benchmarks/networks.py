@@ -81,9 +81,9 @@ def compare(comm, name, instance, **options):
 
 
 def islands(comm, folder):
-    for name in "PSC1-C4-50", "PSC1-C5-50":
-        instance = splp.read(Path(folder, f"{name}.txt.gz"), format="two-stage")
-        compare(comm, name, instance, generations=32, migration_interval=8)
+    """Few generations, since after 32 every island has the best known plan of a smaller file."""
+    instance = splp.read(Path(folder, "PSC1-C4-100.txt.gz"), format="two-stage")
+    compare(comm, "PSC1-C4-100", instance, generations=20, migration_interval=4)
 
 
 def function(comm):
