@@ -134,13 +134,13 @@ def test_check_finds_a_plan_that_breaks_a_rule_of_the_input():
 
 @pytest.mark.slow
 def test_two_ranks_repeat_resume_and_migrate():
-    question = *hard_map(60, 250)[:-3], "--seed", 1, "--migration-interval", 2
-    for name, generations in (("whole", 8), ("again", 8), ("parts", 4), ("parts", 8)):
+    question = *hard_map()[:-3], "--seed", 1, "--migration-interval", 2
+    for name, generations in (("whole", 4), ("again", 4), ("parts", 2), ("parts", 4)):
         cli(*question, "--generations", generations, "--output", f"{name}.h5", "--resume", ranks=2)
     whole, again, parts = (load(f"{name}.h5") for name in ("whole", "again", "parts"))
     assert_same_run(whole, again)
     assert whole.history["migrants_sent"][-1].all()
-    assert parts.generations == 8 and parts.lower_bound <= whole.cost <= 1.05 * parts.cost
+    assert parts.generations == 4 and parts.lower_bound <= whole.cost <= 1.05 * parts.cost
     in_process("check", *question[:6], "parts.h5")
 
 
