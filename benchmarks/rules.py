@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from textbook import loaded_highs
 
 import parallel_splp as splp
 
@@ -143,36 +144,11 @@ def textbook(case, seconds):
     cost = np.concatenate(
         [case.sites.fixed_cost, of_sizes, (far * case.customers.demand.to_numpy()[:, None]).ravel()]
     )
-    blocks, lower, upper = zip(
-        *textbook_rows(case), ([None, np.zeros((1, len(of_sizes))), None], 0, 0), strict=True
-    )
-    heights = [next(k for k in row if k is not None).shape[0] for row in blocks]
-    matrix = sparse.bmat(blocks, format="csc", dtype=float)
+    rows = [*textbook_rows(case), ([None, np.zeros((1, len(of_sizes))), None], 0, 0)]
     integral = np.arange(len(cost)) < (
         len(cost) if case.asked.get("nearest_site") else m + len(of_sizes)
     )
-    highs = highspy.Highs()
-    for name, value in {
-        "output_flag": False,
-        "threads": 1,
-        "mip_rel_gap": 1e-6,
-        "time_limit": float(seconds),
-    }.items():
-        highs.setOptionValue(name, value)
-    bounds = 0 * cost, 0 * cost + 1, np.repeat(lower, heights), np.repeat(upper, heights)
-    entries = matrix.indptr, matrix.indices, matrix.data
-    highs.passModel(
-        len(cost),
-        matrix.shape[0],
-        matrix.nnz,
-        1,
-        1,
-        0.0,
-        cost,
-        *bounds,
-        *entries,
-        integral.astype(np.int32),
-    )
+    highs = loaded_highs(cost, integral, rows, seconds)
     began = time.perf_counter()
     costs_at = []
     highs.cbMipImprovingSolution.subscribe(
