@@ -4,13 +4,15 @@ python benchmarks/capacities.py proofs FOLDER               the split rows of ca
 python benchmarks/capacities.py flows FOLDER                our transportation solver and POT's
 python benchmarks/capacities.py cache FOLDER
 python benchmarks/capacities.py ring FOLDER split|single GENERATIONS
-python benchmarks/capacities.py generated SECONDS [--prove] 1,000 x 1,000, on 2 ranks
+python benchmarks/capacities.py hard FOLDER SECONDS PATTERN [--to-the-end]   Görtz and Klose
 python benchmarks/capacities.py map
 """
 
+import csv
 import sys
 import tempfile
 import time
+from fnmatch import fnmatch
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +33,7 @@ from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.benchmark.cases import read_known
 from parallel_splp.support.bits import pack
 
+PUBLISHED_ERROR = 0.05  # The published values are of costs with four decimals.
 TIGHT = "i300_1", "i300_3"  # The files of size 300 with the least spare capacity.
 
 
@@ -123,18 +126,28 @@ def ring(folder, deliveries, generations):
             print(f"{case.name}, {topology}: {result.cost / case.value - 1:.4%}", flush=True)
 
 
-def generated(seconds, *options):
-    with tempfile.TemporaryDirectory() as folder:
-        for ratio in (5, 15):
-            path, size = Path(folder, f"{ratio}.h5"), ("--sites=1000", "--ratio", ratio)
-            splp("generate", "cornuejols", *size, "--seed=1", "--output", path)
-            limit = "--time-limit", seconds
-            result = measure(2, path, "--seed=1", *limit, *options, watch=False).result
-            print(
-                f"ratio {ratio}: {result.cost:.2f}, {result.status} with a gap of {result.gap:.3%} "
-                f"after {result.search_seconds:.0f} s and {result.nodes:,} nodes",
-                flush=True,
-            )
+def hard(folder, seconds, pattern, *options):
+    """A plan that beats the published value is written to the current folder."""
+    excesses = []
+    for row in csv.DictReader(Path(folder, "goertz-klose.csv").read_text().splitlines()):
+        name, value = row["name"], float(row["value"])
+        if not fnmatch(name, pattern):
+            continue
+        lists = [f"--{k}={folder}/goertz-klose/{name}-{k}.csv.gz" for k in ("sites", "customers")]
+        asked = "--capacitated", "--unit-cost=0.01", "--prove", "--seed=1", "--time-limit", seconds
+        if row["status"] == "optimal" and "--to-the-end" not in options:
+            asked += "--target", value + PUBLISHED_ERROR
+        result = measure(2, *lists, *asked, watch=False).result
+        excesses.append(result.cost / value - 1)
+        print(
+            f"{name}: {excesses[-1]:.4%} above, {result.status} with a gap of {result.gap:.2%} "
+            f"after {result.search_seconds:.1f} s and {result.generations} generations",
+            flush=True,
+        )
+        if result.cost < value - PUBLISHED_ERROR:
+            flows = result.plan_frame()[["site", "customer", "demand"]].astype(int)
+            flows.to_csv(f"{name}.csv", index=False)
+    print(f"{np.mean(excesses):.4%} on average, and {max(excesses):.4%} at most")
 
 
 def clustered_map():
@@ -155,7 +168,5 @@ def clustered_map():
 
 
 if __name__ == "__main__":
-    parts = {k.__name__: k for k in (proofs, flows, cache, ring, generated)} | {
-        "map": clustered_map
-    }
+    parts = {k.__name__: k for k in (proofs, flows, cache, ring, hard)} | {"map": clustered_map}
     parts[sys.argv[1]](*sys.argv[2:])

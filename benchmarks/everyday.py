@@ -127,7 +127,9 @@ def cases_on(places):
     }
     if far.size <= MOST_SHARES:
         for name in ("cost", "median", "coverage-far", "fewest"):
-            asked = questions[name] | ({"max_distance": 3 * fewest["max_distance"]} if name == "fewest" else {})
+            asked = questions[name] | (
+                {"max_distance": 3 * fewest["max_distance"]} if name == "fewest" else {}
+            )
             questions[f"{name}-split"] = asked | {"capacitated": True}
             questions[f"{name}-single"] = asked | {"single_source": True}
     for name, asked in questions.items():
@@ -154,7 +156,10 @@ def covering_model(case, far):
     if case.asked["objective"] == "fewest-sites":
         return np.ones(sites), sites, [([reach], 1, np.inf)]
     count = case.asked["open_count"]
-    rows = [([reach, sparse.eye(customers)], 1, np.inf), ([np.ones((1, sites)), None], count, count)]
+    rows = [
+        ([reach, sparse.eye(customers)], 1, np.inf),
+        ([np.ones((1, sites)), None], count, count),
+    ]
     return np.append(np.zeros(sites), case.map.demand), sites, rows
 
 
@@ -225,7 +230,11 @@ def main(folder, *patterns):
             except multiprocessing.TimeoutError:
                 their_cost = their_seconds = math.inf
         is_late = seconds > 2 * their_seconds + 0.2
-        print(f"{name:32} {seconds:6.2f} s, HiGHS {their_seconds:6.2f} s", "LATE" * is_late, flush=True)
+        print(
+            f"{name:32} {seconds:6.2f} s, HiGHS {their_seconds:6.2f} s",
+            "LATE" * is_late,
+            flush=True,
+        )
         if their_seconds < math.inf:
             assert seconds == math.inf or math.isclose(cost, their_cost, rel_tol=1e-5, abs_tol=1e-6)
             times.append((min(seconds, SECONDS), their_seconds, is_late))

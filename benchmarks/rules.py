@@ -12,7 +12,6 @@ import resource
 import time
 from typing import NamedTuple
 
-import highspy
 import maps
 import numpy as np
 import pandas as pd

@@ -9,6 +9,8 @@ from parallel_splp.engine.checkpoint import Saved, State
 from parallel_splp.support.arrays import Array
 from parallel_splp.tree.stack import Stack
 
+PATIENCE_WORK = 5e7  # About 70 ms. Set by trial on the public instances.
+
 
 class Cutoffs(NamedTuple):
     listed: int  # Only plans below this are of use.
@@ -36,6 +38,11 @@ class NodeSolver(ABC):
     def islands_share(self) -> float:
         """The most time that the islands get for each unit of the tree's."""
         return 1.0
+
+    @property
+    def patience(self) -> float:
+        """The least work without a better plan after which the islands have stalled."""
+        return PATIENCE_WORK
 
     def load_kernels(self) -> None:
         """Compile or load now, off the search's clock."""

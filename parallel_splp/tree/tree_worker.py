@@ -23,9 +23,9 @@ SHORTEST_TURN, LONGEST_TURN = 1_000_000, 50_000_000  # In the tree's units: abou
 # The tree begins when the islands have done this much work or this many generations, by when they
 # have the optimum of most public instances.
 HEAD_START_WORK, HEAD_START_GENERATIONS = 2e6, 8
-# The islands have stalled after this many times the work that their best plan took, plus this much
-# (about 70 ms). Set by trial on the public instances, like the next.
-PATIENCE_FACTOR, PATIENCE_WORK = 4, 5e7
+# The islands have stalled after this many times the work that their best plan took, plus the
+# solver's `patience`. Set by trial on the public instances, like the next.
+PATIENCE_FACTOR = 4
 NEIGHBOURS_A_PLACE = 3  # Tried for each place among the alternatives, since some have an idle site.
 
 
@@ -171,7 +171,7 @@ class TreeWorker(Worker):
         allowed = self._solver.islands_share * tree_work
         if self._solver.yields_to_islands and not (prove or self.ranking):
             allowed = islands.settled_work + self._rules.stall_work / 2  # Before the run stalls.
-        allowed = min(allowed, PATIENCE_FACTOR * islands.settled_work + PATIENCE_WORK)
+        allowed = min(allowed, PATIENCE_FACTOR * islands.settled_work + self._solver.patience)
         return (
             islands.work
             < allowed

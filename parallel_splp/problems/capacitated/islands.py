@@ -92,26 +92,32 @@ class FlowIsland(Island):
         self._unexamined[:] = False
 
     @property
+    def root_bound(self) -> float:
+        """That of its advice, which is the same on all islands."""
+        return float(np.sum(self._advice.bound))
+
+    @property
     def _core(self) -> CoreNetwork:
         if not self._built or self._built.revision != self._revision[0]:
             cache.clear(self.cache)  # Its searches had another core.
             self._built = None  # Frees the old core before the new one is made.
-            core = self._core_network()
+            core = self._within_reach(self._in_core)
             search = self._site_search(core)
             problem = FlowProblem(search, new_packing(search.network), self._prepared.units)
             self._built = CoreNetwork(int(self._revision[0]), core, problem)
         return self._built
 
-    def _core_network(self) -> Network:
+    def _within_reach(self, sites: Array) -> Network:
+        """The marked `sites`, with the arcs that a good plan may use."""
         network = self._prepared.network
         advice = self._advice
         paid = np.maximum(advice.multipliers, 0)
         if self._prepared.is_crowded:  # There a site's price says more than its distance does.
-            core = restricted(network, self._in_core, np.full(len(paid), np.inf))
+            core = restricted(network, sites, np.full(len(paid), np.inf))
             prices = advice.prices[: self.sites]
             return at_prices(core, prices, self.priced_reach * paid, advice.estimate > LIKELY)
         reach = np.inf if network.has_min_loads else self.reach
-        return restricted(network, self._in_core, reach * (paid + self._prepared.metric.margins))
+        return restricted(network, sites, reach * (paid + self._prepared.metric.margins))
 
     def _site_search(self, core: Network) -> SiteSearch:
         return new_site_search(core, self._advice)

@@ -26,12 +26,13 @@ from parallel_splp.problems.capacitated.single_islands import (
     SingleSourceDescent,
     SingleSourceIsland,
 )
+from parallel_splp.problems.capacitated.split_islands import SplitIsland
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack
 from parallel_splp.tree.tree_worker import TreeWorker
 
 _ISLANDS: dict[str, tuple[type[FlowIsland], type[FlowIsland]]] = {  # Split, and single source.
-    FlowHeuristic.FLOWS: (FlowIsland, SingleSourceIsland),
+    FlowHeuristic.FLOWS: (SplitIsland, SingleSourceIsland),
     FlowHeuristic.DESCENT: (DescentIsland, SingleSourceDescent),
 }
 
@@ -61,7 +62,7 @@ class FlowSearch(Search):
         self._prepared = prepared
         self._root = root
         self._island = island
-        self._solver = FlowNodeSolver(context, prepared, island)
+        self._solver = FlowNodeSolver(context, prepared, island, incumbent.best)
         if context.witness:
             self._solver.recorder = FlowRecorder(
                 context.witness, prepared.network, common.per_unit, prepared.metric.typical_cost

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.problems.capacitated.bounds.lagrangian import UNASSIGNED, new_relaxation
 from parallel_splp.problems.capacitated.bounds.root import Advice, advice_at
 from parallel_splp.problems.capacitated.cost_units import LEAST_GAIN
 from parallel_splp.problems.capacitated.flows.flow_state import new_flows
+from parallel_splp.problems.capacitated.flows.transport import Transport
 from parallel_splp.problems.capacitated.local_search.packing import new_packing
 from parallel_splp.problems.capacitated.network import Network
 from parallel_splp.problems.capacitated.nodes.exploring import FlowWorkspace, PruningLimits, explore
@@ -97,17 +99,35 @@ class FlowExplorer:
 
         A plan counts as better if it costs at least `step` less.
         """
-        tally = self.stack.tally
-        best = None
         self.create_root(multipliers)
         self.bound_root(limit, most_work // 2)
         self.root_bound = float(self.stack.rows.bound[0])
         self.start_branching()
-        while tally.depth and tally.work < most_work:
-            if self.explore(PruningLimits(limit, limit, True), most_work, False):
-                space = self.space
-                plan = assigned(self.network, space.is_open.copy(), space.packing.best.copy())
+        return self._best_plan(limit, step, most_work)
+
+    def best_sites(self, advice: Advice, limit: float, most_work: int) -> Assigned | None:
+        """The same for split deliveries. The `advice` is so near that the root is like any node."""
+        self.create_root(advice.multipliers)
+        self.stack.rows.estimate[0] = advice.estimate
+        return self._best_plan(limit, 0.0, most_work)
+
+    def _best_plan(self, limit: float, step: float, most_work: int) -> Assigned | None:
+        tally, network = self.stack.tally, self.network
+        best = None
+        while tally.depth and tally.work < most_work and not network.alarm[0]:
+            if self.explore(PruningLimits(limit, limit, network.single_source), most_work, False):
+                plan = self._plan_in_hand(limit)
                 if plan.cost <= limit:
                     best = plan
                     limit = plan.cost - max(step, LEAST_GAIN * abs(plan.cost))
         return best
+
+    def _plan_in_hand(self, limit: float) -> Assigned:
+        space = self.space
+        is_open, arcs = space.is_open.copy(), space.packing.best.copy()
+        if self.network.single_source:
+            return assigned(self.network, is_open, arcs)
+        transport = Transport(self.network)
+        cost, feasible = transport.solve(is_open, space.flows.price, limit)
+        self.stack.tally.work += WORK_RATE * transport.flows.cursors.work
+        return Assigned(cost if feasible else math.inf, is_open, arcs)
