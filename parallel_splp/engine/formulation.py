@@ -67,6 +67,15 @@ class WorkerPool:
         self.alarm.check()
 
 
+class Helper(Worker):
+    """Another solver, which gets turns beside a search's own workers. This one does nothing."""
+
+    bound_rests_on = ""  # Its name, once the best bound is its own.
+
+    def close(self) -> None:
+        """As `Search.close`."""
+
+
 class Search(ABC):
     """One rank's workers for one instance. All ranks call each method together, unless noted."""
 
@@ -81,11 +90,25 @@ class Search(ABC):
         self.rules = StopRules(context, self.goal, incumbent.best, island.sites)
         self.ring = IslandWorker(context, island, incumbent, self.rules)
         self.recorder = Recorder(context, island, incumbent.scale, self.latest_bound)
+        self.helper = Helper()
 
     @property
     @abstractmethod
     def workers(self) -> list[Worker]:
         """In the order in which they work and exchange. The ring comes first."""
+
+    @property
+    def searched(self) -> OnRoot[Definition]:
+        """The posed instance, or a smaller one with the same optimum and the same site numbers."""
+        return self.context.posed
+
+    def save(self) -> State:
+        """What `fits` needs in a checkpoint, beside the workers' state."""
+        return {}
+
+    def offer(self, is_open: Array, served_by: Array) -> None:
+        """On rank 0 alone: a plan from a helper. Each customer's site counts if it has only one."""
+        self.adopt(is_open)
 
     def latest_bound(self) -> float:
         """For the history. Rank 0's counts."""
@@ -132,6 +155,7 @@ class Formulation(ABC, Generic[Posed]):
     """One kind of problem. It lives on rank 0, or on every rank if the instance is spread."""
 
     bound_rests_on = ""  # Another solver, if its word is taken for the bound.
+    helper: Callable[[Search], Helper] | None = None  # Every rank calls it, once it has its search.
 
     @abstractmethod
     def pose(self, given: Definition, question: Question) -> Posed:

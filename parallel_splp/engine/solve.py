@@ -14,7 +14,7 @@ from parallel_splp.engine.checkpoint import Checkpoint, Saved
 from parallel_splp.engine.formulation import Presolved, Search, WorkerPool
 from parallel_splp.engine.loop import Loop
 from parallel_splp.engine.stopping import FAILURE
-from parallel_splp.engine.worker import Context, Settings
+from parallel_splp.engine.worker import Context, Settings, Worker
 from parallel_splp.model import history
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.rules import UserCode
@@ -106,10 +106,15 @@ def solve(
         context = Context(world, settings, strategy, observer.witness, alarm, posed, observer.code)
         search = blueprint.search(context, arrays, own.private if own else None)
         first_plan = task.first_plan if task else None
-        seconds, resuming, first_plan = world.broadcast((clock(), bool(start), first_plan))
+        helper = task.auditor.formulation.helper if task else None
+        opening = world.broadcast((clock(), bool(start), first_plan, helper))
+        seconds, resuming, first_plan, helper = opening
+        if helper:
+            search.helper = helper(search)
         for worker in search.workers:
             context.load_kernels(worker.load_kernels)
         stack.callback(search.close)
+        stack.callback(search.helper.close)
         if resuming:
             _resume(search, start, is_sound)
         elif first_plan is not None:
@@ -117,6 +122,10 @@ def solve(
         reason = _step_until_stopped(search, task, observer, seconds)
         with Activity(observer.notify, "Checking"):
             return _checkpoint(search, task, reason)
+
+
+def _all_workers(search: Search) -> list[Worker]:
+    return [*search.workers, search.helper]
 
 
 def _has_finished(earlier: Answer, settings: Settings) -> bool:
@@ -156,7 +165,7 @@ def _resume(search: Search, start: OnRoot[Checkpoint], is_sound: bool) -> None:
     if context.world.broadcast(bool(fits)):
         saved = Saved(context.world, start)
         context.loop.load(saved)
-        for worker in search.workers:
+        for worker in _all_workers(search):
             worker.restore(saved)
     else:
         _adopt(search, start)
@@ -185,7 +194,7 @@ def _step_until_stopped(
     search: Search, task: OnRoot[Task], observer: Observer, seconds: float
 ) -> str:
     context = search.context
-    loop = Loop(context, search.workers, search.rules, context.loop.seconds + seconds)
+    loop = Loop(context, _all_workers(search), search.rules, context.loop.seconds + seconds)
     context.alarm.allow(STEP_GRACE)
     with observer.searching():
         while not (reason := loop.stop_reason()):
@@ -197,8 +206,8 @@ def _step_until_stopped(
 
 def _checkpoint(search: Search, task: OnRoot[Task], reason: str) -> OnRoot[Checkpoint]:
     context = search.context
-    state = context.loop.to_state()
-    for worker in search.workers:
+    state = context.loop.to_state() | search.save()
+    for worker in _all_workers(search):
         state |= worker.save()
     records = [*search.recorder.records, search.recorder.record()]
     if task is None:
@@ -213,7 +222,7 @@ def _checkpoint(search: Search, task: OnRoot[Task], reason: str) -> OnRoot[Check
         generations=context.islands.generation,
         generation_of_best=generation_of_best,
         nodes=context.tree.nodes,
-        strategy=str(context.strategy),
+        strategy=str(context.strategy.bounded_by(search.helper.bound_rests_on)),
         verdict=context.witness.verdict if context.witness else CheckerVerdict(),
     )
     if reason != "running":

@@ -1,6 +1,6 @@
 """The way in which an instance is searched. Each problem names its own methods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -11,6 +11,10 @@ class Strategy:
     heuristic: str
     bounding: str
     tree: bool
+
+    def bounded_by(self, other: str) -> "Strategy":
+        """If that is empty, the bound stays its own."""
+        return replace(self, bounding=other or self.bounding)
 
     def __str__(self) -> str:
         tree = "a tree" if self.tree else "no tree"

@@ -325,6 +325,10 @@ class Definition:
         """The bound, given each site's `reduced` cost at these multipliers."""
         return self.sum_of(multipliers) + math.fsum(reduced[self.choose(reduced)])
 
+    def nearest_allowed(self, is_open: Array) -> Array:
+        """These sites, with as few changes as the count and the sites' statuses ask for."""
+        return self.choose(np.where(is_open, -1.0, 1.0))
+
     def choose(self, reduced: Array) -> Array:
         """The allowed set of sites whose `reduced` costs have the least sum."""
         rank = np.where(self.forced, -np.inf, np.where(self.closed, np.inf, reduced))

@@ -36,12 +36,13 @@ class WithinReach(Reaching, Uncapacitated):
         self, posed: Definition, settings: Settings, pool: WorkerPool
     ) -> Presolved[ListsOnRoot]:
         presolved = super().presolve(posed, settings, pool)
+        assert presolved.private
+        posed = presolved.private.posed  # Which may be smaller.
         needs_cover = posed.most and posed.unserved is None
         cover = _first_cover(posed, settings.seed, pool) if needs_cover else None
         if cover is None:
             return presolved
         fill_up(cover, posed.fewest, posed.opening_costs)
-        assert presolved.private
         return replace(presolved, private=presolved.private._replace(first_plan=cover))
 
 

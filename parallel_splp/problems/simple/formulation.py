@@ -7,7 +7,8 @@ from parallel_splp.engine.worker import Context, Settings
 from parallel_splp.model.definition import Definition
 from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.shared.nearest_service import NearestService
-from parallel_splp.problems.simple.methods import choose_strategy
+from parallel_splp.problems.simple.methods import choose_strategy, wants_tree
+from parallel_splp.problems.simple.presolve.merging import merging_of
 from parallel_splp.problems.simple.presolve.preparation import Presolver
 from parallel_splp.problems.simple.presolve.reduction import Prepared
 from parallel_splp.problems.simple.search import ListsOnRoot, RelaxationSearch, VolumeSearch
@@ -30,11 +31,20 @@ class Uncapacitated(NearestService):
         self, posed: Definition, settings: Settings, pool: WorkerPool
     ) -> Presolved[ListsOnRoot]:
         parameters = settings.parameters
+        merging = merging_of(posed) if _may_merge(posed, settings) else None
+        posed = merging.smaller if merging else posed
         strategy, presolver = choose_strategy(
             posed, settings, lambda scope: Presolver(posed, scope, parameters, pool)
         )
         prepared, customer_order = presolver.prepared(strategy.heuristic)
         bare, arrays = prepared.without_arrays()
         # The presolver is dropped here, so that sharing the arrays frees the originals.
-        root = ListsOnRoot(posed, presolver.postsolve, customer_order)
+        root = ListsOnRoot(posed, presolver.postsolve, customer_order, merging=merging)
         return Presolved(strategy, ListBlueprint(bare), arrays, root)
+
+
+def _may_merge(posed: Definition, settings: Settings) -> bool:
+    """It pays in the tree. Alternatives, the checker and the paper's GA need every site."""
+    parameters = settings.parameters
+    needs_all = parameters.alternatives or settings.records_proof or not parameters.memetic
+    return wants_tree(posed, parameters, settings.limits) and not needs_all

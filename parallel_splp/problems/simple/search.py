@@ -22,6 +22,7 @@ from parallel_splp.problems.simple.islands import new_island
 from parallel_splp.problems.simple.nodes.recording import ListRecorder
 from parallel_splp.problems.simple.nodes.solver import AfterRelaxation, BesideVolume, ListNodeSolver
 from parallel_splp.problems.simple.presolve.evaluate import cost_of
+from parallel_splp.problems.simple.presolve.merging import Merging
 from parallel_splp.problems.simple.presolve.postsolve import Postsolve
 from parallel_splp.problems.simple.presolve.reduction import Prepared
 from parallel_splp.problems.simple.strategies import Heuristic
@@ -37,6 +38,7 @@ class ListsOnRoot(NamedTuple):
     postsolve: Postsolve
     customer_order: Array  # Along the map, for a search in windows.
     first_plan: Array | None = None  # Feasible, where such a plan is hard to find.
+    merging: Merging | None = None  # If `posed` is the smaller instance of one.
 
 
 def own_island(context: Context, prepared: Prepared) -> Island:
@@ -80,9 +82,24 @@ class ListSearch(Search):
             bits = self._bits_of(self._root, plan)
             self.incumbent.offer(bits, cost_of(self._prepared.lists, bits))
 
+    @property
+    def searched(self) -> OnRoot[Definition]:
+        return self._root and self._root.posed
+
+    def save(self) -> State:
+        return self._root.merging.as_state() if self._root and self._root.merging else {}
+
+    def _same_instance(self, earlier: Checkpoint) -> bool:
+        own = self.save()
+        same_merging = ("merging/pool" in earlier.state) == bool(own) and all(
+            np.array_equal(earlier.state.get(key, ()), array) for key, array in own.items()
+        )
+        return same_merging and same_lists(self._prepared, earlier)
+
     @staticmethod
     def _bits_of(root: ListsOnRoot, plan: Array) -> Array:
         sites = root.postsolve.sites
+        plan = root.merging.smaller_plan(plan) if root.merging else plan
         bits: Array = plan[sites] if len(sites) else np.zeros(1, bool)
         return bits
 
@@ -111,6 +128,8 @@ class ListSearch(Search):
         bits = None
         if self._root and multipliers is not None:
             bits = self._bits_of(self._root, plan)
+            if merging := self._root.merging:
+                multipliers = np.bincount(merging.pool, multipliers)
             multipliers = self._root.postsolve.units(multipliers, scale, lists)
         self._start_bound(self.context.world.broadcast(bits), multipliers)
 
@@ -120,7 +139,7 @@ class ListSearch(Search):
         lists, scale = self._prepared.lists, self._prepared.scale
         multipliers, root_bound = self._root_bound(state)
         others_bound = self._tree.others_bound() if postsolve.keeps_all_pairs else -math.inf
-        return Solution(
+        found = Solution(
             plan=postsolve.plan(
                 posed, unpack(best_of_all(state, "best_genome"), self.island.sites)
             ),
@@ -132,6 +151,7 @@ class ListSearch(Search):
             others=[postsolve.alternative(posed, lists, k) for k in self._tree.ranking.plans()],
             others_bound=others_bound,
         )
+        return self._root.merging.restored(found) if self._root.merging else found
 
 
 class VolumeSearch(ListSearch):
@@ -151,7 +171,7 @@ class VolumeSearch(ListSearch):
         return self.incumbent.cost_and_bound(bound.progress.value if bound else None)[1]
 
     def fits(self, earlier: Checkpoint) -> bool:
-        return "dual/multipliers" in earlier.state and same_lists(self._prepared, earlier)
+        return "dual/multipliers" in earlier.state and self._same_instance(earlier)
 
     def _root_bound(self, state: State) -> tuple[Array, float]:
         bound = self._bounding.bound
@@ -182,7 +202,7 @@ class RelaxationSearch(ListSearch):
 
     def fits(self, earlier: Checkpoint) -> bool:
         same_way = "relaxation/course" in earlier.state and "whole/plan" not in earlier.state
-        return same_way and same_lists(self._prepared, earlier)
+        return same_way and self._same_instance(earlier)
 
     def _root_bound(self, state: State) -> tuple[Array, float]:
         return state["relaxation/multipliers"], self.incumbent.best.bound
