@@ -146,7 +146,7 @@ def ours(case):
         result = splp.solve(instance, seed=1, prove=True, time_limit=SECONDS, **case.asked)
     except splp.InputError as error:
         return math.inf, time.perf_counter() - began if isinstance(error, Impossible) else math.inf
-    return result.cost, time.perf_counter() - began if result.status == "optimal" else math.inf
+    return result.cost, result.search_seconds if result.status == "optimal" else math.inf
 
 
 def covering_model(case, far):

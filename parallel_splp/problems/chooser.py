@@ -20,6 +20,7 @@ from parallel_splp.model.rules import COST_FUNCTION
 from parallel_splp.model.spreading import SpreadMap
 from parallel_splp.problems.large_map.formulation import LargeMap
 from parallel_splp.problems.large_map.thresholds import is_large_map
+from parallel_splp.problems.linear.helping import HighsHelper
 from parallel_splp.problems.simple.formulation import Uncapacitated
 from parallel_splp.support.errors import InputError
 
@@ -51,7 +52,19 @@ def formulation_for_run(given: Definition, settings: Settings) -> Formulation[An
     """On rank 0, or together for a spread map."""
     if isinstance(given, SpreadMap):
         return LargeMap(given, settings)
-    return formulation_for(given, settings.parameters, settings.records_proof)
+    formulation = formulation_for(given, settings.parameters, settings.records_proof)
+    if _may_be_helped(given, formulation, settings):
+        formulation.helper = HighsHelper
+    return formulation
+
+
+def _may_be_helped(given: Definition, formulation: Formulation[Any], settings: Settings) -> bool:
+    """Without capacities or reach our tree is far quicker, and only it lists or records plans."""
+    question = settings.parameters.about(given)
+    is_hard = question.capacitated or question.limits_pairs
+    needs_own_tree = question.alternatives or settings.records_proof or not question.memetic
+    is_linear = question.aim.is_a_sum and not (question.written or is_added_kind(given, question))
+    return bool(is_hard and is_linear and not (needs_own_tree or formulation.bound_rests_on))
 
 
 def formulation_for(

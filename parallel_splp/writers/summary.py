@@ -128,7 +128,8 @@ def facts(result: Answer) -> list[tuple[str, str]]:
         share = "" if done in (0, 1) else f", about {done:.1%} of the tree"
         nodes = counted(result.nodes, "node")
         root = f"; root bound {written(result.root_bound)}" if len(result.multipliers) else ""
-        lines.append(("Tree", f"{nodes}{share}{root}"))
+        whose = "; the bound rests on HiGHS" if "bound by HiGHS" in result.strategy else ""
+        lines.append(("Tree", f"{nodes}{share}{root}{whose}"))
     if result.verified or result.parameters.get("verify"):
         said = "yes, the checker has confirmed the whole bound" if result.verified else "no"
         lines.append(("Verified", said))

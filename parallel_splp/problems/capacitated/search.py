@@ -15,7 +15,7 @@ from parallel_splp.model.recheck import NOISE
 from parallel_splp.parallel.world import OnRoot
 from parallel_splp.problems.capacitated.bounds.root import Advice, advice_at
 from parallel_splp.problems.capacitated.descent import DescentIsland
-from parallel_splp.problems.capacitated.genome import decode
+from parallel_splp.problems.capacitated.genome import decode, plan_bits
 from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
 from parallel_splp.problems.capacitated.islands import FlowIsland, layout_of
 from parallel_splp.problems.capacitated.nodes.recording import FlowRecorder
@@ -86,6 +86,11 @@ class FlowSearch(Search):
 
     def adopt(self, plan: Array) -> None:
         self._island.adopt(plan)
+
+    def offer(self, is_open: Array, served_by: Array) -> None:
+        network = self._prepared.network
+        costed = self._solver.cost(plan_bits(network, is_open, served_by % len(network.fixed)))
+        self.incumbent.offer(costed.plan, costed.cost)
 
     def adopt_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
         if self._root and multipliers is not None:

@@ -6,7 +6,7 @@ the bound that it has reached, and a resumed run begins the node in hand again.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,25 @@ TRIAL_WORK = 3e9  # After which a tree that has closed less than half the gap gi
 def bound_in_units(scale: Scale, bound: float) -> float:
     units = min(max(scale.units(bound), 0.0), scale.above_all)
     return math.ceil(units - min(1e-6 + 1e-9 * units, 0.5)) if scale.whole else units
+
+
+def cost_below(scale: Scale, cutoff: float) -> float:
+    """In the user's terms: a plan that is wanted costs at most this."""
+    if cutoff >= scale.above_all:
+        return math.inf
+    return scale.cost(cutoff - 1 + 1e-3) if scale.whole else scale.cost(cutoff)
+
+
+def proving_options(scale: Scale, units: float, cutoff: int, factor: float) -> dict[str, Any]:
+    """HiGHS may stop once it is as close to its best plan as a proof at these `units` must be."""
+    tolerance = (units - scale.exact_cutoff(units)) / scale.per_cost
+    allowed = 0.99 if scale.whole else tolerance / 2
+    return {
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": max(allowed, 0.0) * factor,
+        "mip_feasibility_tolerance": 1e-7,
+        "mip_heuristic_run_feasibility_jump": cutoff >= scale.above_all,
+    }
 
 
 class Nodes(NamedTuple):
@@ -104,7 +123,7 @@ class LinearNodeSolver(NodeSolver):
         if not self._branching:
             return False
         if self._entries_at != best.cost or self._entries == math.inf:
-            cutoff = self._cost_below(self._incumbent.cutoff(best.cost))
+            cutoff = cost_below(self._scale, self._incumbent.cutoff(best.cost))
             status = root_status(self._model)
             _, columns = worth_searching(self._parts, self._advice, status, cutoff)
             self._entries = self._parts.entries(columns)
@@ -119,13 +138,6 @@ class LinearNodeSolver(NodeSolver):
         """The root's core is drawn around a plan, so that should be a good one."""
         is_small = len(self._model.cost) <= ALL_LINKED_BELOW
         return is_small or self._context.islands.generation >= ROOT_GENERATION
-
-    def _cost_below(self, cutoff: float) -> float:
-        """In the user's terms: a plan that is wanted costs at most this."""
-        scale = self._scale
-        if cutoff >= scale.above_all:
-            return math.inf
-        return scale.cost(cutoff - 1 + 1e-3) if scale.whole else scale.cost(cutoff)
 
     def create_root(self, incumbent: Array) -> None:
         world = self._context.world
@@ -233,7 +245,7 @@ class LinearNodeSolver(NodeSolver):
 
     def _begin(self, cutoff: int) -> Solving:
         model, advice, scale = self._model, self._advice, self._scale
-        below = self._cost_below(cutoff)
+        below = cost_below(scale, cutoff)
         top = self.stack.tally.depth - 1
         status, columns = worth_searching(self._parts, advice, self.stack.rows.status[top], below)
         linked = None
@@ -241,17 +253,7 @@ class LinearNodeSolver(NodeSolver):
             linked = columns[first_few(model.group[columns], LINKED_IN_A_GROUP)]
         part = self._parts.part(status, columns, linked)
         factor = cost_factor(advice.typical_cost)
-        # HiGHS may stop once it is as close to its own best plan as the tree needs to be.
-        least = max(self.stack.rows.bound[top], 0)
-        tolerance = (least - scale.exact_cutoff(least)) / scale.per_cost
-        allowed = 0.99 if scale.whole else tolerance / 2
-        options = {
-            "mip_rel_gap": 0.0,
-            "mip_abs_gap": max(allowed, 0.0) * factor,
-            "mip_feasibility_tolerance": 1e-7,
-        }
-        if cutoff < scale.above_all:
-            options["mip_heuristic_run_feasibility_jump"] = False
+        options = proving_options(scale, max(self.stack.rows.bound[top], 0), cutoff, factor)
         self._known = cutoff
         self._nodes_counted = 0
         return Solving(part, factor, options, below - model.offset)

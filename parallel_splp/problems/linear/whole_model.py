@@ -1,0 +1,118 @@
+"""A question that another kind of problem has posed, as one run of HiGHS in that search's units."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_splp.engine.alarm import Alarm
+from parallel_splp.engine.scale import Scale
+from parallel_splp.geometry.costs import Points
+from parallel_splp.model.definition import Definition
+from parallel_splp.model.question import Question
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition, Delivery
+from parallel_splp.problems.linear.definition import LinearDefinition
+from parallel_splp.problems.linear.formulation import Built
+from parallel_splp.problems.linear.highs import End, Solving, cost_factor
+from parallel_splp.problems.linear.nodes import bound_in_units, cost_below, proving_options
+from parallel_splp.problems.linear.parts import Part
+from parallel_splp.support.arrays import Array
+
+# Beyond this many pairs HiGHS has no chance, or its root takes too long to be shared in turns.
+MOST_PAIRS, MOST_COVERING_PAIRS = 25_000, 250_000
+# HiGHS' tolerances are absolute, so it is not trusted with costs or amounts that span more.
+WIDEST_RANGE = 1e7
+
+
+class Step(NamedTuple):
+    work: int  # So far, in HiGHS' units.
+    bound: float
+    plan: tuple[Array, Array] | None  # The open sites, and each customer's main one or -1.
+    is_over: bool
+    is_solved: bool
+
+
+class WholeModel:
+    def __init__(self, posed: Definition, scale: Scale) -> None:
+        self._posed = posed
+        self._scale = scale
+        self._run: Solving | None = None
+
+    @cached_property
+    def _built(self) -> Built:
+        posed = self._posed
+        delivery = Delivery(np.full(posed.sites, np.inf), np.zeros(posed.sites), False)
+        question = Question()
+        if isinstance(posed, CapacitatedDefinition):
+            delivery = posed.delivery
+            question = Question(capacitated=True, single_source=delivery.single_source)
+        added = {"question": question, "stated_fixed_costs": posed.fixed_costs, "by_product": ()}
+        return Built(posed.as_a(LinearDefinition, delivery=delivery, **added))
+
+    @cached_property
+    def entries(self) -> float:
+        """Of the matrix; infinite if HiGHS is not to be asked."""
+        posed = self._posed
+        has_loads = isinstance(posed, CapacitatedDefinition)
+        most = MOST_PAIRS if has_loads or posed.objective.counts_costs else MOST_COVERING_PAIRS
+        if _allowed_pairs(posed) > most:
+            return math.inf
+        amounts = posed.places.demand if has_loads else np.ones(1)
+        if max(_range_of(self._part.cost, quantile=0.5), _range_of(amounts)) > WIDEST_RANGE:
+            return math.inf
+        return float(self._part.matrix.nnz)
+
+    @cached_property
+    def _part(self) -> Part:
+        return self._built.parts.entire()
+
+    def advance(self, alarm: Alarm, best: float, until: float) -> Step:
+        """Look for a plan below the `best`, which stays the same, until this much work is done."""
+        scale, model = self._scale, self._built.parts.model
+        cutoff = scale.exact_cutoff(best)
+        if self._run is None:
+            typical = abs(scale.cost(min(best, scale.above_all)) - model.offset)
+            factor = cost_factor(min(typical, np.abs(self._part.cost).sum()))
+            options = proving_options(scale, cutoff, cutoff, factor)
+            self._run = Solving(
+                self._part, factor, options, cost_below(scale, cutoff) - model.offset
+            )
+        run = self._run
+        run.advance(alarm, until - run.work)
+        end, values = run.outcome()[:2] if run.finished else (End.STOPPED, None)
+        values = run.improved[-1] if values is None and run.improved else values
+        run.improved.clear()
+        bound = (
+            math.inf if end == End.INFEASIBLE else bound_in_units(scale, run.bound + model.offset)
+        )
+        plan = None if values is None else self._plan_of(values)
+        is_solved = end in (End.SOLVED, End.INFEASIBLE)
+        return Step(run.work, min(bound, cutoff), plan, run.finished, is_solved)
+
+    def _plan_of(self, values: Array) -> tuple[Array, Array]:
+        model, posed = self._built.parts.model, self._posed
+        taken = self._part.columns[values > 0.5]
+        deliveries = taken[model.group[taken] >= 0]
+        served_by = np.full(posed.customers, -1)
+        served_by[model.group[deliveries]] = model.gate[deliveries]
+        return np.isin(np.arange(posed.sites), taken), served_by
+
+    def close(self) -> None:
+        if self._run and not self._run.finished:
+            self._run.abandon()
+
+
+def _allowed_pairs(posed: Definition) -> float:
+    """Of a large map, by a sample."""
+    costs = posed.costs
+    if not (isinstance(costs, Points) and costs.has_reach):
+        return posed.pairs
+    step = posed.pairs // MOST_COVERING_PAIRS + 1
+    sample = costs.of_customers(np.arange(0, posed.customers, step))
+    return step * int(np.count_nonzero(~posed.closed[sample.rows().site]))
+
+
+def _range_of(values: Array, quantile: float = 0.0) -> float:
+    sizes = np.abs(values[values != 0])
+    return float(sizes.max() / np.quantile(sizes, quantile, method="lower")) if len(sizes) else 1.0
