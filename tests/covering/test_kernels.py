@@ -48,7 +48,7 @@ def test_a_survey_names_the_farthest_customer_of_each_site(as_table):
 
 @pytest.mark.parametrize("as_table", [False, True])
 def test_a_cover_drops_only_what_is_dominated(as_table, monkeypatch):
-    monkeypatch.setattr("parallel_splp.problems.covering.cover.MARK_WORDS", 1)
+    monkeypatch.setattr("parallel_splp.problems.shared.dominance.MARK_WORDS", 1)
     for seed in range(CASES // 10):
         _, reach, far, limit = case(seed, 9 if seed % 2 else 150, 40, as_table)
         reaches = far <= limit

@@ -1,5 +1,6 @@
 """The best flows for a set of open sites, and how sure that is."""
 
+from parallel_splp.engine.alarm import CutShort
 import math
 from typing import NamedTuple
 
@@ -61,6 +62,8 @@ def cost_sites(prepared: PreparedNetwork, is_open: Array) -> Served:
     explorer = FlowExplorer(network._replace(status=status), prepared.metric)
     limit = prepared.units.limit(prepared.units.above_all)
     found = explorer.solve(advice.multipliers, limit, prepared.units.step(0), ASSIGNING_WORK)
+    if network.alarm[0] and explorer.stack.tally.depth:  # Else a weak bound would stay for good.
+        raise CutShort
     at_least = explorer.least_bound()
     if network.is_cut:
         at_least = min(at_least, explorer.root_bound)
