@@ -3,7 +3,22 @@
 #   launch/install.sh EXTRAS     such as mpich,report; leave mpich out to use the system's MPI
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
-python=${PYTHON:-python3}
+
+# Roads need Python 3.12. The newest release comes last, since Numba may not support it yet.
+newer_python() {
+    local version candidate
+    for version in 3.13 3.12 3.14; do
+        for candidate in "python$version" "${PYENV_ROOT:-$HOME/.pyenv}/versions/$version".*/bin/python; do
+            if "$candidate" -c 'import ensurepip, ssl' 2>/dev/null; then
+                echo "$candidate"
+                return
+            fi
+        done
+    done
+    echo python3
+}
+
+python=${PYTHON:-$(newer_python)}
 if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
     echo "error: Python 3.11 or newer is needed; name one with PYTHON=..." >&2
     exit 2

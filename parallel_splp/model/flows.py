@@ -1,7 +1,7 @@
 """Deliveries from sites to customers, costed and tested on the input itself."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,9 @@ class Flows(NamedTuple):
 
     def as_records(self) -> Array:
         """As users get them."""
-        return np.rec.fromarrays(list(self), names=self._fields)  # type: ignore[no-any-return,call-overload]
+        columns: Any = list(self)
+        records: Array = np.rec.fromarrays(columns, names=self._fields)
+        return records
 
     def loads(self, sites: int) -> Array:
         return loads_of(self.site, self.demand, sites)

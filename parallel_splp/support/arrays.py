@@ -33,7 +33,7 @@ def lowest_places(values: Array, count: int) -> Array:
     missing = count - np.count_nonzero(below, axis=1, keepdims=True)
     tied = np.count_nonzero(equal, axis=1) > missing[:, 0]
     equal[tied] &= equal[tied].cumsum(axis=1) <= missing[tied]
-    return np.nonzero(below | equal)[1].reshape(-1, count)
+    return np.asarray(np.nonzero(below | equal)[1].reshape(-1, count))
 
 
 def take_arrays(record: Record) -> tuple[Record, list[Array]]:

@@ -91,10 +91,14 @@ def atomic_write(path: Path, overwrite: bool = True) -> Iterator[BinaryIO]:
 
 
 @contextlib.contextmanager
-def reserved(path: Path) -> Iterator[None]:
-    """Keep other jobs off `path`. The lock dies with its process, so a kill leaves none behind."""
+def reserved(path: Path, waits: bool = False) -> Iterator[bool]:
+    """Keep other jobs off `path`, and say whether that is possible here.
+
+    The lock dies with its process, so a kill leaves none behind.
+    """
+    is_locked = False
     if sys.platform == "win32":
-        yield
+        yield is_locked
         return
     import fcntl
 
@@ -104,10 +108,11 @@ def reserved(path: Path) -> Iterator[None]:
         try:
             while True:  # Its last holder may have removed the file that was opened.
                 stream = stack.enter_context(open(lock, "a+"))
-                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(stream, fcntl.LOCK_EX | (0 if waits else fcntl.LOCK_NB))
                 if lock.exists() and os.path.samestat(lock.stat(), os.fstat(stream.fileno())):
                     break
             stack.callback(lock.unlink, missing_ok=True)
+            is_locked = True
         except BlockingIOError:
             raise InputError(
                 f"{path}: a job that is still running writes this file; stop it first, or give "
@@ -115,7 +120,23 @@ def reserved(path: Path) -> Iterator[None]:
             ) from None
         except OSError:  # Some network file systems have no locks.
             pass
-        yield
+        yield is_locked
+
+
+def cache_roots() -> Iterator[Path]:
+    """The user's cache and then a scratch folder, as far as they can be made."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    scratch = Path(os.environ.get("TMPDIR") or "/tmp", f"parallel_splp-{user}")
+    for root in (Path(home, "parallel_splp"), scratch):
+        try:
+            root.mkdir(mode=0o700 if root is scratch else 0o777, parents=True, exist_ok=True)
+            # What is cached is trusted, so never take it from another user's scratch folder.
+            is_own = root is not scratch or scratch.lstat().st_uid == user
+        except OSError:
+            continue
+        if is_own:
+            yield root
 
 
 def _claim(partial: Path, path: Path) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import glob
 import hashlib
+import itertools
 import os
 import pickle
 import re
@@ -17,7 +18,7 @@ from typing import Any, BinaryIO, TypeVar
 import numba
 import numpy as np
 
-from parallel_splp.support.files import atomic_write
+from parallel_splp.support.files import atomic_write, cache_roots
 from parallel_splp.support.numba_hooks import find, give_up, has
 
 if sys.platform != "win32":
@@ -40,22 +41,16 @@ def source_key(package: Path) -> str:
 def _folders() -> list[Path]:
     """The places to look in, each named after the source."""
     name = source_key(Path(__file__).parents[1])
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    scratch = Path(os.environ.get("TMPDIR") or "/tmp", f"parallel_splp-{user}")
-    folders: list[Path] = []
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), Path(home, "parallel_splp"), scratch):
+    roots = cache_roots()
+    if own := os.environ.get("NUMBA_CACHE_DIR"):
         with contextlib.suppress(OSError):
-            if root and not (folders and _is_writable(folders[-1])):
-                Path(root).mkdir(
-                    mode=0o700 if root is scratch else 0o777, parents=True, exist_ok=True
-                )
-                # Cached code is executed: never take it from another user's scratch folder.
-                folders += (
-                    [Path(root, name)]
-                    if root is not scratch or scratch.lstat().st_uid == user
-                    else []
-                )
+            Path(own).mkdir(parents=True, exist_ok=True)
+            roots = itertools.chain([Path(own)], roots)
+    folders: list[Path] = []
+    for root in roots:
+        folders.append(root / name)
+        if _is_writable(folders[-1]):
+            break
     return folders
 
 
