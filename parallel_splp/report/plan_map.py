@@ -18,8 +18,9 @@ from parallel_splp.model.tables import (
     site_columns,
     site_names,
 )
+from parallel_splp.report.backdrop import Backdrop, backdrop_of, mercator
 from parallel_splp.report.network_map import Positions, delivery_traces, plant_points, supply_traces
-from parallel_splp.report.outlines import BORDER, LAND, SEA, lacks_outlines, land_around
+from parallel_splp.report.outlines import lacks_outlines
 from parallel_splp.report.traces import GREY, INK, RED, Pen, Trace, label, with_names
 from parallel_splp.report.words import names_existing_sites
 from parallel_splp.support.arrays import Array
@@ -95,13 +96,14 @@ class MapMaker:
 
     def __init__(self, result: Answer, most_points: int = MOST_POINTS) -> None:
         places = result.places
-        self._at = points = positions_of(result)
-        self._sites, self._customers, _ = points
-        self._land = land_around(np.concatenate(points)) if places.geographic else []
+        points = positions_of(result)
         self.lacks_outlines = places.geographic and lacks_outlines(np.concatenate(points))
-        if places.geographic:  # Mercator, in degrees at the equator.
-            for part in (*points, *self._land):
-                part[:, 1] = np.degrees(np.arcsinh(np.tan(np.radians(part[:, 1].clip(-85, 85)))))
+        self._backdrop = Backdrop([])
+        if places.geographic:
+            self._backdrop = backdrop_of(result, np.concatenate(points))
+            points = Positions._make(map(mercator, points))
+        self._at = points
+        self._sites, self._customers, _ = points
         extent = float(np.ptp(np.concatenate(points), axis=0).max())
         self._pen = Pen(digits=6 - math.floor(math.log10(extent or 1)))
         self._most = most_points
@@ -111,7 +113,7 @@ class MapMaker:
             self._starts = cells(codes, np.ones(len(codes)), most_points)
 
     def layout(self, credit: str | None = None) -> dict[str, Any]:
-        """With the `credit` of tiles, which then stand in for the outlines."""
+        """With the `credit` of tiles, which then stand in for the backdrop."""
         points = np.concatenate(self._at)
         margin = MARGIN * (np.ptp(points, axis=0).max() or 1)
         x, y = zip(
@@ -119,14 +121,18 @@ class MapMaker:
             (points.max(axis=0) + margin).tolist(),
             strict=True,
         )
-        land = [] if credit else self._land
-        outlines = {
-            "type": "path",
-            "layer": "below",
-            "fillcolor": LAND,
-            "line": {"color": BORDER, "width": 0.8},
-        }
-        path = "".join("M" + "L".join(f"{a:.2f},{b:.2f}" for a, b in ring) + "Z" for ring in land)
+        backdrop = Backdrop([], credit=credit) if credit else self._backdrop
+        shapes = [
+            {
+                "type": "path",
+                "layer": "below",
+                "path": layer.path,
+                "fillcolor": layer.fill or "rgba(0,0,0,0)",
+                "fillrule": layer.fill_rule,
+                "line": {"color": layer.colour, "width": layer.width},
+            }
+            for layer in backdrop.layers
+        ]
         corner = {
             "xref": "paper",
             "yref": "paper",
@@ -136,15 +142,15 @@ class MapMaker:
             "yanchor": "bottom",
         }
         note = corner | {
-            "text": html.escape(credit or "", quote=False),
+            "text": html.escape(backdrop.credit, quote=False),
             "showarrow": False,
             "bgcolor": "white",
         }
         return {
             "xaxis": {"visible": False, "range": x},
             "yaxis": {"visible": False, "range": y, "scaleanchor": "x"},
-            "shapes": [outlines | {"path": path, "fillrule": "nonzero"}] if land else [],
-            "annotations": [note] if credit else [],
+            "shapes": shapes,
+            "annotations": [note] if backdrop.credit else [],
             "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
             "legend": {
                 "orientation": "h",
@@ -155,7 +161,7 @@ class MapMaker:
             },
             "hoverlabel": {"bgcolor": "white", "align": "left"},
             "font": {"color": INK},
-            "plot_bgcolor": SEA if land else "#f6f8fa",
+            "plot_bgcolor": backdrop.ground,
             "dragmode": "pan",
             "hovermode": "closest",
             "uirevision": "map",  # Another plan keeps the view.
