@@ -59,7 +59,7 @@ def _check_solution(
         raise InputError(f"{options.solution}: --certificate needs the run file, not a solution")
     asked = question_in(flags.given(options) | {"within": None})  # Which the input passes on.
     question = question_in(result.parameters) if result and asked.is_plain else asked
-    instance = inputs.read_instance(options, invocation.notify, question)
+    instance = inputs.read_instance(options, invocation.notify, question, invocation.world)
     verifier = Verifier(instance, question, inputs.read_rules(options, World()))
     verdict = verifier.of_run(result) if result else verifier.of_opt_file(options.solution)
     job = None

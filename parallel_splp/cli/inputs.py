@@ -25,6 +25,7 @@ from parallel_splp.readers.remarks import Remarks
 from parallel_splp.readers.sizes import with_sizes
 from parallel_splp.readers.table_options import CHOICES, Tables
 from parallel_splp.readers.user_code import read_user_code
+from parallel_splp.roads.travel import DIRECTIONS, PROFILES, USUAL_MAX_SNAP, Travel
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.files import check_distinct
 from parallel_splp.support.notify import Activity, Notify, silent, to_stderr
@@ -32,8 +33,10 @@ from parallel_splp.support.notify import Activity, Notify, silent, to_stderr
 _TABLES = ("costs", "sites", "customers", "places", "plants", "lanes")
 _FOR_TABLES = (
     "column unit_cost unreachable encoding rows matrix_ids unweighted crs sum_demand symmetric "
-    "yes_no default repeated_pairs inbound_cost"
+    "yes_no default repeated_pairs inbound_cost roads travel direction speed_factor max_snap"
 )
+
+LENIENT = Question(min_open=1, unserved_cost=0)  # It needs no fixed costs, nor a site for all.
 
 
 class _Once(argparse.Action):
@@ -90,6 +93,15 @@ def add_arguments(
     repeated("--closed", default=[], metavar="ID", help="a site that is ruled out")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if it is in doubt")
     add("--encoding", metavar="NAME", help="of tables that are not Unicode, such as cp1250")
+    add = partial(parser.add_argument_group("travel by road").add_argument, action=_Once)
+    add(
+        "--roads", metavar="FILE", help="an OpenStreetMap extract, or the address of an OSRM server"
+    )
+    add("--travel", metavar="HOW", help=f"{', '.join(PROFILES)} or a Lua profile for OSRM (car)")
+    add("--direction", choices=DIRECTIONS, help=f"of the trips ({DIRECTIONS[0]})")
+    add("--speed-factor", type=float, metavar="X", help="times the free-flow speeds (1)")
+    text = f"a place that is farther from a road has no route ({USUAL_MAX_SNAP})"
+    add("--max-snap", metavar="LENGTH", help=text)
 
 
 def add_rules_argument(parser: argparse.ArgumentParser) -> None:
@@ -119,15 +131,21 @@ def stem(options: argparse.Namespace) -> str:
 
 
 def check_not_input(options: argparse.Namespace, outputs: list[Path]) -> None:
-    sources = [getattr(options, name, None) for name in ("instance", "config", "sizes", "rules")]
+    named = "instance", "config", "sizes", "rules", "roads", "travel"
+    sources = [getattr(options, name, None) for name in named]
     sources += [source for name in _TABLES for source in getattr(options, name) or ()]
     check_distinct(outputs, filter(None, sources))
 
 
-def read_instance(options: argparse.Namespace, notify: Notify, question: Question) -> Instance:
-    """The `question` says what the input may lack. Warnings are shown even with --quiet."""
+def read_instance(
+    options: argparse.Namespace, notify: Notify, question: Question, world: World | None = None
+) -> Instance:
+    """The `question` says what the input may lack. Warnings are shown even with --quiet.
+
+    Inside `World.on_root`, the other ranks of that `world` help to find routes.
+    """
     with Activity(notify if notify is to_stderr else silent, "Reading"):
-        instance = read_quietly(options, question, None, notify)
+        instance = read_quietly(options, question, None, notify, world)
     show_warnings(instance.warnings)
     return instance
 
@@ -138,10 +156,14 @@ def show_warnings(warnings: Iterable[str]) -> None:
 
 
 def read_quietly(
-    options: argparse.Namespace, question: Question, share: Share | None, notify: Notify
+    options: argparse.Namespace,
+    question: Question,
+    share: Share | None,
+    notify: Notify,
+    world: World | None = None,
 ) -> Instance:
     """With all customers, or with one `share` of them."""
-    given = _read(options, question, share, notify)
+    given = _read(options, question, share, notify, world)
     if options.sizes:
         given = with_sizes(given, options.sizes, Remarks(notify), options.decimal, options.encoding)
     warnings = (*_overridden(options), *given.warnings)
@@ -160,7 +182,11 @@ def _overridden(options: argparse.Namespace) -> list[str]:
 
 
 def _read(
-    options: argparse.Namespace, question: Question, share: Share | None, notify: Notify
+    options: argparse.Namespace,
+    question: Question,
+    share: Share | None,
+    notify: Notify,
+    world: World | None,
 ) -> Definition:
     usual_fixed_cost = None if question.needs_fixed_costs and not options.sizes else 0.0
     if uses_tables(options):
@@ -168,7 +194,7 @@ def _read(
             raise InputError(f"give either {options.instance} or tables, not both")
         if options.format:
             raise InputError("--format goes with an INSTANCE, not with tables")
-        return join(_tables(options, question, share), Remarks(notify), usual_fixed_cost)
+        return join(_tables(options, question, share, world), Remarks(notify), usual_fixed_cost)
     for name in _FOR_TABLES.split():
         if getattr(options, name) is not None:
             raise InputError(
@@ -192,10 +218,13 @@ def _by_role(choices: list[str] | None, flag: str, what: str) -> dict[str, list[
     return found
 
 
-def _tables(options: argparse.Namespace, question: Question, share: Share | None) -> Tables:
+def _tables(
+    options: argparse.Namespace, question: Question, share: Share | None, world: World | None
+) -> Tables:
     defaults = _by_role(options.default, "--default", "VALUE")
     for role in (role for role, values in defaults.items() if len(set(values)) > 1):
         raise InputError(f"--default {role} is given twice, with different values")
+    of_trips = {k: getattr(options, k) for k in ("direction", "speed_factor", "max_snap")}
     given: Any = {option.name: getattr(options, option.name, None) for option in fields(Tables)}
     given |= {
         "customers": share or options.customers,
@@ -206,6 +235,8 @@ def _tables(options: argparse.Namespace, question: Question, share: Share | None
         "within": options.within or question.within,
         "grouped_by": [limit.header for limit in question.group_limits],
         "allow_unserved": question.allows_unserved,
+        "by_road": Travel.of(options.roads, options.travel, **of_trips),
+        "world": world,
     }
     return Tables(**given)
 

@@ -10,7 +10,6 @@ from parallel_splp.cli import inputs
 from parallel_splp.cli.invocation import Invocation
 from parallel_splp.geometry.costs import Pairs
 from parallel_splp.model.place_columns import CAPACITY, OPTIONAL_COLUMNS, ColumnValues, PlaceColumn
-from parallel_splp.model.question import Question
 from parallel_splp.model.supply import Supply
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.support.notify import printable, some
@@ -51,8 +50,9 @@ def _of_network(supply: Supply) -> Iterator[tuple[str, str]]:
 
 
 def run(options: argparse.Namespace, invocation: Invocation) -> int:
-    lenient = Question(min_open=1, unserved_cost=0)  # It needs no fixed costs, nor a site for all.
-    given = definition_of(inputs.read_instance(options, lambda k: print(printable(k)), lenient))
+    given = definition_of(
+        inputs.read_instance(options, lambda k: print(printable(k)), inputs.LENIENT)
+    )
     places, fixed = given.places, given.fixed_costs
 
     def named(mask: np.ndarray) -> str:

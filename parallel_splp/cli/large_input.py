@@ -55,7 +55,9 @@ def read_region(
 
 def _shares(options: argparse.Namespace, ranks: int) -> list[Share]:
     lists = [] if inputs.is_network(options) else options.customers or []
-    one_list = len(lists) == 1 and not (options.costs or options.places or options.sum_demand)
+    one_list = len(lists) == 1 and not (
+        options.costs or options.places or options.sum_demand or options.roads
+    )
     path = Path(lists[0]) if one_list else options.instance
     if not (path and os.path.isfile(path) and os.access(path, os.R_OK)):
         return []

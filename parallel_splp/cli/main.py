@@ -42,6 +42,7 @@ commands (each has its own --help; without one, solve is meant):
 
 common options of solve (--help-all lists every one):
   --sites FILE --customers FILE   lists with coordinates, or add --costs FILE
+  --roads FILE.osm.pbf            measure in minutes by road, not in straight lines
   --open-count N                  open exactly this many sites
   --max-distance D                serve nobody from farther than this, as in 5km
   --capacitated                   keep to the sites' capacities

@@ -64,7 +64,7 @@ def run(options: argparse.Namespace, invocation: Invocation) -> int:
     request = world.broadcast(world.on_root(lambda: _request(options, code, notify)))
     region = read_region(options, request, world, notify)
     instance = world.on_root(
-        lambda: None if region else inputs.read_instance(options, notify, request.parameters)
+        lambda: None if region else inputs.read_instance(options, notify, request.parameters, world)
     )
     given = definition_of(instance) if instance else region
     world.on_root(lambda: _check_outputs(options, request, given) if given else None)

@@ -19,7 +19,6 @@ from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.sweep import Sweep, start, work_through
 from parallel_splp.storage import sweep_folder
 from parallel_splp.support.errors import InputError
-from parallel_splp.support.notify import Notify
 from parallel_splp.writers.assignments import write_csv
 from parallel_splp.writers.sweep_table import sweep_rows, sweep_text, sweep_warnings
 
@@ -73,7 +72,7 @@ def run(options: argparse.Namespace, invocation: Invocation) -> int:
     world = invocation.world
     listen = invocation.interrupt.listen
     code = inputs.read_rules(options, world)
-    sweep = world.broadcast(world.on_root(lambda: _plan(options, code, invocation.notify)))
+    sweep = world.broadcast(world.on_root(lambda: _plan(options, code, invocation)))
     with world.each_alone():
         work_through(sweep, sweep.values[world.rank :: world.size], invocation.notify, listen, code)
     world.rest()
@@ -82,7 +81,7 @@ def run(options: argparse.Namespace, invocation: Invocation) -> int:
     return EXIT_SIGNAL if stopped else 0
 
 
-def _plan(options: argparse.Namespace, code: UserCode | None, notify: Notify) -> Sweep:
+def _plan(options: argparse.Namespace, code: UserCode | None, invocation: Invocation) -> Sweep:
     report.tiles_in(options)  # A fault in it should not wait for the last case.
     lists = {k: sorted({*sum(getattr(options, k) or [], [])}) for k in SERIES}
     varied = [k for k in lists if len(lists[k]) > 1] or [k for k in lists if lists[k]][:1]
@@ -97,7 +96,10 @@ def _plan(options: argparse.Namespace, code: UserCode | None, notify: Notify) ->
     for name, values in lists.items():
         setattr(options, name, values[0] if values else None)
     chosen = flags.given(options) | {"written": code and code.kind}
-    given = definition_of(inputs.read_instance(options, notify, settings_from(chosen)[0]))
+    question = settings_from(chosen)[0]
+    given = definition_of(
+        inputs.read_instance(options, invocation.notify, question, invocation.world)
+    )
     if varied == ["fixed_cost"]:
         given = replace(given, fixed_costs=np.zeros(given.sites))
     chosen.pop(varied[0], None)

@@ -24,6 +24,7 @@ from parallel_splp.model.claims import (
 )
 from parallel_splp.model.definition import Definition, with_fingerprint
 from parallel_splp.model.flows import site_faults
+from parallel_splp.model.outputs import HIDDEN
 from parallel_splp.model.plan import Plan
 from parallel_splp.proofs.witness import CheckerVerdict
 from parallel_splp.support.arrays import Array
@@ -213,8 +214,11 @@ class Auditor:
         wanted = others[: self._settings.parameters.alternatives]
         return found._replace(plan=best, others=tuple(map(with_proof, wanted)))
 
-    def _with_outputs(self, plan: Plan) -> Plan:
-        return replace(plan, _outputs=tuple(self.formulation.outputs(self.posed, plan)))
+    def _with_outputs(self, plan: Plan, is_alternative: bool = False) -> Plan:
+        """The plan of a resumed run has those of the input already."""
+        of_input = (k for k in self.given.outputs if not (is_alternative and k.table == HIDDEN))
+        outputs = {k[:2]: k for k in (*self.formulation.outputs(self.posed, plan), *of_input)}
+        return replace(plan, _outputs=tuple(outputs.values()))
 
     def answer(self, found: Solution, run: RunStatistics) -> Answer:
         posed, settings = self.posed, self._settings
@@ -257,7 +261,7 @@ class Auditor:
             status=status,
             verified=self._is_verified(run.verdict, bound, noise) and not disagreement,
             stop_reason=reason,
-            alternatives=tuple(map(self._with_outputs, found.others)),
+            alternatives=tuple(self._with_outputs(k, is_alternative=True) for k in found.others),
             warnings=tuple(filter(None, warnings)),
             generations=run.generations,
             generation_of_best=run.generation_of_best,

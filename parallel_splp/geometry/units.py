@@ -17,9 +17,9 @@ class Unit(NamedTuple):
         return other.size / self.size if other.is_time == self.is_time else None
 
 
-KILOMETRE, MINUTE = Unit("km", 1000.0), Unit("min", 60.0, True)
+METRE, KILOMETRE, MINUTE = Unit("m", 1.0), Unit("km", 1000.0), Unit("min", 60.0, True)
 _SPELLINGS = {
-    Unit("m", 1.0): "metre metres meter meters",
+    METRE: "metre metres meter meters",
     KILOMETRE: "kms kilometre kilometres kilometer kilometers",
     Unit("mi", 1609.344): "mile miles",
     Unit("ft", 0.3048): "foot feet",

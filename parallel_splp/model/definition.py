@@ -20,7 +20,9 @@ from parallel_splp.geometry.costs import (
 )
 from parallel_splp.geometry.units import KILOMETRE, Unit
 from parallel_splp.model.counts import cheapest_allowed
+from parallel_splp.model.measuring import OtherMeasure
 from parallel_splp.model.objectives import LEAST_COST, Objective
+from parallel_splp.model.outputs import Output
 from parallel_splp.model.place_columns import (
     CUSTOMER,
     OPTIONAL_COLUMNS,
@@ -96,6 +98,8 @@ class Definition:
     cautions: tuple[Caution, ...] = ()
     unit: Unit | None = None  # Of the distances, if it is known.
     mixed_units: bool = False  # The lists' coordinates came in different ones.
+    other_measure: OtherMeasure | None = None  # Of routes by road.
+    outputs: tuple[Output, ...] = ()  # What the input adds to the tables of every plan.
     objective: Objective = LEAST_COST
 
     # The next four are trivial here. A `SpreadMap` makes collective operations of them.
@@ -239,6 +243,8 @@ class Definition:
             columns.append(self.groups_by(SITE, group_limit(text).header, "--per-group").codes)
         if options.get("min_separation"):
             columns.append(self.map_of_sites("--min-separation").points)
+        if options.get("other_limit") and self.other_measure:
+            columns.append(self.other_measure.values)
         if self.supply:
             columns += self.supply.arrays()
         if self.sizes:

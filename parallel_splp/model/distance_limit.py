@@ -21,6 +21,7 @@ class PairRules(NamedTuple):
     most: float  # The limit for all.
     own: tuple[Array, Array] | None = None  # Each place's own limit.
     districts: tuple[Array, Array] | None = None  # A pair is allowed only if these are equal.
+    also: Array | None = None  # Customers by sites: marks the pairs that a further limit allows.
 
     def limit_at(self, customer: Array, site: Array) -> Array:
         """The least that applies to each of these pairs."""
@@ -35,6 +36,8 @@ class PairRules(NamedTuple):
             allowed: Array = (distance <= limit) | (distance == limit.astype(np.float32))
         if self.districts:
             allowed &= self.districts[0][site] == self.districts[1][customer]
+        if self.also is not None:
+            allowed &= self.also[customer, site]
         return allowed & (distance < np.inf)
 
 
@@ -76,6 +79,19 @@ def _near(given: Definition, rules: PairRules) -> Iterator[tuple[Array, Array, A
         below = np.nextafter(reach * ROUNDED_TWICE, np.inf)
         rows = part.rows_in_reach(f"{given.name}, with the pairs in reach", below=below)
         yield np.repeat(customers, np.diff(rows.start)), sites[rows.site], rows.cost
+
+
+def is_of_other_measure(given: Definition, limit: object) -> bool:
+    """Whether it is a length where the distances are times by road, or the other way round."""
+    stated = measure(limit) if isinstance(limit, str) else None
+    return bool(stated and given.other_measure and given.other_measure.unit.per(stated[1]))
+
+
+def within_other_limit(given: Definition, limit: str) -> Array:
+    assert given.other_measure
+    values, unit = given.other_measure
+    most = in_own_unit(replace(given, unit=unit), limit, "--max-distance")
+    return np.asarray(values <= np.float32(most))
 
 
 def in_own_unit(given: Definition, limit: str, option: str) -> float:

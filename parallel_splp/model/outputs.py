@@ -14,6 +14,9 @@ PLANTS, LANES, LEVELS = "plants", "lanes", "costs"  # The tables that a network 
 WEIGHT = "scenario_weight"  # A column of flows and lanes, by which each counts in every total.
 HIDDEN = "_hidden"  # A table for what only the problem itself reads again.
 
+# The layers under a map, most telling first. Each is a hidden column "backdrop_NAME" of points.
+BACKDROP = "water", "rivers", "main", "secondary", "minor"
+
 
 class Quantity(StrEnum):
     """What a column holds, from which follows how it is shown."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from parallel_splp.geometry.costs import Pairs, assign, without_huge
 from parallel_splp.model.definition import Definition, Kind
-from parallel_splp.model.distance_limit import PairRules, allowed_pairs
+from parallel_splp.model.distance_limit import PairRules, allowed_pairs, within_other_limit
 from parallel_splp.model.place_columns import CUSTOMER_LIMIT, SITE_LIMIT, UNSERVED_COST
 from parallel_splp.model.question import Question
 from parallel_splp.support.arrays import Array
@@ -75,6 +75,8 @@ def _pair_rules(given: Definition, question: Question) -> PairRules:
     rules = PairRules(math.inf if question.max_distance is None else question.max_distance)
     if question.own_limits:
         rules = rules._replace(own=(given.values_of(SITE_LIMIT), given.values_of(CUSTOMER_LIMIT)))
+    if question.other_limit:
+        rules = rules._replace(also=within_other_limit(given, question.other_limit))
     if question.within:
         rules = rules._replace(districts=given.districts(question.within))
     return rules
@@ -125,7 +127,7 @@ def _check_reach(given: Definition, posed: Definition, question: Question) -> No
     needed = assign(given.measured, ~given.closed)[1][cut_off].max()
     if needed == math.inf:
         raise Impossible(f"{given.name}: no site can serve customer {names}")
-    if question.within or question.own_limits:
+    if question.within or question.own_limits or question.other_limit:
         site = f"site of the same {question.within}" if question.within else "site that may open"
         where = "is within the distance limit of" if question.limits_distance else "can serve"
         raise Impossible(f"{given.name}: no {site} {where} customer {names}")

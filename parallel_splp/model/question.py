@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from parallel_splp.model.definition import Definition
-from parallel_splp.model.distance_limit import in_own_unit
+from parallel_splp.model.distance_limit import in_own_unit, is_of_other_measure
 from parallel_splp.model.objectives import LEAST_COST, OBJECTIVES, Objective, objective_named
 from parallel_splp.model.options import Checked, Distance, option
 from parallel_splp.model.place_columns import CUSTOMER_LIMIT, UNSERVED_COST
@@ -33,6 +33,7 @@ class Question(Checked):
     full_within: Any = option(
         None, Distance, "with coverage: demand counts fully up to here, and then ever less"
     )
+    other_limit: Any = option(None, Distance, "")  # A `max_distance` on the routes' other measure.
     within: str | None = option(None, str, "")  # Its flag is among those of the input.
     own_limits: bool | None = option(None, bool, "")  # Places have distance limits of their own.
     own_penalties: bool | None = option(None, bool, "")  # Customers have their own unserved costs.
@@ -152,7 +153,7 @@ class Question(Checked):
 
     @property
     def limits_distance(self) -> bool:
-        return self.max_distance is not None or bool(self.own_limits)
+        return self.max_distance is not None or bool(self.own_limits or self.other_limit)
 
     @property
     def limits_pairs(self) -> bool:
@@ -173,8 +174,10 @@ class Question(Checked):
 def _in_own_units(question: Question, given: Definition) -> dict[str, Any]:
     """The options that have distances with a unit, converted."""
     settled: dict[str, Any] = {}
+    if is_of_other_measure(given, question.max_distance):
+        settled = {"max_distance": None, "other_limit": question.max_distance}
     for name in ("max_distance", "full_within"):
-        if isinstance(stated := getattr(question, name), str):
+        if isinstance(stated := settled.get(name, getattr(question, name)), str):
             settled[name] = in_own_unit(given, stated, f"--{name.replace('_', '-')}")
     if isinstance(stated := question.min_separation, str):
         on_the_map = replace(given, unit=given.map_of_sites("--min-separation").unit)
@@ -197,6 +200,10 @@ def _check_settled(question: Question, given: Definition) -> None:
         raise InputError(
             f"--full-within {question.full_within:g} is above --max-distance {limit:g}"
         )
+    if question.other_limit and not is_of_other_measure(given, question.other_limit):
+        raise InputError(f"{given.name}: the limit of {question.other_limit} needs --roads")
+    if question.other_limit and question.full_within is not None:
+        raise InputError("--full-within needs a --max-distance of the same kind as --distance-unit")
     if question.sized and not given.sizes:
         raise InputError(f"{given.name}: the question has sizes; add --sizes FILE")
     if question.supplied and not given.supply:

@@ -33,9 +33,7 @@ def in_one_system(
 
     Lists whose headers name different units are brought to the user's `unit`, if there is one.
     """
-    if not any(False in k.points for k in given):
-        given = list(map(_in_named_angles, given))
-    lists = [_with_known_system(k) for k in given]
+    lists = _with_known_systems(given)
     located = [k for k in lists if k.points]
     known = [k for k in located if k.system]
     alike = all(k.system.equals(known[0].system, ignore_axis_order=True) for k in known)
@@ -59,6 +57,23 @@ def in_one_system(
     if for_distances:
         _warn_of_gaps([k for k in found.lists if k.points], remarks)
     return found
+
+
+def in_degrees(given: Sequence[PlaceList], remarks: Remarks) -> Located:
+    """For roads, which are in longitude and latitude."""
+    lists = _with_known_systems(given)
+    for flat in (k for k in lists if k.points and not (k.system or True in k.points)):
+        raise InputError(
+            f"{flat.ids.source}: --roads needs longitude and latitude, but its x and y are in no "
+            "known system; --crs names that, as in --crs EPSG:27700, or EPSG:4326 for degrees"
+        )
+    return Located([_to_degrees(k, remarks) for k in lists], KILOMETRE)
+
+
+def _with_known_systems(given: Sequence[PlaceList]) -> list[PlaceList]:
+    if not any(False in k.points for k in given):
+        given = list(map(_in_named_angles, given))
+    return [_with_known_system(k) for k in given]
 
 
 def _only(places: PlaceList, geographic: bool) -> PlaceList:

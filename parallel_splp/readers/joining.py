@@ -10,6 +10,7 @@ import numpy as np
 from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points, round_distances
 from parallel_splp.geometry.units import Unit
 from parallel_splp.model.definition import Definition, Places
+from parallel_splp.model.measuring import StraightLines
 from parallel_splp.model.place_columns import (
     CUSTOMER,
     DEMAND,
@@ -21,6 +22,7 @@ from parallel_splp.model.place_columns import (
 )
 from parallel_splp.model.rules import SiteMap
 from parallel_splp.model.supply import ProductCosts
+from parallel_splp.readers.by_road import by_road
 from parallel_splp.readers.completing import (
     groups_of,
     optional_column,
@@ -68,9 +70,15 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
     stated = _of_pairs(tables, costs[:2], parts, may_lack, remarks) if costs else None
     fixed = _fixed_costs(tables, sites, usual_fixed_cost, remarks)
     places = _places(sites, customers, remarks)
-    unit = costs.unit if costs else _unit_of_points(tables, located, fixed, remarks)
     name = (costs.costs.sites if costs else sites.ids).source
-    pairs = stated or PairValues(None, _between_points(places, unit, remarks))
+    routed = None
+    unit: Unit | None
+    if tables.by_road:
+        routed = by_road(tables, sites, customers, not (may_go_unserved or network), remarks)
+        unit, pairs = routed.roads.unit, PairValues(None, routed.measured.distances)
+    else:
+        unit = costs.unit if costs else _unit_of_points(tables, located, fixed, remarks)
+        pairs = stated or PairValues(None, _between_points(places, unit, remarks))
     by_product = network.handling_costs() if network else None
     handling = values_of(sites, HANDLING_COST) if by_product is None else by_product.min(axis=1)
     service, measured = _service(tables, pairs, places.demand, handling, name)
@@ -87,7 +95,10 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
     if network:
         costs_differ = by_product is not None or (costs and costs.by_product)
         each = starmap(of_product, enumerate(network.products))
-        scale = MapScale(True in sites.points, tables.rounding, located.unit, unit, bool(costs))
+        factor = unit.per(located.unit) if unit and located.unit else None
+        straight = StraightLines(True in sites.points, tables.rounding, factor or 1.0)
+        scale = MapScale(straight, not costs or factor is not None)
+        scale = MapScale(routed.roads, True) if routed else scale
         supply = network.supply(ProductCosts.of(each) if costs_differ else None, scale)
     statuses = statuses_of(sites)
     columns = {
@@ -116,6 +127,8 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         cautions=tuple(remarks.cautions),
         unit=unit,
         mixed_units=bool(located.converted) and not costs,
+        other_measure=routed.measured.other if routed else None,
+        outputs=routed.outputs if routed else (),
     )
     if tables.within:
         given.districts(tables.within)  # A fault should show in `inspect` and `convert` too.

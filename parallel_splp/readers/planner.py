@@ -15,6 +15,7 @@ from parallel_splp.readers.joining import join
 from parallel_splp.readers.remarks import Remarks
 from parallel_splp.readers.sizes import with_sizes
 from parallel_splp.readers.table_options import Tables
+from parallel_splp.roads.travel import Travel
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import Notify, silent, some
 
@@ -51,13 +52,18 @@ def read_tables(
     plants: Any = None,
     lanes: Any = None,
     inbound_cost: float | None = None,
+    roads: Any = None,
+    travel: Any = None,
+    direction: str | None = None,
+    speed_factor: float | None = None,
+    max_snap: str | None = None,
 ) -> Instance:
     """Build an instance from files or data frames, or lists of them.
 
     `notify` is told how they were read.
     Service cost is `unit_cost` times demand times the value in `costs` or, without that
-    table, the distance between the coordinates in the two lists. If `unweighted`,
-    demand is left out of that product. What looks wrong is issued as
+    table, the distance between the coordinates in the two lists: a straight line, or the time
+    on `roads`. If `unweighted`, demand is left out of that product. What looks wrong is issued as
     a `UserWarning`, and kept in the instance's `warnings`.
     """
     tables = Tables(
@@ -87,6 +93,9 @@ def read_tables(
         repeated_pairs=repeated_pairs,
         within=within,
         allow_unserved=allow_unserved,
+        by_road=Travel.of(
+            roads, travel, direction=direction, speed_factor=speed_factor, max_snap=max_snap
+        ),
     )
     given = join(tables, Remarks(notify), None if sizes is None else 0.0)
     if sizes is not None:

@@ -10,9 +10,11 @@ from typing import Any
 from parallel_splp.geometry.costs import LARGEST_COST, check_rounding
 from parallel_splp.geometry.units import Unit, named_unit
 from parallel_splp.model.place_columns import CUSTOMER, DEMAND, SITE, PlaceColumn, all_columns
+from parallel_splp.parallel.world import World
 from parallel_splp.readers.cells.splitting import Share
 from parallel_splp.readers.reading.statuses import EXISTS, STATUS, status_named
 from parallel_splp.readers.reading.vocabulary import OF_A_ROW, SCENARIO, SCENARIO_WEIGHT
+from parallel_splp.roads.travel import Travel
 from parallel_splp.support.errors import InputError
 
 CHOICES = {
@@ -53,6 +55,8 @@ class Tables:
     within: str | None = None
     grouped_by: Sequence[str] = ()  # Further columns that the question needs.
     allow_unserved: bool = False
+    by_road: Travel | None = None
+    world: World | None = None  # Whose other ranks stand by, to help with the routes.
 
     def __post_init__(self) -> None:
         check_rounding(self.rounding)
@@ -69,6 +73,8 @@ class Tables:
         ):
             if not (isinstance(price, Real) and 0 <= price < 1e50):
                 raise InputError(f"{name} must be a finite number of at least 0, not {price}")
+        if self.by_road and costs:
+            raise InputError("--roads and --costs both give the distances; leave one out")
         if self.sources("lanes") and not plants:
             raise InputError("--lanes needs --plants, where the goods come from")
         if self.inbound_cost is not None and (self.sources("lanes") or not plants):

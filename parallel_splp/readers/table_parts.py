@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
+from parallel_splp.geometry.units import MINUTE, Unit
 from parallel_splp.model.place_columns import (
     CUSTOMER,
     FIXED_COST,
@@ -18,7 +19,7 @@ from parallel_splp.readers.completing import (
     in_unit,
     with_defaults,
 )
-from parallel_splp.readers.coordinates import Located, in_one_system
+from parallel_splp.readers.coordinates import Located, in_degrees, in_one_system
 from parallel_splp.readers.cost_files import (
     CostFiles,
     read_cost_files,
@@ -83,8 +84,12 @@ def read_parts(tables: Tables, opened: Opened, remarks: Remarks) -> TableParts:
     all_rows = [*site_rows, *customer_rows, *plant_rows]
     for_distances = not costs or bool(plant_rows and not opened.lanes)
     lists = [with_ids(rows, remarks) for rows in all_rows]
-    located = in_one_system(lists, for_distances, tables.unit, remarks)
-    unit = costs.unit if costs else located.unit or tables.unit
+    if tables.by_road:
+        located = in_degrees(lists, remarks)
+        unit: Unit | None = tables.unit or MINUTE
+    else:
+        located = in_one_system(lists, for_distances, tables.unit, remarks)
+        unit = costs.unit if costs else located.unit or tables.unit
 
     def merged(lists: list[PlaceList], **how: bool) -> PlaceList:
         return merge_lists([in_unit(k, unit) for k in lists], remarks, **how)

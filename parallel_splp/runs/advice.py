@@ -38,8 +38,8 @@ def _changes(given: Definition, asked: Parameters) -> Iterator[tuple[str, Change
             "ask for fewer sites",
             {"open_count": None, "min_open": None, "max_open": most or given.sites},
         )
-    if asked.max_distance is not None:
-        yield "raise --max-distance", {"max_distance": LARGEST_COST}
+    if asked.max_distance is not None or asked.other_limit:
+        yield "raise --max-distance", {"max_distance": LARGEST_COST, "other_limit": None}
     if asked.capacitated:
         yield "lower --min-load", {"min_load": 0}
         if asked.capacity is not None:

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from parallel_splp.model.definition import Places
+from parallel_splp.model.outputs import Output, Quantity
 from parallel_splp.model.pieces import Columns, Pieces, as_bytes, fitting_width
 from parallel_splp.support.arrays import Array, Record
 from parallel_splp.support.errors import InputError
@@ -237,3 +238,26 @@ def get_places(group: Any, customers: slice = ALL) -> Places:
     demand = get(group, "demand", rows=customers)
     labels = get_json(group, "labels", {})
     return Places(site_ids, ids, demand, sites, points, bool(group.attrs["geographic"]), labels)
+
+
+def put_outputs(group: Any, outputs: tuple[Output, ...]) -> None:
+    """They are numbered, which keeps their order. Texts go as JSON, which can hold any of them."""
+    for number, column in enumerate(outputs):
+        values = column.values
+        if column.quantity == Quantity.TEXT:
+            values = np.frombuffer(json.dumps(values.tolist()).encode(), np.uint8)
+        put(group, {f"outputs/{number}": values})
+        about = {"table": column.table, "name": column.name, "quantity": str(column.quantity)}
+        group[f"outputs/{number}"].attrs.update(about)
+
+
+def get_outputs(group: Any) -> tuple[Output, ...]:
+    outputs = []
+    for number in range(len(group.get("outputs", ()))):
+        about = group[f"outputs/{number}"].attrs
+        quantity = Quantity(about["quantity"])
+        values = get(group, f"outputs/{number}")
+        if quantity == Quantity.TEXT:
+            values = np.array(json.loads(values.tobytes()), object)
+        outputs.append(Output(str(about["table"]), str(about["name"]), quantity, values))
+    return tuple(outputs)

@@ -11,6 +11,7 @@ import numpy as np
 from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points
 from parallel_splp.geometry.units import KILOMETRE, Unit
 from parallel_splp.model.definition import Caution, Definition
+from parallel_splp.model.measuring import OtherMeasure
 from parallel_splp.model.place_columns import (
     CUSTOMER,
     OPTIONAL_COLUMNS,
@@ -61,6 +62,8 @@ def save_instance(path: Path, instance: Definition) -> None:
         for name, part in instance.supply._asdict().items() if instance.supply else ():
             hdf5.put_record(file, f"supply/{name}", part)
         hdf5.put_record(file, "site_map", instance.site_map)
+        hdf5.put_record(file, "other_measure", instance.other_measure)
+        hdf5.put_outputs(file, instance.outputs)
         hdf5.put_places(file, instance.places)
 
 
@@ -110,6 +113,7 @@ def load_instance(path: Path, rows: range | None = None) -> Definition:
         mixed = bool(file.attrs.get("mixed_units", False))
         given = replace(given, unit=Unit(*stated) if stated else of_points, mixed_units=mixed)
         site_map = hdf5.get_record(file, "site_map", SiteMap)
+        other = hdf5.get_record(file, "other_measure", OtherMeasure)
         stored = [k for k in OPTIONAL_COLUMNS if k.stored_as in file]
         return replace(
             given,
@@ -120,6 +124,9 @@ def load_instance(path: Path, rows: range | None = None) -> Definition:
             sizes=hdf5.get_record(file, "sizes", Sizes),
             supply=_supply(file["supply"]) if "supply" in file else None,
             site_map=site_map and site_map._replace(unit=site_map.unit and Unit(*site_map.unit)),
+            other_measure=other
+            and OtherMeasure(other.values.reshape(costs.shape), Unit(*other.unit)),
+            outputs=hdf5.get_outputs(file),
             fewest=int(fewest),
             most=int(most) or None,
         )

@@ -16,7 +16,6 @@ from parallel_splp.model.claims import judge
 from parallel_splp.model.flows import Flows
 from parallel_splp.model.history import OF_EACH_ISLAND, OF_THE_RUN
 from parallel_splp.model.large_answer import OF_PLACES, OF_THE_ANSWER, in_pieces, pieces_of
-from parallel_splp.model.outputs import Output, Quantity
 from parallel_splp.model.pieces import PIECE, Pieces
 from parallel_splp.model.plan import Plan
 from parallel_splp.storage import hdf5
@@ -74,12 +73,12 @@ def save(path: Path, result: Answer, state: dict[str, Array], overwrite: bool) -
         if (flows := stored_flows(result)) is not None:
             hdf5.put(file["solution"], {k: getattr(result, k) for k in _LIMITS})
             hdf5.put(file.create_group("solution/flows"), Flows.of(flows)._asdict())
-        _put_outputs(file["solution"], outputs_of(result))
+        hdf5.put_outputs(file["solution"], outputs_of(result))
         for number, plan in enumerate(result.alternatives):
             group = file.create_group(f"alternatives/{number}")
             group.attrs.update(cost=plan.cost, proved=plan.proved)
             hdf5.put_all(group, {k: getattr(plan, k) for k in (*_SOLUTION, "distances")})
-            _put_outputs(group, outputs_of(plan))
+            hdf5.put_outputs(group, outputs_of(plan))
             if plan.flows is not None:
                 hdf5.put(group, {k: getattr(plan, k) for k in _LIMITS})
                 hdf5.put(group.create_group("flows"), Flows.of(plan.flows)._asdict())
@@ -190,7 +189,7 @@ def _result(file: Any, path: Path, rows: slice = hdf5.ALL) -> Answer:
         warnings=tuple(json.loads(file.attrs.get("warnings", "[]"))),
         output=path,
         strategy=str(file.attrs.get("strategy", "")),
-        _outputs=_outputs(file["solution"]),
+        _outputs=hdf5.get_outputs(file["solution"]),
         _digest=str(file["instance"].attrs.get("digest", "")),
         **values,
     )
@@ -229,29 +228,6 @@ def _alternative(group: Any) -> Plan:
         float(group.attrs["cost"]),
         proved=bool(group.attrs["proved"]),
         flows=flows,
-        _outputs=_outputs(group),
+        _outputs=hdf5.get_outputs(group),
         **arrays,
     )
-
-
-def _put_outputs(group: Any, outputs: tuple[Output, ...]) -> None:
-    """They are numbered, which keeps their order. Texts go as JSON, which can hold any of them."""
-    for number, column in enumerate(outputs):
-        values = column.values
-        if column.quantity == Quantity.TEXT:
-            values = np.frombuffer(json.dumps(values.tolist()).encode(), np.uint8)
-        hdf5.put(group, {f"outputs/{number}": values})
-        about = {"table": column.table, "name": column.name, "quantity": str(column.quantity)}
-        group[f"outputs/{number}"].attrs.update(about)
-
-
-def _outputs(group: Any) -> tuple[Output, ...]:
-    outputs = []
-    for number in range(len(group.get("outputs", ()))):
-        about = group[f"outputs/{number}"].attrs
-        quantity = Quantity(about["quantity"])
-        values = hdf5.get(group, f"outputs/{number}")
-        if quantity == Quantity.TEXT:
-            values = np.array(json.loads(values.tobytes()), object)
-        outputs.append(Output(str(about["table"]), str(about["name"]), quantity, values))
-    return tuple(outputs)

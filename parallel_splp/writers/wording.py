@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from parallel_splp.geometry.units import measure
 from parallel_splp.model.answer import Answer, objective, totals_of
 from parallel_splp.model.objectives import (
     COVERAGE,
@@ -102,6 +103,8 @@ class Wording:
         """The reach of a site, with each distance as `write` gives it."""
         asked = self.result.parameters
         limits = [write(asked["max_distance"])] if asked.get("max_distance") is not None else []
+        if stated := measure(asked.get("other_limit") or ""):
+            limits.append(f"{stated[0]:g} {stated[1].name}")
         if asked.get("own_limits"):
             limits.append("each place's own limit")
         said = f"within {' and '.join(limits)}"

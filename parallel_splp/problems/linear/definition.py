@@ -245,6 +245,7 @@ def _refuse_what_does_not_go(given: Definition, question: Question) -> None:
     for applies, what in (
         (bool(question.nearest_site), "--nearest-site"),
         (bool(question.within), "--within"),
+        (bool(question.other_limit), "a --max-distance of another kind than --distance-unit"),
         (question.full_within is not None, "--full-within"),
     ):
         if applies and has_direct_lanes:

@@ -22,6 +22,7 @@ def same_pairs(answer: Answer) -> dict[str, Any]:
     return {
         "max_distance": LARGEST_COST if limit is None else limit,
         "within": answer.parameters.get("within"),
+        "other_limit": answer.parameters.get("other_limit"),
         "own_penalties": False,
     }
 
@@ -35,7 +36,8 @@ def plan_or_finding(
     """Search for the fewest sites that reach everyone. They are either allowed, or advice."""
     within = answer.parameters["max_distance"]
     most = posed.most or posed.sites
-    reach = "every customer" + ("" if within is None else f" within {within:g}")
+    limit = answer.parameters.get("other_limit") if within is None else f"{within:g}"
+    reach = "every customer" + (f" within {limit}" if limit else "")
     what = f"plan with at most {most:,} open sites that reaches {reach}"
     if answer.stop_reason != "impossible" and (plan := quick_plan(posed)).cost < math.inf:
         return plan

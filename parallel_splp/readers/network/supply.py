@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.geometry.costs import Points
-from parallel_splp.geometry.units import Unit
+from parallel_splp.geometry.costs import Matrix
+from parallel_splp.model.measuring import Measure
 from parallel_splp.model.place_columns import CAPACITY, DEMAND, HANDLING_COST, MIN_LOAD
 from parallel_splp.model.supply import Lanes, Plants, ProductCosts, ProductLimits, Supply
 from parallel_splp.readers.completing import values_of
@@ -51,25 +51,10 @@ class NetworkTables(NamedTuple):
 
 
 class MapScale(NamedTuple):
-    """How a straight line between two points becomes a distance of the instance."""
+    """How lanes are measured between two points."""
 
-    geographic: bool
-    rounding: str
-    of_map: Unit | None
-    of_costs: Unit | None
-    has_cost_table: bool
-
-    @property
-    def _factor(self) -> float | None:
-        return self.of_costs.per(self.of_map) if self.of_costs and self.of_map else None
-
-    @property
-    def is_that_of_the_costs(self) -> bool:
-        return not self.has_cost_table or self._factor is not None
-
-    def between(self, sources: Array, targets: Array) -> Points:
-        weight = np.full(len(targets), self._factor or 1.0)
-        return Points(sources, targets, weight, self.geographic, self.rounding)
+    between: Measure
+    is_that_of_the_costs: bool
 
 
 class Network:
@@ -176,7 +161,12 @@ class Network:
         price = tables.unit_cost if tables.inbound_cost is None else tables.inbound_cost
         distances = np.zeros((len(plants.ids), len(sites.ids.names)))
         if len(plants.points) and sites.located is not None:
-            distances = scale.between(sites.located, plants.points).as_matrix().values
+            distances = scale.between(plants.points, sites.located).values.T
+            for plant in np.flatnonzero(np.isinf(distances).all(axis=1)).tolist():
+                self._remarks.warn(
+                    f"{self._read.plants[0].table.name}: no road within --max-snap joins the plant "
+                    f"{plants.ids[plant]!r} to any site"
+                )
             if tables.inbound_cost is None and not scale.is_that_of_the_costs:
                 self._remarks.warn(
                     f"{self._read.plants[0].table.name}: a unit costs {price:g} times the straight "
@@ -188,16 +178,18 @@ class Network:
                 f"{self._read.plants[0].table.name}: without --lanes, all plants and sites need "
                 "coordinates, from which the cost of supplying a site follows"
             )
-        costs = np.repeat(price * distances[..., None], self._orders.product_count, axis=2)
+        paid = Matrix(distances).times(np.full(len(distances), price)).values
+        costs = np.repeat(paid[..., None], self._orders.product_count, axis=2)
         return Lanes.from_every_plant(costs)
 
     def _with_distances(self, lanes: Lanes, plants: Plants, scale: MapScale) -> Lanes:
         """A direct lane is measured like a delivery: on the map, or else by its cost."""
         distances = lanes.costs.min(axis=1)
         customers = self.customers.located
-        if not self._read.costs and len(plants.points) and customers is not None:
+        is_on_map = not self._read.costs and len(plants.points) and lanes.is_direct.any()
+        if is_on_map and customers is not None:
             plant = lanes.origin[lanes.is_direct] - len(self._sites.ids.names)
-            on_map = scale.between(plants.points, customers)
+            on_map = scale.between(plants.points, customers).distances
             distances[lanes.is_direct] = on_map.at(lanes.target[lanes.is_direct], plant)
         return lanes._replace(
             distances=np.where(np.isnan(lanes.distances), distances, lanes.distances)
