@@ -24,7 +24,7 @@ from parallel_splp.readers.config import checked_options, read_toml
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.request import Request
 from parallel_splp.runs.run import Run
-from parallel_splp.storage.run_file import CHECKPOINT_EVERY
+from parallel_splp.storage.run_file import CHECKPOINT_EVERY, open_sites_in
 from parallel_splp.support.errors import InputError, OutputError
 from parallel_splp.support.files import check_writable
 from parallel_splp.support.notify import Notify, to_stderr
@@ -41,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--output", type=Path, metavar="FILE.h5", help="the run file (a fresh name in results/)")
     add("--overwrite", action="store_true", help="replace outputs that exist")
     add("--resume", action="store_true", help="carry on from --output, if it exists")
+    add("--start", type=Path, metavar="RUN.h5", help="begin with the open sites of this run")
     text = f"between saves of the run file ({CHECKPOINT_EVERY:g})"
     add("--checkpoint-every", type=float, default=CHECKPOINT_EVERY, metavar="SECONDS", help=text)
     add("--certificate", type=Path, metavar="FOLDER", help="with --prove: what a checker needs")
@@ -100,6 +101,7 @@ def _request(options: argparse.Namespace, code: UserCode | None, notify: Notify)
         options.resume,
         options.checkpoint_every,
         certificate=options.certificate,
+        start=open_sites_in(options.start) if options.start else None,
     )
     outputs = [path for path in (request.output, options.solution, options.assignments) if path]
     inputs.check_not_input(options, [*outputs, *filter(None, [options.report])])

@@ -1,6 +1,7 @@
 """One solve from start to finish, on all ranks together. It knows no problem and no files."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -28,6 +29,9 @@ QUICK_PRESOLVE = 8_000_000  # Pairs that mostly take well under a second, and so
 # A run should end within a second of its limit. Of that, the step in hand gets this many seconds to
 # end by itself, so that nearly all runs stop between two steps. The last flows get the next.
 STEP_GRACE, CLOSING_GRACE = 0.3, 0.2
+# If passing a plan on takes more than these seconds, the search then goes on this many times as
+# long before the next, so that it keeps most of the time.
+AT_ONCE, QUIET_FACTOR = 0.05, 3
 
 
 class Task(NamedTuple):
@@ -43,6 +47,7 @@ class Observer:
 
     witness: Witness | None = None  # Takes the records of the tree.
     code: UserCode | None = None  # This rank's own.
+    hears_plans = False  # The same on all ranks.
 
     def __init__(self, notify: Notify = silent, interrupted: Callable[[], bool] = lambda: False):
         self.notify = notify
@@ -53,6 +58,9 @@ class Observer:
 
     def stepped(self, context: Context, cost: float, bound: float) -> None:
         """After every step."""
+
+    def hear(self, checkpoint: OnRoot[Checkpoint]) -> None:
+        """Called on all ranks with a better plan, if it `hears_plans`."""
 
     def wants_checkpoint(self) -> bool:
         return False
@@ -105,7 +113,9 @@ def solve(
         posed = task.auditor.posed if task else None
         context = Context(world, settings, strategy, observer.witness, alarm, posed, observer.code)
         search = blueprint.search(context, arrays, own.private if own else None)
-        first_plan = task.first_plan if task else None
+        first_plan = None
+        if task and task.first_plan is not None:
+            first_plan = task.auditor.posed.nearest_allowed(task.first_plan)
         helper = task.auditor.formulation.helper if task else None
         opening = world.broadcast((clock(), bool(start), first_plan, helper))
         seconds, resuming, first_plan, helper = opening
@@ -196,11 +206,19 @@ def _step_until_stopped(
     context = search.context
     loop = Loop(context, _all_workers(search), search.rules, context.loop.seconds + seconds)
     context.alarm.allow(STEP_GRACE)
+    heard, quiet_until = math.inf, 0.0
     with observer.searching():
         while not (reason := loop.stop_reason()):
             if loop.step(observer.wants_checkpoint()):
                 observer.take(_checkpoint(search, task, "running"))
-            observer.stepped(context, *search.goal.cost_and_bound())
+            cost, bound = search.goal.cost_and_bound()
+            observer.stepped(context, cost, bound)
+            if observer.hears_plans and cost < heard and context.loop.seconds >= quiet_until:
+                began = time.perf_counter()
+                observer.hear(_checkpoint(search, task, "running"))
+                took = context.world.highest(time.perf_counter() - began)
+                heard = cost
+                quiet_until = context.loop.seconds + took * (1 + QUIET_FACTOR) * (took > AT_ONCE)
     return reason
 
 

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
 
+import numpy as np
+
 from parallel_splp.engine.strategy import Wanted
 from parallel_splp.engine.worker import Settings
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.parameters import Limits, Parameters
 from parallel_splp.storage import run_file
+from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
+from parallel_splp.support.notify import some
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Request:
     checkpoint_every: float = run_file.CHECKPOINT_EVERY
     wanted: Wanted = Wanted()
     certificate: Path | None = None
+    start: tuple[str, ...] | None = None  # The ids of open sites to begin with.
 
     def __post_init__(self) -> None:
         if self.seed is not None and not (
@@ -36,6 +41,18 @@ class Request:
             raise InputError("--certificate records a proof, so it goes with --prove")
         if self.resume and self.output is None:
             raise InputError("--resume needs --output, the run file to carry on")
+
+    def first_plan(self, given: Definition) -> Array | None:
+        """Sites that the instance no longer has are passed over, unless it has none of them."""
+        if not self.start:
+            return None
+        wanted = set(self.start)
+        is_open = np.array([site in wanted for site in given.places.site_ids])
+        if not is_open.any():
+            raise InputError(
+                f"{given.name}: has none of the start's sites, {some(list(self.start))}"
+            )
+        return is_open
 
     def settings_for(self, given: Definition) -> Settings:
         """Without a seed, one is drawn."""

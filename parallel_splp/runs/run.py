@@ -178,14 +178,15 @@ class Run(Observer):
             beyond = auditor.formulation.beyond_the_checker(auditor.posed)
             require_checkable(auditor.posed, parameters, beyond)
         self._output.reserve_certificate(start.state if start else {})
-        return Task(auditor, start), settings
+        return Task(auditor, start, self._request.first_plan(given)), settings
 
     def _task_for_region(self, settings: Settings, resumed: Path | None) -> Task:
         """Together. A map that rank 0 has read whole is dealt out first."""
         region = self._region or spread_run.spread_from_root(self._world, self._entire)
         self._region = region
         start = spread_run.own_checkpoint(resumed, region) if resumed else None
-        return Task(_auditor(region, region.checksum, settings), start)
+        first_plan = self._request.first_plan(region)
+        return Task(_auditor(region, region.checksum, settings), start, first_plan)
 
     # During the solve, as its `Observer`.
 
@@ -210,14 +211,19 @@ class Run(Observer):
         self._saved_at = time.perf_counter()
 
     def _save_together(self, own: OnRoot[Checkpoint]) -> OnRoot[Answer]:
+        return self.with_all_regions(own, self._output.save)
+
+    def with_all_regions(
+        self, own: OnRoot[Checkpoint], use: Callable[[Checkpoint], Answer]
+    ) -> OnRoot[Answer]:
         """Of a spread map, every rank has a checkpoint of its `own`. Else only rank 0 has."""
         if own is None:
             return None
         if self._region is None:
-            return self._output.save(own)
+            return use(own)
         pieces = self._pieces = spread_run.offered(own, self._region)
         return self._world.on_root(
-            lambda: self._output.save(spread_run.of_all_regions(own, pieces, self._entire))
+            lambda: use(spread_run.of_all_regions(own, pieces, self._entire))
         )
 
     # After a solve that has found no plan.

@@ -108,6 +108,12 @@ def opened_answer(path: Path) -> Iterator[Answer]:
             yield _without_false_claim(_result(file, path))
 
 
+def open_sites_in(path: Path) -> tuple[str, ...]:
+    """Their ids."""
+    with opened_answer(path) as answer:
+        return tuple(answer.open_site_ids)
+
+
 def _pieces_of_a_large_map(file: Any) -> Pieces | None:
     has_more = any(k in file for k in ("solution/flows", "solution/outputs", "alternatives"))
     if has_more or _SURPLUS in file["bound"].attrs:

@@ -72,7 +72,8 @@ def test_kill_9_in_the_middle_of_a_write_leaves_the_checkpoint_before(hard):
     assert_resumes_exactly(hard, 1)
 
 
-def test_a_full_disk_leaves_the_answer_and_the_previous_checkpoint(hard):
+def test_a_full_disk_leaves_the_answer_and_the_previous_checkpoint(hard, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # Python may leave that half-written.
     solve(HARD, seed=3, generations=20, output="run.h5")
     before = Path("run.h5").read_bytes()
 

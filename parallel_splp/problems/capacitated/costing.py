@@ -1,11 +1,11 @@
 """The best flows for a set of open sites, and how sure that is."""
 
-from parallel_splp.engine.alarm import CutShort
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from parallel_splp.engine.alarm import CutShort
 from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.problems.capacitated.construction import Shipments
 from parallel_splp.problems.capacitated.flows.transport import Transport

@@ -215,6 +215,8 @@ class FlowIsland(Island):
 
     def adopt(self, is_open: Array) -> None:
         """Start from these sites."""
+        self._in_core |= is_open
+        self._revision += 1
         genome = np.zeros_like(self.population.best_genome)
         problem = self._core.problem
         genome[: -(-self.sites // 64)] = pack(is_open)
