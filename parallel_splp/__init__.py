@@ -13,10 +13,11 @@ if TYPE_CHECKING:
     from parallel_splp.readers.detect import read
     from parallel_splp.readers.instance import Instance
     from parallel_splp.readers.planner import read_tables
+    from parallel_splp.readers.what_if import what_if
     from parallel_splp.support.errors import InputError
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Instance", "Result", "load", "read", "read_tables", "solve"]
+__all__ = ["InputError", "Instance", "Result", "load", "read", "read_tables", "solve", "what_if"]
 
 _HOMES = {
     "InputError": "support.errors",
@@ -26,6 +27,7 @@ _HOMES = {
     "read": "readers.detect",
     "read_tables": "readers.planner",
     "solve": "api.solving",
+    "what_if": "readers.what_if",
 }
 
 

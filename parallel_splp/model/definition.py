@@ -20,7 +20,7 @@ from parallel_splp.geometry.costs import (
 )
 from parallel_splp.geometry.units import KILOMETRE, Unit
 from parallel_splp.model.counts import cheapest_allowed
-from parallel_splp.model.measuring import OtherMeasure
+from parallel_splp.model.measuring import OtherMeasure, Ruler
 from parallel_splp.model.objectives import LEAST_COST, Objective
 from parallel_splp.model.outputs import Output
 from parallel_splp.model.place_columns import (
@@ -99,6 +99,8 @@ class Definition:
     unit: Unit | None = None  # Of the distances, if it is known.
     mixed_units: bool = False  # The lists' coordinates came in different ones.
     other_measure: OtherMeasure | None = None  # Of routes by road.
+    ruler: Ruler | None = None  # If the distances were measured from coordinates. It is not saved.
+    costs_follow_demand: bool | None = True  # None if only a part does, or if that is not known.
     outputs: tuple[Output, ...] = ()  # What the input adds to the tables of every plan.
     objective: Objective = LEAST_COST
 

@@ -40,3 +40,9 @@ class StraightLines:
     def __call__(self, sources: Array, targets: Array) -> Measured:
         weight = np.full(len(targets), self.factor)
         return Measured(Points(sources, targets, weight, self.geographic, self.rounding))
+
+
+class Ruler(NamedTuple):
+    measure: Measure
+    unit_cost: float
+    inbound_cost: float | None  # From every plant, unless a table lists the lanes.

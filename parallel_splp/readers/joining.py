@@ -10,7 +10,7 @@ import numpy as np
 from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points, round_distances
 from parallel_splp.geometry.units import Unit
 from parallel_splp.model.definition import Definition, Places
-from parallel_splp.model.measuring import StraightLines
+from parallel_splp.model.measuring import Ruler, StraightLines
 from parallel_splp.model.place_columns import (
     CUSTOMER,
     DEMAND,
@@ -91,14 +91,14 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         own_handling = handling if by_product is None else by_product[:, number]
         return _service(tables, own, places.demand, own_handling, name)
 
+    factor = unit.per(located.unit) if unit and located.unit else None
+    straight = StraightLines(True in sites.points, tables.rounding, factor or 1.0)
+    measure = routed.roads if routed else straight
     supply = None
     if network:
         costs_differ = by_product is not None or (costs and costs.by_product)
         each = starmap(of_product, enumerate(network.products))
-        factor = unit.per(located.unit) if unit and located.unit else None
-        straight = StraightLines(True in sites.points, tables.rounding, factor or 1.0)
-        scale = MapScale(straight, not costs or factor is not None)
-        scale = MapScale(routed.roads, True) if routed else scale
+        scale = MapScale(measure, not costs or factor is not None)
         supply = network.supply(ProductCosts.of(each) if costs_differ else None, scale)
     statuses = statuses_of(sites)
     columns = {
@@ -128,6 +128,8 @@ def join(tables: Tables, remarks: Remarks, usual_fixed_cost: float | None = None
         unit=unit,
         mixed_units=bool(located.converted) and not costs,
         other_measure=routed.measured.other if routed else None,
+        ruler=None if costs else Ruler(measure, tables.unit_cost, tables.inbound_price),
+        costs_follow_demand=not tables.unweighted or (False if handling is None else None),
         outputs=routed.outputs if routed else (),
     )
     if tables.within:

@@ -142,6 +142,12 @@ class Tables:
         return bool(self.sources("plants")) or any(role in self.columns for role in OF_A_ROW)
 
     @property
+    def inbound_price(self) -> float | None:
+        """For a unit and a distance from a plant to a site; None if a table lists the lanes."""
+        price = self.unit_cost if self.inbound_cost is None else self.inbound_cost
+        return None if self.sources("lanes") else price
+
+    @property
     def default_demand(self) -> float | None:
         return self._default(DEMAND.role) if DEMAND.role in self.defaults else None
 

@@ -55,6 +55,7 @@ def save_instance(path: Path, instance: Definition) -> None:
         file.attrs["count"] = instance.fewest, instance.most or 0
         for column, own in instance.columns.items():
             file.attrs.update({_attribute(column, k): getattr(own, k) for k in _ABOUT_A_COLUMN})
+        file.attrs["costs_follow_demand"] = json.dumps(instance.costs_follow_demand)
         file.attrs["within"] = instance.within or ""
         hdf5.put_json(file, "cautions", instance.cautions)
         _put_groups(file, instance.groups)
@@ -127,6 +128,7 @@ def load_instance(path: Path, rows: range | None = None) -> Definition:
             other_measure=other
             and OtherMeasure(other.values.reshape(costs.shape), Unit(*other.unit)),
             outputs=hdf5.get_outputs(file),
+            costs_follow_demand=json.loads(file.attrs.get("costs_follow_demand", "null")),
             fewest=int(fewest),
             most=int(most) or None,
         )

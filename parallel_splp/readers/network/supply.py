@@ -158,7 +158,7 @@ class Network:
 
     def _from_every_plant(self, plants: Plants, scale: MapScale) -> Lanes:
         tables, sites = self._tables, self._sites
-        price = tables.unit_cost if tables.inbound_cost is None else tables.inbound_cost
+        price = tables.inbound_price or 0.0
         distances = np.zeros((len(plants.ids), len(sites.ids.names)))
         if len(plants.points) and sites.located is not None:
             distances = scale.between(plants.points, sites.located).values.T
