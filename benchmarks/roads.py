@@ -28,12 +28,18 @@ def timed(function, *arguments, **options):
 
 
 def osrm_alone(network, sites, customers):
-    """Times and lengths, in the same blocks. The replies are not even read."""
+    """Times and lengths, in the same blocks. Returns the seconds without reading the replies."""
+    finding = 0
     for block in np.split(customers, len(customers) // BLOCK_SIDE):
         points = list(map(tuple, np.vstack([sites, block]).tolist()))
         ends = {"sources": range(len(sites)), "destinations": range(len(sites), len(points))}
         wanted = osrm.TableParameters(coordinates=points, annotations=["all"], **ends)
-        engine.engine_of(network).Table(wanted)
+        began = time.perf_counter()
+        reply = engine.engine_of(network).Table(wanted)
+        finding += time.perf_counter() - began
+        for name in ("durations", "distances"):
+            np.array([list(row) for row in reply[name]], float)
+    return finding
 
 
 def main(folder):
@@ -52,8 +58,10 @@ def main(folder):
     of_sites, of_customers = (pd.DataFrame(k, columns=["lon", "lat"]) for k in many)
     asked = {"sites": of_sites, "customers": of_customers, "fixed_cost": 0, "allow_unserved": True}
     for _ in range(3):
-        own, theirs = timed(read_tables, roads=extract, **asked), timed(osrm_alone, network, *many)
-        print(f"1,000 x 10,000: {own:.1f} s, and OSRM alone {theirs:.1f} s")
+        own = timed(read_tables, roads=extract, **asked)
+        began, finding = time.perf_counter(), osrm_alone(network, *many)
+        theirs = time.perf_counter() - began
+        print(f"1,000 x 10,000: {own:.1f} s; OSRM alone {theirs:.1f} s, or {finding:.1f} s unread")
     print(f"at most {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
 
     run = "--sites", lists[0], "--customers", lists[1], "--roads", extract, "--open-count", 5

@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -31,3 +32,15 @@ def hard(tmp_path_factory):
     save_instance(path, HARD, False)
     cli(path, "--generations", 20, "--output", path.with_suffix(".h5"), ranks=2)
     return path
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """It can find no host but this machine."""
+    from playwright.sync_api import sync_playwright
+
+    if not (program := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    with sync_playwright() as driver:
+        offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        yield driver.chromium.launch(executable_path=program, args=offline)

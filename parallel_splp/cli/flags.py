@@ -8,6 +8,7 @@ from typing import Any
 from parallel_splp.model.options import Distance
 from parallel_splp.model.parameters import OPTIONS, PAPER, Limits, Parameters
 from parallel_splp.model.question import Question
+from parallel_splp.readers.config import checked_options, read_toml
 
 
 def fraction(text: str) -> float | str:
@@ -56,3 +57,11 @@ def add_arguments(
 
 def given(options: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in OPTIONS if (value := getattr(options, name, None)) is not None}
+
+
+def with_config(options: argparse.Namespace) -> tuple[dict[str, Any], Any]:
+    """The options and the seed, where the flags win over the file of `--config`."""
+    table = read_toml(options.config) if options.config else {}
+    seed = table.pop("seed", None)
+    settings = checked_options(table, str(options.config)) | given(options)
+    return settings, seed if options.seed is None else options.seed

@@ -11,6 +11,7 @@ from typing import Any
 from parallel_splp.geometry.costs import ROUNDINGS
 from parallel_splp.geometry.units import UNIT_NAMES
 from parallel_splp.model.definition import Definition
+from parallel_splp.model.options import as_flags
 from parallel_splp.model.place_columns import UNSERVED_COST
 from parallel_splp.model.question import Question
 from parallel_splp.model.rules import UserCode
@@ -102,6 +103,20 @@ def add_arguments(
     add("--speed-factor", type=float, metavar="X", help="times the free-flow speeds (1)")
     text = f"a place that is farther from a road has no route ({USUAL_MAX_SNAP})"
     add("--max-snap", metavar="LENGTH", help=text)
+
+
+def as_arguments(options: argparse.Namespace) -> list[str]:
+    """Those that name the same input again, but for --open and --closed."""
+    parser = argparse.ArgumentParser()
+    add_arguments(parser)
+    usual = vars(parser.parse_args([]))
+    own = {
+        k: v
+        for k, v in vars(options).items()
+        if usual.get(k, v) != v and k not in ("open", "closed")
+    }
+    instance = [str(own.pop("instance"))] if "instance" in own else []
+    return instance + as_flags({"round" if k == "rounding" else k: v for k, v in own.items()})
 
 
 def add_rules_argument(parser: argparse.ArgumentParser) -> None:

@@ -20,6 +20,7 @@ from parallel_splp.support.notify import silent, to_stderr
 
 COMMANDS = (
     "solve",
+    "explore",
     "sweep",
     "inspect",
     "generate",
@@ -38,11 +39,11 @@ commands (each has its own --help; without one, solve is meant):
   solve     find the best plan         inspect   see how the input is read
   sweep     compare counts or costs    check     verify a plan and its proof
   report    make a page with a map     convert   save the input as a binary file
-  generate  make an instance           benchmark, compile
+  explore   ask what-ifs in a browser  generate, benchmark, compile
 
 common options of solve (--help-all lists every one):
   --sites FILE --customers FILE   lists with coordinates, or add --costs FILE
-  --roads FILE.osm.pbf            measure in minutes by road, not in straight lines
+  --roads FILE.osm.pbf            minutes by road, in place of straight lines
   --open-count N                  open exactly this many sites
   --max-distance D                serve nobody from farther than this, as in 5km
   --capacitated                   keep to the sites' capacities

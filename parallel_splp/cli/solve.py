@@ -20,7 +20,6 @@ from parallel_splp.model.parameters import settings_from
 from parallel_splp.model.rules import RULES, UserCode
 from parallel_splp.problems.simple.methods import wants_tree
 from parallel_splp.problems.simple.variants import tree_compiled_meanwhile
-from parallel_splp.readers.config import checked_options, read_toml
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.request import Request
 from parallel_splp.runs.run import Run
@@ -90,12 +89,10 @@ def _request(options: argparse.Namespace, code: UserCode | None, notify: Notify)
         notify("No instance given: solving the bundled example. See --help for your own.")
         options.instance = EXAMPLE
         options.prove = options.gap != "off" if options.prove is None else options.prove
-    table = read_toml(options.config) if options.config else {}
-    seed = table.pop("seed", None)
-    settings = checked_options(table, str(options.config)) | flags.given(options)
+    settings, seed = flags.with_config(options)
     request = Request(
         *settings_from(settings | {"written": code and code.kind}),
-        seed if options.seed is None else options.seed,
+        seed,
         options.output or (None if options.resume else _fresh_name(options)),
         options.overwrite,
         options.resume,

@@ -65,3 +65,15 @@ class Checked:
     def __post_init__(self: Any) -> None:
         for known in fields(self):
             object.__setattr__(self, known.name, check_value(known, getattr(self, known.name)))
+
+
+def as_flags(options: dict[str, Any]) -> list[str]:
+    """As they are typed on the command line."""
+    flags = []
+    for name, value in options.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            flags.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            flags += [f"--{flag}={k}" for k in (value if isinstance(value, list) else [value])]
+    return flags

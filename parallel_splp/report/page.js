@@ -1,7 +1,5 @@
-"use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
 const map = document.getElementById("map");
-const EQUATOR_KM = 40075;
 const config = {
   responsive: true,
   displaylogo: false,
@@ -60,18 +58,11 @@ function tilesInView() {
   return images;
 }
 
-// A round length near a fifth of the view. In Mercator's projection it holds at the view's middle.
 function scaleBar() {
-  const [left, right] = map.layout.xaxis.range;
-  const [bottom, top] = map.layout.yaxis.range;
-  const km = EQUATOR_KM / 360 / Math.cosh(((bottom + top) / 2) * (Math.PI / 180));
-  const width = (right - left) * (data.geographic ? km : 1);
-  const power = 10 ** Math.floor(Math.log10(width / 5));
-  const length = power * [5, 2, 1].find((step) => step * power <= width / 5);
-  const text = `${Number(length.toPrecision(1)).toLocaleString("en")} ${data.geographic ? "km" : data.unit}`;
+  const { share, text } = scaleOf(map.layout.xaxis.range, map.layout.yaxis.range, data);
   const paper = { xref: "paper", yref: "paper" };
   return {
-    shape: { ...paper, type: "line", x0: 0.02, x1: 0.02 + length / width, y0: 0.03, y1: 0.03, line: { width: 3, color: "#1c2733" } },
+    shape: { ...paper, type: "line", x0: 0.02, x1: 0.02 + share, y0: 0.03, y1: 0.03, line: { width: 3, color: "#1c2733" } },
     label: { ...paper, text, x: 0.02, y: 0.035, xanchor: "left", yanchor: "bottom", showarrow: false },
   };
 }
@@ -95,20 +86,6 @@ function warnOfMissingTiles() {
   Object.assign(new Image(), { onerror: () => reveal("no-tiles"), src: tilesInView()[0]?.source });
 }
 
-function sortBy(header) {
-  const body = header.closest("table").tBodies[0];
-  const sign = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-  const byText = new Intl.Collator(undefined, { numeric: true }).compare;
-  const rows = [...body.rows].sort((first, second) => {
-    const [a, b] = [first, second].map((row) => row.cells[header.cellIndex]);
-    return sign * (a.dataset.value - b.dataset.value || byText(a.textContent, b.textContent));
-  });
-  body.append(...rows);
-  for (const other of header.parentElement.cells) other.removeAttribute("aria-sort");
-  header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-}
-
-for (const header of document.querySelectorAll("th")) header.onclick = () => sortBy(header);
 document.querySelector("details")?.addEventListener("toggle", drawCharts);
 for (const select of document.querySelectorAll("select")) {
   select.onchange = () => show(document.getElementById("plan")?.value ?? 0);

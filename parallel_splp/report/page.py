@@ -1,26 +1,15 @@
 """Putting words, tables, the map and charts together on one page."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
-import numpy as np
 from plotly.offline import get_plotlyjs
 
-from parallel_splp.model.answer import Answer, flows_of, objective
-from parallel_splp.model.definition import labels_of
-from parallel_splp.model.large_answer import abridged, customer_count
+from parallel_splp.model.answer import Answer, objective
+from parallel_splp.model.large_answer import abridged
 from parallel_splp.model.tables import (
-    added_tables,
-    by_name,
     differences,
-    flow_table,
-    for_people,
-    labelled,
-    rows_of,
-    site_table,
 )
 from parallel_splp.report import words
 from parallel_splp.report.charts import (
@@ -33,13 +22,13 @@ from parallel_splp.report.charts import (
 )
 from parallel_splp.report.network_map import switches
 from parallel_splp.report.plan_map import MOST_POINTS, MapMaker, has_map
+from parallel_splp.report.sheets import MOST_CUSTOMER_ROWS, Sheet, sheets_of
+from parallel_splp.report.templates import template
 from parallel_splp.report.tiles import OPEN_STREET_MAP, Tiles
-from parallel_splp.report.words import names_existing_sites
 from parallel_splp.runs.benchmark import ledger
 from parallel_splp.runs.benchmark.comparison import tables
 from parallel_splp.storage import sweep_folder
 from parallel_splp.storage.run_file import opened_answer
-from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 from parallel_splp.support.notify import counted
 from parallel_splp.writers import summary
@@ -47,16 +36,7 @@ from parallel_splp.writers.number_formats import listed, number
 from parallel_splp.writers.sweep_table import open_site_names, sweep_rows
 from parallel_splp.writers.wording import wording_of
 
-MOST_ROWS, MOST_CUSTOMER_ROWS, MOST_MAP_POINTS = 2000, 300, 30_000  # Over all plans of a page.
-
-
-class Sheet(NamedTuple):
-    """A table. Text is shown as it is, and numbers for people."""
-
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[object]]
-    note: str = ""
+MOST_MAP_POINTS = 30_000  # Over all plans of a page.
 
 
 class View(NamedTuple):
@@ -87,7 +67,6 @@ class Page:
         maps = []
         data = dict[str, object]()
         lacks_outlines = False
-        folder = Path(__file__).parent
         tiles = tiles if results and results[0].places.geographic else None
         if results and has_map(results[0]):
             maker = MapMaker(results[0], min(max(MOST_MAP_POINTS // count, 30), MOST_POINTS))
@@ -100,12 +79,9 @@ class Page:
                 "unit": results[0].distance_unit if maker.shows_distances(results[0]) else "",
                 "tiles": tiles.url if tiles else "",
             }
-        environment = jinja2.Environment(autoescape=True, trim_blocks=True)
-        environment.globals |= {"words": words, "number": number, "for_plotly": for_plotly}
-        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-        return environment.from_string((folder / "page.html").read_text("utf-8")).render(
+        return template("report/page.html").render(
             page=self,
-            sheets=[_sheets(result, count) for result in results],
+            sheets=[sheets_of(result, count) for result in results],
             distances=[distance_chart(result) for result in results],
             maps=maps,
             switches=switches(results[0]) if maps else {},
@@ -114,46 +90,8 @@ class Page:
             lacks_outlines=lacks_outlines,
             needs_referer=bool(tiles and tiles.origin == OPEN_STREET_MAP.origin),
             library=get_plotlyjs(),
-            script=(folder / "page.js").read_text("utf-8"),
+            for_plotly=for_plotly,
         )
-
-
-def _sheet(
-    title: str, columns: dict[str, Array], key: Array, most: int, which: str, count: int
-) -> Sheet:
-    """The `most` rows with the highest `key`, of `count` in all."""
-    shown = np.sort(np.argsort(-key, kind="stable")[:most])
-    note = f"The {most:,} {which}, of {count:,}. --assignments writes all." if count > most else ""
-    header = [name.replace("_", " ").capitalize() for name in columns]
-    return Sheet(title, header, list(rows_of({k: v[shown] for k, v in columns.items()})), note)
-
-
-def _sheets(result: Answer, plans: int) -> list[Sheet]:
-    sites = by_name(for_people(result, site_table(result)))
-    customers = by_name(for_people(result, flow_table(result)))
-    sites["existing"] = np.where(
-        sites["existing"], "existing", "new" if names_existing_sites(result) else "open"
-    )
-    sites = {k.replace("existing", "status"): v for k, v in sites.items()}
-    customers["site"] = np.where(flows_of(result).site < 0, "(unserved)", customers["site"])
-    for columns, kind in ((sites, "site"), (customers, "site"), (customers, "customer")):
-        if labels_of(result.places, kind):
-            columns[kind] = np.array(labelled(result, kind, columns[kind]), object)
-    most = max(MOST_ROWS // plans, 5)
-    far = np.nan_to_num(customers["distance"], nan=np.inf)
-    rows = min(most, MOST_CUSTOMER_ROWS)
-    flows = max(len(far), customer_count(result))
-    return [
-        _sheet("Open sites", sites, sites["demand"], most, "with most demand", len(sites["site"])),
-        _sheet("Customers", customers, far, rows, "farthest or unserved", flows),
-        *(_added_sheet(name, by_name(table), most) for name, table in added_tables(result).items()),
-    ]
-
-
-def _added_sheet(name: str, columns: dict[str, Array], most: int) -> Sheet:
-    count = len(next(iter(columns.values())))
-    title = name.replace("_", " ").capitalize()
-    return _sheet(title, columns, np.zeros(count), most, "first", count)
 
 
 def make_page(source: Path | Answer) -> Page:

@@ -102,10 +102,10 @@ class MapMaker:
         if places.geographic:
             self._backdrop = backdrop_of(result, np.concatenate(points))
             points = Positions._make(map(mercator, points))
-        self._at = points
+        self.at = points
         self._sites, self._customers, _ = points
         extent = float(np.ptp(np.concatenate(points), axis=0).max())
-        self._pen = Pen(digits=6 - math.floor(math.log10(extent or 1)))
+        self.pen = Pen(digits=6 - math.floor(math.log10(extent or 1)))
         self._most = most_points
         self._order = self._starts = np.arange(len(self._customers))
         if len(self._order) > most_points:
@@ -114,7 +114,7 @@ class MapMaker:
 
     def layout(self, credit: str | None = None) -> dict[str, Any]:
         """With the `credit` of tiles, which then stand in for the backdrop."""
-        points = np.concatenate(self._at)
+        points = np.concatenate(self.at)
         margin = MARGIN * (np.ptp(points, axis=0).max() or 1)
         x, y = zip(
             (points.min(axis=0) - margin).tolist(),
@@ -193,7 +193,7 @@ class MapMaker:
             self._unused_trace(result),
             *self._customer_traces(result),
             self._radius_trace(result),
-            *supply_traces(result, self._at, self._pen),
+            *supply_traces(result, self.at, self.pen),
             *sites,
         ]
         return PlanMap([trace for trace in traces if trace["x"]], note)
@@ -230,8 +230,8 @@ class MapMaker:
         shade = colours(self._sites[serving])[np.searchsorted(serving, site[served])]
         size = _sizes(demand, 8 if len(shown) < 1000 else 5)
         return [
-            *delivery_traces(result, self._at, shown, self._pen),
-            self._pen.marks(
+            *delivery_traces(result, self.at, shown, self.pen),
+            self.pen.marks(
                 "Customer",
                 points[served],
                 list(itertools.compress(texts, served)),
@@ -240,7 +240,7 @@ class MapMaker:
                 opacity=0.85,
                 color=[PALETTE[k] for k in shade],
             ),
-            self._pen.marks(
+            self.pen.marks(
                 "Unserved",
                 points[~served],
                 list(itertools.compress(texts, ~served)),
@@ -258,14 +258,14 @@ class MapMaker:
             for name in customer_names(result, who)
         ]
         ring = {"size": 17, "color": RED, "symbol": "circle-open", "line": {"width": 2.5}}
-        return self._pen.marks(said, self._customers[who], texts, **ring)
+        return self.pen.marks(said, self._customers[who], texts, **ring)
 
     def _unused_trace(self, result: Answer) -> dict[str, Any]:
         unused = np.setdiff1d(np.arange(site_count(result)), result.open_sites)
         unused = unused[: 0 if len(unused) > self._most else None]
         texts = [label(name, "Unused site") for name in site_names(result, unused)]
         marker = {"size": 9, "symbol": "diamond-open"} if len(unused) < MANY_SITES else {"size": 2}
-        return self._pen.marks("Unused site", self._sites[unused], texts, color=GREY, **marker)
+        return self.pen.marks("Unused site", self._sites[unused], texts, color=GREY, **marker)
 
     def _site_traces(self, result: Answer) -> list[Trace]:
         columns = site_columns(result)
@@ -287,7 +287,7 @@ class MapMaker:
                 "line": {"color": "white", "width": edge},
             }
             traces.append(
-                self._pen.marks(name, self._sites[opened[rows]], texts, color=INK, **marker)
+                self.pen.marks(name, self._sites[opened[rows]], texts, color=INK, **marker)
             )
             if len(opened) <= MOST_LABELS:
                 traces[-1] = with_names(traces[-1], site_names(result, opened[rows]))

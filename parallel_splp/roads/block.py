@@ -31,7 +31,7 @@ class Block(NamedTuple):
 
 def _matrix(rows: Any, shape: tuple[int, int]) -> Array:
     """A few values come slightly negative."""
-    values = np.array([np.array(list(row), float) for row in rows])
+    values = np.array([np.fromiter(row, float) for row in rows])
     if values.shape != shape:
         raise ValueError(f"a table has the shape {values.shape}, not {shape}")
     return np.asarray(np.maximum(values, 0))

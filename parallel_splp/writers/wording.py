@@ -39,6 +39,7 @@ class Wording:
     """The words for one result. These are for the least cost."""
 
     extra = "extra cost"  # What an alternative has, against the best plan.
+    figure = "cost"  # What the objective's `figure` is called.
 
     def __init__(self, result: Answer) -> None:
         self.result = result
@@ -118,6 +119,7 @@ class Wording:
 
 class CoverageWording(Wording):
     extra = "less covered"
+    figure = "demand covered"
 
     @property
     def _demand(self) -> float:
@@ -155,6 +157,7 @@ class CoverageWording(Wording):
 
 class FewestSitesWording(Wording):
     extra = "extra sites"
+    figure = "number of sites"
 
     @property
     def _fewest(self) -> int:
@@ -181,6 +184,7 @@ class FewestSitesWording(Wording):
 
 class LongestDistanceWording(Wording):
     extra = "extra distance"
+    figure = "longest trip"
 
     @property
     def _farthest(self) -> list[str]:

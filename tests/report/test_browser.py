@@ -4,26 +4,15 @@ import contextlib
 import io
 import math
 import re
-import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 from support import answer, in_process
 
 from parallel_splp.report.tiles import OPEN_STREET_MAP
 
 IDS = "<script>alert(1)</script>", "</script><img src=x>", "=1+1", "<b>%{x}&amp;"
 PLACES = "--sites", "sites.csv", "--customers", "customers.csv"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (program := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
-    with sync_playwright() as driver:
-        offline = ["--host-resolver-rules=MAP * ~NOTFOUND"]
-        yield driver.chromium.launch(executable_path=program, args=offline)
 
 
 @pytest.fixture(autouse=True)

@@ -32,7 +32,7 @@ MOST_CROSSING_WORK = 150_000_000  # In the tree's units. Below that, it gets wha
 
 class SplitIsland(FlowIsland):
     crosses_migrants = True
-    core_factor = 4.0
+    core_factor = 8.0
 
     def _next_generation(self, target: int) -> None:
         counts = self.counts
