@@ -66,4 +66,5 @@ class FollowedRun(Run):
         callback = self._followers.callback
         if callback and answer and answer.cost < self._heard and not self._has_had_enough:
             self._heard = answer.cost
-            self._has_had_enough = bool(callback(Result(**vars(answer))))
+            with self._world.each_alone():
+                self._has_had_enough = bool(callback(Result(**vars(answer))))

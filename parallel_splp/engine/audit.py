@@ -67,7 +67,7 @@ class Auditor:
         self._settings = settings
         self._proven = np.empty(0), recheck.Proven(-math.inf)  # The latest recheck.
         self._earlier: Answer | None = None  # Of the run that is resumed, if its claims hold.
-        self._earlier_plan: Plan | None = None  # Its plan, costed again.
+        self._earlier_plan: Plan | None = None  # Its plan, costed again, or that of a start.
         self._existing_cost: float | None = None
 
     @cached_property
@@ -113,6 +113,11 @@ class Auditor:
         claims_hold = plan.cost <= earlier.cost + noise and earlier.status in (status, "feasible")
         return claims_hold and earlier.stop_reason != "disagreement"
 
+    def start_from(self, is_open: Array) -> bool:
+        """Keep the plan of these sites, and return whether it is known to be feasible."""
+        self._earlier_plan = plan = self.formulation.plan_with(self.posed, is_open)
+        return bool(plan and plan.cost < math.inf)
+
     def _rechecked(self, found: Solution) -> tuple[Solution, str]:
         """What holds of `found` on the input itself, and where the search was wrong, if it was.
 
@@ -146,7 +151,7 @@ class Auditor:
         return found if plan is found.plan else found._replace(plan=plan, others=others)
 
     def _with_earlier_plan(self, found: Solution) -> Solution:
-        """A resumed run never ends with a dearer plan."""
+        """A run never ends with a dearer plan than it began with."""
         plan = self._earlier_plan
         is_better = plan and plan.cost + self._noise(plan) < found.plan.cost
         return found._replace(plan=plan) if plan and is_better else found
@@ -283,8 +288,8 @@ class Auditor:
         )
 
     def rough_answer(self, seconds: float, islands: int, reason: str) -> Answer:
-        """Of a run that was stopped during the presolve."""
-        found = self.formulation.rough_solution(self.posed)
+        """Before the search. It has the plan that the run starts from, if that is the better."""
+        found = self._with_earlier_plan(self.formulation.rough_solution(self.posed))
         statistics = np.zeros((islands, len(history.OF_EACH_ISLAND)))
         statistics[:, :2] = found.plan.cost  # The best and the mean.
         record = (0, seconds, found.root_bound, 0, 0), statistics

@@ -181,6 +181,10 @@ class Formulation(ABC, Generic[Posed]):
     def review(self, posed: Posed, plan: Plan) -> Review:
         """A saved plan as it stands, costed afresh and held against the rules. `check` uses it."""
 
+    def plan_with(self, posed: Posed, is_open: Array) -> Plan | None:
+        """That of these open sites, unless it takes a search."""
+        return None
+
     def unchecked(self, posed: Posed) -> dict[str, str]:
         """What `review` must take on trust, with the reason for each."""
         return {}

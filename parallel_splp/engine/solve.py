@@ -60,7 +60,7 @@ class Observer:
         """After every step."""
 
     def hear(self, checkpoint: OnRoot[Checkpoint]) -> None:
-        """Called on all ranks with a better plan, if it `hears_plans`."""
+        """Called with a better plan if it `hears_plans`, at least on the ranks with a task."""
 
     def wants_checkpoint(self) -> bool:
         return False
@@ -95,6 +95,7 @@ def solve(
         limit = settings.limits.time_limit
         alarm = Alarm(limit, observer.interrupted, lambda: seconds_before + clock())
         stack.callback(alarm.close)
+        first_plan = _first_plan(task, world, observer) if task and not start else None
         pool = WorkerPool(world, alarm)
         own = world.on_root(lambda: _presolve(task, settings, pool, observer.notify))
         if world.broadcast(own is None):
@@ -113,9 +114,6 @@ def solve(
         posed = task.auditor.posed if task else None
         context = Context(world, settings, strategy, observer.witness, alarm, posed, observer.code)
         search = blueprint.search(context, arrays, own.private if own else None)
-        first_plan = None
-        if task and task.first_plan is not None:
-            first_plan = task.auditor.posed.nearest_allowed(task.first_plan)
         helper = task.auditor.formulation.helper if task else None
         opening = world.broadcast((clock(), bool(start), first_plan, helper))
         seconds, resuming, first_plan, helper = opening
@@ -132,6 +130,18 @@ def solve(
         reason = _step_until_stopped(search, task, observer, seconds)
         with Activity(observer.notify, "Checking"):
             return _checkpoint(search, task, reason)
+
+
+def _first_plan(task: Task, world: World, observer: Observer) -> Array | None:
+    """As far as the question allows it. Before a long presolve, it is passed on as it is."""
+    if task.first_plan is None:
+        return None
+    auditor = task.auditor
+    is_open = auditor.posed.nearest_allowed(task.first_plan)
+    is_feasible = auditor.start_from(is_open)
+    if is_feasible and observer.hears_plans and auditor.posed.pairs > QUICK_PRESOLVE:
+        observer.hear(Checkpoint(auditor.rough_answer(0.0, world.size, "running"), {}))
+    return is_open
 
 
 def _all_workers(search: Search) -> list[Worker]:

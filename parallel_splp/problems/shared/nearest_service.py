@@ -35,9 +35,11 @@ class NearestService(Formulation[Definition]):
     def cost(self, posed: Definition, is_open: Array, pool: WorkerPool) -> float:
         return posed.cost(is_open)
 
-    def plan_again(self, posed: Definition, earlier: Answer) -> Plan:
-        is_open = np.isin(np.arange(posed.sites), earlier.open_sites)
+    def plan_with(self, posed: Definition, is_open: Array) -> Plan:
         return plan_of(posed, is_open, *posed.assign(is_open))
+
+    def plan_again(self, posed: Definition, earlier: Answer) -> Plan:
+        return self.plan_with(posed, np.isin(np.arange(posed.sites), earlier.open_sites))
 
     def review(self, posed: Definition, plan: Plan) -> Review:
         flows = flows_again(posed, plan.assignment, plan.flows)
