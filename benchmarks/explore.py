@@ -40,7 +40,17 @@ PAN = """async () => {
 
 def measure(browser, folder, sites, customers):
     path = Path(folder, f"{sites}.h5")
-    splp("generate", "clustered", "--sites", sites, "--customers", customers, "--output", path)
+    splp(
+        "generate",
+        "clustered",
+        "--sites",
+        sites,
+        "--customers",
+        customers,
+        "--output",
+        path,
+        "--seed=1",
+    )
     words = sys.executable, "-m", "parallel_splp", "explore", path, "--no-browser", "--quiet"
     words += "--output", path.with_suffix("")
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as server:

@@ -44,3 +44,12 @@ def browser():
     with sync_playwright() as driver:
         offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
         yield driver.chromium.launch(executable_path=program, args=offline)
+
+
+@pytest.fixture
+def own_road_cache(tmp_path_factory, monkeypatch):
+    """One for all tests of a process. The kernels stay where they are compiled."""
+    from parallel_splp.support.kernel_cache import FOLDER
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", os.path.dirname(FOLDER))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))

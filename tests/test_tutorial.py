@@ -5,6 +5,7 @@ import re
 import runpy
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,8 @@ def follow(part):
     for command, shown in re.findall(r"```console\n\$ ((?:.*\\\n)*.*)\n([^`]*)```", part):
         if command.startswith("sbatch") and not os.environ.get("SPLP_TEST_SLURM"):
             continue
+        if "--roads" in command and not find_spec("osrm"):
+            continue
         done = subprocess.run(["bash", "-c", command], capture_output=True, text=True, timeout=300)
         assert done.returncode == (2 if "error:" in shown else 0), done.stderr
         pattern = r"(?:.*\n)*?".join(map(re.escape, shown.split("...\n")))
@@ -26,7 +29,7 @@ def follow(part):
 
 
 @pytest.mark.slow
-def test_the_planners_path():
+def test_the_planners_path(own_road_cache):
     follow(TUTORIAL.split("\n## ")[1])
     assert {"final.xlsx", "final.html", "first.html"} <= {k.name for k in Path("results").iterdir()}
 

@@ -12,7 +12,16 @@ from parallel_splp.readers.instance import definition_of
 CLINICS, HOMES, MAP = (ROOT / "instances" / k for k in ("clinics.csv", "homes.csv", "town.osm"))
 LISTS = "--sites", CLINICS, "--customers", HOMES
 TOWN = *LISTS, "--roads", MAP
-needs_osrm = pytest.mark.skipif(not find_spec("osrm"), reason="the roads extra needs Python 3.12")
+
+
+WITH_OSRM = [
+    pytest.mark.skipif(not find_spec("osrm"), reason="the roads extra needs Python 3.12"),
+    pytest.mark.usefixtures("own_road_cache"),
+]
+
+
+def needs_osrm(test):
+    return WITH_OSRM[0](WITH_OSRM[1](test))
 
 
 def town(**options):

@@ -174,11 +174,7 @@ def test_users_text_stays_text(browser):
 
 
 @needs_osrm
-def test_a_site_is_added_on_the_roads(browser, monkeypatch, tmp_path):
-    from parallel_splp.support.kernel_cache import FOLDER
-
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(Path(FOLDER).parent))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+def test_a_site_is_added_on_the_roads(browser):
     asked = "--objective", "coverage", "--max-distance", "3min", "--open-count", 3
     with exploring(*TOWN, *asked) as server, opened(browser, server) as page:
         click_map(

@@ -17,7 +17,7 @@ from parallel_splp.roads.engine import engine_of
 
 
 @pytest.fixture
-def cache(tmp_path, monkeypatch):
+def cache(own_road_cache, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     return tmp_path / "cache" / "parallel_splp" / "roads"
 

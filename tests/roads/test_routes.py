@@ -11,13 +11,13 @@ import pandas as pd
 import pyproj
 import pytest
 from support import answer, cli, in_process
-from town import CLINICS, HOMES, LISTS, MAP, TOWN, distances, needs_osrm, town
+from town import CLINICS, HOMES, LISTS, MAP, TOWN, WITH_OSRM, distances, town
 
 from parallel_splp import InputError, load, read, read_tables, solve
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.roads import routes
 
-pytestmark = needs_osrm
+pytestmark = WITH_OSRM
 clinics, homes = pd.read_csv(CLINICS, index_col="site"), pd.read_csv(HOMES, index_col="customer")
 COVERAGE = "--objective", "coverage", "--max-distance", "3min", "--open-count", 3
 
