@@ -1,7 +1,10 @@
 """Cost a kept plan on its published file, and test it, without the solver's code.
 
-python benchmarks/records/check.py i500_2.plc.gz benchmarks/records/i500_2.opt
-python benchmarks/records/check.py PSC3-C3-100.txt.gz benchmarks/records/PSC3-C3-100.csv
+In this folder:
+
+python check.py i500_2.plc.gz i500_2.opt
+python check.py PSC3-C3-100.txt.gz PSC3-C3-100.csv
+python check.py T1000x1000_20_3-sites.csv.gz T1000x1000_20_3.csv
 """
 
 import csv
@@ -52,8 +55,32 @@ def two_stages(numbers, text):
     return cost
 
 
+def split_deliveries(sites_file, text):
+    """On the lists of Görtz and Klose. A row of the plan is a site, a customer and an amount."""
+    customers_file = sites_file.with_name(sites_file.name.replace("sites", "customers"))
+    sites, customers = (
+        {row[kind]: row for row in csv.DictReader(unzipped(file).splitlines())}
+        for kind, file in (("site", sites_file), ("customer", customers_file))
+    )
+    sent, received, cost = Counter(), Counter(), 0
+    for site, customer, amount in csv.reader(text.splitlines()[1:]):
+        assert int(amount) > 0
+        sent[site] += int(amount)
+        received[customer] += int(amount)
+        apart = (Decimal(sites[site][k]) - Decimal(customers[customer][k]) for k in "xy")
+        cost += int(amount) * sum(k * k for k in apart).sqrt() / 100
+    assert all(received[name] == int(row["demand"]) for name, row in customers.items())
+    assert all(load <= int(sites[site]["capacity"]) for site, load in sent.items())
+    return cost + sum(Decimal(sites[site]["fixed_cost"]) for site in sent)
+
+
+def unzipped(path):
+    return gzip.decompress(path.read_bytes()).decode()
+
+
 instance, plan = map(Path, sys.argv[1:])
-check = one_site_a_customer if plan.suffix == ".opt" else two_stages
-print(
-    check(map(Decimal, gzip.decompress(instance.read_bytes()).decode().split()), plan.read_text())
-)
+if instance.name.endswith("-sites.csv.gz"):
+    print(split_deliveries(instance, plan.read_text()))
+else:
+    check = one_site_a_customer if plan.suffix == ".opt" else two_stages
+    print(check(map(Decimal, unzipped(instance).split()), plan.read_text()))

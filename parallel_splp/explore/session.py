@@ -23,6 +23,7 @@ from parallel_splp.support.errors import InputError
 
 BASELINE = "Baseline"
 SECONDS = 30.0  # For each what-if, unless the user sets a limit: long enough for a meeting.
+GAP_SECONDS = 0.2  # Between two pieces of news about the gap.
 MOST_STEPS, MOST_NAMES = 200, 50  # That can be undone, and that are compared.
 MOST_KEPT = 10  # Plans of earlier steps, so that undoing needs no solve.
 
@@ -217,8 +218,12 @@ class Session:
                 ):
                     outcome.result, outcome.is_saved = result, False
 
+        told_at = 0.0
+
         def note(seconds: float, cost: float, bound: float) -> None:
-            if bound > outcome.bound:
+            nonlocal told_at
+            if bound > outcome.bound and seconds >= told_at + GAP_SECONDS:
+                told_at = seconds
                 with self._telling():
                     outcome.bound = bound
 

@@ -4,6 +4,7 @@ import itertools
 import math
 import threading
 from dataclasses import asdict, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from parallel_splp.explore import comparing
 from parallel_splp.explore.changes import Changes
 from parallel_splp.explore.comparing import Difference
-from parallel_splp.explore.session import BASELINE, Outcome, Session
+from parallel_splp.explore.session import BASELINE, MOST_NAMES, Outcome, Session
 from parallel_splp.model.answer import Answer
 from parallel_splp.model.claims import relative_gap
 from parallel_splp.model.definition import labels_of
@@ -175,13 +176,18 @@ def _row(name: str, is_shown: bool, outcome: Outcome, baseline: Answer | None) -
     row = {"name": name, "is_shown": is_shown, "has_plan": bool(outcome.result)}
     if not (result := outcome.result):
         return row | {"cells": [outcome.advice or "not solved yet", *[""] * 5]}
+    return row | {"cells": _cells(result, baseline)}
+
+
+@lru_cache(maxsize=MOST_NAMES + 1)
+def _cells(result: Answer, baseline: Answer | None) -> list[str]:
     figure, wording = comparing.figure_of(result), wording_of(result)
     change = ""
     if baseline and baseline is not result and wording_of(baseline).figure == wording.figure:
         difference = figure - comparing.figure_of(baseline)
         change = "+" * (difference > 0) + number(round(difference, 9))
     gap = f"within {share(result.gap)}" if result.lower_bound > -math.inf else "not proved"
-    cells = [
+    return [
         f"{wording.figure} {number(figure)}",
         change,
         listed(site_names(result, result.open_sites), 4),
@@ -189,4 +195,3 @@ def _row(name: str, is_shown: bool, outcome: Outcome, baseline: Answer | None) -
         number(unserved_totals(result).demand),
         "proved" if result.status == "optimal" else gap,
     ]
-    return row | {"cells": cells}

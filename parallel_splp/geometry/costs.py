@@ -22,6 +22,7 @@ LARGEST_COST = 1e100  # A service cost above this counts as forbidden.
 ROUNDINGS = {"none": None, "nearest": 0.5, "down": 0.0}  # What is added before cutting off.
 BLOCK = 2_000_000  # Pairs handled at a time, to keep temporary arrays small.
 NEIGHBOURS = 256  # Customers whose sites in reach are looked for together.
+REACH_SAMPLE = 500  # Customers by whom the pairs in reach are estimated.
 SEARCH_WIDTH = 1024  # Values tried at a time, so that seven rounds settle a float.
 SITE_BITS = 20  # Enough for `memory.MOST_SITES`.
 
@@ -256,6 +257,13 @@ class Points:
     def of_customers(self, customers: Array) -> "Points":
         points = self.customer_points[customers]
         return replace(self, customer_points=points, weight=self.weight[customers])
+
+    def likely_in_reach(self) -> Array:
+        """For each site, about how many customers it reaches, going by a sample."""
+        customers = self.shape[0]
+        few = self.of_customers(np.arange(0, customers, customers // REACH_SAMPLE + 1))
+        ones = np.ones(few.shape[0])
+        return few.times(0 * ones).surplus(ones) * (customers / len(ones))
 
     def farthest(self) -> Array:
         """For each customer, a cost that no site exceeds."""

@@ -99,3 +99,11 @@ def test_a_run_without_merging_is_resumed_with_it():
     solve_with(instance, output="run.h5", generations=3)
     resumed = solve_with(instance, output="run.h5", prove=True)
     assert (resumed.status, resumed.cost) == ("optimal", solve(instance, prove=True).cost)
+
+
+def test_costs_that_are_whole_only_when_merged_are_proved():
+    for seed in range(20):
+        costs = np.random.default_rng(seed).integers(0, 10, (12, 12))
+        result = solve(Instance(np.full(12, 5), np.vstack([costs, costs]) / 2), seed=1, prove=True)
+        whole = solve(Instance(np.full(12, 5), costs), seed=1, prove=True)
+        assert (result.status, result.cost) == ("optimal", whole.cost), seed

@@ -14,7 +14,7 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.records import as_array, new_record
 
 # These were set on the TSPLIB maps.
-GENERATION_WORK = 4_000_000  # About 5 ms.
+GENERATION_WORK, WORK_A_PAIR = 4_000_000, 400  # About 5 ms, or less on a small instance.
 FIRST_CRITICAL = 10  # Customers for each open site who count from the start.
 # The next radius to try lies this share below the best. The share doubles after a success, and
 # halves after so many generations without one, down to the least that can be told apart.
@@ -41,6 +41,8 @@ class CoverIsland(Island):
         few = replace(parameters, cache_size=0, population=2, offspring=1, migrants=1)
         super().__init__(len(objective.forced), few, seed, index)
         self._objective = objective
+        pairs = self.sites * objective.reach.customers
+        self._generation_work = min(GENERATION_WORK, WORK_A_PAIR * pairs)
         self._state = new_record(SearchState)
         self._state.stride, self._state.cutoff = WIDEST_STRIDE, math.inf
         self._plan = np.zeros(self.sites, bool)  # Where the search stands.
@@ -72,7 +74,7 @@ class CoverIsland(Island):
         counts = self.counts
         while counts.generation < until and (counts.best_cost > target or not counts.generation):
             counts.generation += 1
-            counts.work_due = counts.work + GENERATION_WORK
+            counts.work_due = counts.work + self._generation_work
             while counts.work < counts.work_due and counts.best_cost > target:
                 self._try()
 
@@ -114,7 +116,7 @@ class CoverIsland(Island):
         is_open = self._plan[cover.sites]
         weight = self.weight[cover.customers]
         found, work = weighting.search(
-            cover, is_open, weight, aim.sites, self.population.rng, GENERATION_WORK
+            cover, is_open, weight, aim.sites, self.population.rng, self._generation_work
         )
         self._plan[:] = self._objective.forced
         self._plan[cover.sites] = is_open

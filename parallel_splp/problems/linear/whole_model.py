@@ -104,13 +104,10 @@ class WholeModel:
 
 
 def _allowed_pairs(posed: Definition) -> float:
-    """Of a large map, by a sample."""
     costs = posed.costs
-    if not (isinstance(costs, Points) and costs.has_reach):
-        return posed.pairs
-    step = posed.pairs // MOST_COVERING_PAIRS + 1
-    sample = costs.of_customers(np.arange(0, posed.customers, step))
-    return step * int(np.count_nonzero(~posed.closed[sample.rows().site]))
+    if isinstance(costs, Points) and costs.has_reach:
+        return float(costs.likely_in_reach()[~posed.closed].sum())
+    return posed.pairs
 
 
 def _range_of(values: Array, quantile: float = 0.0) -> float:

@@ -24,7 +24,6 @@ from parallel_splp.support.arrays import Array
 
 RUNS = "runs of customers in reach"  # The scope of this search.
 MOST_PAIRS = 1_000_000  # In reach, up to which lists and their tree are better. Set on the maps.
-SAMPLE = 500  # Customers by whom the pairs are estimated.
 
 
 class CoverageBlueprint(NamedTuple):
@@ -67,6 +66,4 @@ def _scope(posed: Definition, settings: Settings) -> str:
     needs_tree = settings.limits.prove or settings.parameters.alternatives
     if needs_tree or not (isinstance(costs, Points) and has_choice) or posed.pairs <= MOST_PAIRS:
         return Scope.ALL
-    few = costs.of_customers(np.arange(0, posed.customers, posed.customers // SAMPLE + 1))
-    pairs = few.surplus(np.ones(few.shape[0])).sum() * posed.customers / few.shape[0]
-    return RUNS if pairs > MOST_PAIRS else Scope.ALL
+    return RUNS if costs.likely_in_reach().sum() > MOST_PAIRS else Scope.ALL

@@ -15,8 +15,10 @@ from scipy.sparse import coo_array, csr_array
 from parallel_splp.engine.checkpoint import State
 from parallel_splp.engine.formulation import Solution
 from parallel_splp.geometry.costs import Costs, Matrix, Pairs, Points, only
+from parallel_splp.model.claims import rounded_up
 from parallel_splp.model.definition import Definition, Places
 from parallel_splp.model.plan import plan_of
+from parallel_splp.model.recheck import NOISE
 from parallel_splp.problems.shared.dominance import Sets, transposed, undominated
 from parallel_splp.support.arrays import Array
 
@@ -48,11 +50,14 @@ class Merging(NamedTuple):
         root_bound = found.root_bound
         if (self.smaller.closed != entire.closed).any():  # Such sites weaken what they prove.
             root_bound = min(root_bound, entire.lower_bound(multipliers))
+        bound = max(found.tree_bound, found.root_bound)
+        # Merged costs may be whole where the customers' own are not, and the search has used that.
+        became_whole = self.smaller.whole and not entire.whole
         return found._replace(
             plan=plan_of(entire, is_open, *entire.assign(is_open)),
             multipliers=multipliers,
             root_bound=root_bound,
-            tree_bound=max(found.tree_bound, found.root_bound),
+            tree_bound=rounded_up(bound, NOISE * abs(bound), became_whole),
         )
 
 
@@ -80,15 +85,17 @@ def merging_of(posed: Definition) -> Merging | None:
 
 def _table_of(costs: Costs) -> csr_array | None:
     """The allowed pairs, with the zeros among them. None if it is not worth looking at."""
-    if isinstance(costs, Matrix) and (costs.values.size > MOST_PAIRS or _all_differ(costs.values)):
-        return None
-    if isinstance(costs, Pairs) and len(costs.cost) > MOST_PAIRS:
+    if isinstance(costs, Points):
+        pairs = costs.likely_in_reach().sum()
+    else:
+        pairs = costs.values.size if isinstance(costs, Matrix) else len(costs.cost)
+    if pairs > MOST_PAIRS or (isinstance(costs, Matrix) and _all_differ(costs.values)):
         return None
     rows = costs.rows()
     start, site, cost = only(rows, np.isfinite(rows.cost))
     table = csr_array((cost, site.astype(np.int32), start.astype(np.int32)), costs.shape)
     table.sort_indices()
-    return table if table.nnz <= MOST_PAIRS else None
+    return table
 
 
 def _all_differ(values: Array) -> bool:
