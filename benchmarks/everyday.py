@@ -26,6 +26,7 @@ from parallel_splp.support.errors import Impossible
 
 SECONDS = 15.0
 MOST_SHARES = 150_000  # Pairs of a textbook model with capacities, above which it has no chance.
+MOST_PACKED = 5000  # Pairs, up to which tight capacities are asked for too.
 KM_A_DEGREE = 111.2
 
 
@@ -134,6 +135,12 @@ def cases_on(places):
             questions[f"{name}-single"] = asked | {"single_source": True}
     for name, asked in questions.items():
         yield name, Case(places, fixed * ("open_count" not in asked), held, asked)
+    if far.size <= MOST_PACKED:  # Customers of one size, and sites that hold half as much again.
+        even = rng.integers(10, 100, len(demand)) * 1.0
+        tight = (rng.uniform(1, 2, len(sites)) * even.sum() / len(sites)).round()
+        fixed = (fixed * even.sum() / demand.sum()).round()
+        for name in ("cost-split", "cost-single", "fewest-split", "fewest-single"):
+            yield f"{name}-tight", Case(places._replace(demand=even), fixed, tight, questions[name])
 
 
 def ours(case):

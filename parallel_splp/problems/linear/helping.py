@@ -19,12 +19,12 @@ if TYPE_CHECKING:
     from parallel_splp.problems.linear.whole_model import WholeModel
 
 # All of these were set on `benchmarks/everyday.py`. Work is in the tree's units.
-HEAD_START, HEAD_START_AN_ENTRY = 1e8, 3000  # Of the own search: 40 ms, and more on a larger model.
+HEAD_START, HEAD_START_AN_ENTRY = 1e8, 8000  # Of the own search: 40 ms, and more on a larger model.
 TREE_UNITS = 25  # In one of HiGHS'.
 TURN_WORK = 2e8
-# HiGHS' time for each unit of the own search's. It gets the last once its trial is over, for as
-# long as its bound is the lower one.
-PROVING_SHARE, USUAL_SHARE, BEHIND_SHARE = 4.0, 1.0, 0.1
+# HiGHS' work for each unit of the own search's, where a unit takes HiGHS about twice as long. It
+# gets the last share once its trial is over, for as long as its bound is the lower one.
+PROVING_SHARE, USUAL_SHARE, BEHIND_SHARE = 1.0, 0.5, 0.05
 TRIAL_WORK = 1e9
 
 
