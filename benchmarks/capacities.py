@@ -34,7 +34,8 @@ from parallel_splp.runs.benchmark.cases import read_known
 from parallel_splp.support.bits import pack
 
 PUBLISHED_ERROR = 0.05  # The published values are of costs with four decimals.
-TIGHT = "i300_1", "i300_3"  # The files of size 300 with the least spare capacity.
+RING_SINGLE = "i300_1", "i300_3", "i500_1"  # These and the next have many open sites.
+RING_SPLIT = "T700x700_5_1", "T1000x1000_10_1", "T1500x600_10_1"
 
 
 def known(folder, deliveries, *names):
@@ -117,27 +118,42 @@ def cache(folder):
         print(f"{case.name}: {hits:.0f} hits in {children:.0f} children; {times}")
 
 
+def hard_values(folder):
+    return list(csv.DictReader(Path(folder, "goertz-klose.csv").read_text().splitlines()))
+
+
+def hard_arguments(folder, name):
+    lists = [f"--{k}={folder}/goertz-klose/{name}-{k}.csv.gz" for k in ("sites", "customers")]
+    return *lists, "--capacitated", "--unit-cost=0.01"
+
+
 def ring(folder, deliveries, generations):
-    kind = "--single-source" if deliveries == "single" else "--capacitated"
-    for case in known(folder, deliveries, *TIGHT):
+    if deliveries == "single":
+        files = known(folder, deliveries, *RING_SINGLE)
+        cases = [
+            (k.name, k.value, (k.source, "--format", k.layout, "--single-source")) for k in files
+        ]
+    else:
+        rows = (k for k in hard_values(folder) if k["name"] in RING_SPLIT)
+        cases = [(k["name"], float(k["value"]), hard_arguments(folder, k["name"])) for k in rows]
+    for name, value, arguments in cases:
         for topology in ("ring", "none"):
-            options = kind, "--seed", 1, "--generations", generations, "--topology", topology
-            result = measure(8, case.source, "--format", case.layout, *options, watch=False).result
-            print(f"{case.name}, {topology}: {result.cost / case.value - 1:.4%}", flush=True)
+            options = "--seed", 1, "--generations", generations, "--topology", topology
+            result = measure(8, *arguments, *options, watch=False).result
+            print(f"{name}, {topology}: {result.cost / value - 1:.4%}", flush=True)
 
 
 def hard(folder, seconds, pattern, *options):
     """A plan that beats the published value is written to the current folder."""
     excesses = []
-    for row in csv.DictReader(Path(folder, "goertz-klose.csv").read_text().splitlines()):
+    for row in hard_values(folder):
         name, value = row["name"], float(row["value"])
         if not fnmatch(name, pattern):
             continue
-        lists = [f"--{k}={folder}/goertz-klose/{name}-{k}.csv.gz" for k in ("sites", "customers")]
-        asked = "--capacitated", "--unit-cost=0.01", "--prove", "--seed=1", "--time-limit", seconds
+        asked = *hard_arguments(folder, name), "--prove", "--seed=1", "--time-limit", seconds
         if row["status"] == "optimal" and "--to-the-end" not in options:
             asked += "--target", value + PUBLISHED_ERROR
-        result = measure(2, *lists, *asked, watch=False).result
+        result = measure(2, *asked, watch=False).result
         excesses.append(result.cost / value - 1)
         print(
             f"{name}: {excesses[-1]:.4%} above, {result.status} with a gap of {result.gap:.2%} "

@@ -6,9 +6,10 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 
 # Roads need Python 3.12. The newest release comes last, since Numba may not support it yet.
 newer_python() {
-    local version candidate
+    local version candidate pyenv
+    pyenv=$(pyenv root 2>/dev/null || echo "${PYENV_ROOT:-${HOME:-}/.pyenv}")
     for version in 3.13 3.12 3.14; do
-        for candidate in "python$version" "${PYENV_ROOT:-$HOME/.pyenv}/versions/$version".*/bin/python; do
+        for candidate in "python$version" "$pyenv/versions/$version".*/bin/python; do
             if "$candidate" -c 'import ensurepip, ssl' 2>/dev/null; then
                 echo "$candidate"
                 return

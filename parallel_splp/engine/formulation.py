@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
 from parallel_splp.engine.alarm import NEVER, Alarm
 from parallel_splp.engine.checkpoint import Checkpoint, State
 from parallel_splp.engine.incumbent import Incumbent
@@ -33,6 +35,8 @@ from parallel_splp.support.arrays import Array
 Posed = TypeVar("Posed", bound=Definition)
 Private = TypeVar("Private")
 Taken = TypeVar("Taken", contravariant=True)
+
+NO_MULTIPLIERS = np.empty(0)  # Of a problem whose bound does not come from any.
 
 
 class Solution(NamedTuple):

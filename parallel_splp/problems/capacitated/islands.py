@@ -92,11 +92,6 @@ class FlowIsland(Island):
         self._unexamined[:] = False
 
     @property
-    def root_bound(self) -> float:
-        """That of its advice, which is the same on all islands."""
-        return float(np.sum(self._advice.bound))
-
-    @property
     def _core(self) -> CoreNetwork:
         if not self._built or self._built.revision != self._revision[0]:
             cache.clear(self.cache)  # Its searches had another core.

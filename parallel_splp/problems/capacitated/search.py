@@ -62,7 +62,7 @@ class FlowSearch(Search):
         self._prepared = prepared
         self._root = root
         self._island = island
-        self._solver = FlowNodeSolver(context, prepared, island, incumbent.best)
+        self._solver = FlowNodeSolver(context, prepared, island)
         if context.witness:
             self._solver.recorder = FlowRecorder(
                 context.witness, prepared.network, common.per_unit, prepared.metric.typical_cost

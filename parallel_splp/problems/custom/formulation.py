@@ -9,6 +9,7 @@ import numpy as np
 
 from parallel_splp.engine.checkpoint import Checkpoint, State
 from parallel_splp.engine.formulation import (
+    NO_MULTIPLIERS,
     Formulation,
     Presolved,
     Review,
@@ -42,7 +43,6 @@ STRATEGY = Strategy("the user's cost function", "GA", "nothing", tree=False)
 COUNTS = ("open_count", "min_open", "max_open", "written")  # The options that go with a function.
 SIMILAR_SITES = 8  # For each site: about its neighbours on a map.
 LANDMARKS = 200  # Customers by whose costs sites without coordinates are compared.
-NO_MULTIPLIERS = np.empty(0)
 
 
 class FailureWatch(Worker):

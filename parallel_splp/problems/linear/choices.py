@@ -18,7 +18,7 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.tree.stack import FREE, OPEN
 
 MOST_COVER_ROWS = 300  # That a repair adds at a time.
-REPAIR_WORK, COVERING_WORK, BOUND_WORK = 3e7, 3e8, 3e8
+REPAIR_WORK, COVERING_WORK, WHOLE_CHOICES_WORK = 3e7, 3e8, 3e8
 ROUGH_GAP, FINE_GAP, BOUND_GAP = 0.02, 2e-4, 1e-5  # For a repair by liking, by costs, and a bound.
 COVERING_GAP = 0.5  # Nearly any solution will do.
 LIKING_BESIDE_COSTS = 0.1  # Set on the two-stage files.
@@ -166,7 +166,7 @@ def bound_with_whole_choices(evaluator: Evaluator, prices: Prices) -> float:
     others = prices._replace(duals=prices.duals * ~_is_about_choices(model))
     _, of_others = lagrangian(rest, others, np.empty(0, np.int64))
     run = Solving(part, evaluator.factor, {"mip_rel_gap": BOUND_GAP})
-    run.advance(evaluator.alarm, BOUND_WORK)
+    run.advance(evaluator.alarm, WHOLE_CHOICES_WORK)
     if not run.finished:
         run.abandon()
     elif run.outcome().end != End.SOLVED:

@@ -11,7 +11,14 @@ from typing import Any
 import numpy as np
 
 from parallel_splp.engine.alarm import NEVER, Alarm, CutShort
-from parallel_splp.engine.formulation import Formulation, Presolved, Review, Solution, WorkerPool
+from parallel_splp.engine.formulation import (
+    NO_MULTIPLIERS,
+    Formulation,
+    Presolved,
+    Review,
+    Solution,
+    WorkerPool,
+)
 from parallel_splp.engine.strategy import Strategy
 from parallel_splp.engine.worker import Settings
 from parallel_splp.model.answer import Answer, outputs_of, plan_in
@@ -46,7 +53,6 @@ from parallel_splp.support.errors import Impossible
 from parallel_splp.tree.stack import FREE
 
 STRATEGY = Strategy("the linear model", "GA with sub-MIPs", "HiGHS", tree=True)
-NO_MULTIPLIERS = np.empty(0)
 GENEROSITIES = 0.0, 0.5, 8.0  # With which a plan is tried at once: ever more sites open.
 COVERED_AT_ONCE = 1500  # Customers, for whom a service level is tested within a second.
 CONFLICT_SECONDS = 10.0  # The most for finding out which rules conflict.

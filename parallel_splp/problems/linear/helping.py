@@ -26,6 +26,8 @@ TURN_WORK = 2e8
 # gets the last share once its trial is over, for as long as its bound is the lower one.
 PROVING_SHARE, USUAL_SHARE, BEHIND_SHARE = 1.0, 0.5, 0.05
 TRIAL_WORK = 1e9
+# If this many gains like its latest would end the own tree, its work may first grow by this factor.
+GAINS_TO_GO, RESPITE = 8, 1.6
 
 
 @dataclass
@@ -34,6 +36,7 @@ class Course(Stored):
     next_turn: float = stored("helper/next_turn", HEAD_START)  # In the own search's work.
     cutoff: float = stored("helper/cutoff", math.inf)  # In units: the best plan when it began.
     bound: float = stored("helper/bound", -math.inf)
+    share_done: float = stored("helper/share_done", 0.0)  # Of the own tree, when it was last due.
     due: bool = stored("helper/due", False)
 
 
@@ -112,6 +115,10 @@ class HighsHelper(Helper):
             course.cutoff = incumbent.best.cost
         has_stalled = self._own_work >= course.next_turn and not tree.finished
         course.due = has_stalled and islands.may_decide and tree.work > 0
+        if course.due:
+            gained, course.share_done = tree.share_done - course.share_done, tree.share_done
+            if 1 - tree.share_done < GAINS_TO_GO * gained:
+                course.due, course.next_turn = False, RESPITE * self._own_work
 
     def close(self) -> None:
         if self._model:

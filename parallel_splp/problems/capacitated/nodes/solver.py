@@ -7,7 +7,6 @@ import numpy as np
 
 from parallel_splp.engine.alarm import NEVER
 from parallel_splp.engine.checkpoint import Saved, State
-from parallel_splp.engine.incumbent import Best
 from parallel_splp.engine.worker import Context
 from parallel_splp.problems.capacitated.bounds.root import Advice
 from parallel_splp.problems.capacitated.costing import Served, cost_assignment, cost_sites
@@ -26,9 +25,9 @@ from parallel_splp.tree.stack import FREE, LEAF, OPEN
 # The islands' time for each unit of the tree's. With split deliveries the tree finds most best
 # plans itself, and on a large map it gains little after the root. Set on the benchmarks.
 SPLIT_SHARE, LARGE_MAP_SHARE = 0.1, 10.0
-# If a trial of about half a second closes less than this share of the root's gap, the islands get
-# most of the time, until they have stalled for about ten seconds. Set on Görtz and Klose's files.
-TRIAL_WORK, CLOSED_SHARE = 1e9, 0.6
+# After a trial of under a second, and until this share of the tree is done, the islands get most of
+# the time, unless they stall for about 20 s. Set on i500 and on Görtz and Klose's files.
+TRIAL_WORK, NEAR_FROM = 7e8, 0.15
 FAR_SHARE, FAR_PATIENCE = 8.0, 5e9
 COSTING_WORK = 250_000  # What the Python around a plan takes, in the tree's units: 0.1 ms.
 MOST_COSTING = 2_000_000  # Customers, over all neighbours: a few tenths of a second.
@@ -39,11 +38,8 @@ class FlowNodeSolver(NodeSolver):
 
     gives_only_bound = pauses_after_root = True
 
-    def __init__(
-        self, context: Context, prepared: PreparedNetwork, island: FlowIsland, best: Best
-    ) -> None:
+    def __init__(self, context: Context, prepared: PreparedNetwork, island: FlowIsland) -> None:
         self._context = context
-        self._best = best
         self._prepared = prepared
         self._island = island
         self._network, self._units = prepared.network, prepared.units
@@ -77,10 +73,9 @@ class FlowNodeSolver(NodeSolver):
         return FAR_PATIENCE if self._is_far_from_a_proof() else super().patience
 
     def _is_far_from_a_proof(self) -> bool:
-        tree, best = self._context.tree, self._best
-        root = self._units.of_bound(self._island.root_bound)
-        is_open = best.cost - tree.bound > (1 - CLOSED_SHARE) * (best.cost - root)
-        return tree.work > TRIAL_WORK and is_open and not (self._at_root or self._on_arcs)
+        tree = self._context.tree
+        is_on_sites = not (self._at_root or self._on_arcs)
+        return is_on_sites and tree.work > TRIAL_WORK and tree.share_done < NEAR_FROM
 
     def create_root(self, incumbent: Array) -> None:
         self._at_root = True
