@@ -33,7 +33,8 @@ def what_if(
     unless `fixed_costs` and `capacities` say otherwise. `free_ids` are candidates again.
     `demand_factor` multiplies all demand, and the costs that follow from it.
     """
-    given = definition_of(instance)
+    # Only the question knows whether a customer may be left without a site.
+    given = replace(definition_of(instance), allows_unserved=True)
     if new_sites:
         given = with_sites_at(given, new_sites)
     if fixed_costs:

@@ -118,7 +118,7 @@ def test_the_library_starts_no_mpi_and_installs_no_handlers(hard):
 
 
 def test_the_public_names_are_deliberate():
-    names = ["InputError", "Instance", "Result", "load", "read", "read_tables", "solve"]
+    names = ["InputError", "Instance", "Result", "load", "read", "read_tables", "solve", "what_if"]
     assert [getattr(parallel_splp, name).__name__ for name in parallel_splp.__all__] == names
 
 

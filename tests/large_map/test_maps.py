@@ -167,15 +167,16 @@ def test_regional_islands_keep_the_count_and_come_near_the_bound(asked):
     )  # Many ties, uneven density.
     given = definition_of(Instance(0, Points(points, points, np.ones(1400), False, "down")))
     parameters = Parameters(**asked)
-    reduced, _ = prepare(pose(given, parameters), parameters)
+    reduced, postsolve = prepare(pose(given, parameters), parameters)
     island = RegionalIsland(reduced, parameters, 1, 0, 1)
     for generation in range(1, 100):
         island.evolve(generation, -1)
         assert reduced.lists.limits[0] <= island.best_plan().sum() <= reduced.lists.limits[1]
-    assert reduced.scale.cost(island.counts.best_cost) == given.cost(island.best_plan())
+    cost = given.cost(np.isin(np.arange(given.sites), postsolve.sites[island.best_plan()]))
+    assert reduced.scale.cost(island.counts.best_cost) == cost
     result = solve(instance_from(given), seed=1, generations=100, **asked)
     assert verify(instance_from(given), result, parameters)[1] == [] and result.gap < 0.02
-    assert result.lower_bound <= given.cost(island.best_plan()) < 1.03 * result.cost
+    assert result.lower_bound <= cost < 1.03 * result.cost
 
 
 @pytest.mark.slow
