@@ -34,7 +34,7 @@ from parallel_splp.runs.benchmark.cases import read_known
 from parallel_splp.support.bits import pack
 
 PUBLISHED_ERROR = 0.05  # The published values are of costs with four decimals.
-RING_SINGLE = "i300_1", "i300_3", "i500_1"  # These and the next have many open sites.
+RING_SINGLE = "i300_1", "i300_3"  # These and the next have many open sites.
 RING_SPLIT = "T700x700_5_1", "T1000x1000_10_1", "T1500x600_10_1"
 
 
