@@ -4,7 +4,7 @@ In this folder:
 
 python check.py i500_2.plc.gz i500_2.opt
 python check.py PSC3-C3-100.txt.gz PSC3-C3-100.csv
-python check.py T1000x1000_20_3-sites.csv.gz T1000x1000_20_3.csv
+python check.py NAME-sites.csv.gz NAME.csv    what `capacities.py hard` has written
 """
 
 import csv
