@@ -84,7 +84,11 @@ class Worker:
         """Compute for a moment, if this is the worker's turn."""
 
     def vote(self) -> Sequence[float]:
-        """The worker's part of the step's all-reduce; always as many numbers."""
+        """The worker's part of the step's all-reduce; always as many numbers.
+
+        What the ranks have agreed on is still as of the last pause, which the clock has placed.
+        So a decision that rests on it belongs in `exchange`.
+        """
         return ()
 
     def exchange(self, agreed: Sequence[float]) -> None:

@@ -99,16 +99,15 @@ class CoverBound(Worker):
             self.multipliers[:] = 0
             self.multipliers[customers] = multipliers
 
-    def vote(self) -> tuple[float, bool]:
-        context = self._context
-        owed = context.world.rank == 0 and self._state.work < SHARE * context.islands.work
-        may_turn = context.parameters.bound_share > 0 and owed
-        return self._found, may_turn and bool(self._cutoff())
+    def vote(self) -> tuple[float]:
+        return (self._found,)
 
     def exchange(self, agreed: Sequence[float]) -> None:
-        bound, wanted = agreed
-        self._incumbent.agree_on_bound(max(bound, self._incumbent.best.bound), False)
-        self._state.due = bool(wanted and self._context.islands.may_decide)
+        context = self._context
+        self._incumbent.agree_on_bound(max(*agreed, self._incumbent.best.bound), False)
+        owed = context.world.rank == 0 and self._state.work < SHARE * context.islands.work
+        may_turn = context.islands.may_decide and context.parameters.bound_share > 0
+        self._state.due = may_turn and bool(context.world.highest(owed and bool(self._cutoff())))
 
     def save(self) -> State:
         return self._state.to_state() | {"cover/multipliers": self.multipliers}
