@@ -53,3 +53,14 @@ def own_road_cache(tmp_path_factory, monkeypatch):
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", os.path.dirname(FOLDER))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+@pytest.fixture
+def at_once(monkeypatch):
+    """The helpers of a search get their first turn as soon as its tree has had one."""
+    from parallel_splp.problems.helpers import turns, whole_model
+
+    course = turns.Course
+    monkeypatch.setattr(turns, "Course", lambda: course(next_turn=0.0))
+    monkeypatch.setattr(turns, "HEAD_START", 0)
+    monkeypatch.setattr(whole_model, "HEAD_START_AN_ENTRY", 0)

@@ -53,10 +53,15 @@ class Auditor:
     """
 
     def __init__(
-        self, formulation: Formulation[Any], given: Definition, checksum: str, settings: Settings
+        self,
+        formulation: Formulation[Any],
+        given: Definition,
+        checksum: str,
+        settings: Settings,
+        is_posed: bool = False,
     ) -> None:
         self.given = given
-        self.posed: Definition = formulation.pose(given, settings.parameters)
+        self.posed: Definition = given if is_posed else formulation.pose(given, settings.parameters)
         if self.posed.most and not settings.parameters.memetic:
             raise InputError(
                 f"{given.name}: states a count of open sites, and --preset paper is the "

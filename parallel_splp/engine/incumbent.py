@@ -35,7 +35,7 @@ class Incumbent:
         self, context: Context, island: Island, scale: Scale, target: float | None
     ) -> None:
         self.best = Best()
-        self.scale = scale
+        self.scale = scale._replace(strictness=context.settings.strictness)
         self._context = context
         self._island = island
         self.target = NO_TARGET if target is None else self._in_units(target)

@@ -24,6 +24,7 @@ class Scale(NamedTuple):
     infeasible_from: int = WORST  # A plan of this many leaves out someone who must be served.
     cut_off_from: float = math.inf  # A plan of this many may hold a term that was cut down.
     covers_all_plans: bool = True  # Else a feasible plan may cost more than `above_all`.
+    strictness: float = 1.0  # As in the `Settings`.
 
     def cost(self, units: float) -> float:
         return self.offset + units / self.per_cost
@@ -39,6 +40,11 @@ class Scale(NamedTuple):
         """A bound in units as one on the instance, allowing for rounding on the way."""
         return max(self.cost(units * (1 - FLOAT_ERROR * in_floats)) - self.error, self.offset)
 
+    def bound_in_units(self, bound: float) -> float:
+        """One that another solver has summed up, and that may be too high by its rounding."""
+        units = min(max(self.units(bound), 0.0), self.above_all)
+        return math.ceil(units - min(1e-6 + 1e-9 * units, 0.5)) if self.whole else units
+
     def needed_for_proof(self, best: float, tolerance: float = TOLERANCE) -> float:
         """The bound, in units, at which work on a proof of `best` can end."""
         allowance = tolerance * min(best, abs(self.cost(best)) * self.per_cost)
@@ -52,4 +58,5 @@ class Scale(NamedTuple):
         if best >= (beyond := min(self.infeasible_from, self.above_all)):
             return beyond
         to_the_unit = not self.error and best < EXACT_BELOW
-        return math.ceil(self.needed_for_proof(best, 0.0 if to_the_unit else TREE_TOLERANCE))
+        tolerance = 0.0 if to_the_unit else self.strictness * TREE_TOLERANCE
+        return math.ceil(self.needed_for_proof(best, tolerance))

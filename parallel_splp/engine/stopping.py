@@ -45,7 +45,8 @@ class StopRules:
         limits = context.limits
         self._generations: float = limits.generations or math.inf
         self._stall: float = limits.stall or math.inf
-        self.stall_work = self._most_work = math.inf
+        self.stall_work = math.inf
+        self._most_work = context.settings.most_work
         unlimited = limits.time_limit is None and limits.generations is None and not limits.prove
         self.own_limits = unlimited and limits.stall is None
         if unlimited and not context.parameters.memetic:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+HIGHS = "HiGHS"
+
 
 @dataclass(frozen=True)
 class Strategy:
@@ -19,6 +21,11 @@ class Strategy:
     def __str__(self) -> str:
         tree = "a tree" if self.tree else "no tree"
         return f"{self.heuristic} on {self.scope}; bound by {self.bounding}; {tree}"
+
+
+def rests_on_highs(strategy: str) -> bool:
+    """Whether the bound of a result does, going by its `strategy` as text."""
+    return f"bound by {HIGHS}" in strategy
 
 
 @dataclass(frozen=True)

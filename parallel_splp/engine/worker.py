@@ -1,5 +1,6 @@
 """What the epoch loop asks of a worker, and what every worker is given."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -25,6 +26,15 @@ class Settings:
     seed: int
     wanted: Wanted = Wanted()
     records_proof: bool = False  # So the tree may prune only on what the checker can repeat.
+    # These two are for a search that is a part of another one.
+    most_work: float = math.inf  # In an island's units.
+    strictness: float = 1.0  # The share of the usual tolerance that a proof may use.
+
+    @property
+    def needs_every_site(self) -> bool:
+        """Alternatives, the checker and the paper's GA all work on the instance as it is posed."""
+        parameters = self.parameters
+        return bool(parameters.alternatives or self.records_proof or not parameters.memetic)
 
 
 @dataclass

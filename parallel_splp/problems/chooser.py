@@ -18,9 +18,9 @@ from parallel_splp.model.posing import with_costs_for
 from parallel_splp.model.question import Question
 from parallel_splp.model.rules import COST_FUNCTION
 from parallel_splp.model.spreading import SpreadMap
+from parallel_splp.problems.helpers.turns import helped
 from parallel_splp.problems.large_map.formulation import LargeMap
 from parallel_splp.problems.large_map.thresholds import is_large_map
-from parallel_splp.problems.linear.helping import HighsHelper
 from parallel_splp.problems.simple.formulation import Uncapacitated
 from parallel_splp.support.errors import InputError
 
@@ -53,18 +53,12 @@ def formulation_for_run(given: Definition, settings: Settings) -> Formulation[An
     if isinstance(given, SpreadMap):
         return LargeMap(given, settings)
     formulation = formulation_for(given, settings.parameters, settings.records_proof)
-    if _may_be_helped(given, formulation, settings):
-        formulation.helper = HighsHelper
-    return formulation
-
-
-def _may_be_helped(given: Definition, formulation: Formulation[Any], settings: Settings) -> bool:
-    """Without capacities or reach our tree is far quicker, and only it lists or records plans."""
     question = settings.parameters.about(given)
-    is_hard = question.capacitated or question.limits_pairs
-    needs_own_tree = question.alternatives or settings.records_proof or not question.memetic
     is_linear = question.aim.is_a_sum and not (question.written or is_added_kind(given, question))
-    return bool(is_hard and is_linear and not (needs_own_tree or formulation.bound_rests_on))
+    if not is_linear or settings.needs_every_site or formulation.bound_rests_on:
+        return formulation
+    # Without capacities or reach, our tree is far quicker than HiGHS.
+    return helped(formulation, asks_highs=bool(question.capacitated or question.limits_pairs))
 
 
 def formulation_for(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from parallel_splp.engine.strategy import rests_on_highs
 from parallel_splp.model.answer import Answer, site_count
 from parallel_splp.model.outputs import Output
 from parallel_splp.model.tables import (
@@ -128,7 +129,7 @@ def facts(result: Answer) -> list[tuple[str, str]]:
         share = "" if done in (0, 1) else f", about {done:.1%} of the tree"
         nodes = counted(result.nodes, "node")
         root = f"; root bound {written(result.root_bound)}" if len(result.multipliers) else ""
-        whose = "; the bound rests on HiGHS" if "bound by HiGHS" in result.strategy else ""
+        whose = "; the bound rests on HiGHS" if rests_on_highs(result.strategy) else ""
         lines.append(("Tree", f"{nodes}{share}{root}{whose}"))
     if result.verified or result.parameters.get("verify"):
         said = "yes, the checker has confirmed the whole bound" if result.verified else "no"

@@ -19,7 +19,7 @@ from parallel_splp.engine.formulation import (
     Solution,
     WorkerPool,
 )
-from parallel_splp.engine.strategy import Strategy
+from parallel_splp.engine.strategy import HIGHS, Strategy
 from parallel_splp.engine.worker import Settings
 from parallel_splp.model.answer import Answer, outputs_of, plan_in
 from parallel_splp.model.claims import NoPlan
@@ -52,7 +52,7 @@ from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import Impossible
 from parallel_splp.tree.stack import FREE
 
-STRATEGY = Strategy("the linear model", "GA with sub-MIPs", "HiGHS", tree=True)
+STRATEGY = Strategy("the linear model", "GA with sub-MIPs", HIGHS, tree=True)
 GENEROSITIES = 0.0, 0.5, 8.0  # With which a plan is tried at once: ever more sites open.
 COVERED_AT_ONCE = 1500  # Customers, for whom a service level is tested within a second.
 CONFLICT_SECONDS = 10.0  # The most for finding out which rules conflict.
@@ -145,7 +145,7 @@ def _with_less_travel(evaluator: Evaluator, chosen: Array) -> Iterator[Found]:
 class Linear(Formulation[LinearDefinition]):
     """It serves one instance only."""
 
-    bound_rests_on = "HiGHS"
+    bound_rests_on = HIGHS
 
     def pose(self, given: Definition, question: Question) -> LinearDefinition:
         posed = linear_definition(given, question)

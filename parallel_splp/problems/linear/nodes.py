@@ -41,11 +41,6 @@ NEVER = 1e12  # A share of time for the islands that leaves none for the tree.
 TRIAL_WORK = 3e9  # After which a tree that has closed less than half the gap gives way.
 
 
-def bound_in_units(scale: Scale, bound: float) -> float:
-    units = min(max(scale.units(bound), 0.0), scale.above_all)
-    return math.ceil(units - min(1e-6 + 1e-9 * units, 0.5)) if scale.whole else units
-
-
 def cost_below(scale: Scale, cutoff: float) -> float:
     """In the user's terms: a plan that is wanted costs at most this."""
     if cutoff >= scale.above_all:
@@ -185,7 +180,7 @@ class LinearNodeSolver(NodeSolver):
             bound = bound_with_whole_choices(evaluator, prices) if prices else -math.inf
             tally.outcome = UNDECIDED
         tally.work += WORK_RATE * evaluator.work
-        self.stack.rows.bound[0] = max(self.stack.rows.bound[0], bound_in_units(self._scale, bound))
+        self.stack.rows.bound[0] = max(self.stack.rows.bound[0], self._scale.bound_in_units(bound))
 
     def explore(self, cutoffs: Cutoffs, until: int) -> Array | None:
         tally = self.stack.tally
@@ -260,7 +255,7 @@ class LinearNodeSolver(NodeSolver):
 
     def _bound_of(self, run: Solving) -> float:
         """What HiGHS has not ruled out below its cutoff."""
-        return min(bound_in_units(self._scale, run.bound + self._model.offset), self._known)
+        return min(self._scale.bound_in_units(run.bound + self._model.offset), self._known)
 
     def _close_node(self) -> None:
         self.close()

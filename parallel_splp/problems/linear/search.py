@@ -16,7 +16,7 @@ from parallel_splp.problems.linear.advice import Advice
 from parallel_splp.problems.linear.evaluation import Evaluator, Found
 from parallel_splp.problems.linear.island import LinearIsland
 from parallel_splp.problems.linear.model import Model
-from parallel_splp.problems.linear.nodes import LinearNodeSolver, bound_in_units
+from parallel_splp.problems.linear.nodes import LinearNodeSolver
 from parallel_splp.problems.linear.parts import Parts
 from parallel_splp.support.arrays import Array, put_arrays, take_arrays
 from parallel_splp.tree.tree_worker import TreeWorker
@@ -77,7 +77,7 @@ class LinearSearch(Search):
         )
         incumbent = Incumbent(context, self._island, scale, context.limits.target)
         super().__init__(context, self._island, incumbent)
-        incumbent.agree_on_bound(bound_in_units(scale, evaluator.advice.bound), converged=True)
+        incumbent.agree_on_bound(scale.bound_in_units(evaluator.advice.bound), converged=True)
         self._postsolve = postsolve
         self._solver = LinearNodeSolver(context, evaluator, self._island, incumbent)
         self._tree = TreeWorker(context, incumbent, self.rules, self._solver, self._island.sites)

@@ -44,7 +44,5 @@ class Uncapacitated(NearestService):
 
 
 def _may_merge(posed: Definition, settings: Settings) -> bool:
-    """It pays in the tree. Alternatives, the checker and the paper's GA need every site."""
-    parameters = settings.parameters
-    needs_all = parameters.alternatives or settings.records_proof or not parameters.memetic
-    return wants_tree(posed, parameters, settings.limits) and not needs_all
+    """It pays only in the tree."""
+    return wants_tree(posed, settings.parameters, settings.limits) and not settings.needs_every_site

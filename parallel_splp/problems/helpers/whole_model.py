@@ -2,20 +2,20 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from parallel_splp.engine.alarm import Alarm
 from parallel_splp.engine.scale import Scale
-from parallel_splp.geometry.costs import Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.question import Question
 from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition, Delivery
+from parallel_splp.problems.helpers.components import allowed_pairs
+from parallel_splp.problems.helpers.step import HelpersPlan, Step
 from parallel_splp.problems.linear.definition import LinearDefinition
 from parallel_splp.problems.linear.formulation import Built
 from parallel_splp.problems.linear.highs import End, Solving, cost_factor
-from parallel_splp.problems.linear.nodes import bound_in_units, cost_below, proving_options
+from parallel_splp.problems.linear.nodes import cost_below, proving_options
 from parallel_splp.problems.linear.parts import Part
 from parallel_splp.support.arrays import Array
 
@@ -23,17 +23,19 @@ from parallel_splp.support.arrays import Array
 MOST_PAIRS, MOST_COVERING_PAIRS = 25_000, 250_000
 # HiGHS' tolerances are absolute, so it is not trusted with costs or amounts that span more.
 WIDEST_RANGE = 1e7
+# Both were set on `benchmarks/everyday.py`.
+HEAD_START_AN_ENTRY = 8000  # Of the matrix.
+TREE_UNITS = 25  # In one of HiGHS'.
 
 
-class Step(NamedTuple):
-    work: int  # So far, in HiGHS' units.
-    bound: float
-    plan: tuple[Array, Array] | None  # The open sites, and each customer's main one or -1.
-    is_over: bool
-    is_solved: bool
+def is_small(posed: Definition) -> bool:
+    only_covers = not (isinstance(posed, CapacitatedDefinition) or posed.objective.counts_costs)
+    return allowed_pairs(posed) <= (MOST_COVERING_PAIRS if only_covers else MOST_PAIRS)
 
 
 class WholeModel:
+    """A `Prover`. Its cuts close some gaps for which our trees would need very many nodes."""
+
     def __init__(self, posed: Definition, scale: Scale) -> None:
         self._posed = posed
         self._scale = scale
@@ -51,24 +53,19 @@ class WholeModel:
         return Built(posed.as_a(LinearDefinition, delivery=delivery, **added))
 
     @cached_property
-    def entries(self) -> float:
-        """Of the matrix; infinite if HiGHS is not to be asked."""
+    def head_start(self) -> float:
+        """It is infinite if HiGHS is not to be trusted."""
         posed = self._posed
-        has_loads = isinstance(posed, CapacitatedDefinition)
-        most = MOST_PAIRS if has_loads or posed.objective.counts_costs else MOST_COVERING_PAIRS
-        if _allowed_pairs(posed) > most:
-            return math.inf
-        amounts = posed.places.demand if has_loads else np.ones(1)
+        amounts = posed.places.demand if isinstance(posed, CapacitatedDefinition) else np.ones(1)
         if max(_range_of(self._part.cost, quantile=0.5), _range_of(amounts)) > WIDEST_RANGE:
             return math.inf
-        return float(self._part.matrix.nnz)
+        return float(HEAD_START_AN_ENTRY * self._part.matrix.nnz)
 
     @cached_property
     def _part(self) -> Part:
         return self._built.parts.entire()
 
     def advance(self, alarm: Alarm, best: float, until: float) -> Step:
-        """Look for a plan below the `best`, which stays the same, until this much work is done."""
         scale, model = self._scale, self._built.parts.model
         cutoff = scale.exact_cutoff(best)
         if self._run is None:
@@ -79,18 +76,18 @@ class WholeModel:
                 self._part, factor, options, cost_below(scale, cutoff) - model.offset
             )
         run = self._run
-        run.advance(alarm, until - run.work)
+        run.advance(alarm, until / TREE_UNITS - run.work)
         end, values = run.outcome()[:2] if run.finished else (End.STOPPED, None)
         values = run.improved[-1] if values is None and run.improved else values
         run.improved.clear()
         bound = (
-            math.inf if end == End.INFEASIBLE else bound_in_units(scale, run.bound + model.offset)
+            math.inf if end == End.INFEASIBLE else scale.bound_in_units(run.bound + model.offset)
         )
         plan = None if values is None else self._plan_of(values)
         is_solved = end in (End.SOLVED, End.INFEASIBLE)
-        return Step(run.work, min(bound, cutoff), plan, run.finished, is_solved)
+        return Step(TREE_UNITS * run.work, bound, plan, run.finished, is_solved, by_highs=True)
 
-    def _plan_of(self, values: Array) -> tuple[Array, Array]:
+    def _plan_of(self, values: Array) -> HelpersPlan:
         model, posed = self._built.parts.model, self._posed
         taken = self._part.columns[values > 0.5]
         deliveries = taken[model.group[taken] >= 0]
@@ -101,13 +98,6 @@ class WholeModel:
     def close(self) -> None:
         if self._run and not self._run.finished:
             self._run.abandon()
-
-
-def _allowed_pairs(posed: Definition) -> float:
-    costs = posed.costs
-    if isinstance(costs, Points) and costs.has_reach:
-        return float(costs.likely_in_reach()[~posed.closed].sum())
-    return posed.pairs
 
 
 def _range_of(values: Array, quantile: float = 0.0) -> float:

@@ -1,31 +1,30 @@
-"""HiGHS on the linear model, as a helper to a search of our own that stalls on a small instance.
-
-Its cuts close some gaps at the root that our trees would need very many nodes for.
-"""
+"""The worker that shares the time between a stalled search and a second way to its proof."""
 
 import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from parallel_splp.engine.alarm import CutShort
 from parallel_splp.engine.checkpoint import Saved, State, Stored, stored
-from parallel_splp.engine.formulation import Helper, Search
+from parallel_splp.engine.formulation import Formulation, Helper, Search
 from parallel_splp.engine.stopping import WORK_RATE
+from parallel_splp.engine.strategy import HIGHS
 from parallel_splp.engine.worker import Turn
-
-if TYPE_CHECKING:
-    from parallel_splp.problems.linear.whole_model import WholeModel
+from parallel_splp.problems.helpers.step import Prover
 
 # All of these were set on `benchmarks/everyday.py`. Work is in the tree's units.
-HEAD_START, HEAD_START_AN_ENTRY = 1e8, 8000  # Of the own search: 40 ms, and more on a larger model.
-TREE_UNITS = 25  # In one of HiGHS'.
+HEAD_START = 1e8  # Of the own search: 40 ms. A prover may add to that.
 TURN_WORK = 2e8
-# HiGHS' work for each unit of the own search's, where a unit takes HiGHS about twice as long. It
+# The prover's work for each unit of the own search's. A unit takes HiGHS about twice as long. It
 # gets the last share once its trial is over, for as long as its bound is the lower one.
 PROVING_SHARE, USUAL_SHARE, BEHIND_SHARE = 1.0, 0.5, 0.05
 TRIAL_WORK = 1e9
+LEAST_COMPONENT = (
+    200  # Pairs. If all components are smaller, HiGHS is quicker than solving them apart.
+)
 # If this many gains like its latest would end the own tree, its work may first grow by this factor.
 GAINS_TO_GO, RESPITE = 8, 1.6
 
@@ -36,6 +35,7 @@ class Course(Stored):
     next_turn: float = stored("helper/next_turn", HEAD_START)  # In the own search's work.
     cutoff: float = stored("helper/cutoff", math.inf)  # In units: the best plan when it began.
     bound: float = stored("helper/bound", -math.inf)
+    by_highs: bool = stored("helper/by_highs", False)  # Whether that bound is.
     share_done: float = stored("helper/share_done", 0.0)  # Of the own tree, when it was last due.
     due: bool = stored("helper/due", False)
 
@@ -45,16 +45,19 @@ class HelperVote(NamedTuple):
     bound: float = -math.inf
     next_turn: float = -math.inf
     is_solved: float = False
+    by_highs: float = False
 
 
-class HighsHelper(Helper):
+class TurnTaker(Helper):
     """It works on rank 0. A resumed run repeats its work so far, to take the same course."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, kind: type[Formulation[Any]], asks_highs: bool, search: Search) -> None:
+        self._kind = kind
+        self._asks_highs = asks_highs
         self._search = search
         self._context = search.context
         self._course = Course()
-        self._model: WholeModel | None = None
+        self._prover: Prover | None = None
         self._vote = HelperVote()
 
     @property
@@ -64,7 +67,8 @@ class HighsHelper(Helper):
     @property
     def bound_rests_on(self) -> str:  # type: ignore[override]
         own = self._search.incumbent.best.bound
-        return "HiGHS" if own < self._course.bound >= self._context.tree.bound else ""
+        is_the_best = own < self._course.bound >= self._context.tree.bound
+        return HIGHS if is_the_best and self._course.by_highs else ""
 
     @property
     def _own_work(self) -> float:
@@ -76,26 +80,40 @@ class HighsHelper(Helper):
             with contextlib.suppress(CutShort):
                 self._vote = self._take_turn()
 
-    def _take_turn(self) -> HelperVote:
-        from parallel_splp.problems.linear.whole_model import WholeModel  # Most runs never need it.
+    def _new_prover(self) -> Prover | None:
+        """They are imported late, since most runs never need one."""
+        from parallel_splp.problems.helpers.apart import Apart
+        from parallel_splp.problems.helpers.components import bundles_of
+        from parallel_splp.problems.helpers.whole_model import WholeModel, is_small
 
+        posed, scale = self._search.searched, self._search.incumbent.scale
+        assert posed
+        suits_highs = self._asks_highs and is_small(posed)
+        if bundles := bundles_of(posed, LEAST_COMPONENT * suits_highs):
+            return Apart(posed, bundles, scale, self._new_formulation, self._context.settings)
+        return WholeModel(posed, scale) if suits_highs else None
+
+    def _new_formulation(self) -> Formulation[Any]:
+        return helped(self._kind(), self._asks_highs)
+
+    def _take_turn(self) -> HelperVote:
         search, course = self._search, self._course
-        assert search.searched
-        model = self._model = self._model or WholeModel(search.searched, search.incumbent.scale)
-        head_start = HEAD_START + HEAD_START_AN_ENTRY * model.entries
-        if self._own_work < head_start:
+        prover = self._prover = self._prover or self._new_prover()
+        head_start = HEAD_START + prover.head_start if prover else math.inf
+        if not prover or self._own_work < head_start:
             return HelperVote(next_turn=head_start)
-        step = model.advance(
-            self._context.alarm, course.cutoff, (course.work + TURN_WORK) / TREE_UNITS
-        )
+        step = prover.advance(self._context.alarm, course.cutoff, course.work + TURN_WORK)
         if step.plan:
             search.offer(*step.plan)
-        work = TREE_UNITS * step.work
-        is_ahead = work < TRIAL_WORK or step.bound >= self._context.tree.bound
+        work = step.work
+        bound = min(step.bound, search.incumbent.scale.exact_cutoff(course.cutoff))
+        is_ahead = work < TRIAL_WORK or bound >= self._context.tree.bound
         full_share = PROVING_SHARE if self._context.limits.prove else USUAL_SHARE
         pause = (work - course.work) / (full_share if is_ahead else BEHIND_SHARE)
         next_turn = max(course.next_turn, head_start) + pause
-        return HelperVote(work, step.bound, math.inf if step.is_over else next_turn, step.is_solved)
+        return HelperVote(
+            work, bound, math.inf if step.is_over else next_turn, step.is_solved, step.by_highs
+        )
 
     def vote(self) -> HelperVote:
         return self._vote
@@ -105,10 +123,11 @@ class HighsHelper(Helper):
         tree, islands = self._context.tree, self._context.islands
         course.work = max(course.work, vote.work)
         course.bound = max(course.bound, vote.bound)
+        course.by_highs = course.by_highs or bool(vote.by_highs)
         course.next_turn = max(course.next_turn, vote.next_turn)
         tree.bound = max(tree.bound, course.bound)
         incumbent = self._search.incumbent
-        # HiGHS' last plan may not hold exactly, and then the own search goes on.
+        # The prover's last plan may not hold exactly, and then the own search goes on.
         if vote.is_solved and course.bound >= incumbent.scale.exact_cutoff(incumbent.best.cost):
             tree.finished = True
         if not course.work:
@@ -121,8 +140,8 @@ class HighsHelper(Helper):
                 course.due, course.next_turn = False, RESPITE * self._own_work
 
     def close(self) -> None:
-        if self._model:
-            self._model.close()
+        if self._prover:
+            self._prover.close()
 
     def save(self) -> State:
         return self._course.to_state()
@@ -130,3 +149,9 @@ class HighsHelper(Helper):
     def restore(self, saved: Saved) -> None:
         if "helper/work" in saved:
             self._course.load(saved)
+
+
+def helped(formulation: Formulation[Any], asks_highs: bool) -> Formulation[Any]:
+    """With a helper that solves components apart, or else may ask HiGHS."""
+    formulation.helper = partial(TurnTaker, type(formulation), asks_highs)
+    return formulation

@@ -8,7 +8,7 @@ from support import answer, assert_same_run, cli, solve_with
 
 from parallel_splp import InputError, Instance, load, solve
 from parallel_splp.model.question import Question
-from parallel_splp.problems.linear import helping
+from parallel_splp.problems.helpers import turns
 from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.verify import verify
 from parallel_splp.storage.instance_file import save_instance
@@ -36,18 +36,13 @@ def scattered(seed, sites=14, customers=22):
 
 
 def parts_of_a_cover(parts=40):
-    """Each part has a gap of its own, so a tree multiplies them. Cuts close them one by one."""
+    """Each part has a gap of its own, so a tree multiplies them. Cuts close them one by one.
+
+    One more customer, whom every site reaches, keeps them from being solved apart.
+    """
     ring = np.where(np.eye(5) + np.roll(np.eye(5), 1, axis=1), 1.0, 0)
-    reach = np.kron(np.eye(parts), ring)
-    return Instance(np.full(len(reach), 10), np.where(reach, 1.0, np.inf))
-
-
-@pytest.fixture
-def at_once(monkeypatch):
-    course = helping.Course
-    monkeypatch.setattr(helping, "Course", lambda: course(next_turn=0.0))
-    monkeypatch.setattr(helping, "HEAD_START", 0)
-    monkeypatch.setattr(helping, "HEAD_START_AN_ENTRY", 0)
+    reach = np.vstack([np.kron(np.eye(parts), ring), np.ones(5 * parts)])
+    return Instance(np.full(5 * parts, 10), np.where(reach, 1.0, np.inf))
 
 
 def outcome(instance, **asked):
@@ -63,7 +58,7 @@ def test_it_proves_what_our_own_tree_does(asked, at_once, monkeypatch):
         instance = scattered(seed)
         helped = outcome(instance, **asked)
         with monkeypatch.context() as patch:
-            patch.setattr(helping, "HEAD_START", np.inf)
+            patch.setattr(turns, "HEAD_START", np.inf)
             alone = outcome(instance, **asked)
         assert bool(helped) == bool(alone)
         if helped:
@@ -73,14 +68,14 @@ def test_it_proves_what_our_own_tree_does(asked, at_once, monkeypatch):
 
 def test_the_result_says_whose_bound_it_is_and_a_recorded_proof_is_our_own(at_once):
     helped = solve(parts_of_a_cover(), seed=1, prove=True, max_distance=2)
-    assert (helped.status, helped.cost) == ("optimal", 40 * 35)
+    assert (helped.status, helped.cost) == ("optimal", 40 * 35 + 1)
     assert "bound by HiGHS" in helped.strategy
     recorded = solve(parts_of_a_cover(3), seed=1, prove=True, verify=True, max_distance=2)
     assert recorded.verified and "HiGHS" not in recorded.strategy
 
 
 def test_a_resumed_run_takes_the_same_course(at_once, monkeypatch):
-    monkeypatch.setattr(helping, "TURN_WORK", 3e7)
+    monkeypatch.setattr(turns, "TURN_WORK", 3e7)
     instance, asked = scattered(0, 30, 60), {"single_source": True, "prove": True}
     whole = solve_with(instance, generations=48, **asked)
     solve_with(instance, output="run.h5", generations=16, **asked)
@@ -92,4 +87,4 @@ def test_it_helps_on_two_ranks():
     save_instance(Path("parts.h5"), definition_of(parts_of_a_cover()))
     done = cli("parts.h5", "--max-distance", 2, "--prove", "--json", ranks=2)
     result = load(answer(done)["output"])
-    assert (result.status, result.cost) == ("optimal", 1400) and "HiGHS" in result.strategy
+    assert (result.status, result.cost) == ("optimal", 1401) and "HiGHS" in result.strategy
