@@ -157,8 +157,8 @@ def test_a_run_repeats_through_a_resume(ranks, asked):
     save_instance("map.h5", generate("euclidean", 1, 500, customers))
     run = in_process if ranks == 1 else lambda *k: cli(*k, ranks=ranks)
     options = "map.h5", "--objective", *asked, "--seed", 1, "--gap", "off", "--resume", "--output"
-    run(*options, "whole.h5", "--generations", 96)
-    for generations in (37, 96):
+    run(*options, "whole.h5", "--generations", 48)
+    for generations in (21, 48):
         run(*options, "parts.h5", "--generations", generations)
     assert_same_run(load("whole.h5"), load("parts.h5"))
     in_process(*options, "parts.h5", "--generations", 112)

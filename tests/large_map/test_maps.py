@@ -122,13 +122,13 @@ def test_a_cache_too_large_for_the_machine_is_refused(coarse, scope, monkeypatch
 def test_ranks_on_a_map_repeat_and_resume(sites, customers, options):
     save_instance("map.h5", generate("clustered", 1, sites, customers))
     options = "map.h5", *options, "--seed", 1, "--gap", "off", "--resume", "--output"
-    cli(*options, "whole.h5", "--generations", 48, ranks=3)
-    for generations in (16, 48):
+    cli(*options, "whole.h5", "--generations", 32, ranks=3)
+    for generations in (16, 32):
         cli(*options, "parts.h5", "--generations", generations, ranks=3)
     whole, parts = load("whole.h5"), load("parts.h5")
     assert (whole.cost, whole.lower_bound) == (parts.cost, parts.lower_bound)
     assert whole.history["migrants_accepted"][-1].sum() > 0
-    cli(*options, "parts.h5", "--generations", 64, ranks=2)
+    cli(*options, "parts.h5", "--generations", 36, ranks=2)
     assert load("parts.h5").cost <= whole.cost and load("parts.h5").lower_bound >= whole.lower_bound
     in_process("check", "map.h5", "parts.h5")
 

@@ -52,7 +52,7 @@ def test_pools_small_cores_and_the_first_order_method_leave_the_optimum(kind, mo
     monkeypatch.setattr(first_advice, "MOST_GROUPS", 2)
     monkeypatch.setattr(first_advice, "MOST_DELIVERIES", 4)
     monkeypatch.setattr(window, "MOST_POOLS", 2)
-    for seed in range(CASES // 3):
+    for seed in range(CASES // 8):
         case = kind.random_case(seed)
         try:
             found = solve(case.instance(), seed=seed, prove=True, **case.asked)

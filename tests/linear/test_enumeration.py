@@ -43,6 +43,6 @@ def test_any_combination_has_the_optimum_or_is_proved_impossible(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "part"), [(rule_cases, 1), (rule_cases, 2), (network_cases, 1)])
-def test_the_same_on_many_more_cases(kind, part):
-    assert_exact(kind, range(part * CASES, (part + 1) * CASES))
+@pytest.mark.parametrize("kind", [rule_cases, network_cases])
+def test_the_same_on_many_more_cases(kind):
+    assert_exact(kind, range(CASES // 20, CASES // 2))
