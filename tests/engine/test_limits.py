@@ -24,6 +24,7 @@ from parallel_splp.readers.instance import definition_of
 from parallel_splp.runs.benchmark.generators import generate
 from parallel_splp.runs.verify import verify
 from parallel_splp.support.errors import NoPlanYet
+from parallel_splp.tree import node_solver
 
 
 def constructed(instance, **asked):
@@ -113,8 +114,9 @@ PLACES = [
 @pytest.mark.parametrize("heuristic", [FlowHeuristic.FLOWS, FlowHeuristic.DESCENT])
 @pytest.mark.parametrize("place", PLACES, ids=[name for _, name in PLACES])
 def test_a_run_that_is_cut_short_claims_nothing_false_and_resumes_to_the_optimum(
-    ring_after, place, heuristic, single_source
+    ring_after, place, heuristic, single_source, monkeypatch
 ):
+    monkeypatch.setattr(node_solver, "PATIENCE_WORK", 1e5)  # These cases are tiny.
     cut = 0
     for seed in range(CASES // 40):
         case = awkward(seed, single_source, 7, 14)
