@@ -113,7 +113,10 @@ def solve(
         alarm.reserve = world.broadcast(alarm.reserve)
         posed = task.auditor.posed if task else None
         context = Context(world, settings, strategy, observer.witness, alarm, posed, observer.code)
+        loaded = loader.seconds
         search = blueprint.search(context, arrays, own.private if own else None)
+        # The time in which other ranks loaded their kernels does not count either.
+        began += max(context.loop.loading_seconds - (loader.seconds - loaded), 0)
         helper = task.auditor.formulation.helper if task else None
         opening = world.broadcast((clock(), bool(start), first_plan, helper))
         seconds, resuming, first_plan, helper = opening
