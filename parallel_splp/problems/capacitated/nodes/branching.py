@@ -23,8 +23,43 @@ LEAST_DOUBT = 1e-3  # So that of sites or customers that look decided, the weigh
 
 
 @helper
+def _can_replace(network: Network, site: int, other: int) -> bool:
+    """Whether the `site` can do all that the `other` does, at no higher cost."""
+    if (
+        network.fixed[site] > network.fixed[other]
+        or network.min_load[site] > network.min_load[other]
+    ):
+        return False
+    if network.capacity[site] < network.capacity[other]:
+        return False
+    own = network.column_start[site]
+    end = network.column_start[site + 1]
+    for k in range(network.column_start[other], network.column_start[other + 1]):
+        while own < end and network.column_customer[own] < network.column_customer[k]:
+            own += 1
+        if own == end or network.column_customer[own] != network.column_customer[k]:
+            return False
+        if network.column_unit[own] > network.column_unit[k]:
+            return False
+    return True
+
+
+@helper
+def _dominates(network: Network, site: int, other: int) -> bool:
+    """Of equal sites, the first does. Some best plan opens all that dominate an open site."""
+    return _can_replace(network, site, other) and (
+        site < other or not _can_replace(network, other, site)
+    )
+
+
+@helper
 def branch_on_site(
-    network: Network, relaxation: NetworkRelaxation, nodes: FlowNodes, node: int, journal: Journal
+    network: Network,
+    relaxation: NetworkRelaxation,
+    nodes: FlowNodes,
+    node: int,
+    journal: Journal,
+    by_dominance: bool,
 ) -> bool:
     """On a site in doubt that costs and earns much. Returns False if none is free."""
     best = -1
@@ -44,6 +79,11 @@ def branch_on_site(
     duplicate(nodes, node)
     nodes.status[node, best] = CLOSED
     nodes.status[node + 1, best] = OPEN
+    for site in range(nodes.status.shape[1] if by_dominance else 0):
+        if nodes.status[node, site] == FREE and _dominates(network, best, site):
+            nodes.status[node, site] = CLOSED
+        elif nodes.status[node, site] == FREE and _dominates(network, site, best):
+            nodes.status[node + 1, site] = OPEN
     return True
 
 

@@ -46,7 +46,13 @@ def metric_of(network: Network, multipliers: Array) -> Metric:
 
 
 class FlowExplorer:
-    def __init__(self, network: Network, metric: Metric, recording: bool = False) -> None:
+    def __init__(
+        self,
+        network: Network,
+        metric: Metric,
+        recording: bool = False,
+        needs_every_site: bool = False,
+    ) -> None:
         self.network = network
         self._metric = metric
         self.stack = new_stack(network)
@@ -54,7 +60,9 @@ class FlowExplorer:
         parts = new_relaxation(network), new_flows(network), new_packing(network)
         is_open = np.zeros(len(network.fixed) - 1, bool)
         depth = best_first_depth(self.stack.rows)
-        self.space = FlowWorkspace(*parts, is_open, depth, journal_for(network, recording))
+        by_dominance = not (needs_every_site or network.is_cut)  # Missing arcs may differ.
+        journal = journal_for(network, recording)
+        self.space = FlowWorkspace(*parts, is_open, depth, journal, by_dominance)
 
     def create_root(self, multipliers: Array) -> None:
         nodes = self.stack.rows

@@ -42,6 +42,7 @@ class FlowWorkspace(NamedTuple):
     is_open: Array  # The sites of that plan.
     best_first_depth: int
     journal: Journal
+    by_dominance: bool  # Plans may be left out if others are no dearer.
 
 
 class PruningLimits(NamedTuple):
@@ -105,7 +106,7 @@ def _split(
     """Replace the top node by its children, or drop it as a leaf. Returns whether it has a plan."""
     node = tally.depth - 1
     packing = space.packing
-    if branch_on_site(network, space.relaxation, nodes, node, space.journal):
+    if branch_on_site(network, space.relaxation, nodes, node, space.journal, space.by_dominance):
         tally.depth += 1
         return len(network.demand) < LARGE_FROM and _suggests_plan(
             network, space, nodes.prices[node], limits.usual, most_work

@@ -43,7 +43,12 @@ class FlowNodeSolver(NodeSolver):
         self._prepared = prepared
         self._island = island
         self._network, self._units = prepared.network, prepared.units
-        self._explorer = FlowExplorer(prepared.network, prepared.metric, bool(context.witness))
+        self._explorer = FlowExplorer(
+            prepared.network,
+            prepared.metric,
+            bool(context.witness),
+            context.settings.needs_every_site,
+        )
         self.recorder: FlowRecorder | None = None
         self._for_costing = prepared
         if context.witness:  # A leaf that has its record cannot go back on the stack.
