@@ -44,6 +44,7 @@ from parallel_splp.problems.capacitated.delivery import (
 from parallel_splp.problems.capacitated.genome import genome_of
 from parallel_splp.problems.capacitated.growing_lists import GrowingLists, network_below, scope_of
 from parallel_splp.problems.capacitated.heuristics import FlowHeuristic
+from parallel_splp.problems.capacitated.merged import Merged, merged
 from parallel_splp.problems.capacitated.network import LARGE_FROM
 from parallel_splp.problems.capacitated.postsolve import FirstPlan, FlowPostsolve
 from parallel_splp.problems.capacitated.presolve import MOST_PAIRS, prepare
@@ -79,7 +80,7 @@ class Capacitated(Formulation[CapacitatedDefinition]):
     """It keeps the first plan and bound, since a presolve that is cut short ends with them."""
 
     def __init__(self) -> None:
-        self._first: FirstPlan | None = None
+        self._first_plan: Plan | None = None
         self._early_bound: EarlyBound | None = None
 
     def pose(self, given: Definition, question: Question) -> CapacitatedDefinition:
@@ -87,26 +88,22 @@ class Capacitated(Formulation[CapacitatedDefinition]):
         check_amounts(posed)
         return posed
 
-    def _note_bound(self, multipliers: Array, bound: float) -> None:
-        self._early_bound = EarlyBound(multipliers, bound)
-
-    def _first_plan(self, posed: CapacitatedDefinition) -> FirstPlan:
-        """A formulation serves one instance only."""
-        if self._first is None:
-            self._first = FlowPostsolve(posed, whole_amounts(posed)).first_plan()
-        return self._first
+    def _note_bound(self, searched: Merged, multipliers: Array, bound: float) -> None:
+        self._early_bound = EarlyBound(searched.multipliers_of_entire(multipliers), bound)
 
     def presolve(
         self, posed: CapacitatedDefinition, settings: Settings, pool: WorkerPool
     ) -> Presolved[FlowsOnRoot]:
         """Construct a plan, list the arcs that it and the bound need, and scale the costs."""
+        searched, (first_plan, (is_open, shipments)) = _start(posed, not settings.needs_every_site)
+        self._first_plan = first_plan
+        posed = searched.posed
         strategy = _strategy(posed, settings.wanted)
-        first_plan, (is_open, shipments) = self._first_plan(posed)
         is_feasible = first_plan.cost < math.inf
-        lists = GrowingLists(
-            posed, strategy.scope, pool, shipments if is_feasible else NO_SHIPMENTS
-        )
-        prepared, shift = prepare(posed, lists, pool, settings, first_plan.cost, self._note_bound)
+        needed = shipments if is_feasible else NO_SHIPMENTS
+        lists = GrowingLists(posed, strategy.scope, pool, needed, searched.amounts)
+        note_bound = partial(self._note_bound, searched)
+        prepared, shift = prepare(posed, lists, pool, settings, first_plan.cost, note_bound)
         network = prepared.network
         genome = None
         if is_feasible:
@@ -118,11 +115,11 @@ class Capacitated(Formulation[CapacitatedDefinition]):
             diagnosis.check_reach(posed, network, lists.amounts.per_unit)
         bare, arrays = take_arrays(network._replace(alarm=None))  # type: ignore[arg-type]
         start = ForAllRanks(prepared._replace(network=bare), genome, lists.amounts.per_unit)
-        root = FlowsOnRoot(FlowPostsolve(posed, lists.amounts), first_plan, shift.lowest)
+        root = FlowsOnRoot(FlowPostsolve(searched), first_plan, shift.lowest)
         return Presolved(strategy, FlowBlueprint(start), arrays, root)
 
     def rough_solution(self, posed: CapacitatedDefinition) -> Solution:
-        found = without_a_search(posed, self._first_plan(posed).plan)
+        found = without_a_search(posed, self._first_plan or _start(posed, False)[1].plan)
         early = self._early_bound
         if early and early.bound > found.root_bound:
             return found._replace(multipliers=early.multipliers, root_bound=early.bound)
@@ -188,6 +185,18 @@ class Capacitated(Formulation[CapacitatedDefinition]):
         return diagnosis.finding(posed, best)
 
 
+def _start(posed: CapacitatedDefinition, may_merge: bool) -> tuple[Merged, FirstPlan]:
+    """Without a first plan nothing merges, since the cause may have to be told by customer."""
+    amounts = whole_amounts(posed)
+    searched = merged(posed, amounts) if may_merge else Merged(posed, amounts)
+    first = FlowPostsolve(searched).first_plan()
+    return (
+        _start(posed, False)
+        if searched.merging and first.plan.cost == math.inf
+        else (searched, first)
+    )
+
+
 def _strategy(posed: CapacitatedDefinition, wanted: Wanted) -> Strategy:
     usual = FlowHeuristic.DESCENT if posed.customers >= LARGE_FROM else FlowHeuristic.FLOWS
     scope = wanted.scope or scope_of(posed)
@@ -213,5 +222,5 @@ def _serve(posed: CapacitatedDefinition, is_open: Array, pool: WorkerPool) -> tu
         pass
     prepared = prepare(exactly, lists, pool)[0]
     served = cost_sites(prepared, is_open)
-    plan = FlowPostsolve(exactly, lists.amounts).plan_of(is_open, served.shipments)
+    plan = FlowPostsolve(Merged(exactly, lists.amounts)).plan_of(is_open, served.shipments)
     return plan, served.at_least >= served.cost or prepared.advice.bound == math.inf

@@ -4,7 +4,7 @@ import numpy as np
 
 from parallel_splp.engine.formulation import WorkerPool
 from parallel_splp.geometry.costs import Matrix, Pairs, Points, Rows, rows_below
-from parallel_splp.problems.capacitated.amounts import whole_amounts
+from parallel_splp.problems.capacitated.amounts import Amounts, whole_amounts
 from parallel_splp.problems.capacitated.construction import NO_SHIPMENTS, Shipments
 from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
 from parallel_splp.problems.capacitated.network import LARGE_FROM, Network, Shift, build_network
@@ -40,6 +40,7 @@ class GrowingLists:
         scope: str,
         pool: WorkerPool,
         needed: Shipments = NO_SHIPMENTS,
+        amounts: Amounts | None = None,
     ) -> None:
         """The network also gets the pairs that are `needed` for a plan, however far they are."""
         self._posed = posed
@@ -48,7 +49,7 @@ class GrowingLists:
         self._scope = scope
         self._needed = needed
         self._rows: Rows | None = None
-        self.amounts = whole_amounts(posed)
+        self.amounts = amounts or whole_amounts(posed)
         self.complete_below = np.full(posed.customers, np.inf)
         self._lengths = np.zeros(posed.customers, np.int64)
         if scope == Scope.NEAREST and len(self._usable):

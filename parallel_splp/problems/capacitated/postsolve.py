@@ -14,6 +14,7 @@ from parallel_splp.problems.capacitated.construction import Attempt, Shipments, 
 from parallel_splp.problems.capacitated.costing import cost_assignment, cost_flows, shipments_on
 from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition, plan_with_flows
 from parallel_splp.problems.capacitated.flows.transport import Transport
+from parallel_splp.problems.capacitated.merged import Merged
 from parallel_splp.problems.capacitated.network import Network
 from parallel_splp.problems.capacitated.pooling import transport_for
 from parallel_splp.support.arrays import Array
@@ -34,11 +35,20 @@ class PlanWithFlows(NamedTuple):
 
 
 class FlowPostsolve(NamedTuple):
-    posed: CapacitatedDefinition
-    amounts: Amounts
+    """It takes the flows of the instance that is searched, and gives plans of the entire one."""
+
+    searched: Merged
+
+    @property
+    def posed(self) -> CapacitatedDefinition:
+        return self.searched.entire
+
+    @property
+    def amounts(self) -> Amounts:
+        return self.searched.entire_amounts
 
     def first_plan(self) -> FirstPlan:
-        for attempt in attempts(self.posed, self.amounts):
+        for attempt in attempts(self.searched.posed, self.searched.amounts):
             plan = self.plan_of(*attempt)
             if plan.cost < math.inf:
                 return FirstPlan(plan, attempt)
@@ -63,7 +73,7 @@ class FlowPostsolve(NamedTuple):
         except CutShort:
             pass
         begun = shipments_on(transport.network, *transport.used_arcs())
-        shipments = completed(self.posed, self.amounts, is_open, begun)
+        shipments = completed(self.searched.posed, self.searched.amounts, is_open, begun)
         return PlanWithFlows(self.plan_of(is_open, shipments), False)
 
     def _with_worth(self, plan: Plan, transport: Transport, is_open: Array) -> Plan:
@@ -79,12 +89,14 @@ class FlowPostsolve(NamedTuple):
 
     def no_plan(self, is_open: Array) -> Plan:
         """For sites that are not known to be feasible: all customers are left out."""
-        everyone = np.arange(self.posed.customers)
+        demand = self.searched.amounts.demand
+        everyone = np.arange(len(demand))
         nowhere = np.full_like(everyone, -1)
-        return self.plan_of(is_open, Shipments(everyone, nowhere, self.amounts.demand))
+        return self.plan_of(is_open, Shipments(everyone, nowhere, demand))
 
     def plan_of(self, is_open: Array, shipments: Shipments) -> Plan:
         """Its cost is infinite if it breaks a rule."""
+        shipments = self.searched.shipments_of_entire(shipments)
         plan = self._plan_with(is_open, without_slack := self._without_slack(shipments))
         if plan.cost == math.inf and without_slack is not shipments:
             plan = self._plan_with(is_open, shipments)

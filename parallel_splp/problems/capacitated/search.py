@@ -10,6 +10,7 @@ from parallel_splp.engine.formulation import Search, Solution
 from parallel_splp.engine.incumbent import Incumbent
 from parallel_splp.engine.ring import best_of_all
 from parallel_splp.engine.worker import Context, Worker
+from parallel_splp.model.definition import Definition
 from parallel_splp.model.plan import Plan
 from parallel_splp.model.recheck import NOISE
 from parallel_splp.parallel.world import OnRoot
@@ -73,6 +74,10 @@ class FlowSearch(Search):
     def workers(self) -> list[Worker]:
         return [self.ring, self._tree, self.recorder]
 
+    @property
+    def searched(self) -> OnRoot[Definition]:
+        return self._root and self._root.postsolve.searched.posed
+
     def fits(self, earlier: Checkpoint) -> bool:
         state = earlier.state
         own = self._island.arrays()
@@ -94,7 +99,9 @@ class FlowSearch(Search):
 
     def adopt_bound(self, plan: Array, multipliers: OnRoot[Array]) -> None:
         if self._root and multipliers is not None:
-            above_lowest = multipliers - self._root.lowest
+            above_lowest = (
+                self._root.postsolve.searched.multipliers_of_merged(multipliers) - self._root.lowest
+            )
             self._solver.multipliers[:] = above_lowest / self._prepared.network.demand
 
     def postsolve(self, state: State) -> Solution:
@@ -112,9 +119,10 @@ class FlowSearch(Search):
         others = (decode(network, pack(bits)) for bits in self._tree.ranking.plans())
         if root.first_plan.cost < plan.cost - NOISE * abs(root.first_plan.cost):
             plan = root.first_plan
+        multipliers = root.lowest + network.demand * advice.multipliers
         return Solution(
             plan=plan,
-            multipliers=root.lowest + network.demand * advice.multipliers,
+            multipliers=root.postsolve.searched.multipliers_of_entire(multipliers),
             root_bound=scale.lower_bound(units.of_bound(advice.bound, rounded=False)),
             tree_bound=max(
                 self.incumbent.tree_bound(), scale.lower_bound(self.incumbent.best.bound, False)

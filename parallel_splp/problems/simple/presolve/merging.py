@@ -7,7 +7,7 @@ cheapest is enough. Where service is free, a site also dominates one whose custo
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -43,10 +43,13 @@ class Merging(NamedTuple):
         sites = np.arange(len(is_open))
         return self.smaller.nearest_allowed(np.isin(sites, self.twin[is_open]))
 
+    def of_each_customer(self, multipliers: Array) -> Array:
+        return np.asarray(multipliers[self.pool] * self.share)
+
     def restored(self, found: Solution) -> Solution:
         entire = self.entire
         is_open = np.isin(np.arange(entire.sites), found.plan.open_sites)
-        multipliers = found.multipliers[self.pool] * self.share
+        multipliers = self.of_each_customer(found.multipliers)
         root_bound = found.root_bound
         if (self.smaller.closed != entire.closed).any():  # Such sites weaken what they prove.
             root_bound = min(root_bound, entire.lower_bound(multipliers))
@@ -63,18 +66,48 @@ class Merging(NamedTuple):
 
 def merging_of(posed: Definition) -> Merging | None:
     """None if little would go."""
-    costs = posed.costs
-    if isinstance(costs, Points) and (costs.weight.any() or not costs.has_reach):
+    if _goes_by_address(costs := posed.costs):
         twin = _twins(posed, map(bytes, costs.site_points))
         closed = posed.closed | (twin != np.arange(posed.sites))
-        first, size = _alike_on_a_map(posed, costs)
+        size = _sizes(posed, costs.weight)
+        first = _alike_on_a_map(posed, costs, size)
     elif (table := _table_of(costs)) is not None:
         twin = _twins(posed, _row_keys(table.T.tocsr()))
         closed = posed.closed | (twin != np.arange(posed.sites))
         closed |= _dominated(posed, table, closed)
-        first, size = _alike_in_a_table(posed, table[:, np.flatnonzero(~closed)])
+        table = table[:, np.flatnonzero(~closed)]
+        size = _sizes(posed, abs(table).max(axis=1).toarray().ravel())
+        first = _alike_in_a_table(posed, table, size)
     else:
         return None
+    return _merging(posed, first, size, closed, twin)
+
+
+def merging_by_demand(posed: Definition, demand: Array) -> Merging | None:
+    """For split deliveries: customers merge if a unit costs them the same, and all sites stay.
+
+    The `demand` is in whole units. Customers with less than one stay as they are.
+    """
+    if _goes_by_address(costs := posed.costs):
+        first = _alike_on_a_map(posed, costs, demand)
+    elif (table := _table_of(costs)) is not None:
+        first = _alike_in_a_table(posed, table, demand)
+    else:
+        return None
+    apart = np.where(demand < 1, np.arange(posed.customers), -1)
+    first = _first_equal(map(bytes, np.column_stack([first, apart])))
+    return _merging(posed, first, demand, posed.closed, np.arange(posed.sites))
+
+
+def _goes_by_address(costs: Costs) -> TypeGuard[Points]:
+    """Where service within reach is free, other addresses may be alike too."""
+    return isinstance(costs, Points) and bool(costs.weight.any() or not costs.has_reach)
+
+
+def _merging(
+    posed: Definition, first: Array, size: Array, closed: Array, twin: Array
+) -> Merging | None:
+    """Each customer joins the `first` that is like it, and its costs go by its `size`."""
     leaders, pool = np.unique(first, return_inverse=True)
     gains = np.mean(closed != posed.closed), 1 - len(leaders) / posed.customers
     if max(gains) < LEAST_GAIN:
@@ -153,26 +186,23 @@ def _left_out(posed: Definition) -> Array:
     return np.full(posed.customers, np.inf) if posed.unserved is None else posed.unserved
 
 
-def _sizes(greatest_cost: Array, left_out: Array) -> Array:
+def _sizes(posed: Definition, greatest_cost: Array) -> Array:
+    left_out = _left_out(posed)
     size: Array = np.maximum(greatest_cost, np.where(left_out < np.inf, np.abs(left_out), 0))
     return np.where(size > 0, size, 1)
 
 
-def _alike_on_a_map(posed: Definition, costs: Points) -> tuple[Array, Array]:
-    """For each customer: the first that is like it, and a size by which its costs go."""
-    left_out = _left_out(posed)
-    size = _sizes(costs.weight, left_out)
-    ratios = _ratios(costs.weight, size), _ratios(left_out, size)
+def _alike_on_a_map(posed: Definition, costs: Points, size: Array) -> Array:
+    """For each customer, the first whose costs are the same for a unit of its `size`."""
+    ratios = _ratios(costs.weight, size), _ratios(_left_out(posed), size)
     keys = np.column_stack([np.array(costs.customer_points, float).view(np.int64), *ratios])
-    return _first_equal(map(bytes, keys)), size
+    return _first_equal(map(bytes, keys))
 
 
-def _alike_in_a_table(posed: Definition, table: csr_array) -> tuple[Array, Array]:
-    left_out = _left_out(posed)
-    size = _sizes(abs(table).max(axis=1).toarray().ravel(), left_out)
+def _alike_in_a_table(posed: Definition, table: csr_array, size: Array) -> Array:
     table.data = _ratios(table.data, np.repeat(size, np.diff(table.indptr)))
-    ends = map(bytes, _ratios(left_out, size)[:, None])
-    return _first_equal(map(bytes.__add__, _row_keys(table), ends)), size
+    ends = map(bytes, _ratios(_left_out(posed), size)[:, None])
+    return _first_equal(map(bytes.__add__, _row_keys(table), ends))
 
 
 def _smaller(posed: Definition, leaders: Array, pool: Array, closed: Array) -> Definition:
