@@ -80,7 +80,7 @@ class FlowSearch(Search):
 
     def fits(self, earlier: Checkpoint) -> bool:
         state = earlier.state
-        own = self._island.arrays()
+        own = self._island.arrays().keys() - set(self._island.optional)
         if any(f"islands/{name}" not in state for name in own):
             return False
         if not np.array_equal(state["islands/layout"][0], layout_of(self._prepared)):

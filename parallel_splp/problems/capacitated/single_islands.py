@@ -1,5 +1,7 @@
 """Islands for one site a customer. After each child, a good plan is polished."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from parallel_splp.engine.stopping import WORK_RATE
@@ -15,9 +17,15 @@ from parallel_splp.problems.capacitated.local_search.packing import (
     repack,
     start_from_flows,
 )
-from parallel_splp.problems.capacitated.local_search.windows import improve_window
+from parallel_splp.problems.capacitated.local_search.windows import (
+    Window,
+    improve_window,
+    least_regret,
+    neighbourhood,
+)
 from parallel_splp.problems.capacitated.network import Network
 from parallel_splp.problems.capacitated.plans import Assigned, assigned, best_of_both
+from parallel_splp.problems.capacitated.pooling import transport_for
 from parallel_splp.problems.capacitated.presolve import PreparedNetwork
 from parallel_splp.support.arrays import Array
 
@@ -29,6 +37,10 @@ REPACKING_CHANCE = 0.25  # That its customers are packed anew, and no windows ar
 # The most work for one window, in the tree's units, and how often each is chosen. Larger windows
 # pay where a site has many customers.
 WINDOW_WORK, WINDOW_CHANCES = (10_000_000, 50_000_000, 250_000_000), (0.5, 0.3, 0.2)
+# The chance of windows of least regret instead. It is lower with fewer customers for each site.
+REGRET_CHANCE, MANY_CUSTOMERS = 0.5, 20
+REGRET_WORK, FIRST_REGRET_WINDOW = 100_000_000, 50.0
+REGRET_WORK_AN_ARC = 4  # For finding such a window, in an island's units.
 PACKING_ROUNDS = 4  # Of `MOST_WORK`, for all the customers of a large map.
 FIRST_WINDOW, SMALLEST_WINDOW = 30.0, 8.0  # Customers.
 GROWTH, SHRINKAGE = 1.05, 0.85  # Of the windows, so that about three in four are solved to the end.
@@ -36,6 +48,7 @@ GROWTH, SHRINKAGE = 1.05, 0.85  # Of the windows, so that about three in four ar
 
 class SingleSourceIsland(FlowIsland):
     crosses_migrants = True
+    optional = ("regret_size",)
     reach, priced_reach = 4.0, 2.0  # Tight packings need dearer arcs. Set on the files of Delmaire.
 
     def __init__(
@@ -47,9 +60,13 @@ class SingleSourceIsland(FlowIsland):
         self._polishing = parts
         self._of_best = 1 - (1 - EARLIER_CHANCE) / parts
         self._window_size = np.full(len(WINDOW_WORK), FIRST_WINDOW)  # For each amount of work.
+        self._regret_size = np.full(1, FIRST_REGRET_WINDOW)
 
     def arrays(self) -> dict[str, Array]:
-        return super().arrays() | {"window_size": self._window_size}
+        return super().arrays() | {
+            "window_size": self._window_size,
+            "regret_size": self._regret_size,
+        }
 
     def match_pace(self, work_a_child: int) -> None:
         """Packing takes a set amount of work, so the islands keep pace by themselves."""
@@ -85,11 +102,14 @@ class SingleSourceIsland(FlowIsland):
         if (plan := _plan_of(network, genome)).cost == np.inf:  # It has an arc that the core lacks.
             network = self._prepared.network
             plan = _plan_of(network, genome)
-        if rng.random() < REPACKING_CHANCE:
+        window_work = int(self._polishing * work)
+        customers_a_site = len(plan.arcs) / max(int(plan.is_open.sum()), 1)
+        if rng.random() < REGRET_CHANCE * min(customers_a_site / MANY_CUSTOMERS, 1):
+            polished = self._by_regret(network, plan, window_work, rng)
+        elif rng.random() < REPACKING_CHANCE:
             polished = self._repacked(network, plan, int(work))
         else:
-            level = int(rng.choice(len(WINDOW_WORK), p=WINDOW_CHANCES))
-            polished = self._with_windows(network, plan, int(self._polishing * work), level)
+            polished = self._by_neighbourhoods(network, plan, window_work, rng)
         if polished.cost >= plan.cost - units.step(plan.cost):
             return genome.copy(), WORST
         sites = network.site[polished.arcs]
@@ -102,22 +122,52 @@ class SingleSourceIsland(FlowIsland):
         self.counts.work += work
         return min(plan, assigned(network, plan.is_open, packing.best), key=_cost)
 
-    def _with_windows(self, network: Network, plan: Assigned, work: int, level: int) -> Assigned:
+    def _by_neighbourhoods(
+        self, network: Network, plan: Assigned, work: int, rng: np.random.Generator
+    ) -> Assigned:
+        level = int(rng.choice(len(WINDOW_WORK), p=WINDOW_CHANCES))
+        multipliers, stream = self._advice.multipliers, self.population.rng
+
+        def window(plan: Assigned, size: int) -> Window:
+            return neighbourhood(network, plan, multipliers, stream, size)
+
+        size = self._window_size[level : level + 1]
+        return self._with_windows(plan, work, window, size, WINDOW_WORK[level])
+
+    def _by_regret(
+        self, network: Network, plan: Assigned, work: int, rng: np.random.Generator
+    ) -> Assigned:
+        """At the prices of the split flows from the plan's sites."""
+        transport, prices = transport_for(network, plan.is_open, self._advice.prices)
+        transport.solve(plan.is_open, prices)
+        self.counts.work += transport.flows.cursors.work
+
+        def window(plan: Assigned, size: int) -> Window:
+            self.counts.work += REGRET_WORK_AN_ARC * len(network.site)
+            return least_regret(network, plan, transport.flows.price, rng, size)
+
+        return self._with_windows(plan, work, window, self._regret_size, REGRET_WORK)
+
+    def _with_windows(
+        self,
+        plan: Assigned,
+        work: int,
+        next_window: Callable[[Assigned, int], Window],
+        size: Array,
+        most_work: int,
+    ) -> Assigned:
+        """The `size` is one number, which adapts to the `most_work` that a window gets."""
         until = self.counts.work + work
         step = self._prepared.units.step(plan.cost)
-        multipliers = self._advice.multipliers
-        size = self._window_size[level : level + 1]
-        rng = self.population.rng
-        while self.counts.work < until and not network.alarm[0]:
-            found, spent, solved = improve_window(
-                network, plan, multipliers, int(size[0]), step, WINDOW_WORK[level], rng
-            )
+        while self.counts.work < until and not self._prepared.network.alarm[0]:
+            window = next_window(plan, int(size[0]))
+            found, spent, solved = improve_window(window, plan, step, most_work)
             self.counts.work += spent // WORK_RATE
             size[:] = max(
                 min(size[0] * (GROWTH if solved else SHRINKAGE), len(plan.arcs)), SMALLEST_WINDOW
             )
             if found:
-                plan = min(plan, assigned(network, found.is_open, found.arcs), key=_cost)
+                plan = min(plan, assigned(window.network, found.is_open, found.arcs), key=_cost)
         return plan
 
     def _cross_with(self, other: Array, own: Array) -> None:

@@ -20,7 +20,7 @@ from parallel_splp.problems.capacitated.local_search.packing import (
     repack,
     start_from_flows,
 )
-from parallel_splp.problems.capacitated.local_search.windows import improve_window
+from parallel_splp.problems.capacitated.local_search.windows import improve_window, neighbourhood
 from parallel_splp.problems.capacitated.network import restricted
 from parallel_splp.problems.capacitated.plans import assigned
 from parallel_splp.problems.capacitated.presolve import PreparedNetwork, prepare
@@ -54,7 +54,8 @@ def load(heuristic: str, single_source: bool) -> None:
         packing = new_packing(network)
         start_from_flows(network, transport.flows, packing)
         repack(network, packing, everywhere, advice.prices, 0)
-        improve_window(network, plan, advice.multipliers, 1, 1.0, 0, island.population.rng)
+        window = neighbourhood(network, plan, advice.multipliers, island.population.rng, 1)
+        improve_window(window, plan, 1.0, 0)
 
 
 def load_all() -> None:
