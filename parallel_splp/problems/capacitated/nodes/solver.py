@@ -24,7 +24,7 @@ from parallel_splp.tree.stack import FREE, LEAF, OPEN
 
 # The islands' time for each unit of the tree's. With split deliveries the tree finds most best
 # plans itself, and on a large map it gains little after the root. Set on the benchmarks.
-SPLIT_SHARE, LARGE_MAP_SHARE = 0.1, 10.0
+SPLIT_SHARE, LARGE_MAP_SHARE = 0.03, 10.0
 # After a trial of under a second, and until this share of the tree is done, the islands get most of
 # the time, unless they stall for about 20 s. Set on i500 and on Görtz and Klose's files.
 TRIAL_WORK, NEAR_FROM = 7e8, 0.15
