@@ -14,7 +14,7 @@ from parallel_splp.engine.scale import Scale
 from parallel_splp.engine.worker import Settings
 from parallel_splp.model.parameters import settings_from
 from parallel_splp.problems.chooser import formulation_for
-from parallel_splp.problems.helpers import apart, turns, whole_model
+from parallel_splp.problems.helpers import apart, turns
 from parallel_splp.problems.helpers.components import bundles_of
 from parallel_splp.readers.instance import definition_of
 
@@ -133,7 +133,7 @@ def most_covered(instance, count):
 
 @pytest.fixture
 def without_highs(at_once, monkeypatch):
-    monkeypatch.setattr(whole_model, "is_small", lambda posed: False)
+    monkeypatch.setattr(turns, "is_small", lambda posed: False)
 
 
 def test_gaps_that_would_multiply_are_closed_by_our_own_tree(without_highs):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from parallel_splp.geometry.costs import LARGEST_COST, Pairs, Points
 from parallel_splp.model.definition import Definition, Places
@@ -41,8 +40,10 @@ def bundles_of(posed: Definition, least_pairs: int = 0) -> list[Bundle]:
     if allowed_pairs(posed) > MOST_PAIRS:
         return []
     customer, site, cost = _useful_pairs(posed)
-    if np.bincount(customer, minlength=1).max() == np.count_nonzero(~posed.closed):
+    if np.bincount(customer, minlength=1).max() == np.count_nonzero(~posed.closed):  # One has all.
         return []
+    from scipy.sparse.csgraph import connected_components  # Which is slow to import.
+
     places = posed.sites + posed.customers
     links = coo_array((np.ones(len(site), bool), (site, posed.sites + customer)), (places, places))
     count, component = connected_components(links, directed=False)

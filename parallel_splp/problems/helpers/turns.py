@@ -13,15 +13,20 @@ from parallel_splp.engine.formulation import Formulation, Helper, Search
 from parallel_splp.engine.stopping import WORK_RATE
 from parallel_splp.engine.strategy import HIGHS
 from parallel_splp.engine.worker import Turn
+from parallel_splp.model.definition import Definition
+from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
+from parallel_splp.problems.helpers.components import allowed_pairs, bundles_of
 from parallel_splp.problems.helpers.step import Prover
 
 # All of these were set on `benchmarks/everyday.py`. Work is in the tree's units.
 HEAD_START = 1e8  # Of the own search: 40 ms. A prover may add to that.
 TURN_WORK = 2e8
-# The prover's work for each unit of the own search's. A unit takes HiGHS about twice as long. It
-# gets the last share once its trial is over, for as long as its bound is the lower one.
-PROVING_SHARE, USUAL_SHARE, BEHIND_SHARE = 1.0, 0.5, 0.05
+# The prover's work for each unit of the own search's. A unit takes HiGHS about twice as long. The
+# last two hold once its trial is over, by whose bound is the higher.
+PROVING_SHARE, USUAL_SHARE, AHEAD_SHARE, BEHIND_SHARE = 1.0, 0.5, 4.0, 0.05
 TRIAL_WORK = 1e9
+# Beyond this many pairs HiGHS has no chance, or its root takes too long to be shared in turns.
+MOST_PAIRS, MOST_COVERING_PAIRS = 25_000, 250_000
 LEAST_COMPONENT = (
     200  # Pairs. If all components are smaller, HiGHS is quicker than solving them apart.
 )
@@ -82,16 +87,18 @@ class TurnTaker(Helper):
 
     def _new_prover(self) -> Prover | None:
         """They are imported late, since most runs never need one."""
-        from parallel_splp.problems.helpers.apart import Apart
-        from parallel_splp.problems.helpers.components import bundles_of
-        from parallel_splp.problems.helpers.whole_model import WholeModel, is_small
-
         posed, scale = self._search.searched, self._search.incumbent.scale
         assert posed
         suits_highs = self._asks_highs and is_small(posed)
         if bundles := bundles_of(posed, LEAST_COMPONENT * suits_highs):
+            from parallel_splp.problems.helpers.apart import Apart
+
             return Apart(posed, bundles, scale, self._new_formulation, self._context.settings)
-        return WholeModel(posed, scale) if suits_highs else None
+        if suits_highs:
+            from parallel_splp.problems.helpers.whole_model import WholeModel
+
+            return WholeModel(posed, scale)
+        return None
 
     def _new_formulation(self) -> Formulation[Any]:
         return helped(self._kind(), self._asks_highs)
@@ -107,13 +114,20 @@ class TurnTaker(Helper):
             search.offer(*step.plan)
         work = step.work
         bound = min(step.bound, search.incumbent.scale.exact_cutoff(course.cutoff))
-        is_ahead = work < TRIAL_WORK or bound >= self._context.tree.bound
-        full_share = PROVING_SHARE if self._context.limits.prove else USUAL_SHARE
-        pause = (work - course.work) / (full_share if is_ahead else BEHIND_SHARE)
+        pause = (work - course.work) / self._share(work, bound)
         next_turn = max(course.next_turn, head_start) + pause
         return HelperVote(
             work, bound, math.inf if step.is_over else next_turn, step.is_solved, step.by_highs
         )
+
+    def _share(self, work: float, bound: float) -> float:
+        context = self._context
+        if work >= TRIAL_WORK and bound < context.tree.bound:
+            return BEHIND_SHARE
+        if not context.limits.prove:
+            return USUAL_SHARE
+        # The other ranks wait for it, so it gets less where there are many.
+        return max(PROVING_SHARE, AHEAD_SHARE / context.world.size * (work >= TRIAL_WORK))
 
     def vote(self) -> HelperVote:
         return self._vote
@@ -149,6 +163,11 @@ class TurnTaker(Helper):
     def restore(self, saved: Saved) -> None:
         if "helper/work" in saved:
             self._course.load(saved)
+
+
+def is_small(posed: Definition) -> bool:
+    only_covers = not (isinstance(posed, CapacitatedDefinition) or posed.objective.counts_costs)
+    return allowed_pairs(posed) <= (MOST_COVERING_PAIRS if only_covers else MOST_PAIRS)
 
 
 def helped(formulation: Formulation[Any], asks_highs: bool) -> Formulation[Any]:

@@ -10,7 +10,6 @@ from parallel_splp.engine.scale import Scale
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.question import Question
 from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition, Delivery
-from parallel_splp.problems.helpers.components import allowed_pairs
 from parallel_splp.problems.helpers.step import HelpersPlan, Step
 from parallel_splp.problems.linear.definition import LinearDefinition
 from parallel_splp.problems.linear.formulation import Built
@@ -19,18 +18,11 @@ from parallel_splp.problems.linear.nodes import cost_below, proving_options
 from parallel_splp.problems.linear.parts import Part
 from parallel_splp.support.arrays import Array
 
-# Beyond this many pairs HiGHS has no chance, or its root takes too long to be shared in turns.
-MOST_PAIRS, MOST_COVERING_PAIRS = 25_000, 250_000
 # HiGHS' tolerances are absolute, so it is not trusted with costs or amounts that span more.
 WIDEST_RANGE = 1e7
 # Both were set on `benchmarks/everyday.py`.
 HEAD_START_AN_ENTRY = 8000  # Of the matrix.
 TREE_UNITS = 25  # In one of HiGHS'.
-
-
-def is_small(posed: Definition) -> bool:
-    only_covers = not (isinstance(posed, CapacitatedDefinition) or posed.objective.counts_costs)
-    return allowed_pairs(posed) <= (MOST_COVERING_PAIRS if only_covers else MOST_PAIRS)
 
 
 class WholeModel:
