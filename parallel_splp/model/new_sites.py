@@ -8,7 +8,7 @@ import numpy as np
 from parallel_splp.geometry.costs import LARGEST_COST, Matrix, Points
 from parallel_splp.model.definition import Definition
 from parallel_splp.model.place_columns import SITE
-from parallel_splp.model.supply import Lanes, ProductLimits, Supply
+from parallel_splp.model.supply import Lanes, ProductLimits, Supply, inbound_costs
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import InputError
 
@@ -113,10 +113,9 @@ def _supplying(given: Definition, supply: Supply, points: Array) -> Supply:
     plants, lanes, ruler = supply.plants, supply.lanes, given.ruler
     if not (plants and lanes and ruler):
         return supply
-    added = np.zeros((len(plants.ids), len(points), products))
+    distances = np.zeros((len(plants.ids), len(points)))
     if len(plants.points):
         distances = ruler.measure(plants.points, points).values.T
-        price = np.full(len(distances), ruler.inbound_cost)
-        added += Matrix(distances).times(price).values[..., None]
+    added = inbound_costs(distances, ruler.inbound_cost or 0.0, products)
     earlier = lanes.costs.reshape(len(plants.ids), given.sites, products)
     return supply._replace(lanes=Lanes.from_every_plant(np.hstack([earlier, added])))

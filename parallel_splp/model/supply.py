@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_splp.geometry.costs import Costs
+from parallel_splp.geometry.costs import Costs, Matrix
 from parallel_splp.support.arrays import Array
 
 
@@ -140,3 +140,9 @@ KINDS = {
     "costs": ProductCosts,
     "limits": ProductLimits,
 }
+
+
+def inbound_costs(distances: Array, price: float, products: int) -> Array:
+    """Plants by sites by products. A pair without a route stays forbidden at a price of 0."""
+    paid = Matrix(distances).times(np.full(len(distances), price)).values
+    return np.repeat(paid[..., None], products, axis=2)

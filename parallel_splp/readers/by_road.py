@@ -40,7 +40,7 @@ def by_road(
     shape = len(sites.located), len(customers.located)
     require_size(*shape, shape[0] * shape[1], travel.roads, PAIR_BYTES)
     folder = None if travel.is_server else prepared(travel, remarks.notice, to_stderr)
-    roads = Roads(travel, folder, tables.unit or MINUTE, tables.rounding)
+    roads = Roads(travel, folder, tables.road_unit, tables.rounding)
     for places in (sites, customers):
         _check_on_the_map(roads, places.located, places.ids.source)
     routes = roads.between(sites.located, customers.located, tables.world, remarks.notice)

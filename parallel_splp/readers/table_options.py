@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any
 
 from parallel_splp.geometry.costs import LARGEST_COST, check_rounding
-from parallel_splp.geometry.units import Unit, named_unit
+from parallel_splp.geometry.units import MINUTE, Unit, named_unit
 from parallel_splp.model.place_columns import CUSTOMER, DEMAND, SITE, PlaceColumn, all_columns
 from parallel_splp.parallel.world import World
 from parallel_splp.readers.cells.splitting import Share
@@ -162,6 +162,10 @@ class Tables:
     @property
     def unit(self) -> Unit | None:
         return None if self.distance_unit is None else named_unit(self.distance_unit)
+
+    @property
+    def road_unit(self) -> Unit:
+        return self.unit or MINUTE
 
     def system_of(self, role: str, source: Any) -> tuple[Any, bool]:
         """The coordinate system that the user names for a list, and whether for it alone."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from parallel_splp.geometry.units import MINUTE, Unit
+from parallel_splp.geometry.units import Unit
 from parallel_splp.model.place_columns import (
     CUSTOMER,
     FIXED_COST,
@@ -86,7 +86,7 @@ def read_parts(tables: Tables, opened: Opened, remarks: Remarks) -> TableParts:
     lists = [with_ids(rows, remarks) for rows in all_rows]
     if tables.by_road:
         located = in_degrees(lists, remarks)
-        unit: Unit | None = tables.unit or MINUTE
+        unit: Unit | None = tables.road_unit
     else:
         located = in_one_system(lists, for_distances, tables.unit, remarks)
         unit = costs.unit if costs else located.unit or tables.unit

@@ -6,10 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_splp.geometry.costs import Matrix
 from parallel_splp.model.measuring import Measure
 from parallel_splp.model.place_columns import CAPACITY, DEMAND, HANDLING_COST, MIN_LOAD
-from parallel_splp.model.supply import Lanes, Plants, ProductCosts, ProductLimits, Supply
+from parallel_splp.model.supply import (
+    Lanes,
+    Plants,
+    ProductCosts,
+    ProductLimits,
+    Supply,
+    inbound_costs,
+)
 from parallel_splp.readers.completing import values_of
 from parallel_splp.readers.merging import merge_lists
 from parallel_splp.readers.network.lanes import Levels, merged_lanes, read_lane_rows
@@ -178,9 +184,7 @@ class Network:
                 f"{self._read.plants[0].table.name}: without --lanes, all plants and sites need "
                 "coordinates, from which the cost of supplying a site follows"
             )
-        paid = Matrix(distances).times(np.full(len(distances), price)).values
-        costs = np.repeat(paid[..., None], self._orders.product_count, axis=2)
-        return Lanes.from_every_plant(costs)
+        return Lanes.from_every_plant(inbound_costs(distances, price, self._orders.product_count))
 
     def _with_distances(self, lanes: Lanes, plants: Plants, scale: MapScale) -> Lanes:
         """A direct lane is measured like a delivery: on the map, or else by its cost."""

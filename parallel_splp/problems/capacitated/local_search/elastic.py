@@ -12,6 +12,8 @@ from parallel_splp.problems.capacitated.local_search.sites import SiteSearch, ne
 from parallel_splp.problems.capacitated.network import Network
 from parallel_splp.support.arrays import Array
 
+MOSTLY_OPEN = 0.5  # The estimate above which a site is more often open than not.
+
 
 def _worth_of_capacity(advice: Advice) -> Array:
     """For a unit at each site: its own price, and that on the capacity of all."""
@@ -21,7 +23,7 @@ def _worth_of_capacity(advice: Advice) -> Array:
 
 def has_market(network: Network, advice: Advice) -> bool:
     """Whether capacity is scarce at all the likely sites."""
-    likely = advice.estimate > 0.5
+    likely = advice.estimate > MOSTLY_OPEN
     is_scarce = likely.any() and _worth_of_capacity(advice)[likely].min() > 0
     return bool(is_scarce and not network.has_min_loads)
 
@@ -29,7 +31,7 @@ def has_market(network: Network, advice: Advice) -> bool:
 def elastic_search(network: Network, advice: Advice, margin: float) -> SiteSearch:
     """The market takes this `margin`, in standard deviations of the likely sites' prices."""
     worth = _worth_of_capacity(advice)
-    of_likely = worth[advice.estimate > 0.5]
+    of_likely = worth[advice.estimate > MOSTLY_OPEN]
     selling = max(of_likely.min() - margin * of_likely.std(), 0.0)
     buying = advice.multipliers + advice.prices[-2] + margin * of_likely.std()
     # Every site sells all its capacity at once, so a customer whom it serves costs that much more
