@@ -25,6 +25,7 @@ TURN_WORK = 2e8
 # last two hold once its trial is over, by whose bound is the higher.
 PROVING_SHARE, USUAL_SHARE, AHEAD_SHARE, BEHIND_SHARE = 1.0, 0.5, 4.0, 0.05
 TRIAL_WORK = 1e9
+BARELY_BEGUN = 0.03  # The share of the own tree that is done, below which the prover can be ahead.
 # Beyond this many pairs HiGHS has no chance, or its root takes too long to be shared in turns.
 MOST_PAIRS, MOST_COVERING_PAIRS = 25_000, 250_000
 LEAST_COMPONENT = (
@@ -127,7 +128,8 @@ class TurnTaker(Helper):
         if not context.limits.prove:
             return USUAL_SHARE
         # The other ranks wait for it, so it gets less where there are many.
-        return max(PROVING_SHARE, AHEAD_SHARE / context.world.size * (work >= TRIAL_WORK))
+        is_far_ahead = work >= TRIAL_WORK and context.tree.share_done < BARELY_BEGUN
+        return max(PROVING_SHARE, AHEAD_SHARE / context.world.size * is_far_ahead)
 
     def vote(self) -> HelperVote:
         return self._vote
