@@ -7,6 +7,7 @@ import numpy as np
 from parallel_splp.problems.capacitated.amounts import Amounts
 from parallel_splp.problems.capacitated.construction import Shipments
 from parallel_splp.problems.capacitated.delivery import CapacitatedDefinition
+from parallel_splp.problems.capacitated.network import LARGE_FROM
 from parallel_splp.problems.simple.presolve.merging import Merging, merging_by_demand
 from parallel_splp.support.arrays import Array
 
@@ -54,6 +55,7 @@ class Merged(NamedTuple):
 
 def merged(posed: CapacitatedDefinition, amounts: Amounts) -> Merged:
     merging = None if posed.delivery.single_source else merging_by_demand(posed, amounts.demand)
-    # Else the search would round its bounds up in a way that the recheck cannot follow.
-    is_sound = merging and merging.smaller.whole == posed.whole
-    return Merged(posed, amounts, merging if is_sound else None)
+    if not merging or merging.smaller.customers >= LARGE_FROM:  # Which the search pools anyway.
+        return Merged(posed, amounts)
+    # If only the merged costs were whole, the search would round up bounds that the recheck cannot.
+    return Merged(posed, amounts, merging if merging.smaller.whole == posed.whole else None)
