@@ -119,6 +119,7 @@ class Apart:
     """A `Prover`. Each bundle gets a search of the same kind as the entire instance has."""
 
     head_start = 0.0
+    bound_shows_progress = False
 
     def __init__(
         self,

@@ -21,6 +21,8 @@ class Step(NamedTuple):
 
 
 class Prover(Protocol):
+    bound_shows_progress: bool  # Else it stays low until nearly all the work is done.
+
     @property
     def head_start(self) -> float:
         """The work that the own search gets first."""

@@ -25,12 +25,12 @@ TURN_WORK = 2e8
 # last two hold once its trial is over, by whose bound is the higher.
 PROVING_SHARE, USUAL_SHARE, AHEAD_SHARE, BEHIND_SHARE = 1.0, 0.5, 4.0, 0.05
 TRIAL_WORK = 1e9
+FAR_BEHIND = 10  # Times the own search's gap. With a wider one, the trial ends early.
 BARELY_BEGUN = 0.03  # The share of the own tree that is done, below which the prover can be ahead.
 # Beyond this many pairs HiGHS has no chance, or its root takes too long to be shared in turns.
 MOST_PAIRS, MOST_COVERING_PAIRS = 25_000, 250_000
-LEAST_COMPONENT = (
-    200  # Pairs. If all components are smaller, HiGHS is quicker than solving them apart.
-)
+# If no component has this many pairs, HiGHS is quicker than solving them apart.
+LEAST_COMPONENT = 200
 # If this many gains like its latest would end the own tree, its work may first grow by this factor.
 GAINS_TO_GO, RESPITE = 8, 1.6
 
@@ -115,16 +115,22 @@ class TurnTaker(Helper):
             search.offer(*step.plan)
         work = step.work
         bound = min(step.bound, search.incumbent.scale.exact_cutoff(course.cutoff))
-        pause = (work - course.work) / self._share(work, bound)
+        is_behind = prover.bound_shows_progress and self._is_behind(work, bound)
+        pause = (work - course.work) / (BEHIND_SHARE if is_behind else self._full_share(work))
         next_turn = max(course.next_turn, head_start) + pause
         return HelperVote(
             work, bound, math.inf if step.is_over else next_turn, step.is_solved, step.by_highs
         )
 
-    def _share(self, work: float, bound: float) -> float:
+    def _is_behind(self, work: float, bound: float) -> bool:
+        best = self._search.incumbent.best.cost
+        own_gap = best - self._context.tree.bound
+        if work >= TRIAL_WORK:
+            return best - bound > own_gap
+        return bound > 0 and best - bound > FAR_BEHIND * own_gap
+
+    def _full_share(self, work: float) -> float:
         context = self._context
-        if work >= TRIAL_WORK and bound < context.tree.bound:
-            return BEHIND_SHARE
         if not context.limits.prove:
             return USUAL_SHARE
         # The other ranks wait for it, so it gets less where there are many.

@@ -28,6 +28,8 @@ TREE_UNITS = 25  # In one of HiGHS'.
 class WholeModel:
     """A `Prover`. Its cuts close some gaps for which our trees would need very many nodes."""
 
+    bound_shows_progress = True
+
     def __init__(self, posed: Definition, scale: Scale) -> None:
         self._posed = posed
         self._scale = scale
