@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 from support import CASES, degenerate_case, prepare, reduced_case, script, solve_with
 
 from parallel_splp import Instance, solve
+from parallel_splp.engine.alarm import Alarm
 from parallel_splp.geometry.costs import Points
 from parallel_splp.geometry.curve import along_a_curve
 from parallel_splp.model.parameters import Parameters
@@ -160,3 +161,16 @@ def test_the_bound_does_not_stick_in_dense_clusters_with_tied_costs(patch, patch
     instance = Instance(0, Points(points, points, np.ones(len(points)), False, "down"))
     result = solve(instance, open_count=count, seed=1, generations=192)
     assert result.gap < 0.005
+
+
+def test_the_alarm_ends_a_long_round_after_one_sweep(monkeypatch):
+    posed = definition_of(generate("euclidean", 1, 100, 300))
+    monkeypatch.setattr(relaxation, "QUICK_WORK", 0)
+    works = []
+    for alarm in (Alarm(), Alarm(time_limit=0)):
+        solver = Relaxation(LocatedRegion(posed), lambda own: own)
+        is_open = np.arange(posed.sites) % 10 == 0
+        solver.start(posed.assign(is_open)[1], is_open)
+        works.append(solver.step(alarm))
+        assert solver.progress.value <= posed.lower_bound(solver.multipliers) + 1e-6
+    assert works[1] < works[0] / 2

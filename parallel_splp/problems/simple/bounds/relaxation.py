@@ -10,6 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
+from parallel_splp.engine.alarm import NEVER, Alarm
 from parallel_splp.geometry.spatial import BLOCK
 from parallel_splp.model.claims import ROUNDING
 from parallel_splp.model.counts import cheapest_allowed
@@ -41,6 +42,8 @@ GOLDEN_SECTION = 0.618
 # Rounds take them in turn, so that an order which suits a map badly cannot go on doing harm.
 STRIDES = 49, 35, 47, 53
 SUMMING_ERROR = 1e-12  # Of the terms of a bound, which are added in floats.
+# A round of less work, a tenth of a second or so, is always finished, so a resumed run repeats.
+QUICK_WORK = 20_000_000
 SWEEP_COST = 2  # A sweep's work, with the making of its rows.
 
 
@@ -118,12 +121,12 @@ class Relaxation:
         if 0 < np.count_nonzero(plan) == self.region.limits[1]:
             self.progress.price = max(-np.median(self.reduced[plan]), 0)
 
-    def step(self) -> float:
-        """One round. Returns the work of all ranks."""
+    def step(self, alarm: Alarm = NEVER) -> float:
+        """One round, which the `alarm` may shorten. Returns the work of all ranks."""
         sites = self._in_play()
         best = self.progress.value
         self.recent[:] = *self.recent[1:], best
-        work = self._evaluate(self._settle(sites))
+        work = self._evaluate(self._settle(sites, alarm))
         self.progress.rounds += 1
         if self.progress.value == best and self.progress.rounds > CALM_ROUNDS:
             self.latest[:] = (self.latest + self.multipliers) / 2  # It has swung too far.
@@ -169,7 +172,7 @@ class Relaxation:
             yield lp._replace(multipliers=lp.multipliers[:rows])
             first += rows
 
-    def _settle(self, sites: Array) -> int:
+    def _settle(self, sites: Array, alarm: Alarm) -> int:
         """Sweep over the pairs of these `sites`.
 
         A site that several ranks reach is moved by all at once. Each rank therefore acts as if the
@@ -196,9 +199,13 @@ class Relaxation:
             # Pieces share their memory, so if there are several, each must be made again.
             for lp in self._pieces(sites, caps, of_sites) if len(pieces) > 1 else pieces:
                 work += _sweep(lp, stride)
-            pull += self._add_up(own_pull - before)
+            is_late = work > QUICK_WORK and alarm.is_ringing()
+            sums = self._add_up(np.append(own_pull - before, is_late))
+            pull += sums[:-1]
             if len(sites):
                 price = _follow(common, np.arange(len(sites)), shares, price, *self.region.limits)
+            if sums[-1]:
+                break
         self.shares[sites] = shares
         self.progress.price = price
         return SWEEP_COST * work

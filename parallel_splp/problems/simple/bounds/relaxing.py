@@ -116,7 +116,7 @@ class RelaxationWorker(Worker):
     def work(self) -> None:
         if self.state.due:
             self.state.budgeted_work += (
-                self.relaxation.step() / self._context.world.size / self._share
+                self.relaxation.step(self._context.alarm) / self._context.world.size / self._share
             )
 
     def exchange(self, agreed: Sequence[float]) -> None:
