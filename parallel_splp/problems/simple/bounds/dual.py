@@ -25,7 +25,7 @@ from parallel_splp.support.records import new_record
 
 ASCENT, VOLUME, POLISH, CONVERGED = range(4)
 # The volume algorithm's rules are Barahona and Anbil's. The numbers were set so that the bound ends
-# within 0.02% of the LP values in `docs/performance.md`.
+# within 0.02% of the LP value on the public instances.
 BLEND, LEAST_BLEND = 0.1, 0.01  # The share of a new subgradient in the direction.
 FIRST_STEP, SMALLEST_STEP = 0.1, 5e-4
 FAILURES = 10  # In a row, after which the step size decays.
