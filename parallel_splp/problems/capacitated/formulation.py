@@ -190,11 +190,9 @@ def _start(posed: CapacitatedDefinition, may_merge: bool) -> tuple[Merged, First
     amounts = whole_amounts(posed)
     searched = merged(posed, amounts) if may_merge else Merged(posed, amounts)
     first = FlowPostsolve(searched).first_plan()
-    return (
-        _start(posed, False)
-        if searched.merging and first.plan.cost == math.inf
-        else (searched, first)
-    )
+    if searched.merging and first.plan.cost == math.inf:
+        return _start(posed, False)
+    return searched, first
 
 
 def _strategy(posed: CapacitatedDefinition, wanted: Wanted) -> Strategy:

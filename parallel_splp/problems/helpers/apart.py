@@ -37,7 +37,7 @@ from parallel_splp.problems.helpers.step import HelpersPlan, Step
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.errors import Impossible
 
-# These are in the tree's units, and were fitted to the times of `benchmarks/everyday.py`.
+# All of these were set on `benchmarks/everyday.py`. Work is in the tree's units.
 WORK_A_SOLVE, WORK_A_PAIR = 1e7, 500  # For what comes before and after a search.
 FIRST_WORK = 4e8  # Of a search. Each time that it is taken up again, its work doubles.
 CLOSE_ENOUGH = 0.5  # Sites for each bundle, by which a price may miss the count.
@@ -177,14 +177,10 @@ class Apart:
 
     def _fitting_count(self, price: float, sites: int) -> int:
         """A price other than 0 fits only if the count is at its limit."""
-        fewest = self._posed.fewest
-        return (
-            self._most
-            if price > 0
-            else fewest
-            if price < 0
-            else min(max(sites, fewest), self._most)
-        )
+        fewest, most = self._posed.fewest, self._most
+        if price == 0:
+            return min(max(sites, fewest), most)
+        return most if price > 0 else fewest
 
     def _next_price(self, price: float, latest: dict[bool, Opened]) -> float:
         """It doubles until the count lies between two plans, and then is their chord's slope."""
