@@ -40,5 +40,5 @@ def test_pauses_change_nothing_without_capacities(name, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_CAPACITIES)
 def test_pauses_change_nothing_with_capacities(name, monkeypatch):
-    instance = generate("cornuejols", 1, 60, 90)
+    instance = generate("cornuejols", 1, 100, 150)
     assert_same_on_any_machine(instance, WITH_CAPACITIES[name], monkeypatch)
