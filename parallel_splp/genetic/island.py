@@ -11,6 +11,7 @@ from parallel_splp.genetic.cache import new_cache
 from parallel_splp.genetic.replacement import emigrate, immigrate
 from parallel_splp.genetic.state import WORST, Counts, Population, Rules, Scratch
 from parallel_splp.model.parameters import Parameters
+from parallel_splp.parallel.world import doubling_hops
 from parallel_splp.support.arrays import Array
 from parallel_splp.support.bits import pack, unpack
 from parallel_splp.support.memory import require_memory
@@ -115,8 +116,11 @@ class Island(ABC):
         return milestone % self._parameters.migration_interval == 0
 
     def hops(self, islands: int) -> list[int]:
-        """How far round the ring migrants go after an epoch, one exchange after another."""
-        return [1]
+        """How far round the ring migrants go after an epoch, one exchange after another.
+
+        Where they are crossed, every island's gains reach all others in one epoch.
+        """
+        return doubling_hops(islands) if self.crosses_migrants else [1]
 
     def emigrants(self) -> Array:
         emigrate(self.population, self._scratch.order, self._packet)

@@ -11,7 +11,6 @@ from parallel_splp.genetic.memetic import memetic_ga
 from parallel_splp.genetic.replacement import immigrate
 from parallel_splp.genetic.state import WORST
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.parallel.world import doubling_hops
 from parallel_splp.problems.capacitated.bounds.root import Advice
 from parallel_splp.problems.capacitated.costing import cost_flows
 from parallel_splp.problems.capacitated.genome import decode, tail_words
@@ -164,10 +163,6 @@ class FlowIsland(Island):
         self._take(self.first_plan, self._prepared.units.of_plan(cost))
         self._in_core |= is_open
         self._revision += 1
-
-    def hops(self, islands: int) -> list[int]:
-        """Where migrants are crossed, every island's gains reach all others in one epoch."""
-        return doubling_hops(islands) if self.crosses_migrants else super().hops(islands)
 
     def match_pace(self, work_a_child: int) -> None:
         if not self._prepared.is_crowded:  # Where each generation uses up its budget anyway.

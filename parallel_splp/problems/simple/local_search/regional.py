@@ -19,7 +19,6 @@ from parallel_splp.genetic.memetic import brood_is_due
 from parallel_splp.genetic.state import WORST
 from parallel_splp.model.counts import fill_up
 from parallel_splp.model.parameters import Parameters
-from parallel_splp.parallel.world import doubling_hops
 from parallel_splp.problems.shared.quick_plans import spread
 from parallel_splp.problems.simple.local_search.partition import new_parts, recombine
 from parallel_splp.problems.simple.local_search.rounding import round_locally
@@ -226,10 +225,6 @@ class RegionalIsland(Island):
         if self.counts.best_cost == WORST:
             self._keep(pack(is_open), cost)
         self._cross_with(pack(is_open))
-
-    def hops(self, islands: int) -> list[int]:
-        """Every island is crossed with every region."""
-        return doubling_hops(islands)
 
     def emigrants(self) -> Array:
         self.counts.sent += 1
