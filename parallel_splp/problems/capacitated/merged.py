@@ -28,13 +28,13 @@ class Merged(NamedTuple):
         amounts = self.entire_amounts
         if not self.merging:
             return amounts
-        return amounts._replace(demand=np.bincount(self.merging.pool, amounts.demand))
+        return amounts._replace(demand=self.merging.of_each_pool(amounts.demand))
 
     def multipliers_of_entire(self, multipliers: Array) -> Array:
         return self.merging.of_each_customer(multipliers) if self.merging else multipliers
 
     def multipliers_of_merged(self, multipliers: Array) -> Array:
-        return np.bincount(self.merging.pool, multipliers) if self.merging else multipliers
+        return self.merging.of_each_pool(multipliers) if self.merging else multipliers
 
     def shipments_of_entire(self, shipments: Shipments) -> Shipments:
         """The members of a pool take from its shipments in turn, so that few are split."""

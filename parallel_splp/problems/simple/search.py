@@ -129,7 +129,7 @@ class ListSearch(Search):
         if self._root and multipliers is not None:
             bits = self._bits_of(self._root, plan)
             if merging := self._root.merging:
-                multipliers = np.bincount(merging.pool, multipliers)
+                multipliers = merging.of_each_pool(multipliers)
             multipliers = self._root.postsolve.units(multipliers, scale, lists)
         self._start_bound(self.context.world.broadcast(bits), multipliers)
 

@@ -46,6 +46,9 @@ class Merging(NamedTuple):
     def of_each_customer(self, multipliers: Array) -> Array:
         return np.asarray(multipliers[self.pool] * self.share)
 
+    def of_each_pool(self, values: Array) -> Array:
+        return np.bincount(self.pool, values)
+
     def restored(self, found: Solution) -> Solution:
         entire = self.entire
         is_open = np.isin(np.arange(entire.sites), found.plan.open_sites)
