@@ -119,7 +119,8 @@ class Capacitated(Formulation[CapacitatedDefinition]):
         return Presolved(strategy, FlowBlueprint(start), arrays, root)
 
     def rough_solution(self, posed: CapacitatedDefinition) -> Solution:
-        found = without_a_search(posed, self._first_plan or _start(posed, False)[1].plan)
+        self._first_plan = self._first_plan or _start(posed, False)[1].plan
+        found = without_a_search(posed, self._first_plan)
         early = self._early_bound
         if early and early.bound > found.root_bound:
             return found._replace(multipliers=early.multipliers, root_bound=early.bound)
